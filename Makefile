@@ -1,0 +1,18 @@
+BIN := .venv/bin
+STAMP := $(shell date +%Y%m%d-%H%M%S)
+
+.PHONY: setup demo test lint
+
+setup:
+	@bash scripts/setup.sh
+
+demo: setup
+	$(BIN)/hor run --slots 100000 --seed 1 --out runs/demo-$(STAMP)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test: lint
+	$(BIN)/pytest -q -n 2 --dist worksteal

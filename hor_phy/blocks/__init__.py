@@ -1,0 +1,1 @@
+"""GNU Radio blocks around the nodes and the air."""

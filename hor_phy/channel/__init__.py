@@ -1,0 +1,1 @@
+"""Fading and the emulated air."""

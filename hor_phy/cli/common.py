@@ -1,0 +1,56 @@
+"""Options and output that the commands share."""
+
+import cmath
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hor_phy.errors import InputError
+
+ScenarioFile = Annotated[
+    Path | None, typer.Argument(metavar="[SCENARIO]", help="A scenario file (TOML). Default: the paper's.")
+]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="S", help="Fixes everything random.")]
+
+
+def print_json(document: Any) -> None:
+    from hor_phy.textfiles import to_json
+
+    print(to_json(document))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Aligned columns of plain text, so that nothing is cut or read as markup."""
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def parse_complex(flag: str, text: str) -> complex:
+    try:
+        value = complex(text.replace(" ", "").replace("−", "-").replace("i", "j"))
+    except ValueError:
+        raise InputError(f"{flag}={text}: expected a complex number such as -0.001-0.0027j") from None
+    if not cmath.isfinite(value) or max(abs(value.real), abs(value.imag)) > 1e3:
+        raise InputError(f"{flag}={text}: each part must lie between -1000 and 1000")
+    return value
+
+
+@contextmanager
+def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error. Call what it yields with the amount done so far."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(file=sys.stderr), refresh_per_second=4, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)

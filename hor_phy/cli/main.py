@@ -1,0 +1,71 @@
+"""The entry point: the table of commands, and exit statuses."""
+
+import importlib.util
+import sys
+import warnings
+
+import typer
+
+from hor_phy import __version__
+from hor_phy.errors import HorError, HorWarning, InputError
+
+# Each is the function `command` in the module of that name, with an underscore for the space.
+COMMANDS = (
+    "doctor",
+    "theory",
+    "threshold",
+    "run",
+    "report",
+    "warden",
+    "tradeoff",
+    "replay",
+    "radiometer",
+    "sweep",
+    "figures",
+    "claims",
+    "optimise",
+    "node",
+    "mute",
+    "scenario",
+    "companion",
+    "calibrate bench",
+    "calibrate plan",
+    "calibrate canceller",
+    "calibrate rectifier",
+)
+
+
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    """An SDR testbed for the harvest-and-opportunistically-relay (HOR) protocol."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback(invoke_without_command=True)(_options)
+    calibrate = typer.Typer(no_args_is_help=True, help="Measure a bench, a canceller or a rectifier.")
+    app.add_typer(calibrate, name="calibrate")
+    for words in COMMANDS:
+        group, _, name = words.rpartition(" ")
+        module_name = f"hor_phy.cli.{words.replace(' ', '_')}"
+        if importlib.util.find_spec(module_name) is not None:
+            (calibrate if group else app).command(name)(importlib.import_module(module_name).command)
+    return app
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", HorWarning)
+    try:
+        build_app()(prog_name="hor")
+    except (HorError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Whole runs: a flowgraph, its log and its report."""

@@ -1,0 +1,1 @@
+"""The nodes of the protocol: samples and messages in, samples and messages out."""

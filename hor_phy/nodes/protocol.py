@@ -1,0 +1,108 @@
+"""What passes between the nodes: bursts of samples, protocol messages, and entries for the log."""
+
+import json
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Literal
+
+import numpy as np
+
+
+class Kind(IntEnum):
+    """What a burst is for. The last three are the protocol's cases."""
+
+    SOUNDING = 0
+    DIRECT = 1
+    CHARGE = 2
+    RELAYED = 3
+
+
+class Fault(IntEnum):
+    """Why a slot is invalid. An invalid slot is counted, and never scored."""
+
+    NONE = 0
+    LOST = 1
+    CLIPPED = 2
+    LATE = 3
+    UNLOCKED = 4
+    OUT_OF_RANGE = 5
+
+
+@dataclass(frozen=True)
+class Burst:
+    """The same stretch of one or more consecutive slots.
+
+    `samples` is (slots, samples) complex64 in √W, and starts `offset` symbols into the payload.
+    `side` is what the air or a front end tells the receiver besides; it must be fit for JSON.
+    """
+
+    kind: Kind
+    first_slot: int
+    samples: np.ndarray
+    offset: int = 0
+    fault: Fault = Fault.NONE
+    side: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def slots(self) -> np.ndarray:
+        return np.arange(self.first_slot, self.first_slot + len(self.samples))
+
+    @property
+    def span(self) -> slice:
+        return slice(self.offset, self.offset + self.samples.shape[1])
+
+    def header(self) -> dict[str, Any]:
+        """Everything but the samples, fit for JSON."""
+        return {
+            "kind": self.kind.name.lower(),
+            "first_slot": self.first_slot,
+            "shape": list(self.samples.shape),
+            "offset": self.offset,
+            "fault": self.fault.name.lower(),
+            "side": self.side,
+        }
+
+    @classmethod
+    def from_header(cls, header: dict[str, Any], samples: np.ndarray) -> "Burst":
+        return cls(
+            Kind[header["kind"].upper()],
+            header["first_slot"],
+            samples.reshape(header["shape"]),
+            header["offset"],
+            Fault[header["fault"].upper()],
+            header["side"],
+        )
+
+
+STRONG_FEEDBACK, WEAK_FEEDBACK = "11", "00"
+STRONG_NOTICE, WEAK_NOTICE = "01", "10"
+READY, NOT_READY = "1", "0"
+
+
+@dataclass(frozen=True)
+class Message:
+    """The protocol's bits for several slots: `feedback` (D to S), `notice` (S to R), `readiness` (R to S)."""
+
+    topic: Literal["feedback", "notice", "readiness"]
+    slots: list[int]
+    bits: list[str]
+
+    def encode(self) -> bytes:
+        return json.dumps([self.topic, self.slots, self.bits], separators=(",", ":")).encode()
+
+    @classmethod
+    def decode(cls, data: bytes) -> "Message":
+        return cls(*json.loads(data))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Columns of the log for `count` consecutive slots. Each `part` is written in slot order."""
+
+    part: str
+    first_slot: int
+    count: int
+    columns: dict[str, Any]
+
+
+Output = Burst | Message | Entry

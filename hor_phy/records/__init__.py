@@ -1,0 +1,1 @@
+"""Run folders, recordings and other files of samples."""

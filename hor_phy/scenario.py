@@ -1,0 +1,228 @@
+"""The parameters of an experiment, validated, and what follows from them directly."""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_serializer, field_validator, model_validator
+
+from hor_phy.errors import InputError
+from hor_phy.settings import Settings
+from hor_phy.textfiles import parse_toml_value, read_toml
+from hor_phy.units import db_to_ratio, dbm_to_w
+
+MAX_BATTERY_LEVELS = 5000
+MAX_WARDEN_SAMPLES = 1_000_000
+LINKS = ("sd", "sr", "rd", "rr", "sc", "rc")
+
+PowerDbm = Annotated[float, Field(ge=-200, le=100)]
+DistanceM = Annotated[float, Field(ge=0, le=1e5)]
+GainDb = Annotated[float, Field(ge=-200, le=50)]
+EnergyJ = Annotated[float, Field(ge=1e-18, le=1e6)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Scenario(Settings):
+    """Every key of a scenario file. docs/scenario.md says what each means."""
+
+    source_power_dbm: PowerDbm = -10.0
+    relay_power_dbm: PowerDbm | None = None
+    relay_noise_dbm: PowerDbm = -60.0
+    destination_noise_dbm: PowerDbm = -60.0
+
+    distance_sd_m: DistanceM | None = 15.0
+    distance_sr_m: DistanceM | None = 8.0
+    distance_rd_m: DistanceM | None = 8.0
+    distance_rr_m: DistanceM | None = 0.1
+    gain_sd_db: GainDb | None = None
+    gain_sr_db: GainDb | None = None
+    gain_rd_db: GainDb | None = None
+    gain_rr_db: GainDb | None = None
+    path_loss_exponent: float = Field(default=3.0, ge=0, le=8)
+    fading: Literal["rayleigh", "rician", "static"] = "rayleigh"
+    rician_k_db: float = Field(default=6.0, ge=-30, le=40)
+
+    target_rate: float = Field(default=1.0, ge=1e-3, le=20)
+    snr_threshold: float = Field(default=1.0, ge=0, le=1e12)
+    power_split: Share = 0.5
+    si_residual: Share = 0.5
+    digital_cancellation_db: float = Field(default=0.0, ge=0, le=120)
+
+    battery_capacity_j: EnergyJ = 1e-6
+    buffer_capacity_j: float = Field(default=1e-6, ge=0, le=1e6)
+    energy_threshold: float = Field(default=0.6, ge=1e-6, le=1)
+    battery_levels: float = Field(default=25, allow_inf_nan=True)
+    harvest_efficiency: Share = 0.4
+    transfer_efficiency: Share = 0.9
+    slot_time_s: float = Field(default=1.0, ge=1e-9, le=1e6)
+
+    covert_ratio: float = Field(default=0.2, ge=0, le=1000)
+    covert_prior: Share = 0.5
+    csi_error: Share = 0.5
+    csi_model: Literal["coherent", "paper"] = "coherent"
+
+    warden: Literal["radiometer", "pilot", "cancelling"] = "radiometer"
+    warden_samples: int | None = Field(default=None, ge=1, le=MAX_WARDEN_SAMPLES)
+    warden_threshold_w: float | None = Field(default=None, gt=0)
+    false_alarm_rate: float | None = Field(default=None, ge=1e-9, lt=1)
+    noise_uncertainty_db: float = Field(default=0.0, ge=0, le=10)
+    effective_sample_share: float = Field(default=1.0, ge=1e-3, le=1)
+
+    distance_sc_m: DistanceM | None = 15.0
+    distance_rc_m: DistanceM | None = 2.0
+    gain_sc_db: GainDb | None = None
+    gain_rc_db: GainDb | None = None
+    covert_noise_dbm: PowerDbm = -60.0
+    covert_spreading: int = Field(default=12, ge=1, le=512)
+
+    codeword_bits: Literal[648, 1944] = 1944
+    codewords_per_slot: int = Field(default=4, ge=2, le=128)
+    relay_delay_codewords: int = Field(default=1, ge=1, le=127)
+    pilot_symbols: int = Field(default=256, ge=16, le=8192)
+    decoder_iterations: int = Field(default=50, ge=1, le=200)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_way_to_give_each_link(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        values = dict(values)
+        for link in LINKS:
+            distance, gain = _link_keys(link)
+            if values.get(gain) is not None:
+                if values.get(distance) is not None:
+                    raise ValueError(f"give {distance} or {gain}, not both")
+                values[distance] = None
+            elif values.get(distance) is None:
+                values.pop(distance, None)
+        return values
+
+    @field_validator("battery_levels")
+    @classmethod
+    def _whole_or_infinite(cls, levels: float) -> float:
+        if levels == math.inf:
+            return levels
+        if not (1 <= levels <= MAX_BATTERY_LEVELS and levels == int(levels)):
+            raise ValueError(f"should be a whole number from 1 to {MAX_BATTERY_LEVELS}, or inf")
+        return int(levels)
+
+    @field_serializer("battery_levels")
+    def _json_has_no_infinity(self, levels: float) -> int | str:
+        return "inf" if levels == math.inf else int(levels)
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> "Scenario":
+        if self.relay_delay_codewords >= self.codewords_per_slot:
+            raise ValueError(
+                "relay_delay_codewords must be less than codewords_per_slot, or S and R never overlap"
+            )
+        if self.warden_threshold_w is not None and self.false_alarm_rate is not None:
+            raise ValueError("give warden_threshold_w or false_alarm_rate, not both")
+        return self
+
+    def with_values(self, **changes: Any) -> "Scenario":
+        """A validated copy. A link's new gain replaces its distance, and the reverse."""
+        values = self.model_dump()
+        for pair in (*map(_link_keys, LINKS), ("warden_threshold_w", "false_alarm_rate")):
+            if any(changes.get(key) is not None for key in pair):
+                values.update(dict.fromkeys(pair))
+        return Scenario.checked(values | changes)
+
+    def mean_gain(self, link: str) -> float:
+        """Ω of one of LINKS."""
+        distance_m, gain_db = (getattr(self, key) for key in _link_keys(link))
+        return 1.0 / (1.0 + distance_m**self.path_loss_exponent) if gain_db is None else db_to_ratio(gain_db)
+
+    @property
+    def scattered_share(self) -> float:
+        """The share of every link's mean gain that fades; the rest is line of sight."""
+        if self.fading == "rician":
+            return 1.0 / (1.0 + db_to_ratio(self.rician_k_db))
+        return 1.0 if self.fading == "rayleigh" else 0.0
+
+    @property
+    def unknown_gain_rd(self) -> float:
+        """The variance of h̃. The warden always knows the line of sight."""
+        return self.csi_error * self.scattered_share * self.mean_gain("rd")
+
+    @property
+    def source_power_w(self) -> float:
+        return dbm_to_w(self.source_power_dbm)
+
+    @property
+    def relay_power_w(self) -> float:
+        if self.relay_power_dbm is None:
+            return self.energy_threshold * self.battery_capacity_j / self.slot_time_s
+        return dbm_to_w(self.relay_power_dbm)
+
+    @property
+    def covert_power_w(self) -> float:
+        return self.covert_ratio * self.relay_power_w
+
+    @property
+    def relay_noise_w(self) -> float:
+        return dbm_to_w(self.relay_noise_dbm)
+
+    @property
+    def destination_noise_w(self) -> float:
+        return dbm_to_w(self.destination_noise_dbm)
+
+    @property
+    def decoder_si_residual(self) -> float:
+        """k as R's decoder sees it, after the digital canceller. The rectifier sees `si_residual`."""
+        return self.si_residual * db_to_ratio(-self.digital_cancellation_db)
+
+    @property
+    def required_snr(self) -> float:
+        """x: the SNR at which an ideal code carries `target_rate`."""
+        return 2.0**self.target_rate - 1.0
+
+    @property
+    def continuous_battery(self) -> bool:
+        return self.battery_levels == math.inf
+
+    @property
+    def level_j(self) -> float:
+        """u. Zero for a continuous battery, which has no `cost_levels` or `ready_level` either."""
+        return self.battery_capacity_j / self.battery_levels
+
+    @property
+    def cost_levels(self) -> int:
+        """c: what one relayed slot takes."""
+        return _ceil(self.relay_power_w * self.slot_time_s / self.level_j)
+
+    @property
+    def ready_level(self) -> int:
+        """φ: the lowest level at which R is ready."""
+        return max(_ceil(self.energy_threshold * self.battery_levels), self.cost_levels)
+
+    def harvested_w(self, input_w: Any) -> Any:
+        """The rectifier's output for this RF input, a number or an array."""
+        return self.harvest_efficiency * input_w
+
+
+def _link_keys(link: str) -> tuple[str, str]:
+    return f"distance_{link}_m", f"gain_{link}_db"
+
+
+def _ceil(levels: float) -> int:
+    # 0.28 × 25 is 7.000000000000001 in floating point, and must give 7.
+    return math.ceil(levels * (1.0 - 1e-12))
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """The values of `--set KEY=VALUE`. `none` returns an optional key to its default."""
+    values = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"--set {assignment!r}: expected KEY=VALUE")
+        values[key] = None if text.lower() == "none" else parse_toml_value(text)
+    return values
+
+
+def load_scenario(path: Path | str | None = None, assignments: Iterable[str] = ()) -> Scenario:
+    """The defaults, then the TOML file, then each KEY=VALUE."""
+    scenario = Scenario() if path is None else Scenario.checked(read_toml(Path(path)), path)
+    return scenario.with_values(**parse_assignments(assignments))

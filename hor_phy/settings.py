@@ -1,0 +1,60 @@
+"""The base of every validated table of settings, with errors that name the key."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
+
+from hor_phy.errors import InputError
+
+SettingsType = TypeVar("SettingsType", bound="Settings")
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a misspelt name, with the nearest right one."""
+    nearest = difflib.get_close_matches(name.lower()[:80], list(known), n=1, cutoff=0.0)
+    return f"unknown {kind} {name[:80]!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+
+
+class Settings(BaseModel):
+    """Frozen, finite and closed to unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(unknown_name("key", str(key), cls.model_fields))
+        return values
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_true_as_one(cls, value: Any, info: ValidationInfo) -> Any:
+        kind = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
+            raise ValueError("should not be true or false")
+        return value
+
+    @classmethod
+    def checked(cls: type[SettingsType], values: Mapping[str, Any], origin: object = "") -> SettingsType:
+        """Validate `values`, or raise an InputError that names `origin` (a file, say) and each bad key."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            problems = "; ".join(_describe(problem) for problem in error.errors()[:5])
+            raise InputError(f"{origin}: {problems}" if origin else problems) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    key = ".".join(map(str, problem["loc"]))
+    cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if problem["type"] == "missing":
+        return f"{key} is missing"
+    if not key:
+        return cause
+    if isinstance(problem["input"], Mapping):
+        return f"{key}: {cause}"
+    return f"{key} = {repr(problem['input'])[:60]}: {cause}"

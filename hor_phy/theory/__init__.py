@@ -1,0 +1,1 @@
+"""Predictions from the model. Nothing here sees a sample."""
