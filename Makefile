@@ -1,7 +1,7 @@
 BIN := .venv/bin
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test lint acceptance benchmarks figures
 
 setup:
 	@bash scripts/setup.sh
@@ -16,3 +16,12 @@ lint: setup
 
 test: lint
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+acceptance: setup
+	$(BIN)/pytest -v -m acceptance --timeout 3600
+
+benchmarks: setup
+	$(BIN)/python -m benchmarks
+
+figures: setup
+	$(BIN)/hor figures --out runs/figures-$(STAMP)
