@@ -1,0 +1,1 @@
+"""PlutoSDR, USRP and their virtual twins, behind one interface."""

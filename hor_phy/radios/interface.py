@@ -1,0 +1,144 @@
+"""What every radio offers, whatever its kind. Samples are complex64, and |x| = 1 is full scale."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from hor_phy.errors import InputError, RunError
+from hor_phy.radios.bench import BenchNode
+
+CLIP_LEVEL = 0.998  # an I or Q value this large has met the end of a 12-bit converter's range
+MAX_AMPLITUDE = 2047 / 2048
+FREQUENCY_TOLERANCE_HZ = 10.0
+RATE_TOLERANCE = 1e-5
+
+
+class RadioLostError(RunError):
+    """A radio did not answer, or stopped answering."""
+
+
+@dataclass(frozen=True)
+class GainRange:
+    low_db: float
+    step_db: float
+    high_db: float
+
+
+@dataclass(frozen=True)
+class ReadBack:
+    """The settings as the radio itself reports them. A muted transmitter is at its lowest gain."""
+
+    radio: str
+    serial: str
+    frequency_hz: float
+    sample_rate_hz: float
+    tx_gain_db: float
+    rx_gain_db: float
+    tx_gain_range: GainRange
+    rx_gain_range: GainRange
+
+
+@dataclass
+class Counters:
+    overflows: int = 0
+    underflows: int = 0
+    late_bursts: int = 0
+    clipped_tx_samples: int = 0
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive samples. `index` is the first one's place on the radio's receive clock.
+
+    `lost` says that samples are missing just before this chunk. With `Radio.exact_timing`, `index` has then
+    jumped by exactly their number; otherwise by that number or less.
+    """
+
+    samples: np.ndarray
+    index: int
+    lost: bool = False
+
+    @property
+    def end(self) -> int:
+        return self.index + len(self.samples)
+
+    @property
+    def clipped(self) -> bool:
+        return bool(np.abs(self.samples.view(np.float32)).max() >= CLIP_LEVEL)
+
+
+class Radio(ABC):
+    """An open radio. One thread may read while another transmits, and any may mute or close."""
+
+    exact_timing: bool
+    settings: ReadBack
+
+    def __init__(self, role: str, node: BenchNode, transmits: bool) -> None:
+        self.role, self.node, self.transmits = role, node, transmits
+        self.counters = Counters()
+
+    def __str__(self) -> str:
+        return f"the {self.role}'s {self.node.radio} at {self.node.address}"
+
+    @abstractmethod
+    def read(self) -> Chunk:
+        """Wait for the next chunk, of at most `node.chunk_samples`. The first call starts the receiver."""
+
+    @abstractmethod
+    def pause(self) -> None:
+        """Stop receiving and discard what is queued. The next `read` gives fresh samples, marked `lost`."""
+
+    def transmit(self, samples: np.ndarray, at: int | None = None, end: bool = True) -> None:
+        """Send a burst, or with `end=False` a piece of one that the next call continues without a gap.
+
+        `at`, given with the first piece, is the index at which this radio's own receiver would hear the
+        first sample. It should be `node.latency_samples` or more past the last chunk's end; a burst that is
+        too late is counted and not sent. Without `exact_timing`, `at` is met only as well as that latency
+        is known. With no `at`, the burst goes as soon as it can. A muted radio sends nothing.
+        """
+        if not self.transmits:
+            raise RunError(f"{self} was opened for receiving only")
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        peak = np.abs(parts).max(initial=0.0)
+        if not np.isfinite(peak):
+            raise RunError(f"{self} was given samples that are not finite")
+        if peak > MAX_AMPLITUDE:
+            over = (np.abs(parts) > 1.0).reshape(-1, 2).any(axis=1)
+            self.counters.clipped_tx_samples += int(over.sum())
+            parts = parts.clip(-MAX_AMPLITUDE, MAX_AMPLITUDE)
+        self._transmit(parts.view(np.complex64), at, end)
+
+    @abstractmethod
+    def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None: ...
+
+    @abstractmethod
+    def set_tx_gain(self, gain_db: float) -> None:
+        """Change the gain and read it back. This also ends a mute."""
+
+    @abstractmethod
+    def mute(self) -> None:
+        """Make the transmitter as quiet as it can be."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go of the radio. A `read` that is waiting in another thread raises RadioLostError."""
+
+    def _check_gain(self, key: str, gain_db: float, allowed: GainRange) -> None:
+        if not allowed.low_db <= gain_db <= allowed.high_db:
+            raise InputError(
+                f"{self.role}.{key} = {gain_db:g}: {self} goes from {allowed.low_db:g} "
+                f"to {allowed.high_db:g} dB at this frequency"
+            )
+
+    def _confirm(self, key: str, wanted: float, found: float, tolerance: float = 0.01) -> None:
+        if abs(found - wanted) > tolerance:
+            raise InputError(
+                f"{self.role}.{key} = {wanted:.10g}: {self} set {found:.10g} instead; "
+                "give a value that it can take"
+            )
+
+    def _confirm_tuning(self, frequency_hz: float, sample_rate_hz: float) -> None:
+        rate_hz = self.node.sample_rate_hz
+        self._confirm("frequency_hz", self.node.frequency_hz, frequency_hz, FREQUENCY_TOLERANCE_HZ)
+        self._confirm("sample_rate_hz", rate_hz, sample_rate_hz, RATE_TOLERANCE * rate_hz)

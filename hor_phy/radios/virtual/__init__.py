@@ -1,0 +1,1 @@
+"""Virtual radios on one emulated air, which the real client libraries open as they would open hardware."""

@@ -1,0 +1,43 @@
+"""The `[virtual]` table of a bench file: how the virtual radios truly behave. Only the air reads it."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from hor_phy.settings import Settings
+
+ErrorDb = Annotated[float, Field(ge=-30, le=30)]
+LevelDb = Annotated[float, Field(ge=-300, le=0)]
+Seconds = Annotated[float, Field(ge=0, le=1e6)]
+
+
+class Twin(Settings):
+    """One virtual radio. A key that is left out takes a value of that radio's own."""
+
+    clock_error_ppm: float = Field(default=0.0, ge=-200, le=200)
+    tx_gain_error_db: ErrorDb = 0.0
+    rx_gain_error_db: ErrorDb = 0.0
+    tx_gain_slope: float = Field(default=1.0, ge=0.5, le=1.5)
+    rx_drift_db_per_s: float = Field(default=0.0, ge=-10, le=10)
+    saturation_dbfs: float = Field(default=-0.5, ge=-30, le=100)
+    carrier_leak_dbfs: LevelDb = -60.0
+    tx_image_db: LevelDb = -50.0
+    rx_image_db: LevelDb = -50.0
+    dc_offset_dbfs: LevelDb = -55.0
+    noise_figure_db: float = Field(default=5.0, ge=0, le=100)
+    converter_noise_dbfs: LevelDb = -72.0
+    noise_correlation: float = Field(default=0.0, ge=0, le=0.5)
+    bits: int = Field(default=12, ge=4, le=16)
+    delay_samples: float = Field(default=40.3, ge=20, le=1e6)
+    jitter_samples: int = Field(default=0, ge=0, le=1_000_000)
+    drop_at_s: tuple[Seconds, ...] = ()
+    drop_samples: int = Field(default=5000, ge=1, le=100_000_000)
+    disconnect_at_s: Seconds | None = None
+
+
+class VirtualOptions(Settings):
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    unstated_errors: bool = False
+    source: Twin = Twin()
+    relay: Twin = Twin()
+    destination: Twin = Twin()
