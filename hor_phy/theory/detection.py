@@ -1,0 +1,163 @@
+"""What a radiometer at D can tell: its thresholds, and its errors at any threshold."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hor_phy.errors import InputError
+from hor_phy.scenario import Scenario
+from hor_phy.theory import radiometer_law
+from hor_phy.theory.fading import GainLaw, direct_share_below, unit_quadrature
+
+WAVEFORMS = ("gaussian", "qpsk")
+PerSlot = float | np.ndarray
+
+
+@dataclass(frozen=True)
+class RadiometerModel:
+    """The law of T, the mean power of `samples` samples, as the warden knows it. It says H1 when T ≥ τ.
+
+    The first five fields are numbers, or arrays with one value per slot. `source_w` is P_S g_SD,
+    `known_gain` is |ĥ|², and `unknown_gain` is the variance of h̃. The true noise level is uniform in dB
+    within ± `noise_uncertainty_db` of `noise_w`.
+    """
+
+    source_w: PerSlot
+    noise_w: PerSlot
+    known_gain: PerSlot
+    unknown_gain: PerSlot
+    samples: PerSlot
+    relay_power_w: float
+    covert_power_w: float
+    csi_model: str
+    waveform: str
+    noise_uncertainty_db: float = 0.0
+
+    @classmethod
+    def for_scenario(
+        cls, scenario: Scenario, h_sd: Any, h_rd_hat: Any, samples: PerSlot, waveform: str = "gaussian"
+    ) -> "RadiometerModel":
+        """`samples` is the number taken. However coloured the noise is, they count as one at least."""
+        return cls(
+            source_w=scenario.source_power_w * np.abs(h_sd).astype(float) ** 2,
+            noise_w=scenario.destination_noise_w,
+            known_gain=np.abs(h_rd_hat).astype(float) ** 2,
+            unknown_gain=scenario.unknown_gain_rd,
+            samples=np.maximum(samples * scenario.effective_sample_share, np.minimum(samples, 1.0)),
+            relay_power_w=scenario.relay_power_w,
+            covert_power_w=scenario.covert_power_w,
+            csi_model=scenario.csi_model,
+            waveform=waveform,
+            noise_uncertainty_db=scenario.noise_uncertainty_db,
+        )
+
+    def best_threshold_w(self) -> np.ndarray:
+        """The τ of least P_FA + P_MD.
+
+        Without an overlay every τ is as bad, and this is T's mean. Where the two laws overlap by less than
+        about 1e-12, it is a point in the gap between them.
+        """
+        tau_w = self._evaluate(radiometer_law.THRESHOLD, 0.0, self.covert_power_w)
+        if self.csi_model == "paper" and self.noise_uncertainty_db == 0 and self.covert_power_w > 0:
+            # The search only comes near the jump in H1's density; the closed form lands on it.
+            exact = np.isinf(self.samples) & np.greater(self.unknown_gain, 1e-9 * self.known_gain)
+            return np.where(exact, self.paper_threshold_w(), tau_w) if exact.any() else tau_w
+        return tau_w
+
+    def paper_threshold_w(self) -> np.ndarray:
+        """b + (P_R + P_Δ) max(|ĥ|², β Ω (P_R / P_Δ) ln(1 + P_Δ / P_R)): the best for `paper`, as n → ∞."""
+        source_w, noise_w, known, unknown = (self._slots[..., column] for column in range(4))
+        ratio = self.covert_power_w / self.relay_power_w
+        gain = np.maximum(known, unknown * (math.log1p(ratio) / ratio if ratio else 1.0))
+        return np.asarray(source_w + noise_w + (self.relay_power_w + self.covert_power_w) * gain)
+
+    def false_alarm_threshold_w(self, rate: float) -> np.ndarray:
+        if not 1e-9 <= rate < 1:
+            raise InputError(f"false_alarm_rate = {rate}: should be at least 1e-9 and less than 1")
+        return self._evaluate(radiometer_law.THRESHOLD, rate, 0.0)
+
+    def chosen_threshold_w(self, scenario: Scenario) -> np.ndarray:
+        """The scenario's `warden_threshold_w`, or the τ for its `false_alarm_rate`, or else the best."""
+        if scenario.warden_threshold_w is not None:
+            return np.full(self._slots.shape[:-1], scenario.warden_threshold_w)
+        if scenario.false_alarm_rate is not None:
+            return self.false_alarm_threshold_w(scenario.false_alarm_rate)
+        return self.best_threshold_w()
+
+    def errors(self, tau_w: PerSlot) -> tuple[np.ndarray, np.ndarray]:
+        """P_FA and P_MD."""
+        return (
+            self._evaluate(radiometer_law.ABOVE, tau_w, 0.0),
+            self._evaluate(radiometer_law.BELOW, tau_w, self.covert_power_w),
+        )
+
+    def density(self, t_w: PerSlot, covert: bool) -> np.ndarray:
+        """Of T, per watt, under H1 if `covert`. Zero where T is a constant."""
+        return self._evaluate(radiometer_law.DENSITY, t_w, self.covert_power_w if covert else 0.0)
+
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        """(..., 5): the per-slot fields, checked."""
+        if self.waveform not in WAVEFORMS:
+            raise InputError(f"waveform = {self.waveform!r}: should be 'gaussian' or 'qpsk'")
+        if self.csi_model not in ("coherent", "paper"):
+            raise InputError(f"csi_model = {self.csi_model!r}: should be 'coherent' or 'paper'")
+        fields = (self.source_w, self.noise_w, self.known_gain, self.unknown_gain, self.samples)
+        slots = np.empty((*np.broadcast(*fields).shape, 5))
+        for column, field in enumerate(fields):
+            slots[..., column] = field
+        if not ((slots >= _LEAST) & (slots <= _MOST)).all() or not self.relay_power_w > 0:
+            raise InputError(
+                "a radiometer needs finite powers and gains, none negative, noise and relay power above 0, "
+                "and 1 sample or more"
+            )
+        return slots
+
+    def _evaluate(self, what: int, argument: PerSlot, covert_w: float) -> np.ndarray:
+        shape = np.broadcast(self._slots[..., 0], argument).shape
+        rows = np.empty((*shape, 6))
+        rows[..., :5], rows[..., 5] = self._slots, argument
+        return radiometer_law.evaluate(
+            what,
+            rows.reshape(-1, 6),
+            float(self.relay_power_w),
+            float(covert_w),
+            self.csi_model == "coherent",
+            self.waveform == "qpsk",
+            self.noise_uncertainty_db * math.log(10) / 10,
+        ).reshape(shape)
+
+
+_LEAST = np.array([0.0, 1e-60, 0.0, 0.0, 1.0])
+_MOST = np.array([1e30, 1e30, 1e30, 1e30, math.inf])
+
+
+def model_over_fading(
+    scenario: Scenario, samples: float, waveform: str, weak_only: bool
+) -> tuple[RadiometerModel, np.ndarray]:
+    """Slots at the nodes of a quadrature over h_SD and ĥ, and the weights that average over them."""
+    direct, relayed = GainLaw.of_link(scenario, "sd"), GainLaw.of_link(scenario, "rd")
+    known = GainLaw(relayed.steady, (1.0 - scenario.csi_error) * relayed.scattered)
+    fixed = np.array([0.5]), np.ones(1)
+    direct_shares, direct_weights = unit_quadrature(1.0, 13.0) if direct.scattered else fixed
+    known_shares, known_weights = unit_quadrature(0.25, 13.0) if known.scattered else fixed
+    if weak_only:
+        direct_shares = direct_shares * direct_share_below(scenario, scenario.snr_threshold)
+    gain_sd, known_gain = np.meshgrid(direct.quantile(direct_shares), known.quantile(known_shares))
+    model = RadiometerModel.for_scenario(
+        scenario, np.sqrt(gain_sd.ravel()), np.sqrt(known_gain.ravel()), samples, waveform
+    )
+    return model, np.outer(known_weights, direct_weights).ravel()
+
+
+def average_errors(scenario: Scenario, samples: float, waveform: str, weak_only: bool) -> tuple[float, float]:
+    """P_FA and P_MD at each slot's best threshold, averaged over ĥ and h_SD.
+
+    `weak_only` takes h_SD given γ_SD < γ_th, as it is in relayed slots.
+    """
+    model, weights = model_over_fading(scenario, samples, waveform, weak_only)
+    p_fa, p_md = model.errors(model.best_threshold_w())
+    return min(float(weights @ p_fa), 1.0), min(float(weights @ p_md), 1.0)

@@ -1,0 +1,57 @@
+"""The law of one link's power gain g = |h|², and quadrature over it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hor_phy.scenario import Scenario
+
+
+def unit_quadrature(step: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights on (0, 1): the trapezoid rule in logit u, from −reach to reach.
+
+    The nodes crowd geometrically towards both ends, where a gain's quantile function is singular.
+    """
+    nodes = 1.0 / (1.0 + np.exp(-np.arange(-reach, reach + step / 2, step)))
+    weights = nodes * (1.0 - nodes)
+    return nodes, weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class GainLaw:
+    """g = |√steady + CN(0, scattered)|²: Rayleigh, Rician or static."""
+
+    steady: float
+    scattered: float
+
+    @classmethod
+    def of_link(cls, scenario: Scenario, link: str) -> "GainLaw":
+        mean, share = scenario.mean_gain(link), scenario.scattered_share
+        return cls((1.0 - share) * mean, share * mean)
+
+    def below(self, gain: float) -> float:
+        """Pr(g < gain)."""
+        if self.scattered == 0:
+            return float(self.steady < gain)
+        if self.steady == 0:
+            return float(-np.expm1(-gain / self.scattered))
+        return float(self._rice().cdf(gain))
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        if self.scattered == 0:
+            return np.full(np.shape(share), self.steady)
+        if self.steady == 0:
+            return -self.scattered * np.log1p(-share)
+        return self._rice().ppf(share)
+
+    def _rice(self) -> Any:
+        from scipy.stats import ncx2  # slow to import, and Rayleigh fading does without
+
+        return ncx2(2, 2 * self.steady / self.scattered, scale=self.scattered / 2)
+
+
+def direct_share_below(scenario: Scenario, snr: float) -> float:
+    """Pr(γ_SD < snr)."""
+    gain = snr * scenario.destination_noise_w / scenario.source_power_w
+    return GainLaw.of_link(scenario, "sd").below(gain)

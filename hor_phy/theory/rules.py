@@ -1,0 +1,15 @@
+"""The two rules for D's SINR in a relayed slot. A slot is lost when the result is below x."""
+
+from typing import Any
+
+import numpy as np
+
+
+def paper_sinr(snr_sd: Any, sinr_relay: Any, sinr_rd: Any) -> np.ndarray:
+    """γ_SD + min(γ_R, B)."""
+    return snr_sd + np.minimum(sinr_relay, sinr_rd)
+
+
+def receiver_sinr(sinr_sd: Any, sinr_rd: Any, relay_decodes: Any) -> np.ndarray:
+    """A + B / (1 + A) by successive decoding; A / (1 + B) where R failed, and so only interferes."""
+    return np.where(relay_decodes, sinr_sd + sinr_rd / (1.0 + sinr_sd), sinr_sd / (1.0 + sinr_rd))
