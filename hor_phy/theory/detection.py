@@ -1,7 +1,7 @@
 """What a radiometer at D can tell: its thresholds, and its errors at any threshold."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -53,6 +53,10 @@ class RadiometerModel:
             waveform=waveform,
             noise_uncertainty_db=scenario.noise_uncertainty_db,
         )
+
+    def as_in_the_paper(self) -> "RadiometerModel":
+        """The same slots as the paper's theorems see them: no cross term, known noise, and n → ∞."""
+        return replace(self, csi_model="paper", samples=math.inf, noise_uncertainty_db=0.0)
 
     def best_threshold_w(self) -> np.ndarray:
         """The τ of least P_FA + P_MD.
@@ -136,11 +140,20 @@ _MOST = np.array([1e30, 1e30, 1e30, 1e30, math.inf])
 
 
 def model_over_fading(
-    scenario: Scenario, samples: float, waveform: str, weak_only: bool
+    scenario: Scenario,
+    samples: float,
+    waveform: str,
+    weak_only: bool,
+    h_sd: complex | None = None,
+    h_rd_hat: complex | None = None,
 ) -> tuple[RadiometerModel, np.ndarray]:
-    """Slots at the nodes of a quadrature over h_SD and ĥ, and the weights that average over them."""
+    """Slots at the nodes of a quadrature over h_SD and ĥ, unless given, and the weights that average them."""
     direct, relayed = GainLaw.of_link(scenario, "sd"), GainLaw.of_link(scenario, "rd")
     known = GainLaw(relayed.steady, (1.0 - scenario.csi_error) * relayed.scattered)
+    if h_sd is not None:
+        direct = GainLaw(abs(h_sd) ** 2, 0.0)
+    if h_rd_hat is not None:
+        known = GainLaw(abs(h_rd_hat) ** 2, 0.0)
     fixed = np.array([0.5]), np.ones(1)
     direct_shares, direct_weights = unit_quadrature(1.0, 13.0) if direct.scattered else fixed
     known_shares, known_weights = unit_quadrature(0.25, 13.0) if known.scattered else fixed
@@ -153,11 +166,29 @@ def model_over_fading(
     return model, np.outer(known_weights, direct_weights).ravel()
 
 
+@dataclass(frozen=True)
+class Detection:
+    """A radiometer's errors, averaged over slots. `tau_w` is None where each slot has its own."""
+
+    tau_w: float | None
+    p_fa: float
+    p_md: float
+
+    @classmethod
+    def at(cls, tau_w: np.ndarray, model: RadiometerModel, weights: np.ndarray) -> "Detection":
+        p_fa, p_md = (min(float(weights @ errors), 1.0) for errors in model.errors(tau_w))
+        return cls(float(tau_w[0]) if np.ptp(tau_w) == 0 else None, p_fa, p_md)
+
+    @property
+    def p_e(self) -> float:
+        return self.p_fa + self.p_md
+
+
 def average_errors(scenario: Scenario, samples: float, waveform: str, weak_only: bool) -> tuple[float, float]:
     """P_FA and P_MD at each slot's best threshold, averaged over ĥ and h_SD.
 
     `weak_only` takes h_SD given γ_SD < γ_th, as it is in relayed slots.
     """
     model, weights = model_over_fading(scenario, samples, waveform, weak_only)
-    p_fa, p_md = model.errors(model.best_threshold_w())
-    return min(float(weights @ p_fa), 1.0), min(float(weights @ p_md), 1.0)
+    detection = Detection.at(model.best_threshold_w(), model, weights)
+    return detection.p_fa, detection.p_md

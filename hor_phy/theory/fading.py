@@ -1,5 +1,6 @@
 """The law of one link's power gain g = |h|², and quadrature over it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +45,25 @@ class GainLaw:
         if self.steady == 0:
             return -self.scattered * np.log1p(-share)
         return self._rice().ppf(share)
+
+    def quantile_within(self, low: float, high: float) -> Callable[[np.ndarray], np.ndarray]:
+        """The quantile function of g given low ≤ g < high, quick enough for millions of draws."""
+        if self.scattered == 0:
+            return self.quantile
+        if self.steady == 0:
+            inside = np.expm1((low - high) / self.scattered)
+            return lambda share: low - self.scattered * np.log1p(share * inside)
+        gains = np.linspace(low, min(high, (self.steady**0.5 + 7 * self.scattered**0.5) ** 2), 4096)
+        shares = self._rice().cdf(gains)
+        return lambda share: np.interp(shares[0] + share * (shares[-1] - shares[0]), shares, gains)
+
+    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
+        if self.scattered == 0:
+            return np.full(count, self.steady)
+        if self.steady == 0:
+            return self.scattered * random.standard_exponential(count)
+        real, imaginary = (self.scattered / 2) ** 0.5 * random.standard_normal((2, count))
+        return (self.steady**0.5 + real) ** 2 + imaginary**2
 
     def _rice(self) -> Any:
         from scipy.stats import ncx2  # slow to import, and Rayleigh fading does without

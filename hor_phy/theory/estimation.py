@@ -1,0 +1,191 @@
+"""Outage from simulated or measured slots, taken until a stopping rule is met.
+
+A rare outage is reached by stratifying γ_SD. The battery's state is independent of the present slot's
+gains, so
+
+    outage = Σ over strata of Pr(stratum) × (p_ready × loss if ready + (1 − p_ready) × loss if not).
+
+p_ready comes from runs under the unweighted law, and each loss from slots forced into one stratum.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Literal, Protocol
+
+import numpy as np
+
+from hor_phy.scenario import Scenario
+from hor_phy.theory.fading import direct_share_below
+from hor_phy.theory.tally import Z_95, BatteryTally, Estimate, Outcomes, Tally
+
+Weighting = Literal["auto", "always", "never"]
+_MOST_GROWTH = 8.0
+
+
+class Sampler(Protocol):
+    """A source of slots. Every call gives new ones."""
+
+    @property
+    def figures(self) -> Sequence[str]: ...
+
+    @property
+    def margins(self) -> Sequence[float]:
+        """Further edges of strata, as multiples of max(x, γ_th): noisy nodes lose slots above it too."""
+
+    @property
+    def first_slots(self) -> int:
+        """The length of the first unweighted run."""
+
+    @property
+    def rare_share(self) -> float:
+        """Weighting pays when Pr(γ_SD < max(x, γ_th)) is less than this."""
+
+    def unweighted(self, slots: int) -> Iterable[Outcomes]:
+        """One run from an empty battery."""
+
+    def forced(self, slots: int, snr_span: tuple[float, float], ready: bool) -> Iterable[Outcomes]:
+        """Slots whose true γ_SD lies in the span, with R always or never ready."""
+
+
+@dataclass(frozen=True)
+class StoppingRule:
+    """Stop at whichever comes first. `precision` is the reach of the 95% interval over the estimate.
+
+    A weighted estimate stops on `errors` once it is as precise as that many unweighted errors would be.
+    """
+
+    max_slots: int
+    precision: float | None = None
+    errors: int | None = None
+    figure: str = "top"
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`estimates` has `p_ready` and each figure; `errors` counts lost slots, forced ones included."""
+
+    estimates: dict[str, Estimate]
+    errors: dict[str, int]
+    slots: int
+    weighted: bool
+    stopped_by: Literal["precision", "errors", "budget"]
+    level_counts: np.ndarray
+
+
+@dataclass
+class _Cell:
+    snr_span: tuple[float, float]
+    weight: float
+    ready: bool
+    tally: Tally = field(default_factory=Tally)
+
+
+def measure_outage(
+    scenario: Scenario, sampler: Sampler, rule: StoppingRule, weighting: Weighting = "auto"
+) -> Measurement:
+    design = _Design(scenario, sampler, weighting)
+    first = min(sampler.first_slots, rule.max_slots // 2)
+    wanted = [first] + [max(first // max(len(design.cells), 8), 1)] * len(design.cells)
+    precision = rule.precision or 0.0
+    stopped_by: Literal["precision", "errors", "budget"]
+    while True:
+        design.take(wanted)
+        estimate, parts = design.estimate(rule.figure)
+        by_errors = Z_95 / math.sqrt(rule.errors) if rule.errors else 0.0
+        if rule.precision and estimate.reach <= precision * estimate.value:
+            stopped_by = "precision"
+        elif rule.errors and (
+            estimate.reach <= by_errors * estimate.value
+            if design.weighted
+            else design.errors(rule.figure) >= rule.errors
+        ):
+            stopped_by = "errors"
+        else:
+            aim = max(precision, by_errors) * estimate.value
+            wanted = _next_round(design.spent, parts, aim, rule.max_slots - sum(design.spent))
+            if any(wanted):
+                continue
+            stopped_by = "budget"
+        estimates = {figure: design.estimate(figure)[0] for figure in sampler.figures}
+        return Measurement(
+            estimates | {"p_ready": design.battery.estimate("p_ready")},
+            {figure: design.errors(figure) for figure in sampler.figures},
+            sum(design.spent),
+            design.weighted,
+            stopped_by,
+            design.battery.levels,
+        )
+
+
+def _next_round(spent: list[int], parts: list[float], aim: float, left: int) -> list[int]:
+    """More slots for each part, by Neyman's allocation, to bring the reach a little under `aim`."""
+    taken = np.array(spent, float)
+    spread = np.array(parts) * np.sqrt(taken)
+    if not spread.any():
+        spread = taken
+    total = min(1.15 * (spread.sum() / max(aim, 1e-30 * spread.sum())) ** 2, _MOST_GROWTH * taken.sum())
+    more = max(total, 1.1 * taken.sum()) * spread / spread.sum() - taken
+    more[more < 0.05 * taken] = 0  # not worth starting a run for
+    return [int(slots) for slots in more * min(left / more.sum(), 1.0)] if left > len(spent) * 16 else []
+
+
+class _Design:
+    """The unweighted runs, then one cell for each stratum and state of the relay."""
+
+    def __init__(self, scenario: Scenario, sampler: Sampler, weighting: Weighting) -> None:
+        low, high = sorted((scenario.required_snr, scenario.snr_threshold))
+        edges = [0.0, low, high, *(high * margin for margin in sampler.margins)]
+        shares = [direct_share_below(scenario, edge) for edge in edges]
+        self.weighted = weighting == "always" or (weighting == "auto" and shares[2] < sampler.rare_share)
+        self.battery = BatteryTally(direct_share_below(scenario, scenario.snr_threshold), edges[-1])
+        self.cells = [
+            _Cell(span, upper - lower, ready)
+            for span, (lower, upper) in zip(pairwise(edges), pairwise(shares), strict=True)
+            for ready in (True, False)
+            if self.weighted and upper - lower > 1e-200
+        ]
+        self.spent = [0] * (1 + len(self.cells))
+        self._clear_weight = 1.0 - shares[-1]
+        self._sampler = sampler
+
+    def take(self, slots: list[int]) -> None:
+        if slots[0]:
+            self.battery.add_run(slots[0], self._sampler.unweighted(slots[0]))
+        for cell, count in zip(self.cells, slots[1:], strict=True):
+            for outcomes in self._sampler.forced(count, cell.snr_span, cell.ready) if count else ():
+                cell.tally.add(outcomes)
+        self.spent = [before + now for before, now in zip(self.spent, slots, strict=True)]
+
+    def errors(self, figure: str) -> int:
+        return self.battery.count(figure) + sum(cell.tally.lost[figure] for cell in self.cells)
+
+    def estimate(self, figure: str) -> tuple[Estimate, list[float]]:
+        """With the reach that each part gives it. The parts' intervals add in quadrature, side by side."""
+        if not self.weighted:
+            estimate = self.battery.estimate(figure)
+            return estimate, [estimate.reach]
+        p_ready = self.battery.estimate("p_ready")
+        value = slope = 0.0
+        sides = []
+        for cell in self.cells:
+            loss = cell.tally.estimate(figure)
+            weight = cell.weight * (p_ready.value if cell.ready else 1.0 - p_ready.value)
+            value += weight * loss.value
+            slope += cell.weight * loss.value * (1 if cell.ready else -1)
+            sides.append((weight * loss.down, weight * loss.up))
+        down, up = (p_ready.down, p_ready.up) if slope > 0 else (p_ready.up, p_ready.down)
+        down, up = abs(slope) * down, abs(slope) * up
+        # The model loses no slot above the last edge, and no run could bound that stratum at 1e-6.
+        # So it widens the interval only once a loss has been seen there.
+        if self.battery.clear.lost[figure]:
+            loss = self.battery.clear.estimate(figure)
+            value += self._clear_weight * loss.value
+            down, up = (
+                math.hypot(down, self._clear_weight * loss.down),
+                math.hypot(up, self._clear_weight * loss.up),
+            )
+        sides.insert(0, (down, up))
+        downs, ups = zip(*sides, strict=True)
+        return Estimate.around(value, math.hypot(*downs), math.hypot(*ups)), [max(pair) for pair in sides]

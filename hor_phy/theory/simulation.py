@@ -1,0 +1,126 @@
+"""The protocol slot by slot on channel gains alone, without waveforms."""
+
+from collections.abc import Iterator
+
+import numba
+import numpy as np
+
+from hor_phy.scenario import Scenario
+from hor_phy.theory.fading import GainLaw
+from hor_phy.theory.harvest import ROUNDING_ALLOWANCE
+from hor_phy.theory.rules import paper_sinr, receiver_sinr
+from hor_phy.theory.tally import Outcomes
+
+_CHUNK_SLOTS = 1 << 15  # its arrays stay in the processor's cache
+
+
+@numba.njit(cache=True, nogil=True)
+def _run_battery(
+    level: float, harvest: np.ndarray, weak: np.ndarray, net_gain: np.ndarray, ready: float, capacity: float
+) -> np.ndarray:
+    """The level before each slot, and after the last. `net_gain` has one value for each weak slot."""
+    levels = np.empty(len(harvest) + 1)
+    weak_seen = 0
+    for slot in range(len(harvest)):
+        levels[slot] = level
+        gain = harvest[slot]
+        if weak[slot]:
+            if level >= ready:
+                gain = net_gain[weak_seen]
+            weak_seen += 1
+        level = min(level + gain, capacity)
+    levels[-1] = level
+    return levels
+
+
+class GainSimulation:
+    """A `Sampler` for every kind of fading, battery and rectifier."""
+
+    figures = ("top", "top_receiver", "top_fs", "top_peh")
+    margins = ()
+    rare_share = 1e-3
+
+    def __init__(self, scenario: Scenario, seed: int, first_slots: int = 1 << 17, keep_levels: bool = False):
+        self.first_slots = first_slots
+        self._scenario = scenario
+        self._keep_levels = keep_levels and not scenario.continuous_battery
+        self._random = np.random.Generator(np.random.SFC64(seed))
+        self._laws = {link: GainLaw.of_link(scenario, link) for link in ("sd", "sr", "rd", "rr")}
+        self._snr_per_gain = scenario.source_power_w / scenario.destination_noise_w
+        if scenario.continuous_battery:  # counted in joules
+            self._capacity, self._cost = (
+                scenario.battery_capacity_j,
+                scenario.relay_power_w * scenario.slot_time_s,
+            )
+            self._ready = max(scenario.energy_threshold * self._capacity, self._cost) / ROUNDING_ALLOWANCE
+        else:
+            self._capacity, self._cost = float(scenario.battery_levels), float(scenario.cost_levels)
+            self._ready = float(scenario.ready_level)
+
+    def unweighted(self, slots: int) -> Iterator[Outcomes]:
+        scenario, level = self._scenario, 0.0
+        for count in _chunks(slots):
+            snr_sd = self._snr_per_gain * self._draw("sd", count)
+            source_w = scenario.source_power_w * self._draw("sr", count)
+            weak = snr_sd < scenario.snr_threshold
+            weak_slots = np.flatnonzero(weak)
+            losses, buffered_j = self._relay(snr_sd[weak_slots], source_w[weak_slots])
+            harvest = self._stored(scenario.harvested_w(source_w) * scenario.slot_time_s)
+            net_gain = self._stored(scenario.transfer_efficiency * buffered_j) - self._cost
+            levels = _run_battery(level, harvest, weak, net_gain, self._ready, self._capacity)
+            level, levels = levels[-1], levels[:-1]
+            ready = levels >= self._ready
+            kept = levels.astype(np.intp) if self._keep_levels else None
+            yield Outcomes(ready, self._score(snr_sd, weak_slots, ready, losses), snr_sd, kept)
+
+    def forced(self, slots: int, snr_span: tuple[float, float], ready: bool) -> Iterator[Outcomes]:
+        gain_at = self._laws["sd"].quantile_within(*(snr / self._snr_per_gain for snr in snr_span))
+        for count in _chunks(slots):
+            snr_sd = self._snr_per_gain * gain_at(self._random.random(count))
+            weak_slots = np.flatnonzero(snr_sd < self._scenario.snr_threshold)
+            source_w = self._scenario.source_power_w * self._draw("sr", len(weak_slots))
+            losses, _ = self._relay(snr_sd[weak_slots], source_w)
+            state = np.full(count, ready)
+            yield Outcomes(state, self._score(snr_sd, weak_slots, state, losses), snr_sd)
+
+    def _draw(self, link: str, count: int) -> np.ndarray:
+        return self._laws[link].draw(self._random, count)
+
+    def _stored(self, energy_j: np.ndarray) -> np.ndarray:
+        if self._scenario.continuous_battery:
+            return energy_j
+        return np.floor(energy_j * (ROUNDING_ALLOWANCE / self._scenario.level_j))
+
+    def _relay(self, snr_sd: np.ndarray, source_w: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """What relaying these slots would lose by each rule, and the energy that R's capacitor would take."""
+        scenario, count = self._scenario, len(snr_sd)
+        covert_w = scenario.covert_power_w * (self._random.random(count) < scenario.covert_prior)
+        echo_w = (scenario.relay_power_w + covert_w) * self._draw("rr", count)
+        kept = 1.0 - scenario.power_split
+        sinr_relay = kept * source_w / (kept * scenario.decoder_si_residual * echo_w + scenario.relay_noise_w)
+        snr_per_w = self._draw("rd", count) / scenario.destination_noise_w
+        noise_rise = 1.0 + covert_w * snr_per_w
+        sinr_rd = scenario.relay_power_w * snr_per_w / noise_rise
+        x = scenario.required_snr
+        losses = {
+            "top": paper_sinr(snr_sd, sinr_relay, sinr_rd) < x,
+            "top_receiver": receiver_sinr(snr_sd / noise_rise, sinr_rd, sinr_relay >= x) < x,
+        }
+        harvest_w = scenario.harvested_w(scenario.power_split * (source_w + scenario.si_residual * echo_w))
+        return losses, np.minimum(harvest_w * scenario.slot_time_s, scenario.buffer_capacity_j)
+
+    def _score(
+        self, snr_sd: np.ndarray, weak_slots: np.ndarray, ready: np.ndarray, losses: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        unrelayed = snr_sd < self._scenario.required_snr
+        relayed = ready[weak_slots]
+        unrelayed[weak_slots] = ~relayed
+        lost = {"top_peh": unrelayed}
+        for figure, flags in losses.items():
+            lost[figure] = unrelayed.copy()
+            lost[figure][weak_slots] = flags | ~relayed
+        return lost | {"top_fs": lost["top"] & ~unrelayed}
+
+
+def _chunks(slots: int) -> Iterator[int]:
+    return (min(_CHUNK_SLOTS, slots - start) for start in range(0, slots, _CHUNK_SLOTS))
