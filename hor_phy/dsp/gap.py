@@ -11,8 +11,8 @@ from hor_phy.units import db_to_ratio
 _BATCH_CODEWORDS = 100
 _SEARCH_SPAN_DB = 16.0  # above the Shannon limit; a single decoder iteration needs under 10
 _RESOLUTION_DB = 0.005
-_ERRORS_WANTED = 500
-_MAX_TRIALS = 12_000
+_ERRORS_WANTED = 250
+_MAX_TRIALS = 6000
 
 
 def codeword_failures(codec: Codec, snr: float, numbers: np.ndarray) -> np.ndarray:

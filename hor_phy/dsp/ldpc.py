@@ -6,6 +6,7 @@ row, so that a cyclic shift is a plain load from an offset.
 """
 
 import functools
+import math
 from fractions import Fraction
 from importlib import resources
 from typing import Any
@@ -48,10 +49,15 @@ class LdpcCode:
     def __init__(self, codeword_bits: int, rate: Fraction) -> None:
         self.codeword_bits = codeword_bits
         self.information_bits = int(codeword_bits * rate)
-        self.shifts = _base_matrices()[codeword_bits, rate]
-        layers, columns = np.nonzero(self.shifts >= 0)
-        first_edges = np.searchsorted(layers, np.arange(len(self.shifts) + 1))
-        self._graph = (codeword_bits // _COLUMNS, first_edges, columns.copy(), self.shifts[layers, columns])
+        self._shifts = _base_matrices()[codeword_bits, rate]
+        layers, columns = np.nonzero(self._shifts >= 0)
+        first_edges = np.searchsorted(layers, np.arange(len(self._shifts) + 1))
+        self._graph = (codeword_bits // _COLUMNS, first_edges, columns.copy(), self._shifts[layers, columns])
+
+    def parity_checks(self) -> np.ndarray:
+        """The whole parity-check matrix, (checks, codeword_bits)."""
+        identity = np.eye(self.codeword_bits // _COLUMNS, dtype=np.uint8)
+        return np.block([[np.roll(identity, s, axis=1) * (s >= 0) for s in layer] for layer in self._shifts])
 
     def encode(self, information: np.ndarray) -> np.ndarray:
         """(n, information_bits) to (n, codeword_bits)."""
@@ -62,7 +68,7 @@ class LdpcCode:
     def decode(self, llrs: np.ndarray, iterations: int, stop_early: bool = True) -> np.ndarray:
         """The best guess at the information, from (n, codeword_bits) int16.
 
-        With `stop_early`, work on a codeword ends when every check holds or progress has stalled.
+        With `stop_early`, work on a codeword ends when every check holds or progress is too slow.
         """
         information = np.empty((len(llrs), self.information_bits), np.uint8)
         llrs = checked_rows(llrs, np.int16, self.codeword_bits)
@@ -165,13 +171,12 @@ def _decode(
             for lane in range(last_lane, -1, -WIDTH):
                 _store_twice(beliefs, column * _COLUMN_STRIDE + lane, z, load(channel, column * z + lane))
 
-        fewest_failed, stalled = layers * z, 0
+        fewest_failed = layers * z
         for iteration in range(iterations):
             if stop_early:
                 failed = _failed_checks(beliefs, turned_by, z, first_edges, columns, shifts)
-                stalled = 0 if failed < fewest_failed else stalled + 1
                 fewest_failed = min(failed, fewest_failed)
-                if failed == 0 or _is_hopeless(fewest_failed / (layers * z), iteration, stalled):
+                if failed == 0 or _is_hopeless(fewest_failed, layers * z, iteration):
                     break
             heard = filled(-1 if iteration else 0)  # `messages` still holds the last codeword's
             for layer in range(layers):
@@ -234,5 +239,7 @@ def _failed_checks(
 
 
 @numba.njit(inline="always")
-def _is_hopeless(failed_share: float, iteration: int, stalled: int) -> bool:
-    return stalled >= 15 or (iteration >= 3 and failed_share > 0.38)
+def _is_hopeless(fewest_failed: int, checks: int, iteration: int) -> bool:
+    """Fitted to all twelve rates at both lengths: of codewords that converge, hardly any lag this far."""
+    allowed_share = 0.05 + 0.42 / math.sqrt(iteration + 1) + 0.75 / math.sqrt(checks)
+    return iteration > 0 and fewest_failed > allowed_share * checks
