@@ -1,0 +1,178 @@
+"""MATLAB files: versions 5 to 7, which SciPy could only load whole, and 7.3, which is HDF5."""
+
+import math
+import struct
+import zlib
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hor_phy.errors import InputError
+from hor_phy.records.iq.arrays import Shape, split_element
+from hor_phy.records.iq.capture import Capture, Request
+from hor_phy.records.iq.datatypes import Datatype
+from hor_phy.records.iq.storage import BLOCK_BYTES, Blob, Paired, Storage
+
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_MATRIX, _COMPRESSED = 14, 15
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+_HEAD_BYTES = 1024
+_STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_CLASSES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
+_HDF5_ERRORS = (OSError, KeyError, ValueError, RuntimeError, TypeError)
+
+
+def is_matlab(head: bytes) -> bool:
+    return head.startswith((b"MATLAB", HDF5_MAGIC))
+
+
+def open_matlab(blob: Blob, request: Request) -> Capture:
+    if HDF5_MAGIC in (blob.read(0, 8), blob.read(512, 8)):
+        return _open_hdf5(blob, request)
+    mark = blob.read(126, 2)
+    if mark not in (b"IM", b"MI"):
+        raise InputError(f"{blob.name}: not a MATLAB file of version 5 or later; save it with -v7 or -v7.3")
+    try:
+        return _open_version_5(blob, "<" if mark == b"IM" else ">", request)
+    except (struct.error, zlib.error) as error:
+        raise InputError(f"{blob.name}: a damaged MATLAB file: {error}") from None
+
+
+def _choose(file: str, wanted: str | None, arrays: Collection[str], others: Collection[str]) -> str:
+    """`arrays` are the variables that could hold samples."""
+    if wanted is None and len(arrays) == 1:
+        return next(iter(arrays))
+    if wanted is not None and wanted in arrays:
+        return wanted
+    if wanted is None:
+        cause = "name a variable, as in FILE.mat:variable" if arrays else "no variable holds samples"
+    elif wanted in others:
+        cause = f"{wanted} is not a numeric array; save the samples as a variable of their own"
+    else:
+        cause = f"no variable {wanted!r}"
+    listed = ", ".join(repr(name)[1:-1][:64] for name in list(arrays)[:30])
+    raise InputError(f"{file}: {cause}" + (f". Its arrays are {listed}" if arrays else ""))
+
+
+def _tag(data: bytes, offset: int, order: str) -> tuple[int, int, int, int]:
+    """An element's type, the offset and size of its content, and the offset of the next element."""
+    kind, size = struct.unpack_from(order + "II", data, offset)
+    if kind >> 16:  # up to four bytes share the tag
+        return kind & 0xFFFF, offset + 4, kind >> 16, offset + 8
+    return kind, offset + 8, size, offset + 8 + size + -size % 8
+
+
+@dataclass(frozen=True)
+class _Variable:
+    element: Blob
+    is_compressed: bool
+    flags: int
+    shape: tuple[int, ...]
+    values_offset: int
+
+
+def _inflate(blob: Blob) -> Iterator[bytes]:
+    inflater = zlib.decompressobj()
+    for block in blob.blocks():
+        while not inflater.eof and (piece := inflater.decompress(block, BLOCK_BYTES)):
+            yield piece
+            block = inflater.unconsumed_tail
+
+
+def _variables(blob: Blob, order: str) -> Iterator[tuple[str, _Variable]]:
+    offset = 128
+    while offset + 8 <= blob.size:
+        kind, size = struct.unpack(order + "II", blob.read(offset, 8))
+        if kind not in (_MATRIX, _COMPRESSED):
+            raise struct.error(f"no variable starts at byte {offset:,}")
+        if kind == _COMPRESSED:
+            element = blob.part(blob.name, offset + 8, size)
+            head = zlib.decompressobj().decompress(element.read(0, 8 * _HEAD_BYTES), _HEAD_BYTES)
+        else:
+            element = blob.part(blob.name, offset, size + 8)
+            head = element.read(0, _HEAD_BYTES)
+        offset += 8 + size
+        (flags,) = struct.unpack_from(order + "I", head, 16)
+        _, at, size, after = _tag(head, 24, order)
+        if flags & 0xFF > max(_CLASSES):  # objects such as tables and strings have no dimensions here
+            continue
+        shape = struct.unpack_from(f"{order}{size // 4}i", head, at)
+        _, at, size, after = _tag(head, after, order)
+        if name := head[at : at + size].decode(errors="replace"):
+            yield name, _Variable(element, kind == _COMPRESSED, flags, shape, after)
+
+
+def _open_version_5(blob: Blob, order: str, request: Request) -> Capture:
+    variables = dict(_variables(blob, order))
+    arrays = [
+        name
+        for name, found in variables.items()
+        if found.flags & 0xFF in _CLASSES and not found.flags & _LOGICAL_FLAG and math.prod(found.shape) > 1
+    ]
+    chosen = _choose(blob.name, request.member, arrays, variables)
+    name, variable = f"{blob.name}:{chosen}", variables[chosen]
+    content = Blob.spooled(name, _inflate(variable.element)) if variable.is_compressed else variable.element
+    shape = Shape.of(name, variable.shape, is_column_major=True)
+    has_imaginary = bool(variable.flags & _COMPLEX_FLAG)
+    is_complex, channels, lanes = shape.choose(name, has_imaginary, request)
+    parts: list[Storage] = []
+    offset = variable.values_offset
+    for _ in range(1 + has_imaginary):
+        if offset + 8 > content.size:
+            raise InputError(f"{name}: cut short before any whole sample; MATLAB stores all of I before Q")
+        kind, at, size, after = _tag(content.read(offset, 8), 0, order)
+        # MATLAB stores whole numbers in the narrowest type that fits, whatever their class.
+        if kind not in _STORED or size != math.prod(variable.shape) * int(_STORED[kind][1]):
+            raise struct.error(f"the values of {chosen} do not fit its size")
+        parts.append(
+            shape.storage(content.part(name, offset + at, size), np.dtype(order + _STORED[kind]), lanes)
+        )
+        offset += after
+    datatype = Datatype(np.dtype(order + _CLASSES[variable.flags & 0xFF]), is_complex)
+    storage = Paired(*parts) if has_imaginary else parts[0]
+    return Capture(name, "MATLAB", datatype, storage, channels, request.channel)
+
+
+class _Hdf5Storage:
+    def __init__(self, name: str, dataset: Any, shape: Shape, lanes: range, component: np.dtype) -> None:
+        self._name, self._dataset, self._component = name, dataset, component
+        self._shape, self._lanes, self.count = shape, slice(lanes.start, lanes.stop), shape.length
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        times = slice(start, start + count)
+        wanted = iter((times, self._lanes) if self._shape.is_interleaved else (self._lanes, times))
+        try:
+            values = self._dataset[tuple(0 if size == 1 else next(wanted) for size in self._dataset.shape)]
+        except _HDF5_ERRORS as error:
+            raise InputError(f"{self._name}: damaged near sample {start:,}: {error}") from None
+        values = np.ascontiguousarray(values if self._shape.is_interleaved else values.T)
+        return values.view(self._component).reshape(count, -1)
+
+
+def _open_hdf5(blob: Blob, request: Request) -> Capture:
+    import h5py
+
+    found: dict[str, Any] = {}
+    try:
+        # Visiting follows no link, so nothing is read from another file.
+        h5py.File(blob.path, "r").visititems(lambda path, item: found.update({path.replace("/", "."): item}))
+        arrays = [
+            path
+            for path, item in found.items()
+            if isinstance(item, h5py.Dataset)
+            and not (path.startswith("#") or item.is_virtual or item.external or "MATLAB_empty" in item.attrs)
+            and item.attrs.get("MATLAB_class")
+            not in (b"char", b"logical", b"cell", "char", "logical", "cell")
+            and (item.size or 0) > 1
+        ]
+    except _HDF5_ERRORS as error:
+        raise InputError(f"{blob.name}: a damaged MATLAB 7.3 file: {error}") from None
+    chosen = _choose(blob.name, request.member, arrays, found)
+    name, dataset = f"{blob.name}:{chosen}", found[chosen]
+    component, parts = split_element(name, dataset.dtype)
+    shape = Shape.of(name, dataset.shape, is_column_major=False)
+    is_complex, channels, lanes = shape.choose(name, parts == 2, request)
+    storage = _Hdf5Storage(name, dataset, shape, lanes, component)
+    return Capture(name, "MATLAB 7.3", Datatype(component, is_complex), storage, channels, request.channel)

@@ -1,0 +1,203 @@
+"""SigMF recordings and collections, conforming or not."""
+
+import array
+import contextlib
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hor_phy.errors import InputError
+from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
+from hor_phy.records.iq.datatypes import parse_datatype
+from hor_phy.records.iq.sigmf_metadata import BrokenMetadata, read_metadata
+from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, warn, whole_frames
+from hor_phy.textfiles import read_json
+
+META_SUFFIX, DATA_SUFFIX, COLLECTION_SUFFIX = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+RECORDING_FORMAT = 1
+_UNDERSTOOD_EXTENSIONS = ("hor", "antenna", "capture_details", "signal", "spatial", "traceability")
+
+
+def number(origin: str, item: dict[str, Any], key: str, low: float = 0.0) -> float | None:
+    """An optional number, which some writers put in quotes."""
+    value = item.get(key)
+    if value is None:
+        return None
+    with contextlib.suppress(ValueError, TypeError, OverflowError):
+        if not isinstance(value, bool) and low <= float(value) < 2.0**63:
+            return value if isinstance(value, int) else float(value)
+    raise InputError(f"{origin}: {key} = {repr(value)[:40]}: expected a number from {low:g} up")
+
+
+def whole_number(origin: str, item: dict[str, Any], key: str, default: int = 0) -> int:
+    value = number(origin, item, key)
+    if value is not None and value != int(value):
+        raise InputError(f"{origin}: {key} = {value}: expected a whole number")
+    return default if value is None else int(value)
+
+
+def check_format(origin: str, description: dict[str, Any]) -> None:
+    if whole_number(origin, description, "hor:format") > RECORDING_FORMAT:
+        raise InputError(f"{origin}: recorded by a newer hor_phy, in a format that this one cannot read")
+
+
+def _bare_name(origin: str, key: str, name: object) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"[^/\\\x00-\x1f\ud800-\udfff]+", name):
+        raise InputError(f"{origin}: {key} = {repr(name)[:80]}: must name a file in the same folder")
+    return name
+
+
+def sibling(path: Path, name: str) -> Path:
+    """The file of that name beside `path`, also where its extension is in capitals."""
+    exact = path.parent / name
+    stem, dot, suffix = name.rpartition(".")
+    with contextlib.suppress(OSError):
+        if not exact.exists() and (capitals := path.parent / f"{stem}{dot}{suffix.upper()}").exists():
+            return capitals
+    return exact
+
+
+def open_pair(meta: Path, request: Request) -> Capture:
+    return open_recording(Blob.open(meta), meta.name, lambda name: Blob.open(sibling(meta, name)), request)
+
+
+def describes(meta: Path, data: Path) -> bool:
+    """Whether this metadata file names `data` as its non-conforming dataset."""
+    with contextlib.suppress(InputError):
+        description = next((item for key, item in read_metadata(Blob.open(meta)) if key == "global"), {})
+        return description.get("core:dataset") == data.name
+    return False
+
+
+def open_collection(path: Path, request: Request) -> Capture:
+    """Each of its recordings counts as a channel."""
+    collection = read_json(path).get("collection")
+    streams = collection.get("core:streams") if isinstance(collection, dict) else None
+    if not isinstance(streams, list) or not streams:
+        raise InputError(f"{path}: the collection has no core:streams")
+    (stream,) = streams[channel_lanes(str(path), request.channel, len(streams), 1)]
+    if isinstance(stream, dict | list):
+        stream = stream.get("name") if isinstance(stream, dict) else next(iter(stream), None)
+    name = _bare_name(str(path), "core:streams", stream).removesuffix(META_SUFFIX)
+    return open_pair(sibling(path, name + META_SUFFIX), Request(datatype=request.datatype))
+
+
+def _scan(meta: Blob) -> tuple[dict[str, Any], list[dict[str, Any]], tuple[np.ndarray, np.ndarray] | None]:
+    """The global object, the captures, and the gain of each slot in a ci16 recording of our own."""
+    description: dict[str, Any] = {}
+    captures, starts, gains = [], array.array("q", [0]), array.array("d", [0.0])
+    try:
+        for section, item in read_metadata(meta):
+            if section == "global":
+                description = item
+            elif section == "captures":
+                captures.append(item)
+            elif "hor:scale" in item:
+                starts.append(max(starts[-1], whole_number(meta.name, item, "core:sample_start")))
+                gains.append(number(meta.name, item, "hor:scale") or 0.0)
+    except BrokenMetadata:
+        if "hor:format" not in description or "core:sha512" in description:
+            raise
+        warn(f"{meta.name}: the recording was cut off; read up to there")
+    return description, captures, (np.array(starts), np.array(gains)) if len(starts) > 1 else None
+
+
+def open_recording(meta: Blob, meta_name: str, beside: Callable[[str], Blob], request: Request) -> Capture:
+    """`beside` opens another file of the folder that holds the metadata."""
+    name = meta.name
+    description, captures, gains = _scan(meta)
+    check_format(name, description)
+    if "core:datatype" not in description:
+        raise InputError(f"{name}: not SigMF metadata: global has no core:datatype")
+    datatype = parse_datatype(description["core:datatype"], f"{name}: core:datatype")
+    if description.get("core:metadata_only") is True and "core:dataset" not in description:
+        raise InputError(f"{name}: has no samples (core:metadata_only)")
+    _warn_of_extensions(name, description.get("core:extensions"))
+    dataset = description.get("core:dataset") or meta_name[: -len(META_SUFFIX)] + DATA_SUFFIX
+    data = beside(_bare_name(name, "core:dataset", dataset))
+    channels = whole_number(name, description, "core:num_channels", 1)
+    lanes = channel_lanes(name, request.channel, channels, datatype.parts)
+    rate_hz = number(name, description, "core:sample_rate") or None
+    first_index = whole_number(name, description, "core:offset")
+
+    captures.sort(key=lambda item: whole_number(name, item, "core:sample_start"))
+    starts = [whole_number(name, item, "core:sample_start") for item in captures]
+    if starts and starts[0] >= first_index:  # otherwise the writer counted from this file's start
+        starts = [start - first_index for start in starts]
+    frame_bytes = channels * datatype.sample_bytes
+    size = data.size - whole_number(name, description, "core:trailing_bytes")
+    headers = [whole_number(name, item, "core:header_bytes") for item in captures]
+    extents, is_cut = _extents(name, size, frame_bytes, starts, headers)
+    storage = Interleaved(data, datatype.component, channels * datatype.parts, lanes, extents)
+
+    capture = Capture(name, "SigMF", datatype, storage, channels, request.channel, rate_hz)
+    capture.segments = _segments(name, captures, starts, rate_hz)
+    capture.metadata, capture.gains, capture.first_index = description, gains, first_index
+    if storage.count * frame_bytes == data.size and gains is None:
+        capture.plain_file = data.path
+    if checksum := description.get("core:sha512"):
+        if is_cut:
+            warn(f"{name}: its checksum cannot be checked, since the samples are cut short")
+        else:
+            capture.checksum = data, str(checksum)
+    return capture
+
+
+def _warn_of_extensions(name: str, extensions: Any) -> None:
+    for extension in extensions if isinstance(extensions, list) else ():
+        is_required = isinstance(extension, dict) and extension.get("optional") is False
+        if is_required and extension.get("name") not in _UNDERSTOOD_EXTENSIONS:
+            warn(f"{name}: requires the extension {repr(extension.get('name'))[:40]}, which is passed over")
+
+
+def _extents(
+    name: str, size: int, frame_bytes: int, starts: list[int], headers: list[int]
+) -> tuple[list[tuple[int, int]], bool]:
+    """Where the samples lie between the captures' headers, and whether the file ends too soon."""
+    extents: list[tuple[int, int]] = []
+    offset = first = 0
+    for start, header_bytes in zip(starts, headers, strict=True):
+        end = offset + (start - first) * frame_bytes
+        if end > size:
+            warn(f"{name}: the samples end before the capture at sample {start:,}; read up to there")
+            return [*extents, (offset, max(size - offset, 0) // frame_bytes)], True
+        extents.append((offset, start - first))
+        offset, first = end + header_bytes, start
+    rest = max(size - offset, 0)
+    return [*extents, (offset, whole_frames(name, rest, frame_bytes))], rest % frame_bytes != 0
+
+
+def _clock(item: dict[str, Any]) -> tuple[int, float] | None:
+    """A capture's time in nanoseconds, and how far a computer's clock may be off, in seconds."""
+    text = item.get("core:datetime")
+    if not isinstance(text, str) or not re.match(r"\d{4}-\d\d-\d\dT", text):
+        return None
+    with contextlib.suppress(ValueError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of time zones
+        return int(np.datetime64(text.rstrip("Z"), "ns").astype(np.int64)), 0.01 if "." in text else 1.0
+    return None
+
+
+def _segments(
+    name: str, captures: list[dict[str, Any]], starts: list[int], rate_hz: float | None
+) -> list[Segment]:
+    """Gaps show in core:global_index or, failing that, in core:datetime."""
+    segments = [Segment(0, 0)]
+    lost, frequency_hz, origin = 0, None, None
+    for item, start in zip(captures, starts, strict=True):
+        clock = _clock(item)
+        if item.get("core:global_index") is not None:
+            lost = whole_number(name, item, "core:global_index") - start
+            lost -= whole_number(name, item, "core:sample_start") - start
+        elif clock and origin and rate_hz:
+            late_s = (clock[0] - origin[0]) * 1e-9 - (start + lost - origin[1]) / rate_hz
+            lost += round(late_s * rate_hz) if abs(late_s) > clock[1] else 0
+        origin = (clock[0], start + lost) if clock else origin
+        if item.get("core:frequency") is not None:
+            frequency_hz = number(name, item, "core:frequency", low=-1e15)
+        add_segment(segments, Segment(start, start + lost, frequency_hz))
+    return segments

@@ -1,0 +1,265 @@
+"""The one reader of CSV, as people, instruments and spreadsheets save it."""
+
+import csv
+import itertools
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hor_phy.errors import HorWarning, InputError
+from hor_phy.textfiles import detect_encoding
+
+MAX_LINE_CHARACTERS = 100_000
+MAX_LINES_ABOVE_HEADER = 200
+_CHUNK_ROWS = 8192
+_DELIMITERS = "\t;,| "
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_FRACTION_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
+}
+Row = tuple[int, list[str]]
+
+
+def _key(name: str) -> str:
+    """What "Level (dBm)" and "level_dbm" have in common."""
+    name = unicodedata.normalize("NFKC", name).casefold().replace("%", "percent").replace("μ", "u")
+    return "".join(filter(str.isalnum, name))
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("’", "'")
+
+
+def _number(text: str, mark: str) -> float | None:
+    """The value of a tidy cell whose decimal mark is `mark`."""
+    other = "," if mark == "." else "."
+    if _GROUPED[mark].fullmatch(text) and not (other in text and _FRACTION_OR_THOUSANDS.fullmatch(text)):
+        text = re.sub(f"[{other} ']", "", text)
+    if other in text or not _NUMBER.fullmatch(text := text.replace(",", ".")):
+        return None
+    return value if math.isfinite(value := float(text)) else None
+
+
+def _is_number(cell: str) -> bool:
+    return any(_number(_tidy(cell), mark) is not None for mark in ".,")
+
+
+class Table:
+    """The wanted columns of a CSV file. Other columns are passed over.
+
+    `columns` gives, for each column, the headings that it may have, best first; letter case, spaces and
+    punctuation do not count. `headings` says which one each column has here, and so what its unit is.
+    Columns are required, numeric and full, but for those named in `optional`, `text` and `may_be_blank`
+    (where a blank is NaN). With `headerless`, a file of just these columns needs no header.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        columns: Mapping[str, Sequence[str]],
+        *,
+        optional: Collection[str] = (),
+        text: Collection[str] = (),
+        may_be_blank: Collection[str] = (),
+        headerless: bool = False,
+    ) -> None:
+        self.path = path
+        self.headings: dict[str, str] = {}
+        self._columns, self._text, self._may_be_blank = columns, text, may_be_blank
+        self._required = [name for name in columns if name not in optional]
+        self._positions: dict[str, int] = {}
+        self._delimiter, self._mark = ",", ""
+        self._lines_above = self._width = 0
+        self._ends_mid_line = False
+        head = list(itertools.islice(self._lines(), MAX_LINES_ABOVE_HEADER))
+        if not any(line.strip() for line in head):
+            raise InputError(f"{path}: the file is empty")
+        if not (self._find_header(head) or (headerless and self._find_bare_numbers(head))):
+            raise InputError(self._describe_missing_header(head))
+
+    def chunks(self) -> Iterator[dict[str, np.ndarray]]:
+        """Some rows at a time: an array for each column found, and the rows' numbers under "line"."""
+        rows, is_empty = self._rows(), True
+        while batch := list(itertools.islice(rows, _CHUNK_ROWS)):
+            is_empty = False
+            lines = [line for line, _ in batch]
+            yield {"line": np.array(lines)} | {
+                name: self._convert(name, lines, [cells[position] for _, cells in batch])
+                for name, position in self._positions.items()
+            }
+        if is_empty:
+            raise InputError(f"{self.path}: no rows of data below the header")
+
+    def read(self, max_rows: int = 1_000_000) -> dict[str, np.ndarray]:
+        """All the chunks, joined."""
+        chunks, rows = [], 0
+        for chunk in self.chunks():
+            chunks.append(chunk)
+            if (rows := rows + len(chunk["line"])) > max_rows:
+                raise InputError(f"{self.path}: more than the limit of {max_rows:,} rows")
+        return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+
+    def _lines(self) -> Iterator[str]:
+        try:
+            with self.path.open("rb") as raw:
+                encoding = detect_encoding(raw.read(1 << 16))
+            with self.path.open(encoding=encoding, errors="replace") as file:
+                for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
+                    if "\0" in line:
+                        raise InputError(f"{self.path}: not a text file; from a spreadsheet, save as CSV")
+                    if len(line) == MAX_LINE_CHARACTERS:
+                        raise InputError(f"{self.path}, line {number}: too long; give one row a line")
+                    self._ends_mid_line = not line.endswith("\n")
+                    yield line
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot read it: {error.strerror}") from None
+        except UnicodeError as error:
+            raise InputError(f"{self.path}: not a text file: {error}") from None
+
+    @staticmethod
+    def _split(line: str, delimiter: str) -> list[str]:
+        line = line.lstrip("\ufeff").removeprefix("#").strip(" \n")
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return cells
+
+    def _match(self, cells: Sequence[str]) -> dict[str, str]:
+        keys = set(map(_key, cells))
+        found = {name: [h for h in headings if _key(h) in keys] for name, headings in self._columns.items()}
+        return {name: headings[0] for name, headings in found.items() if headings}
+
+    def _find_header(self, head: list[str]) -> bool:
+        for (index, line), delimiter in itertools.product(enumerate(head), _DELIMITERS):
+            cells = self._split(line, delimiter)
+            if len(self._required) == 1 and len(cells) == 1 and delimiter != ",":
+                continue  # a line of one cell says nothing of its delimiter
+            below = self._split(head[index + 1], delimiter) if index + 1 < len(head) else []
+            has_units = bool(below) and not any(map(_is_number, below)) and not self._match(below)
+            if has_units:
+                cells = [
+                    cell if _key(cell).endswith(_key(unit)) else f"{cell} {unit}"
+                    for cell, unit in zip(cells, itertools.chain(below, itertools.repeat("")), strict=False)
+                ]
+            headings = self._match(cells)
+            if not all(name in headings for name in self._required) or not headings:
+                continue
+            keys = list(map(_key, cells))
+            for name, heading in headings.items():
+                if keys.count(_key(heading)) > 1:
+                    raise InputError(f"{self.path}, line {index + 1}: two columns are headed {heading!r}")
+                self._positions[name] = keys.index(_key(heading))
+            if has_units and (lost := self._match(self._split(line, delimiter)).keys() - headings.keys()):
+                raise InputError(f"{self.path}, line {index + 2}: unknown unit of {min(lost)} in {below}")
+            self.headings, self._delimiter, self._width = headings, delimiter, len(cells)
+            self._lines_above = index + 1 + has_units
+            return True
+        return False
+
+    def _find_bare_numbers(self, head: list[str]) -> bool:
+        index, line = next(
+            ((i, line) for i, line in enumerate(head) if line.strip() and line[0] != "#"), (0, "")
+        )
+        for delimiter in _DELIMITERS:
+            cells = self._split(line, delimiter)
+            if len(cells) == len(self._columns) and all(map(_is_number, cells)):
+                self._positions = {name: position for position, name in enumerate(self._columns)}
+                self.headings = {name: headings[0] for name, headings in self._columns.items()}
+                self._delimiter, self._width, self._lines_above = delimiter, len(cells), index
+                return True
+        return False
+
+    def _describe_missing_header(self, head: list[str]) -> str:
+        index, found = max(
+            ((i, self._match(self._split(line, d))) for i, line in enumerate(head) for d in _DELIMITERS),
+            key=lambda pair: (len(pair[1]), bool(head[pair[0]].strip())),
+        )
+        missing = [name for name in self._required or self._columns if name not in found]
+        shown = " / ".join(repr(line.strip()[:80]) for line in head[index : index + 2])
+        if not missing:
+            return (
+                f"{self.path}, line {index + 2}: expected numbers, or known units, below the header: {shown}"
+            )
+        wanted = "; ".join(" or ".join(self._columns[name][:6]) for name in missing)
+        return f"{self.path}: no column headed {wanted}. From line {index + 1} it reads {shown}"
+
+    def _rows(self) -> Iterator[Row]:
+        lines: Iterator[str] = itertools.islice(self._lines(), self._lines_above, None)
+        if self._delimiter == " ":
+            lines = map(str.strip, lines)
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=False)
+        needed = 1 + max(self._positions.values())
+        previous = self._lines_above
+        try:
+            for cells in reader:
+                line, previous = previous + 1, self._lines_above + reader.line_num
+                if previous > line and cells[-1].endswith("\n"):
+                    raise InputError(f"{self.path}, line {line}: a quotation mark is never closed")
+                if not "".join(cells).strip() or cells[0].startswith(("# ", "```")):
+                    continue
+                if len(cells) > self._width and any(map(_is_number, cells[self._width :])):
+                    raise InputError(
+                        f"{self.path}, line {line}: {self._delimiter.join(cells)[:80]!r} has more values "
+                        f"than the {self._width} columns. With decimal commas, separate cells by semicolons"
+                    )
+                if len(cells) < needed and self._ends_mid_line and not self._may_be_blank:
+                    warnings.warn(f"{self.path}: cut short in line {line}, which is left out", HorWarning, 1)
+                    continue
+                yield line, cells if len(cells) >= needed else cells + [""] * needed
+        except csv.Error as error:
+            raise InputError(f"{self.path}, line {previous + 1}: not valid CSV: {error}") from None
+
+    def _decimal_mark(self) -> str:
+        """The first number that can be read one way only decides for the whole file."""
+        doubtful = None
+        numeric = [at for name, at in self._positions.items() if name not in self._text]
+        for line, cells in self._rows():
+            for text in (_tidy(cells[at]) for at in numeric):
+                if _FRACTION_OR_THOUSANDS.fullmatch(text) and ("," in text or self._delimiter in ";\t"):
+                    doubtful = doubtful or (line, text)
+                elif len(marks := [mark for mark in ".," if _number(text, mark) is not None]) == 1:
+                    return marks[0]
+        if doubtful:
+            raise InputError(
+                f"{self.path}, line {doubtful[0]}: {doubtful[1]!r} may be a fraction or thousands, and no "
+                "other number settles it. Add a decimal place, or remove the thousands separators"
+            )
+        return "."
+
+    def _convert(self, name: str, lines: list[int], cells: list[str]) -> np.ndarray:
+        if name in self._text:
+            return np.array([cell.strip() for cell in cells], dtype=object)
+        joined = "".join(cells)
+        if not self._mark and ("." in joined or "," in joined):
+            self._mark = self._decimal_mark()
+        if "_" not in joined and not (self._mark == "," and "." in joined):
+            plain = (cell.replace(",", ".") for cell in cells) if self._mark == "," else cells
+            try:
+                values = np.fromiter(map(float, plain), np.float64, len(cells))
+                if np.isfinite(values).all():
+                    return values
+            except ValueError:
+                pass
+        return np.array([self._one_number(name, *pair) for pair in zip(lines, cells, strict=True)])
+
+    def _one_number(self, name: str, line: int, cell: str) -> float:
+        text = _tidy(cell)
+        if not text and name in self._may_be_blank:
+            return math.nan
+        value = _number(text, self._mark or ".")
+        if value is not None:
+            return value
+        if not text:
+            cause = "is empty"
+        elif _is_number(text):
+            cause = f"is {text[:40]!r}, but other numbers here have {self._mark!r} as their decimal mark"
+        else:
+            cause = f"is {text[:40]!r}, not a finite number"
+        raise InputError(f"{self.path}, line {line}: {self.headings[name]} {cause}")
