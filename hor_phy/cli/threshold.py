@@ -69,7 +69,7 @@ def command(
             | {"at_paper_threshold": _figures(at_papers), "paper_formula": _figures(promised)}
         )
         return
-    print(f"A radiometer on {count:,} samples of {waveform} signals, with csi_model = {scenario.csi_model}.")
+    print(f"A radiometer with n = {count:,}, {waveform} signals and csi_model = {scenario.csi_model}.")
     if averaged:
         print(f"Averaged over {' and '.join(averaged)}, as they are in relayed slots.")
     print()

@@ -171,12 +171,14 @@ class _Design:
         sides = []
         for cell in self.cells:
             loss = cell.tally.estimate(figure)
-            weight = cell.weight * (p_ready.value if cell.ready else 1.0 - p_ready.value)
-            value += weight * loss.value
+            value += cell.weight * loss.value * (p_ready.value if cell.ready else 1.0 - p_ready.value)
             slope += cell.weight * loss.value * (1 if cell.ready else -1)
-            sides.append((weight * loss.down, weight * loss.up))
-        down, up = (p_ready.down, p_ready.up) if slope > 0 else (p_ready.up, p_ready.down)
-        down, up = abs(slope) * down, abs(slope) * up
+            most = cell.weight * (p_ready.high if cell.ready else 1.0 - p_ready.low)
+            sides.append((most * loss.down, most * loss.up))
+        # What p_ready's own interval does, at the steepest slopes that the cells allow.
+        doubt = math.hypot(*(cell.weight * cell.tally.estimate(figure).reach for cell in self.cells))
+        down = max((slope + doubt) * p_ready.down, (doubt - slope) * p_ready.up)
+        up = max((slope + doubt) * p_ready.up, (doubt - slope) * p_ready.down)
         # The model loses no slot above the last edge, and no run could bound that stratum at 1e-6.
         # So it widens the interval only once a loss has been seen there.
         if self.battery.clear.lost[figure]:

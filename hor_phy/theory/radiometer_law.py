@@ -215,13 +215,18 @@ def _law(what: int, slot: _Slot, t_w: float) -> float:
     # The noise levels at which t meets the top of T's range, and each side of its sharp lower edge.
     power, most_noise_w = slot.relay_w + slot.covert_w, slot.noise_w * math.exp(slot.noise_reach)
     least, most = _gain_at(slot, -_RICE_REACH), _gain_at(slot, _RICE_REACH)
-    blur_least = math.sqrt(_sample_variance(slot, most_noise_w, least) / slot.samples)
-    blur_most = math.sqrt(_sample_variance(slot, most_noise_w, most) / slot.samples)
     edge_w = t_w - slot.source_w - power * least
+    at_edge_w, beyond_w = min(max(edge_w, 0.0), most_noise_w), most_noise_w
+    for _ in range(4):  # T's blur grows with the noise level that is sought
+        blur_w = math.sqrt(
+            _sample_variance(slot, min(max(beyond_w, 0.0), most_noise_w), least) / slot.samples
+        )
+        beyond_w = edge_w + _SIGMAS * blur_w
+    reach = _upper_sigmas(slot) / math.sqrt(slot.samples)
     cuts_w = (
-        t_w - slot.source_w - power * most - _upper_sigmas(slot) * blur_most,
-        edge_w - _upper_sigmas(slot) * blur_least,
-        edge_w + _SIGMAS * blur_least if slot.samples > _SIGMAS**2 else max(most_noise_w, edge_w),
+        t_w - slot.source_w - power * most - reach * math.sqrt(_sample_variance(slot, at_edge_w, most)),
+        edge_w - reach * math.sqrt(_sample_variance(slot, at_edge_w, least)),
+        beyond_w,
     )
     if what == BELOW:
         total = slot.noise_reach + _log_noise(slot, cuts_w[0])
@@ -273,7 +278,8 @@ def _threshold(quiet: _Slot, covert: _Slot, rate: float) -> float:
     mean0, deviation0 = _mean_and_deviation(quiet)
     mean1, deviation1 = _mean_and_deviation(covert)
     if deviation0 <= 1e-14 * mean0:
-        return mean0 * (1 + 1e-12) if rate > 0 else (mean0 + mean1) / 2
+        both_constant = deviation1 <= 1e-14 * mean1
+        return (mean0 + mean1) / 2 if both_constant and rate == 0 else mean0 * (1 + 1e-12)
     if rate == 0 and mean1 == mean0:
         return mean0
     a = mean0 + (mean1 - mean0) * deviation0 / (deviation0 + deviation1)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import gammaincinv, stdtrit
 
 Z_95 = 1.959964
 _BATCHES = 32
@@ -32,7 +32,13 @@ class Estimate:
         pull = z * z / trials
         centre = (share + pull / 2) / (1 + pull)
         reach = math.sqrt(pull * share * (1 - share) + pull * pull / 4) / (1 + pull)
-        return cls(share, centre - reach if share > 0 else 0.0, centre + reach if share < 1 else 1.0)
+        low, high = centre - reach, centre + reach
+        # Within three events of either end that is too narrow, and Poisson's bound takes over.
+        if share * trials < 3.5:
+            low = min(low, gammaincinv(share * trials, 0.05) / trials) if share > 0 else 0.0
+        if (1 - share) * trials < 3.5:
+            high = max(high, 1 - gammaincinv((1 - share) * trials, 0.05) / trials) if share < 1 else 1.0
+        return cls(share, float(low), float(high))
 
     @property
     def down(self) -> float:
