@@ -5,6 +5,7 @@ import json
 import math
 import os
 import sys
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -41,8 +42,7 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:
-    """A small text file, whatever its encoding, with every line ending as LF."""
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -50,6 +50,12 @@ def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes")
+    return data
+
+
+def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:
+    """A small text file, whatever its encoding, with every line ending as LF."""
+    data = read_bytes(path, max_bytes)
     text = data.decode(detect_encoding(data), errors="replace").lstrip("\ufeff")
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
@@ -114,6 +120,11 @@ def replace_text(path: Path, text: str) -> None:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def dated_folder(name: str) -> Path:
+    """Where results go when the user names no folder."""
+    return Path("runs") / f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
 
 
 def make_new_folder(path: Path) -> None:

@@ -9,6 +9,9 @@ R's pilot comes last, so it cannot collide with S whatever the relay's latency t
 """
 
 from dataclasses import dataclass
+from typing import Literal
+
+Transmitter = Literal["source", "relay"]
 
 
 @dataclass(frozen=True)
@@ -46,3 +49,13 @@ class Frame:
     @property
     def overlap_symbols(self) -> int:
         return self.data_symbols - self.delay_symbols
+
+    def data(self, transmitter: Transmitter) -> slice:
+        return self.source_data if transmitter == "source" else self.relay_data
+
+    def pilot(self, transmitter: Transmitter) -> slice:
+        return self.source_pilot if transmitter == "source" else self.relay_pilot
+
+    def codeword(self, transmitter: Transmitter, index: int, symbols: int) -> slice:
+        start = self.data(transmitter).start + index * symbols
+        return slice(start, start + symbols)

@@ -1,12 +1,10 @@
 """What a receiver heard, as seen on the clock and carrier of each transmitter."""
 
-from typing import Literal, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from hor_phy.dsp.frame import Frame
-
-Transmitter = Literal["source", "relay"]
+from hor_phy.dsp.frame import Frame, Transmitter
 
 
 class Reception(Protocol):

@@ -1,6 +1,7 @@
 """What passes between the nodes: bursts of samples, protocol messages, and entries for the log."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal
@@ -50,6 +51,10 @@ class Burst:
     @property
     def span(self) -> slice:
         return slice(self.offset, self.offset + self.samples.shape[1])
+
+    def entry(self, part: str, **columns: Any) -> "Entry":
+        """Columns of the log for the slots of this burst, with its fault."""
+        return Entry(part, self.first_slot, len(self.samples), {"invalid": self.fault, **columns})
 
     def header(self) -> dict[str, Any]:
         """Everything but the samples, fit for JSON."""
@@ -105,4 +110,36 @@ class Entry:
     columns: dict[str, Any]
 
 
-Output = Burst | Message | Entry
+@dataclass(frozen=True)
+class Routed:
+    """A burst for one of several outputs. A bare Burst goes to the first."""
+
+    port: int
+    burst: Burst
+
+
+COVERT_FILE = "covert_received.bin"
+
+
+@dataclass(frozen=True)
+class File:
+    """Something that a node recovered, for the run folder."""
+
+    name: str
+    content: bytes
+
+
+Output = Burst | Routed | Message | Entry | File
+
+
+class Node:
+    """Anything that answers bursts and messages. Only one of its methods runs at a time."""
+
+    def start(self) -> Iterable[Output]:
+        return ()
+
+    def hear(self, burst: Burst, port: int = 0) -> Iterable[Output]:
+        return ()
+
+    def read(self, message: Message) -> Iterable[Output]:
+        return ()

@@ -1,0 +1,90 @@
+"""Block fading: each link's gain in each slot, fixed by the seed and the slot's number alone."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hor_phy.dsp.randomness import complex_normal, stream_key, uniform
+from hor_phy.nodes.protocol import Entry
+from hor_phy.plan import RunPlan
+from hor_phy.scenario import LINKS
+from hor_phy.theory.fading import GainLaw, direct_share_below
+from hor_phy.units import db_to_ratio, ratio_to_db, w_to_dbm
+
+_RD = LINKS.index("rd")
+
+
+@dataclass(frozen=True)
+class Gains:
+    """The channel in consecutive slots. Only the air, a front end that imposes it, and the log see this."""
+
+    first_slot: int
+    h: dict[str, np.ndarray]  # by link; `rr` is before the analogue canceller's k
+    h_rd_hat: np.ndarray
+    destination_noise_w: np.ndarray  # in a relayed slot; off nominal by up to `noise_uncertainty_db`
+    nominal_noise_w: float
+
+    def warden_side(self) -> dict[str, Any]:
+        """The paper's side information, for `Burst.side["warden"]`."""
+        return {
+            "gain_sd": (np.abs(self.h["sd"]) ** 2).tolist(),
+            "known_gain_rd": (np.abs(self.h_rd_hat) ** 2).tolist(),
+            "noise_w": self.nominal_noise_w,
+        }
+
+    def truth(self, relayed: bool) -> Entry:
+        columns = {f"true_gain_{link}_db": ratio_to_db(np.abs(self.h[link]) ** 2) for link in LINKS[:4]}
+        if relayed:
+            columns["true_destination_noise_dbm"] = w_to_dbm(self.destination_noise_w)
+        return Entry("truth", self.first_slot, len(self.h_rd_hat), columns)
+
+
+class Fading:
+    def __init__(self, plan: RunPlan) -> None:
+        self._plan = plan
+        scenario = plan.scenario
+        self._scatter_key = stream_key(plan.seed, "fading")
+        self._uniform_key = stream_key(plan.seed, "fading phases and levels")
+        self._mean_amplitudes = np.sqrt([scenario.mean_gain(link) for link in LINKS])
+        # The last draw is h̃; the others are what the links hold besides.
+        self._scatter_amplitudes = self._mean_amplitudes * math.sqrt(scenario.scattered_share)
+        self._scatter_amplitudes[_RD] *= math.sqrt(1 - scenario.csi_error)
+        self._sd_quantiles = plan.sd_quantiles
+        if plan.kind == "warden" and not plan.sd_quantiles and scenario.scattered_share:
+            # A warden sees relayed slots only, and those are the ones with a weak direct link.
+            self._sd_quantiles = (0.0, direct_share_below(scenario, scenario.snr_threshold))
+
+    def draw(self, first_slot: int, count: int) -> Gains:
+        plan, scenario = self._plan, self._plan.scenario
+        slots, links = np.arange(first_slot, first_slot + count), len(LINKS)
+        scatter = complex_normal(self._scatter_key, slots, links + 1)
+        draws = uniform(self._uniform_key, slots, links + 2)
+        h = scatter[:, :links] * self._scatter_amplitudes
+        if scenario.scattered_share < 1:
+            # Free-running oscillators give even a line of sight a new phase in every slot.
+            line_of_sight = self._mean_amplitudes * math.sqrt(1 - scenario.scattered_share)
+            h += line_of_sight * np.exp(2j * np.pi * draws[:, :links])
+        gains = dict(zip(LINKS, h.T, strict=True))
+
+        if plan.h_sd:
+            gains["sd"] = np.full(count, complex(*plan.h_sd))
+        elif self._sd_quantiles and scenario.scattered_share:
+            low, high = self._sd_quantiles
+            gain = GainLaw.of_link(scenario, "sd").quantile(low + (high - low) * draws[:, links])
+            gains["sd"] = _with_gain(gains["sd"], gain)
+
+        known = np.full(count, complex(*plan.h_rd_hat)) if plan.h_rd_hat else gains["rd"]
+        unknown = scatter[:, links] * math.sqrt(scenario.unknown_gain_rd)
+        gains["rd"] = known + unknown
+        if scenario.csi_model == "paper":
+            gains["rd"] = _with_gain(gains["rd"], np.abs(known) ** 2 + np.abs(unknown) ** 2)
+
+        noise_error = db_to_ratio(scenario.noise_uncertainty_db * (2 * draws[:, links + 1] - 1))
+        noise_w = scenario.destination_noise_w
+        return Gains(first_slot, gains, known, noise_w * noise_error, noise_w)
+
+
+def _with_gain(h: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    return np.sqrt(gain) * np.exp(1j * np.angle(h))

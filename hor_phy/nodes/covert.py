@@ -1,0 +1,37 @@
+"""C, the covert receiver: subtracts S and R where it can, then despreads the overlay with its key."""
+
+import math
+from collections.abc import Iterator
+
+from hor_phy.dsp.fountain import PACKET_BITS
+from hor_phy.dsp.overlay import OverlayReceiver
+from hor_phy.nodes.combining import Pilots, decode_successively
+from hor_phy.nodes.phy import Phy
+from hor_phy.nodes.protocol import COVERT_FILE, Burst, File, Kind, Node, Output
+from hor_phy.plan import RunPlan
+
+
+class CovertReceiver(Node):
+    def __init__(self, plan: RunPlan, key: str) -> None:
+        self._phy = Phy(plan)
+        self._overlay_amplitude = math.sqrt(plan.scenario.covert_ratio)
+        self._receiver = OverlayReceiver(key, plan.scenario.covert_spreading, self._phy.frame.data_symbols)
+
+    def hear(self, burst: Burst, port: int = 0) -> Iterator[Output]:
+        if burst.kind != Kind.RELAYED:
+            yield burst.entry("covert")
+            return
+        phy, receiver = self._phy, self._receiver
+        reception = phy.receive(burst)
+        pilots = Pilots.measure(phy, reception)
+        decode_successively(phy, reception, pilots)
+        chips = reception.symbols("relay", phy.frame.relay_data)
+        had_file = receiver.content is not None
+        passed = receiver.receive(burst.slots, chips, self._overlay_amplitude * pilots.relay)
+        if receiver.content is not None and not had_file:
+            yield File(COVERT_FILE, receiver.content)
+        yield burst.entry(
+            "covert",
+            covert_bits=passed * PACKET_BITS,
+            covert_packet_errors=receiver.packets_per_slot - passed,
+        )

@@ -1,0 +1,86 @@
+"""D: measures the direct link and answers, decodes, and watches relayed slots for an overlay."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hor_phy.dsp.estimation import mean_power
+from hor_phy.dsp.reception import Reception
+from hor_phy.nodes import protocol
+from hor_phy.nodes.combining import Pilots, decode_successively, residual_w
+from hor_phy.nodes.phy import Phy, checksums
+from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
+from hor_phy.nodes.warden import Warden
+from hor_phy.plan import RunPlan
+from hor_phy.units import ratio_to_db, w_to_dbm
+
+
+class Destination(Node):
+    def __init__(self, plan: RunPlan) -> None:
+        self._plan = plan
+        self._phy = Phy(plan)
+        self.warden = Warden(plan, self._phy)
+
+    def hear(self, burst: Burst, port: int = 0) -> Iterator[Output]:
+        reception = self._phy.receive(burst)
+        if burst.kind == Kind.SOUNDING:
+            yield from self._answer(burst, reception)
+        elif burst.kind == Kind.RELAYED:
+            yield burst.entry("destination", **self._relayed(reception, burst.side.get("warden")))
+        else:
+            data = reception.symbols("source", self._phy.frame.source_data)
+            columns = self._direct(reception, data) if burst.kind == Kind.DIRECT else {"slot_error": True}
+            yield burst.entry("destination", destination_rx_dbm=w_to_dbm(mean_power(data)), **columns)
+
+    def _answer(self, burst: Burst, reception: Reception) -> Iterator[Output]:
+        gain, noise_w = self._phy.estimate(reception, "source")
+        snr = np.abs(gain) ** 2 / noise_w
+        strong = (snr >= self._plan.scenario.snr_threshold) & (self._plan.kind != "warden")
+        bits = [protocol.STRONG_FEEDBACK if flag else protocol.WEAK_FEEDBACK for flag in strong]
+        yield Message("feedback", burst.slots.tolist(), bits)
+        yield burst.entry(
+            "sounding",
+            feedback_bits=strong,
+            snr_sd_db=ratio_to_db(snr),
+            destination_noise_dbm=w_to_dbm(noise_w),
+        )
+
+    def _direct(self, reception: Reception, data: np.ndarray) -> dict[str, Any]:
+        phy = self._phy
+        gain, noise_w = phy.estimate(reception, "source")
+        codewords = (data * phy.covers.conj().ravel()).reshape(-1, phy.codec.symbols)
+        decoded = phy.codec.decode(codewords, gain.repeat(phy.codewords), noise_w.repeat(phy.codewords))
+        return _outcome(decoded.payload.reshape(len(data), -1), decoded.crc_ok.reshape(len(data), -1))
+
+    def _relayed(self, reception: Reception, side: dict[str, Any] | None) -> dict[str, Any]:
+        phy, frame = self._phy, self._phy.frame
+        pilots = Pilots.measure(phy, reception)
+        columns = self.warden.radiometers(reception, pilots, side)
+        columns["destination_rx_dbm"] = w_to_dbm(columns["t_w"])
+        if not phy.is_coded:
+            return columns
+
+        # Noise and overlay together, which D cannot tell apart: what R's lone tail holds beyond its signal.
+        tail = slice(frame.relay_data.stop - max(reception.delay_symbols, 1), frame.relay_data.stop)
+        floor_w = np.maximum(
+            mean_power(reception.symbols("relay", tail)) - pilots.relay_w, pilots.noise_w / 2
+        )
+        combined = decode_successively(phy, reception, pilots)
+        left_w = residual_w(phy, reception, combined)
+        floor_w = np.where(np.isnan(left_w), floor_w, np.maximum(left_w, 1e-30))
+        return (
+            columns
+            | _outcome(combined.payload, combined.crc_ok)
+            | {
+                "sinr_sd_db": ratio_to_db(pilots.source_w / floor_w),
+                "sinr_rd_db": ratio_to_db(pilots.relay_w / floor_w),
+                "cleared_codewords": combined.cleared.sum(axis=1),
+                "residual_ratio": self.warden.residual_ratio(left_w, pilots),
+            }
+        )
+
+
+def _outcome(payload: np.ndarray, crc_ok: np.ndarray) -> dict[str, Any]:
+    failures = (~crc_ok).sum(axis=1)
+    return {"crc_failures": failures, "slot_error": failures > 0, "payload_crc32": checksums(payload)}

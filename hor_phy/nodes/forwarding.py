@@ -1,0 +1,113 @@
+"""R within relayed slots: it decodes each codeword as it arrives, and sends it on while it hears the next."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hor_phy.dsp.estimation import add_scaled_rows, fit_gain, mean_power
+from hor_phy.dsp.randomness import add_noise, stream_key
+from hor_phy.nodes.phy import Phy, checksums
+from hor_phy.nodes.protocol import Burst, Fault, Kind
+from hor_phy.scenario import Scenario
+from hor_phy.units import db_to_ratio, ratio_to_db, w_to_dbm
+
+
+class Forwarding:
+    """One or more relayed slots side by side, from their first sample to the end of S's data."""
+
+    def __init__(
+        self, scenario: Scenario, phy: Phy, seed: int, slots: np.ndarray, overlay: np.ndarray
+    ) -> None:
+        """`overlay` is (slots, data symbols) of unit power under H1, and zero under H0."""
+        self._scenario, self._phy, self._seed, self._slots = scenario, phy, seed, slots
+        self._overlay = overlay
+        shape = (len(slots), phy.frame.payload_symbols)
+        self._antenna = np.zeros(shape, np.complex64)
+        self._sent = np.zeros(shape, np.complex64)
+        self._heard_symbols = 0
+        self._forwarded_symbols = 0
+        self._gain = np.zeros(len(slots), np.complex128)
+        self._noise_w = np.zeros(len(slots))
+        self._guesses: list[np.ndarray] = []
+        self._passed: list[np.ndarray] = []
+        self._interference_w: list[np.ndarray] = []
+        self.fault = Fault.NONE
+
+    @property
+    def is_complete(self) -> bool:
+        return self._heard_symbols >= self._phy.frame.source_data.stop
+
+    def hear(self, burst: Burst) -> Iterator[Burst]:
+        """Take the next piece of the slots, and give whatever can now be sent."""
+        phy, frame = self._phy, self._phy.frame
+        self._antenna[:, burst.span] = burst.samples
+        self._heard_symbols = burst.span.stop
+        self.fault = max(self.fault, burst.fault)
+        if not phy.is_coded:
+            if not self._forwarded_symbols:
+                key = stream_key(self._seed, "relay symbols")
+                yield self._transmit(phy.random_symbols(key, self._slots, frame.data_symbols))
+            return
+        while (index := len(self._passed)) < phy.codewords:
+            if frame.codeword("source", index, phy.codec.symbols).stop > self._heard_symbols:
+                return
+            yield self._transmit(self._decode(index))
+
+    def _split(self, span: slice) -> np.ndarray:
+        """The decoder's branch. Splitting samples also scales the receiver's noise, which is put back."""
+        split = self._scenario.power_split
+        branch = self._antenna[:, span] * np.float32(math.sqrt(1 - split))
+        key = stream_key(self._seed, "relay splitter")
+        return add_noise(branch, key, self._slots, split * self._scenario.relay_noise_w, span.start)
+
+    def _decode(self, index: int) -> np.ndarray:
+        """The best guess at one codeword, encoded again."""
+        phy = self._phy
+        if index == 0:
+            self._gain, self._noise_w = fit_gain(self._split(phy.frame.source_pilot), phy.pilots["source"])
+        span = phy.frame.codeword("source", index, phy.codec.symbols)
+        heard = self._split(span)
+        if self._scenario.digital_cancellation_db:
+            loop_gain, _ = fit_gain(heard, self._sent[:, span])
+            removed = 1 - math.sqrt(db_to_ratio(-self._scenario.digital_cancellation_db))
+            add_scaled_rows(heard, self._sent[:, span], -removed * loop_gain)
+        interference_w = np.maximum(mean_power(heard) - np.abs(self._gain) ** 2, self._noise_w)
+        decoded = phy.decode(heard, index, self._gain, interference_w)
+        symbols = phy.codec.reencode(decoded) * phy.covers[index]
+        # A codeword that is known gives a far finer estimate than a difference of powers.
+        self._interference_w.append(np.where(decoded.crc_ok, fit_gain(heard, symbols)[1], interference_w))
+        self._passed.append(decoded.crc_ok)
+        self._guesses.append(decoded.payload)
+        return symbols
+
+    def _transmit(self, symbols: np.ndarray) -> Burst:
+        frame, scenario = self._phy.frame, self._scenario
+        amplitude = np.float32(math.sqrt(scenario.relay_power_w))
+        done = slice(self._forwarded_symbols, self._forwarded_symbols + symbols.shape[1])
+        start, stop = frame.relay_data.start + done.start, frame.relay_data.start + done.stop
+        covert_amplitude = np.float32(math.sqrt(scenario.covert_power_w))
+        self._sent[:, start:stop] = amplitude * symbols + covert_amplitude * self._overlay[:, done]
+        self._forwarded_symbols = done.stop
+        if done.stop == frame.data_symbols:
+            self._sent[:, frame.relay_pilot] = amplitude * self._phy.pilots["relay"]
+            stop = frame.relay_pilot.stop
+        return Burst(Kind.RELAYED, int(self._slots[0]), self._sent[:, start:stop].copy(), start)
+
+    def antenna_w(self) -> np.ndarray:
+        """The power at the antenna while S and R both transmit."""
+        frame = self._phy.frame
+        return mean_power(self._antenna[:, frame.relay_data.start : frame.source_data.stop])
+
+    def columns(self) -> dict[str, Any]:
+        columns = {"relay_tx_dbm": w_to_dbm(mean_power(self._sent[:, self._phy.frame.relay_data]))}
+        if not self._phy.is_coded:
+            return columns
+        under_own_signal = self._interference_w[self._scenario.relay_delay_codewords :]
+        interference_w = sum(under_own_signal) / len(under_own_signal)
+        return columns | {
+            "sinr_relay_db": ratio_to_db(np.abs(self._gain) ** 2 / interference_w),
+            "relay_crc_failures": self._phy.codewords - np.sum(self._passed, axis=0),
+            "relay_payload_crc32": checksums(np.hstack(self._guesses)),
+        }

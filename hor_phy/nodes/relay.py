@@ -1,0 +1,106 @@
+"""R: harvests from the samples that it hears, keeps the battery, answers S, and forwards when asked."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hor_phy.dsp.estimation import mean_power
+from hor_phy.dsp.overlay import OverlaySender
+from hor_phy.dsp.randomness import stream_key, uniform
+from hor_phy.nodes import protocol
+from hor_phy.nodes.battery import Battery
+from hor_phy.nodes.forwarding import Forwarding
+from hor_phy.nodes.phy import Phy
+from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
+from hor_phy.plan import RunPlan
+from hor_phy.units import w_to_dbm
+
+
+class Relay(Node):
+    def __init__(self, plan: RunPlan) -> None:
+        self.scenario = plan.scenario
+        self._plan = plan
+        self._phy = Phy(plan)
+        self._battery = Battery(plan.scenario)
+        self._forwarding: Forwarding | None = None
+        self._next_slot = 0
+        self._asked: deque[int] = deque()  # weak slots that await an answer
+        self._promised: deque[int] = deque()  # slots answered "ready" and not yet paid for
+        self._sender = None
+        if file := plan.covert_file:
+            spreading = plan.scenario.covert_spreading
+            self._sender = OverlaySender(file.key, spreading, self._phy.frame.data_symbols, file.content)
+
+    def read(self, message: Message) -> Iterator[Output]:
+        if message.topic == "notice":
+            pairs = zip(message.slots, message.bits, strict=True)
+            self._asked.extend(slot for slot, bits in pairs if bits == protocol.WEAK_NOTICE)
+            yield from self._answer()
+
+    def hear(self, burst: Burst, port: int = 0) -> Iterator[Output]:
+        if burst.kind == Kind.SOUNDING:
+            return
+        if burst.kind != Kind.RELAYED:
+            antenna_w = mean_power(burst.samples[:, self._phy.frame.source_data])
+            yield from self._close(burst, antenna_w, {})
+            return
+        if self._forwarding is None:
+            overlay = self._overlay(burst.slots)
+            self._forwarding = Forwarding(self.scenario, self._phy, self._plan.seed, burst.slots, overlay)
+        forwarding = self._forwarding
+        yield from forwarding.hear(burst)
+        if forwarding.is_complete:
+            self._forwarding = None
+            columns = {"true_covert": self._is_covert(burst.slots), "invalid": forwarding.fault}
+            yield from self._close(burst, forwarding.antenna_w(), forwarding.columns() | columns)
+
+    def _is_covert(self, slots: np.ndarray) -> np.ndarray:
+        if self._plan.kind == "warden":
+            return slots % 2 == 1
+        return (
+            uniform(stream_key(self._plan.seed, "relay hypothesis"), slots, 1)[:, 0]
+            < self.scenario.covert_prior
+        )
+
+    def _overlay(self, slots: np.ndarray) -> np.ndarray:
+        overlay = np.zeros((len(slots), self._phy.frame.data_symbols), np.complex64)
+        covert = self._is_covert(slots)
+        if covert.any() and self._sender:
+            overlay[covert] = self._sender.chips(slots[covert])
+        elif covert.any():
+            key = stream_key(self._plan.seed, "relay overlay")
+            overlay[covert] = self._phy.random_symbols(key, slots[covert], overlay.shape[1])
+        return overlay
+
+    def _close(self, burst: Burst, antenna_w: np.ndarray, columns: dict[str, Any]) -> Iterator[Output]:
+        """Harvest, settle the battery, and answer for the slots that this makes certain."""
+        scenario, relayed = self.scenario, burst.kind == Kind.RELAYED
+        # An SDR has no rectifier: its input is the measured power less the receiver's own noise floor.
+        signal_w = np.maximum(antenna_w - scenario.relay_noise_w, 0.0)
+        input_w = scenario.power_split * signal_w if relayed else signal_w
+        harvested_j = scenario.harvested_w(input_w) * scenario.slot_time_s
+        if self._plan.forced_readiness is None and not self._plan.relayed_only:
+            columns |= self._battery.forward(harvested_j) if relayed else self._battery.charge(harvested_j)
+        self._next_slot = burst.first_slot + len(antenna_w)
+        while self._promised and self._promised[0] < self._next_slot:
+            self._promised.popleft()
+        yield from self._answer()
+        yield burst.entry("relay", relay_rx_dbm=w_to_dbm(antenna_w), harvested_j=harvested_j, **columns)
+
+    def _answer(self) -> Iterator[Output]:
+        """Answer each weak slot as soon as no harvest before it could change the answer."""
+        slots, bits = [], []
+        while self._asked:
+            ready = self._plan.forced_readiness
+            if ready is None:
+                ready = self._battery.is_ready(after_relayed_slots=len(self._promised))
+                if not ready and self._asked[0] > self._next_slot:
+                    break
+            slots.append(self._asked.popleft())
+            bits.append(protocol.READY if ready else protocol.NOT_READY)
+            if ready:
+                self._promised.append(slots[-1])
+        if slots:
+            yield Message("readiness", slots, bits)

@@ -1,0 +1,106 @@
+"""Everything that fixes a run. The nodes, the air and the analysis all start from it."""
+
+import base64
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from hor_phy.scenario import MAX_WARDEN_SAMPLES, Scenario
+from hor_phy.settings import Settings
+
+MAX_SLOTS = 1_000_000_000
+MAX_COVERT_BYTES = 1 << 16
+
+
+class CovertFile(Settings):
+    """A file that R sends in its overlay, and the key that each end holds."""
+
+    content_base64: str = Field(max_length=4 * (MAX_COVERT_BYTES + 2) // 3)
+    key: str
+    receiver_key: str
+
+    @classmethod
+    def of(cls, content: bytes, key: str, receiver_key: str | None = None) -> "CovertFile":
+        receiver_key = key if receiver_key is None else receiver_key
+        return cls(content_base64=base64.b64encode(content).decode(), key=key, receiver_key=receiver_key)
+
+    @property
+    def content(self) -> bytes:
+        return base64.b64decode(self.content_base64)
+
+
+class RunPlan(Settings):
+    scenario: Scenario
+    slots: int = Field(ge=1, le=MAX_SLOTS)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+
+    # A warden run relays every slot, and carries the overlay in the odd ones.
+    kind: Literal["run", "warden"] = "run"
+    waveform: Literal["coded", "gaussian", "qpsk"] = "coded"
+    trial_samples: int = Field(default=1000, ge=1, le=MAX_WARDEN_SAMPLES)  # the overlap of an uncoded frame
+    h_sd: tuple[float, float] | None = None  # real and imaginary parts; None draws it anew in each slot
+    h_rd_hat: tuple[float, float] | None = None
+    covert_file: CovertFile | None = None
+
+    # For stratified sampling: R's answer is forced, and g_SD comes from between two quantiles of its law.
+    relay_policy: Literal["battery", "always_ready", "never_ready"] = "battery"
+    sd_quantiles: tuple[float, float] | None = None
+
+    batch_slots: int | None = Field(default=None, ge=1, le=4096)  # sounded at a time; no result depends on it
+    batches_ahead: int = Field(default=4, ge=1, le=16)
+    relayed_only: bool = False  # the other slots were not recorded
+    uncertainty_db: dict[str, float] = Field(default_factory=dict)  # one standard deviation, by scenario key
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> "RunPlan":
+        if self.kind == "run" and self.scenario.csi_model == "paper":
+            raise ValueError(
+                "csi_model = 'paper' changes the law of g_RD, so it serves warden experiments only"
+            )
+        if self.kind == "run" and (self.waveform != "coded" or self.h_sd or self.h_rd_hat):
+            raise ValueError("waveform, h_sd and h_rd_hat apply to warden runs only")
+        if self.waveform != "coded" and self.scenario.warden == "cancelling":
+            raise ValueError("warden = 'cancelling' decodes what it subtracts, so it needs --waveform coded")
+        if self.waveform != "coded" and self.covert_file is not None:
+            raise ValueError("a covert file needs --waveform coded")
+        if self.sd_quantiles and not 0 <= self.sd_quantiles[0] < self.sd_quantiles[1] <= 1:
+            raise ValueError("sd_quantiles must rise, from 0 to 1")
+        return self
+
+    def with_values(self, **changes: Any) -> "RunPlan":
+        return RunPlan.checked(dict(self) | changes)
+
+    @property
+    def forced_readiness(self) -> bool | None:
+        """R's answer in every weak slot, or None where its battery decides."""
+        if self.kind == "warden":
+            return True
+        return None if self.relay_policy == "battery" else self.relay_policy == "always_ready"
+
+    @property
+    def follows_the_protocol(self) -> bool:
+        """Whether the slots are a fair sample of the link, so that its outage figures apply."""
+        return self.forced_readiness is None and self.sd_quantiles is None and not self.relayed_only
+
+
+def warden_plan(
+    scenario: Scenario,
+    trials: int,
+    *,
+    seed: int = 0,
+    waveform: str | None = None,
+    samples: int | None = None,
+    h_sd: complex | None = None,
+    h_rd_hat: complex | None = None,
+    covert_file: CovertFile | None = None,
+) -> RunPlan:
+    """A run of relayed slots only, `trials` under each hypothesis."""
+    needs_code = covert_file is not None or scenario.warden == "cancelling"
+    settings: dict[str, Any] = {"waveform": waveform or ("coded" if needs_code else "gaussian")}
+    samples = samples or scenario.warden_samples
+    if samples and settings["waveform"] != "coded":
+        settings["trial_samples"] = samples
+    for name, gain in (("h_sd", h_sd), ("h_rd_hat", h_rd_hat)):
+        settings[name] = None if gain is None else (gain.real, gain.imag)
+    settings |= {"kind": "warden", "slots": 2 * trials, "seed": seed, "covert_file": covert_file}
+    return RunPlan.checked(settings | {"scenario": scenario.with_values(warden_samples=samples)})
