@@ -1,0 +1,97 @@
+"""What the blocks of one flowgraph share: the plan, the log, and the way the run ends."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from hor_phy.errors import HorError, RunError
+from hor_phy.nodes.protocol import Burst, Entry, File, Message
+from hor_phy.plan import RunPlan
+from hor_phy.records.slot_log import RowJoiner, Rows
+
+STALL_LIMIT_S = 180.0  # longer than any compilation
+
+
+class Tap:
+    """Sees what the nodes receive and log, in the node's own thread. Override what you need."""
+
+    def heard(self, node: str, burst: Burst) -> None:
+        """A burst, before the node acts on it."""
+
+    def read(self, node: str, message: Message) -> None:
+        """A protocol message, before the node acts on it."""
+
+    def logged(self, entry: Entry) -> None:
+        """An entry for the log, from a node, the air or a front end."""
+
+    def close(self) -> None:
+        """The flowgraph has stopped, however that came about."""
+
+
+class Session:
+    def __init__(
+        self,
+        plan: RunPlan,
+        parts: Iterable[str],
+        deliver: Callable[[Rows], None],
+        folder: Path | None = None,
+        taps: Iterable[Tap] = (),
+    ) -> None:
+        """`parts` are those of the log that make a row whole; entries of any other part are left out."""
+        self.plan = plan
+        self.folder = folder
+        self.taps = list(taps)
+        self.rows = RowJoiner(parts, plan.slots, deliver)
+        self.ended = threading.Event()
+        self.error: HorError | None = None
+        self.stall_limit_s = STALL_LIMIT_S
+        self._on_end: list[Callable[[], None]] = []
+        self._started_at: float | None = None
+        self._active_at = time.monotonic()
+
+    @property
+    def wall_time_s(self) -> float:
+        """From the first thing that a node did to the last."""
+        return 0.0 if self._started_at is None else self._active_at - self._started_at
+
+    def note_activity(self) -> None:
+        if not self.ended.is_set():
+            self._active_at = time.monotonic()
+            self._started_at = self._started_at or self._active_at
+
+    def check_for_stall(self) -> None:
+        if self._started_at is not None and time.monotonic() - self._active_at > self.stall_limit_s:
+            stalled = f"nothing moved for {self.stall_limit_s:g} s after slot {self.rows.slots_done}"
+            self.fail("the flowgraph", RunError(f"{stalled}; is every block and control port connected?"))
+
+    def log(self, entry: Entry) -> None:
+        for tap in self.taps:
+            tap.logged(entry)
+        self.rows.add(entry)
+        self.note_activity()
+        if self.rows.slots_done >= self.plan.slots:
+            self.end()
+
+    def keep(self, file: File) -> None:
+        if self.folder is not None:
+            (self.folder / file.name).write_bytes(file.content)
+
+    def fail(self, place: str, cause: Exception) -> None:
+        """End the run. GNU Radio would only log an exception from a block, and then hang."""
+        if self.error is None and not self.ended.is_set():
+            if isinstance(cause, HorError):
+                self.error = cause
+            else:
+                self.error = RunError(f"{place} failed: {type(cause).__name__}: {cause}")
+                self.error.__cause__ = cause
+        self.end()
+
+    def at_end(self, callback: Callable[[], None]) -> None:
+        self._on_end.append(callback)
+
+    def end(self) -> None:
+        if not self.ended.is_set():
+            self.ended.set()
+            for callback in self._on_end:
+                callback()

@@ -1,0 +1,137 @@
+"""Bursts as GNU Radio streams: complex samples, with the header in a tag on each burst's first sample."""
+
+import json
+import threading
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from hor_phy.blocks.session import Session
+from hor_phy.errors import RunError
+from hor_phy.nodes.protocol import Burst
+
+BURST_TAG = pmt.intern("hor_burst")
+BUFFER_SAMPLES = 1 << 18  # with the default buffers, Python blocks spend their time being called
+BACKLOG_SAMPLES = 1 << 20
+WORK_DONE = -1
+_IDLE_S = 0.2  # `work` must return now and then, or the scheduler could never stop the block
+
+
+def bytes_to_pmt(data: bytes) -> object:
+    # Not a symbol: PMT never frees those.
+    return pmt.init_u8vector(len(data), list(data))
+
+
+def pmt_to_bytes(value: object) -> bytes:
+    return bytes(pmt.u8vector_elements(value))
+
+
+class BurstSource(gr.sync_block):
+    """Streams out the bursts that `put` is given, from any thread."""
+
+    def __init__(self, session: Session, name: str) -> None:
+        super().__init__(name, in_sig=None, out_sig=[np.complex64])
+        self.set_min_output_buffer(0, BUFFER_SAMPLES)
+        self._session = session
+        self._name = name
+        self._queue: deque[Burst] = deque()
+        self._queued_samples = 0
+        self._rest = np.empty(0, np.complex64)  # of the burst that is going out
+        self._changed = threading.Condition()
+        self._is_stopped = False
+        session.at_end(self._wake)
+
+    def put(self, burst: Burst) -> None:
+        with self._changed:
+            self._queue.append(burst)
+            self._queued_samples += burst.samples.size
+            self._changed.notify_all()
+
+    def wait_for_room(self) -> None:
+        """Hold a producer back while the consumer lags, so that memory stays flat."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._queued_samples < BACKLOG_SAMPLES or self._is_over())
+
+    def stop(self) -> bool:
+        self._is_stopped = True
+        self._wake()
+        return True
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        try:
+            return self._fill(output_items[0])
+        except Exception as error:
+            self._session.fail(self._name, error)
+            return WORK_DONE
+
+    def _fill(self, output: np.ndarray) -> int:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._rest.size or self._queue or self._is_over(), _IDLE_S):
+                self._session.check_for_stall()
+        if self._session.ended.is_set():
+            return WORK_DONE
+        filled = 0
+        while filled < len(output) and (self._rest.size or self._queue):
+            if not self._rest.size:
+                self._begin_burst(self.nitems_written(0) + filled)
+            count = min(len(output) - filled, self._rest.size)
+            output[filled : filled + count] = self._rest[:count]
+            self._rest, filled = self._rest[count:], filled + count
+        return filled
+
+    def _begin_burst(self, position: int) -> None:
+        with self._changed:
+            burst = self._queue.popleft()
+            self._queued_samples -= burst.samples.size
+            self._changed.notify_all()
+        self._rest = burst.samples.reshape(-1)
+        self.add_item_tag(0, position, BURST_TAG, bytes_to_pmt(json.dumps(burst.header()).encode()))
+
+    def _is_over(self) -> bool:
+        return self._is_stopped or self._session.ended.is_set()
+
+    def _wake(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
+
+
+class BurstSink(gr.sync_block):
+    """Gathers a stream into whole bursts, and gives each to `deliver`."""
+
+    def __init__(self, session: Session, name: str, deliver: Callable[[Burst], None]) -> None:
+        super().__init__(name, in_sig=[np.complex64], out_sig=None)
+        self._session = session
+        self._name = name
+        self._deliver = deliver
+        self._headers: deque[tuple[int, dict]] = deque()
+        self._samples = np.empty(0, np.complex64)
+        self._filled = 0
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        try:
+            self._gather(input_items[0])
+        except Exception as error:
+            self._session.fail(self._name, error)
+        return len(input_items[0])
+
+    def _gather(self, samples: np.ndarray) -> None:
+        for tag in self.get_tags_in_window(0, 0, len(samples), BURST_TAG):
+            self._headers.append((tag.offset, json.loads(pmt_to_bytes(tag.value))))
+        first, taken = self.nitems_read(0), 0
+        while taken < len(samples) and not self._session.ended.is_set():
+            if not self._filled:
+                if not self._headers or self._headers[0][0] != first + taken:
+                    raise RunError(
+                        f"{self._name}: sample {first + taken} should start a burst, and has no tag"
+                    )
+                rows, length = self._headers[0][1]["shape"]
+                self._samples = np.empty(rows * length, np.complex64)
+            count = min(len(samples) - taken, len(self._samples) - self._filled)
+            self._samples[self._filled : self._filled + count] = samples[taken : taken + count]
+            self._filled, taken = self._filled + count, taken + count
+            if self._filled == len(self._samples):
+                self._filled = 0
+                self._deliver(Burst.from_header(self._headers.popleft()[1], self._samples))

@@ -1,0 +1,29 @@
+"""A stage is what stands around the nodes: the emulated air, radios, or a recording."""
+
+from typing import Any
+
+from hor_phy.blocks.session import Session
+from hor_phy.plan import RunPlan
+from hor_phy.records.slot_log import NODE_PARTS
+
+
+class Stage:
+    def __init__(self, plan: RunPlan) -> None:
+        self.plan = plan
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The parts of the log that make a row whole."""
+        return (*NODE_PARTS, "truth", *(("covert",) if self.plan.covert_file else ()))
+
+    def facts(self) -> dict[str, Any]:
+        """For run.json: `bench`, a table with a `name`, and anything else. `notices` go on the report."""
+        raise NotImplementedError
+
+    def build(self, session: Session) -> Any:
+        """The top block, not yet started. It must hold a reference to each of its Python blocks."""
+        raise NotImplementedError
+
+    def status(self) -> dict[str, Any]:
+        """For status.json, asked while the run goes and at its end. `notices` go on the report."""
+        return {}

@@ -1,0 +1,36 @@
+"""Run a flowgraph to its end, and never hang on it."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from hor_phy.blocks.session import Session
+
+_POLL_S = 0.2
+_STOP_LIMIT_S = 5.0
+
+
+def supervise(graph: Any, session: Session, on_tick: Callable[[], None] = lambda: None) -> None:
+    """Returns once the graph has stopped. What went wrong in it, if anything, is in `session.error`."""
+    try:
+        graph.start()
+        while not session.ended.wait(_POLL_S):
+            session.check_for_stall()
+            on_tick()
+    finally:
+        session.end()
+        _stop(graph)
+
+
+def _stop(graph: Any) -> None:
+    def stop_and_wait() -> None:
+        graph.stop()
+        graph.wait()
+
+    stopper = threading.Thread(target=stop_and_wait, daemon=True)
+    stopper.start()
+    stopper.join(_STOP_LIMIT_S)
+    if stopper.is_alive():
+        # A block is stuck. Destroying its graph would wait for it, so the graph is never freed.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(graph))
