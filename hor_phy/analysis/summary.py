@@ -1,0 +1,147 @@
+"""One pass over a run's log, in fixed memory, gives everything that its summary and report say."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hor_phy.analysis import link, wardens
+from hor_phy.analysis.covert import CovertTally
+from hor_phy.analysis.intervals import Share
+from hor_phy.analysis.link import LinkTally
+from hor_phy.analysis.predictions import LINK_FIGURES, LinkPrediction, predict_link
+from hor_phy.analysis.threshold_check import ThresholdCheck
+from hor_phy.analysis.validation import Validation
+from hor_phy.analysis.verdict import NOTHING, Comparison
+from hor_phy.analysis.wardens import WardenTally
+from hor_phy.errors import InputError
+from hor_phy.nodes.protocol import Fault, Kind
+from hor_phy.records.run_folder import FORMAT, RunFolder
+from hor_phy.records.slot_log import Rows, select
+
+_COLUMNS = {
+    *link.COLUMNS,
+    *wardens.COLUMNS,
+    *CovertTally.COLUMNS,
+    "invalid",
+    "payload_crc32",
+    "true_payload_crc32",
+}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    folder: RunFolder
+    summary: dict[str, Any]  # summary.json
+    figures: dict[str, Comparison]  # the five of the summary
+    wardens: dict[str, Comparison]
+    link: LinkTally
+    prediction: LinkPrediction | None
+    validation: Validation | None
+
+
+class _Counts:
+    def __init__(self) -> None:
+        self.slots = 0
+        self.cases: Counter[str] = Counter()
+        self.faults: Counter[str] = Counter()
+        self.relayed_errors = Share(0, 0)
+        self.undetected_errors = 0
+
+    def add(self, rows: Rows, is_valid: np.ndarray) -> None:
+        self.slots += len(is_valid)
+        for kind in (Kind.DIRECT, Kind.CHARGE, Kind.RELAYED):
+            self.cases[kind.name.lower()] += int(np.sum(is_valid & (rows["case"] == kind)))
+        self.faults.update(Fault(int(code)).name.lower() for code in rows["invalid"][~is_valid])
+        decoded = rows["slot_error"][is_valid & (rows["case"] == Kind.RELAYED)]
+        self.relayed_errors += Share(int(np.sum(decoded == 1)), int(np.sum(~np.isnan(decoded))))
+        differs = np.abs(rows["payload_crc32"] - rows["true_payload_crc32"]) > 0
+        self.undetected_errors += int(np.sum(is_valid & (rows["slot_error"] == 0) & differs))
+
+
+def analyse(folder: RunFolder) -> Analysis:
+    plan = folder.plan
+    has_outage = plan.kind == "run" and not plan.relayed_only
+    counts, link_tally, warden_tally = _Counts(), LinkTally(plan.scenario), WardenTally(plan)
+    check, covert = ThresholdCheck(plan), CovertTally(folder)
+    for rows in folder.rows(_COLUMNS):
+        is_valid = ~(rows["invalid"] > 0)
+        counts.add(rows, is_valid)
+        if has_outage:
+            link_tally.add(select(rows, is_valid))
+        relayed = select(rows, is_valid & (rows["case"] == Kind.RELAYED) & ~np.isnan(rows["true_covert"]))
+        if len(relayed["slot"]):
+            warden_tally.add(relayed)
+            covert.add(relayed)
+            if plan.kind == "warden":
+                check.add(relayed)
+
+    prediction = (
+        predict_link(plan, _phy_number(folder, "required_snr")) if plan.follows_the_protocol else None
+    )
+    figures = link_tally.compare(prediction) if has_outage else dict.fromkeys(LINK_FIGURES, NOTHING)
+    by_warden, extras = warden_tally.compare(), warden_tally.extras()
+    figures["p_e"] = by_warden[plan.scenario.warden]
+    details = {name: figure.details() for name, figure in figures.items()}
+    for name, predicted in prediction.without_relay.items() if prediction else ():
+        alone = link_tally.without_relay() if name != "slot_error_rate" else Share(0, 0)
+        details[name]["without_relay"] = Comparison(alone, predicted).figure()
+    validation, status = check.validation(warden_tally.sample), folder.read_status()
+    summary = {
+        "format": FORMAT,
+        "kind": plan.kind,
+        "complete": status.get("state") == "finished",
+        "slots": counts.slots,
+        "invalid_slots": counts.faults.total(),
+        "relayed_slots": counts.cases["relayed"],
+        "symbols_per_second": _symbols_per_second(folder, status),
+        **{name: figure.figure() for name, figure in figures.items()},
+        "details": details,
+        "wardens": {name: each.figure() | each.details() | extras[name] for name, each in by_warden.items()},
+        "cases": dict(counts.cases),
+        "faults": dict(counts.faults),
+        "relayed_slot_error_rate": Comparison(counts.relayed_errors).figure(),
+        "undetected_errors": counts.undetected_errors,
+        "energy": link_tally.energy(),
+        "covert": covert.summary(),
+        "validation": validation.summary() if validation else None,
+        "notices": _notices(folder, status, counts) + link_tally.notices(),
+    }
+    return Analysis(folder, summary, figures, by_warden, link_tally, prediction, validation)
+
+
+def _phy_number(folder: RunFolder, key: str) -> float:
+    value = folder.header["phy"].get(key)
+    if not isinstance(value, int | float) or not 0 < value < math.inf:
+        raise InputError(f"{folder.path / 'run.json'}: phy.{key} is missing or not a positive number")
+    return value
+
+
+def _symbols_per_second(folder: RunFolder, status: dict[str, Any]) -> float | None:
+    slots, wall_time_s = status.get("slots"), status.get("wall_time_s")
+    return slots * _phy_number(folder, "symbols_per_slot") / wall_time_s if slots and wall_time_s else None
+
+
+def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list[str]:
+    plan, notices = folder.plan, [*folder.header.get("notices", ()), *status.get("notices", ())]
+    if status.get("state") != "finished" or (counts.slots < plan.slots and not plan.relayed_only):
+        cause = f" It failed: {status['error']}" if "error" in status else ""
+        notices.append(
+            f"The log holds {counts.slots:,} of the {plan.slots:,} slots that were planned.{cause}"
+        )
+    if counts.faults:
+        causes = ", ".join(f"{count:,} {cause.replace('_', ' ')}" for cause, count in counts.faults.items())
+        notices.append(f"{counts.faults.total():,} slots are invalid ({causes}) and enter no figure.")
+    if counts.undetected_errors:
+        notices.append(f"In {counts.undetected_errors:,} slots every CRC passed, but the bits were not S's.")
+    if plan.follows_the_protocol and not plan.scenario.continuous_battery:
+        scenario = plan.scenario
+        error_w = scenario.relay_noise_w / math.sqrt(_phy_number(folder, "overlap_symbols"))
+        if scenario.harvested_w(error_w) * scenario.slot_time_s > scenario.level_j / 4:
+            notices.append(
+                "R measures what it harvests, and at this relay_noise_dbm the error of that measurement is a "
+                "sizeable part of a battery level. The battery, and so the outage, may stray from the chain."
+            )
+    return notices

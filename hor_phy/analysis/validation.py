@@ -1,0 +1,144 @@
+"""A detector's statistic under H0 and H1, against its threshold: measured, and predicted."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hor_phy.analysis.intervals import ErrorSum, Share
+from hor_phy.analysis.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE, Comparison
+
+BINS = 1024
+GRID_STEP = 8  # predictions are asked for at every eighth edge
+BAND_CONFIDENCE = 0.999
+
+
+def edges_around(values: np.ndarray) -> np.ndarray:
+    """Bin edges for a positive statistic, from a first sample of it under both hypotheses."""
+    low, high = np.log(np.maximum(np.quantile(values, [0.0005, 0.9995]), 1e-300))
+    margin = 0.1 * (high - low) + 1e-6
+    return np.exp(np.linspace(low - margin, high + margin, BINS + 1))
+
+
+class StatisticTally:
+    """Histograms of a statistic by hypothesis, in two halves of the trials, in fixed memory."""
+
+    def __init__(self, edges: np.ndarray) -> None:
+        self.edges = edges
+        self._counts = np.zeros((2, 2, len(edges) + 1), np.int64)  # half, hypothesis, bin
+
+    def add(self, values: np.ndarray, covert: np.ndarray, half: np.ndarray) -> None:
+        """One value for each trial. `covert` and `half` are 0 or 1; ±inf counts as a certain decision."""
+        np.add.at(
+            self._counts, (half.astype(int), covert.astype(int), np.searchsorted(self.edges, values)), 1
+        )
+
+    def trials(self, covert: bool) -> int:
+        return int(self._counts[:, int(covert)].sum())
+
+    def error_curves(self) -> tuple[np.ndarray, np.ndarray]:
+        """P_FA and P_MD, with each edge as the threshold."""
+        return _curves(self._counts.sum(axis=0))
+
+    def band(self, covert: bool) -> float:
+        """Half the width of a band that holds both curves at every threshold at once (the DKW inequality)."""
+        return math.sqrt(math.log(4 / (1 - BAND_CONFIDENCE)) / (2 * max(self.trials(covert), 1)))
+
+    def best_edge(self, half: int) -> int:
+        p_e = np.add(*_curves(self._counts[half]))
+        ties = np.flatnonzero(p_e <= p_e.min() + 1e-12)
+        return int(ties[len(ties) // 2])
+
+    def score(self, edge: int, half: int) -> ErrorSum:
+        quiet, covert = self._counts[half]
+        return ErrorSum(
+            Share(int(quiet[edge + 1 :].sum()), int(quiet.sum())),
+            Share(int(covert[: edge + 1].sum()), int(covert.sum())),
+        )
+
+
+def _curves(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    below = np.cumsum(counts, axis=1)[:, :-1] / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    return 1 - below[0], below[1]
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Predicted P_FA and P_MD at `edges[::GRID_STEP]`. `slack` is their own uncertainty."""
+
+    name: str
+    p_fa: np.ndarray
+    p_md: np.ndarray
+    slack: float = 0.0
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A threshold, in the unit of the statistic, and how it did."""
+
+    name: str
+    threshold: float
+    result: Comparison
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`predictions[0]` is the model that applies, and `marks[0]` its threshold. Either list may be empty."""
+
+    tally: StatisticTally
+    unit: str  # of the statistic, for an axis: "W", say
+    predictions: list[Curves] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def grid(self) -> np.ndarray:
+        return self.tally.edges[::GRID_STEP]
+
+    def empirical_best(self) -> Mark:
+        """Chosen on one half of the trials and scored on the other."""
+        edge = self.tally.best_edge(0)
+        return Mark("empirical best", float(self.tally.edges[edge]), Comparison(self.tally.score(edge, 1)))
+
+    def band_used(self, curves: Curves) -> float:
+        """The largest distance from measured to predicted, as a share of the band. Over 1 is outside."""
+        measured = [curve[::GRID_STEP] for curve in self.tally.error_curves()]
+        return max(
+            float(np.abs(seen - due).max()) / (self.tally.band(covert) + curves.slack)
+            for covert, seen, due in zip((False, True), measured, (curves.p_fa, curves.p_md), strict=True)
+        )
+
+    def verdict(self) -> list[str]:
+        """In sentences."""
+        if min(self.tally.trials(False), self.tally.trials(True)) < 5 * FEWEST_EVENTS:
+            return [f"Too few trials for a verdict: it takes {5 * FEWEST_EVENTS} under each hypothesis."]
+        sentences = [
+            f"The measured curves {'agree' if self.band_used(curves) <= 1 else 'disagree'} "
+            f"with {curves.name}: the largest gap is {self.band_used(curves):.2f} "
+            f"of the {BAND_CONFIDENCE:.1%} band."
+            for curves in self.predictions
+        ]
+        best = self.empirical_best().result.measured
+        for mark in self.marks:
+            measured = mark.result.measured
+            is_worse = measured.interval(VERDICT_CONFIDENCE)[0] > best.interval()[1]
+            sentences.append(
+                f"The {mark.name} threshold gives P_E = {measured.value:.3f}, which is "
+                f"{'worse than' if is_worse else 'as good as'} the {best.value:.3f} of the empirical best"
+                + ("." if is_worse else ", as far as these trials can tell.")
+            )
+        return sentences + self.remarks
+
+    def summary(self) -> dict[str, Any]:
+        marks = [*self.marks, self.empirical_best()]
+        used = self.band_used(self.predictions[0]) if self.predictions else None
+        return {
+            "unit": self.unit,
+            "within_band": None if used is None else used <= 1,
+            "band_used": used,
+            "thresholds": [
+                {"name": mark.name, "tau": mark.threshold, **mark.result.figure()} for mark in marks
+            ],
+            "verdict": " ".join(self.verdict()),
+        }

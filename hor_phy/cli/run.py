@@ -1,0 +1,47 @@
+"""`hor run`."""
+
+from typing import Annotated
+
+import typer
+
+from hor_phy.cli import running
+from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed
+
+
+def command(
+    scenario_file: ScenarioFile = None,
+    assignments: Assignments = None,
+    slots: Annotated[int, typer.Option(metavar="N", help="How many slots to run, up to 1e9.")] = 20_000,
+    seed: Seed = 0,
+    out: running.Out = None,
+    bench: running.BenchName = "loopback",
+    transmit: running.Transmit = False,
+    calibration: running.CalibrationFile = None,
+    record: running.Record = False,
+    record_format: running.RecordAs = None,
+    record_relayed_only: running.RecordRelayedOnly = False,
+    covert_file: running.CovertPath = None,
+    covert_key: running.CovertKey = None,
+    receiver_key: running.ReceiverKey = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the link in GNU Radio, and set measurement beside theory."""
+    from hor_phy.plan import RunPlan
+    from hor_phy.scenario import load_scenario
+    from hor_phy.textfiles import dated_folder
+
+    settings = {
+        "scenario": load_scenario(scenario_file, assignments or ()),
+        "slots": slots,
+        "seed": seed,
+        "covert_file": running.read_covert_file(covert_file, covert_key, receiver_key),
+    }
+    running.run_and_report(
+        RunPlan.checked(settings),
+        out or dated_folder("run"),
+        as_json,
+        bench=bench,
+        transmit=transmit,
+        calibration=calibration,
+        recorder=running.make_recorder(record, record_format, record_relayed_only),
+    )

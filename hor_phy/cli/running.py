@@ -1,0 +1,131 @@
+"""What the commands that write a run folder share."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hor_phy.cli.common import print_json, print_table, progress_bar
+from hor_phy.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from hor_phy.link.run import Recorder
+    from hor_phy.plan import CovertFile, RunPlan
+    from hor_phy.records.run_folder import RunFolder
+
+
+class RecordFormat(str, Enum):
+    cf32 = "cf32"
+    ci16 = "ci16"
+
+
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A new folder for the results. Default: one under runs/.")
+]
+BenchName = Annotated[
+    str,
+    typer.Option(
+        "--bench", metavar="FILE_OR_PRESET", help="loopback, virtual-pluto, virtual-usrp or a bench file."
+    ),
+]
+Transmit = Annotated[bool, typer.Option("--transmit", help="Allow real radios to transmit.")]
+CalibrationFile = Annotated[
+    Path | None, typer.Option("--calibration", metavar="FILE", help="Apply what `hor calibrate bench` wrote.")
+]
+Record = Annotated[bool, typer.Option("--record", help="Keep each receiver's IQ as SigMF, for `hor replay`.")]
+RecordAs = Annotated[
+    RecordFormat | None,
+    typer.Option("--record-format", help="The samples' type; implies --record. Default: cf32."),
+]
+RecordRelayedOnly = Annotated[
+    bool, typer.Option("--record-relayed-only", help="Record the relayed slots alone; implies --record.")
+]
+CovertPath = Annotated[
+    Path | None,
+    typer.Option("--covert-file", metavar="FILE", help="Send this file in the overlay. Up to 64 KiB."),
+]
+CovertKey = Annotated[
+    str | None, typer.Option("--covert-key", metavar="TEXT", help="The key that R spreads the file with.")
+]
+ReceiverKey = Annotated[
+    str | None,
+    typer.Option("--receiver-key", metavar="TEXT", help="The covert receiver's key, if it differs."),
+]
+
+
+def read_covert_file(path: Path | None, key: str | None, receiver_key: str | None) -> "CovertFile | None":
+    from hor_phy.plan import MAX_COVERT_BYTES, CovertFile
+    from hor_phy.textfiles import read_bytes
+
+    if path is None and key is None and receiver_key is None:
+        return None
+    if path is None or key is None:
+        raise InputError("--covert-file and --covert-key go together")
+    return CovertFile.of(read_bytes(path, MAX_COVERT_BYTES), key, receiver_key)
+
+
+def make_recorder(record: bool, sample_format: RecordFormat | None, relayed_only: bool) -> "Recorder | None":
+    if not (record or sample_format or relayed_only):
+        return None
+    from hor_phy.link.record import SigmfRecorder
+
+    return SigmfRecorder((sample_format or RecordFormat.cf32).value, relayed_only)
+
+
+@contextmanager
+def run_progress(slots: int, out: Path) -> Iterator[Callable[[float], None]]:
+    """A progress bar, during which Ctrl-C and a plain kill end the run cleanly."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with progress_bar("slots", slots) as progress:
+            yield progress
+    except KeyboardInterrupt:
+        kept = (
+            f" The slots so far are kept; `hor report {out}` reads them."
+            if (out / "slots.csv").exists()
+            else ""
+        )
+        raise RunError(f"interrupted.{kept}") from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def run_and_report(plan: "RunPlan", out: Path, as_json: bool, **options: Any) -> None:
+    from hor_phy.link.run import run_plan
+
+    with run_progress(plan.slots, out) as progress:
+        folder = run_plan(plan, out, progress=progress, **options)
+    report_and_print(folder, as_json)
+
+
+def report_and_print(folder: "RunFolder", as_json: bool) -> None:
+    from hor_phy.report import tables
+    from hor_phy.report.run import write_report
+    from hor_phy.report.validation import thresholds_table
+
+    analysis = write_report(folder)
+    summary = analysis.summary
+    for notice in summary["notices"]:
+        print(f"note: {notice}", file=sys.stderr)
+    if as_json:
+        print_json(summary)
+        return
+    print(
+        f"{summary['slots']:,} slots, {summary['relayed_slots']:,} relayed, "
+        f"{summary['invalid_slots']:,} invalid\n"
+    )
+    first = thresholds_table(analysis.validation) if analysis.validation else tables.figures_table(summary)
+    for header, rows in (first, tables.wardens_table(summary)):
+        if rows:
+            print_table(header, rows)
+            print()
+    if analysis.validation:
+        print("\n".join(analysis.validation.verdict()), end="\n\n")
+    if summary["covert"]:
+        print(tables.covert_sentence(summary["covert"]), end="\n\n")
+    print(f"Report: {folder.path / 'report.html'}")

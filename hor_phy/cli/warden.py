@@ -1,0 +1,83 @@
+"""`hor warden`."""
+
+from enum import Enum
+from typing import Annotated
+
+import typer
+
+from hor_phy.cli import running
+from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed, parse_complex
+
+
+class Waveform(str, Enum):
+    gaussian = "gaussian"
+    qpsk = "qpsk"
+    coded = "coded"
+
+
+def command(
+    scenario_file: ScenarioFile = None,
+    assignments: Assignments = None,
+    h_sd: Annotated[
+        str | None,
+        typer.Option(metavar="C", help="Fix h_SD, as in --h-sd=-0.001-0.0027j. Default: drawn, weak."),
+    ] = None,
+    h_rd_hat: Annotated[
+        str | None,
+        typer.Option(metavar="C", help="Fix ĥ, the part of h_RD that the warden knows. Default: drawn."),
+    ] = None,
+    samples: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=1_000_000,
+            metavar="N",
+            help="The radiometer's n. Default: 1000, or a coded slot's overlap.",
+        ),
+    ] = None,
+    trials: Annotated[
+        int, typer.Option(min=1, max=500_000_000, metavar="N", help="Under each hypothesis.")
+    ] = 5000,
+    waveform: Annotated[
+        Waveform | None,
+        typer.Option(
+            help="Only `coded` brings in the cancelling warden. Default: gaussian, unless that is needed."
+        ),
+    ] = None,
+    seed: Seed = 0,
+    out: running.Out = None,
+    bench: running.BenchName = "loopback",
+    transmit: running.Transmit = False,
+    calibration: running.CalibrationFile = None,
+    record: running.Record = False,
+    record_format: running.RecordAs = None,
+    record_relayed_only: running.RecordRelayedOnly = False,
+    covert_file: running.CovertPath = None,
+    covert_key: running.CovertKey = None,
+    receiver_key: running.ReceiverKey = None,
+    as_json: AsJson = False,
+) -> None:
+    """Validate the radiometer's threshold on samples, and measure three wardens."""
+    from hor_phy.plan import warden_plan
+    from hor_phy.scenario import load_scenario
+    from hor_phy.textfiles import dated_folder
+
+    plan = warden_plan(
+        load_scenario(scenario_file, assignments or ()),
+        trials,
+        seed=seed,
+        waveform=waveform.value if waveform else None,
+        samples=samples,
+        h_sd=None if h_sd is None else parse_complex("--h-sd", h_sd),
+        h_rd_hat=None if h_rd_hat is None else parse_complex("--h-rd-hat", h_rd_hat),
+        covert_file=running.read_covert_file(covert_file, covert_key, receiver_key),
+    )
+    running.run_and_report(
+        plan,
+        out or dated_folder("warden"),
+        as_json,
+        bench=bench,
+        transmit=transmit,
+        calibration=calibration,
+        recorder=running.make_recorder(record, record_format, record_relayed_only),
+    )

@@ -1,0 +1,119 @@
+"""The plots of a run's outage, battery and wardens."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hor_phy.analysis.predictions import OUTAGE_FIGURES
+from hor_phy.analysis.summary import Analysis
+from hor_phy.analysis.verdict import Comparison
+from hor_phy.nodes.protocol import Kind
+from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, RED, new_figure
+
+_OUTAGE_LABELS = ("top\npaper's rule", "top_receiver\nreal receiver", "slot_error_rate\nreal code")
+
+
+def _draw_comparisons(axes: Axes, labels: list[str], figures: list[Comparison]) -> None:
+    for place, figure in enumerate(figures):
+        if figure.predicted is not None:
+            axes.bar(place, figure.predicted, 0.6, color=BLUE, alpha=0.3, label="predicted")
+        if figure.band:
+            low, high = figure.band
+            style = {"fill": False, "hatch": "////", "edgecolor": BLUE, "linewidth": 0, "alpha": 0.6}
+            axes.bar(place, high - low, 0.6, low, label="prediction's uncertainty", **style)  # type: ignore[arg-type]
+        if not math.isnan(value := figure.measured.value):
+            low, high = figure.measured.interval()
+            reach = [[max(value - low, 0)], [max(high - value, 0)]]
+            axes.errorbar(place, value, reach, fmt="o", color="black", ms=4, capsize=5, label="measured, 95%")
+    axes.set_xticks(range(len(labels)), labels)
+    axes.set_xlim(-0.6, len(labels) - 0.4)
+    axes.set_ylim(bottom=0)
+    axes.grid(False, axis="x")
+
+
+def _shared_legend(figure: Figure) -> None:
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(dict(zip(labels, handles, strict=True)))
+    if entries:
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=len(entries), frameon=False
+        )
+
+
+def _draw_wardens(axes: Axes, analysis: Analysis) -> None:
+    shown = {
+        name: each for name, each in analysis.wardens.items() if each.measured.trials
+    } or analysis.wardens
+    _draw_comparisons(axes, [f"{name}\nwarden" for name in shown], list(shown.values()))
+    axes.axhline(1, color=GREY, linestyle=":", label="a blind warden")
+    axes.set(title="Detection error", ylabel="$P_E = P_{FA} + P_{MD}$")
+
+
+def figures_plot(analysis: Analysis) -> Figure:
+    figure, (outage, wardens) = new_figure(1, 2, (9.5, 3.8))
+    _draw_comparisons(outage, list(_OUTAGE_LABELS), [analysis.figures[name] for name in OUTAGE_FIGURES])
+    if analysis.prediction:
+        alone, places = [analysis.prediction.without_relay[name] for name in OUTAGE_FIGURES], np.arange(3)
+        outage.hlines(alone, places - 0.4, places + 0.4, color=RED, linestyle="--", label="without a relay")
+        outage.set_ylim(0, max(outage.get_ylim()[1], 1.08 * max(alone)))
+    outage.set(title="Transmission outage", ylabel="share of slots lost")
+    _draw_wardens(wardens, analysis)
+    _shared_legend(figure)
+    return figure
+
+
+def wardens_plot(analysis: Analysis) -> Figure:
+    figure, axes = new_figure(size_in=(6.5, 3.6))
+    _draw_wardens(axes, analysis)
+    _shared_legend(figure)
+    return figure
+
+
+def battery_plot(analysis: Analysis) -> Figure:
+    scenario, tally = analysis.folder.plan.scenario, analysis.link
+    figure, (trace, histogram) = new_figure(1, 2, (9.5, 3.6))
+    slots, cases = tally.trace["slot"], tally.trace["case"]
+    charge = tally.trace["battery_j"] / scenario.battery_capacity_j
+    if scenario.continuous_battery:
+        cost = scenario.relay_power_w * scenario.slot_time_s / scenario.battery_capacity_j
+        ready_at = max(scenario.energy_threshold, cost)
+    else:
+        ready_at = scenario.ready_level / scenario.battery_levels
+    trace.step(slots, charge, where="post", color=GREY, linewidth=1)
+    for kind, marker, colour, label in (
+        (Kind.RELAYED, "v", GREEN, "relayed"),
+        (Kind.CHARGE, "x", RED, "weak, not ready"),
+    ):
+        trace.plot(slots[cases == kind], charge[cases == kind], marker, color=colour, ms=5, label=label)
+    trace.axhline(ready_at, color=ORANGE, linestyle="--", label="ready from here")
+    trace.set(title="Battery, first slots", xlabel="slot", ylabel="charge / capacity")
+
+    shares = tally.battery_histogram()
+    step = tally.levels_per_bin / (
+        len(shares) - 1 if scenario.continuous_battery else scenario.battery_levels
+    )
+    places = np.arange(len(shares)) * step
+    values, (lows, highs) = (
+        np.array([each.value for each in shares]),
+        np.array([s.interval() for s in shares]).T,
+    )
+    seen, floor = values > 0, 0.3 / max(shares[0].trials, 1)
+    if analysis.prediction and (stationary := analysis.prediction.outage.stationary) is not None:
+        binned = np.add.reduceat(stationary, np.arange(0, len(stationary), tally.levels_per_bin))
+        label = (
+            "Markov chain" if analysis.prediction.outage.method == "analytical" else "gain-level simulation"
+        )
+        histogram.bar(places, binned, 0.85 * step, color=BLUE, alpha=0.3, label=label)
+    reach = np.maximum([values - lows, highs - values], 0)[:, seen]
+    histogram.errorbar(places[seen], values[seen], reach, fmt="o", color="black", ms=3, label="measured, 95%")
+    histogram.axvline(ready_at - step / 2, color=ORANGE, linestyle="--")
+    histogram.set(
+        title="Battery, all slots", xlabel="charge / capacity", ylabel="share of slots", yscale="log"
+    )
+    histogram.set_ylim(max(floor, 0.2 * values[seen].min()), 1.3)
+    _shared_legend(figure)
+    return figure

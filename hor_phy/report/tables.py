@@ -1,0 +1,66 @@
+"""A run's figures as rows of text, for the report and for the terminal."""
+
+from typing import Any
+
+Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
+
+MEANINGS = {
+    "top": "outage by the paper's rule",
+    "top_receiver": "outage of a real receiver with an ideal code",
+    "slot_error_rate": "slots in which a codeword failed its CRC",
+    "p_ready": "share of slots in which R has the energy to forward",
+    "p_e": "the warden's P_FA + P_MD; 1 is blind",
+}
+WARDENS = {
+    "radiometer": "the paper's radiometer, told ĥ",
+    "pilot": "a radiometer that learns h_RD from R's pilots",
+    "cancelling": "subtracts S and R, and tests what is left",
+}
+
+
+def number(value: float | None) -> str:
+    return "–" if value is None else f"{value:#.4g}".rstrip(".")
+
+
+def interval(low: float | None, high: float | None) -> str:
+    return "–" if low is None else f"{number(low)} to {number(high)}"
+
+
+def measured_cells(figure: dict[str, Any]) -> tuple[str, str, str]:
+    return number(figure["measured"]), interval(figure["low"], figure["high"]), number(figure["predicted"])
+
+
+def figures_table(summary: dict[str, Any]) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for name in MEANINGS:
+        figure, details = summary[name], summary["details"][name]
+        if figure["measured"] is not None or figure["predicted"] is not None or name == "p_e":
+            alone = details.get("without_relay", {}).get("predicted")
+            rows.append((name, *measured_cells(figure), details["verdict"] or "–", number(alone)))
+    return ("figure", "measured", "95% interval", "predicted", "verdict", "without a relay"), rows
+
+
+def wardens_table(summary: dict[str, Any]) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for name, warden in summary["wardens"].items():
+        beside = ""
+        if warden.get("effective_csi_error") is not None:
+            beside = f"effective β {warden['effective_csi_error']:.2g}"
+        if warden.get("decoded_share") is not None:
+            beside = f"decoded in {warden['decoded_share']:.1%} of slots"
+        if warden["measured"] is not None:
+            rows.append((name, *measured_cells(warden), warden["verdict"] or "–", beside))
+    return ("warden", "P_E", "95% interval", "predicted", "verdict", ""), rows
+
+
+def covert_sentence(covert: dict[str, Any]) -> str:
+    outcome = "arrived intact" if covert["received_intact"] else "did not arrive"
+    sentence = f"The covert file of {covert['file_bytes']:,} bytes {outcome}."
+    if not covert["overlay_slots"]:
+        return f"{sentence} No slot carried the overlay."
+    rate, errors = covert["bits_per_overlay_slot"], covert["packet_error_rate"]
+    return (
+        f"{sentence} Over {covert['overlay_slots']:,} slots with the overlay, the covert receiver got "
+        f"{rate['measured']:.1f} bits a slot ({rate['low']:.1f} to {rate['high']:.1f}) "
+        f"and lost {errors['measured']:.1%} of the packets."
+    )
