@@ -91,6 +91,11 @@ class RadiometerModel:
             return self.false_alarm_threshold_w(scenario.false_alarm_rate)
         return self.best_threshold_w()
 
+    def warden_threshold_w(self, scenario: Scenario) -> np.ndarray:
+        """The τ that D uses: the chosen one, with "best" taken for Gaussian signals whatever is sent."""
+        rule = self if scenario.false_alarm_rate else replace(self, waveform="gaussian")
+        return rule.chosen_threshold_w(scenario)
+
     def errors(self, tau_w: PerSlot) -> tuple[np.ndarray, np.ndarray]:
         """P_FA and P_MD."""
         return (
@@ -139,6 +144,19 @@ _LEAST = np.array([0.0, 1e-60, 0.0, 0.0, 1.0])
 _MOST = np.array([1e30, 1e30, 1e30, 1e30, math.inf])
 
 
+def side_information_laws(
+    scenario: Scenario, h_sd: complex | None, h_rd_hat: complex | None
+) -> tuple[GainLaw, GainLaw]:
+    """The laws of g_SD and |ĥ|². A gain that is given is constant."""
+    direct, relayed = GainLaw.of_link(scenario, "sd"), GainLaw.of_link(scenario, "rd")
+    known = GainLaw(relayed.steady, (1.0 - scenario.csi_error) * relayed.scattered)
+    if h_sd is not None:
+        direct = GainLaw(abs(h_sd) ** 2, 0.0)
+    if h_rd_hat is not None:
+        known = GainLaw(abs(h_rd_hat) ** 2, 0.0)
+    return direct, known
+
+
 def model_over_fading(
     scenario: Scenario,
     samples: float,
@@ -148,12 +166,7 @@ def model_over_fading(
     h_rd_hat: complex | None = None,
 ) -> tuple[RadiometerModel, np.ndarray]:
     """Slots at the nodes of a quadrature over h_SD and ĥ, unless given, and the weights that average them."""
-    direct, relayed = GainLaw.of_link(scenario, "sd"), GainLaw.of_link(scenario, "rd")
-    known = GainLaw(relayed.steady, (1.0 - scenario.csi_error) * relayed.scattered)
-    if h_sd is not None:
-        direct = GainLaw(abs(h_sd) ** 2, 0.0)
-    if h_rd_hat is not None:
-        known = GainLaw(abs(h_rd_hat) ** 2, 0.0)
+    direct, known = side_information_laws(scenario, h_sd, h_rd_hat)
     fixed = np.array([0.5]), np.ones(1)
     direct_shares, direct_weights = unit_quadrature(1.0, 13.0) if direct.scattered else fixed
     known_shares, known_weights = unit_quadrature(0.25, 13.0) if known.scattered else fixed

@@ -18,10 +18,11 @@ import numpy as np
 
 from hor_phy.scenario import Scenario
 from hor_phy.theory.fading import direct_share_below
-from hor_phy.theory.tally import Z_95, BatteryTally, Estimate, Outcomes, Tally
+from hor_phy.theory.outcomes import BatteryTally, IndependentTally, Outcomes
+from hor_phy.theory.tally import Z_95, Estimate
 
 Weighting = Literal["auto", "always", "never"]
-_MOST_GROWTH = 8.0
+_MOST_GROWTH = 2.5  # of the slots taken, in one round
 
 
 class Sampler(Protocol):
@@ -79,7 +80,7 @@ class _Cell:
     snr_span: tuple[float, float]
     weight: float
     ready: bool
-    tally: Tally = field(default_factory=Tally)
+    tally: IndependentTally = field(default_factory=IndependentTally)
 
 
 def measure_outage(
@@ -111,11 +112,11 @@ def measure_outage(
         estimates = {figure: design.estimate(figure)[0] for figure in sampler.figures}
         return Measurement(
             estimates | {"p_ready": design.battery.estimate("p_ready")},
-            {figure: design.errors(figure) for figure in sampler.figures},
+            {figure: design.errors(figure) for figure in (*sampler.figures, "p_ready")},
             sum(design.spent),
             design.weighted,
             stopped_by,
-            design.battery.levels,
+            design.battery.levels.totals,
         )
 
 
@@ -139,7 +140,7 @@ class _Design:
         edges = [0.0, low, high, *(high * margin for margin in sampler.margins)]
         shares = [direct_share_below(scenario, edge) for edge in edges]
         self.weighted = weighting == "always" or (weighting == "auto" and shares[2] < sampler.rare_share)
-        self.battery = BatteryTally(direct_share_below(scenario, scenario.snr_threshold), edges[-1])
+        self.battery = BatteryTally(scenario, edges[-1])
         self.cells = [
             _Cell(span, upper - lower, ready)
             for span, (lower, upper) in zip(pairwise(edges), pairwise(shares), strict=True)

@@ -47,10 +47,15 @@ def predict_outage(scenario: Scenario) -> Outage:
 
 def predict_slot_errors(scenario: Scenario, required_snr: float) -> tuple[float, float]:
     """The slot error rate with the relay and without, of a code that needs this linear SNR."""
+    outage = predict_outage(with_required_snr(scenario, required_snr))
+    return outage.top_receiver, outage.top_no_relay
+
+
+def with_required_snr(scenario: Scenario, required_snr: float) -> Scenario:
+    """The scenario with x replaced. The model knows the rate through x alone."""
     if not 0 < required_snr < math.inf:
         raise InputError(f"required_snr = {required_snr}: should be above 0 and finite")
-    outage = predict_outage(scenario.model_copy(update={"target_rate": math.log2(1.0 + required_snr)}))
-    return outage.top_receiver, outage.top_no_relay
+    return scenario.model_copy(update={"target_rate": math.log2(1.0 + required_snr)})
 
 
 def _analyse(scenario: Scenario) -> Outage:
@@ -81,10 +86,7 @@ def _simulate(scenario: Scenario) -> Outage:
 
     simulation = GainSimulation(scenario, _SEED, _FIRST_SLOTS, keep_levels=True)
     measured = measure_outage(scenario, simulation, StoppingRule(_MAX_SLOTS, _PRECISION), "always")
-    stationary = None
-    if not scenario.continuous_battery:
-        counts = measured.level_counts
-        stationary = np.pad(counts / counts.sum(), (0, int(scenario.battery_levels) + 1 - len(counts)))
+    stationary = None if scenario.continuous_battery else measured.level_counts / measured.level_counts.sum()
     values = {name: estimate.value for name, estimate in measured.estimates.items()}
     return Outage(
         q_sd=direct_share_below(scenario, scenario.snr_threshold),

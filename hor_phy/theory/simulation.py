@@ -8,8 +8,8 @@ import numpy as np
 from hor_phy.scenario import Scenario
 from hor_phy.theory.fading import GainLaw
 from hor_phy.theory.harvest import ROUNDING_ALLOWANCE
+from hor_phy.theory.outcomes import Outcomes
 from hor_phy.theory.rules import paper_sinr, receiver_sinr
-from hor_phy.theory.tally import Outcomes
 
 _CHUNK_SLOTS = 1 << 15  # its arrays stay in the processor's cache
 

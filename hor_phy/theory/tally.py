@@ -1,16 +1,14 @@
-"""Counts of slots and losses in flat memory, and the 95% intervals that they support."""
+"""Counts of events in flat memory, and the intervals that they support."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
 Z_95 = 1.959964
-_BATCHES = 32
-_WARM_UP_SHARE = 0.05
+CONFIDENCE = 0.95
+_MOST_BATCHES = 64
 
 
 @dataclass(frozen=True)
@@ -55,126 +53,87 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """Consecutive valid slots. `lost` has one flag per slot for each outage figure.
+class Share:
+    """Events among trials. `inflation` is how much memory between trials multiplies the variance."""
 
-    `snr_sd` is the true γ_SD, which says only to which stratum a slot belongs.
-    """
+    events: int
+    trials: int
+    inflation: float = 1.0
+    degrees_of_freedom: float = 1e9
 
-    ready: np.ndarray
-    lost: dict[str, np.ndarray]
-    snr_sd: np.ndarray
-    level: np.ndarray | None = None
-
-
-class Tally:
-    """Slots that are independent of each other."""
-
-    def __init__(self) -> None:
-        self.slots = 0
-        self.lost: Counter[str] = Counter()
-
-    def add(self, outcomes: Outcomes, chosen: slice = slice(None)) -> None:
-        self.slots += len(outcomes.ready[chosen])
-        self.lost.update(
-            {name: int(np.count_nonzero(flags[chosen])) for name, flags in outcomes.lost.items()}
-        )
-
-    def estimate(self, figure: str) -> Estimate:
-        return Estimate.wilson(self.lost[figure] / max(self.slots, 1), self.slots)
-
-
-class BatteryTally:
-    """Runs under the unweighted law, whose slots the battery ties together.
-
-    Each run starts empty, so its first twentieth is left out. `clear` counts the slots whose true γ_SD is
-    `clear_snr` or more, and `weak_share` is Pr(γ_SD < γ_th).
-    """
-
-    def __init__(self, weak_share: float, clear_snr: float) -> None:
-        self.clear = Tally()
-        self.levels = np.zeros(0)
-        self._weak_share, self._clear_snr = weak_share, clear_snr
-        self._batches = [Tally()]
-        self._batch_slots = 8
-        self._runs = 0
-        self._spells: Counter[bool] = Counter()  # by readiness, with the warm-up
-        self._spell_slots: Counter[bool] = Counter()
+    def __add__(self, other: "Share") -> "Share":
+        return Share(self.events + other.events, self.trials + other.trials)
 
     @property
-    def slots(self) -> int:
-        return sum(batch.slots for batch in self._batches)
+    def value(self) -> float:
+        return self.events / self.trials if self.trials else math.nan
 
-    def count(self, name: str) -> int:
-        return sum(batch.lost[name] for batch in self._batches)
+    @property
+    def stderr(self) -> float:
+        return math.sqrt(self.inflation * self.value * (1 - self.value) / max(self.trials, 1))
 
-    def add_run(self, slots: int, run: Iterable[Outcomes]) -> None:
-        warm_up, previous = int(slots * _WARM_UP_SHARE), None
-        self._runs += 1
-        for outcomes in run:
-            ready = outcomes.ready
-            if len(ready):
-                self._count_spells(ready, previous)
-                self._add(outcomes, min(warm_up, len(ready)))
-                warm_up, previous = max(warm_up - len(ready), 0), bool(ready[-1])
+    def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
+        """Wilson's score interval, on the effective number of trials."""
+        if not self.trials:
+            return math.nan, math.nan
+        quantile = float(stdtrit(self.degrees_of_freedom, (1 + confidence) / 2))
+        estimate = Estimate.wilson(self.value, self.trials / self.inflation, quantile)
+        return estimate.low, estimate.high
 
-    def estimate(self, name: str) -> Estimate:
-        """Of `p_ready` or an outage figure: Wilson's interval, widened as far as the batch means scatter."""
-        slots = self.slots
-        if slots < 16:
-            return Estimate.wilson(self.count(name) / max(slots, 1), 0)
-        share = self.count(name) / slots
-        scatter = sum((batch.lost[name] - share * batch.slots) ** 2 for batch in self._batches)
-        freedom = len(self._batches) - 1
-        memory = scatter * (1 + 1 / freedom) / (slots * share * (1 - share)) if 0 < share < 1 else 1.0
-        seen = Estimate.wilson(share, slots / max(memory, 1.0), float(stdtrit(freedom, 0.975)))
-        less_ready, more_ready = self._unseen_spells()
-        if name == "p_ready":
-            down = math.hypot(seen.down if share < 1 else 0.0, less_ready)
-            return Estimate.around(share, down, math.hypot(seen.up, more_ready))
-        # Readiness matters in weak slots only.
-        down, up = self._weak_share * more_ready, self._weak_share * less_ready
-        return Estimate.around(share, math.hypot(seen.down, down), math.hypot(seen.up, up))
+    def estimate(self) -> Estimate:
+        return Estimate(self.value, *self.interval()) if self.trials else Estimate(0.0, 0.0, 1.0)
 
-    def _unseen_spells(self) -> tuple[float, float]:
-        """How far p_ready would fall, and rise, with the few more spells that a short run can miss."""
-        share, weak_share = self.count("p_ready") / self.slots, max(self._weak_share, 1e-300)
-        charging, ready = (self._spell_slots[state] / max(self._spells[state], 1) for state in (False, True))
-        # Only a weak slot ends a ready spell. That bounds both how long one lasts and how often R recharges.
-        less = 3 * charging * min(self._runs / self.slots, weak_share)
-        more = 3 * max(ready, 1 / weak_share) / self.slots
-        recharges = max(self._spells[False] - self._runs, 1)
-        return min(less, share), min(more, (1 - share) * min(3 / recharges, 1.0))
+    def rare_side(self, probability: float) -> float:
+        """How many trials would fall on the rarer side, at that probability."""
+        return self.trials * min(probability, 1 - probability)
 
-    def _count_spells(self, ready: np.ndarray, previous: bool | None) -> None:
-        rises = int(np.count_nonzero(ready[1:] > ready[:-1]))
-        self._spells.update({True: rises, False: rises + int(ready[0]) - int(ready[-1])})
-        self._spells[bool(ready[0])] += bool(ready[0]) != previous
-        ready_slots = int(np.count_nonzero(ready))
-        self._spell_slots.update({True: ready_slots, False: len(ready) - ready_slots})
 
-    def _add(self, outcomes: Outcomes, start: int) -> None:
-        clear = outcomes.snr_sd >= self._clear_snr
-        self.clear.slots += int(np.count_nonzero(clear))
-        self.clear.lost.update({name: int(np.count_nonzero(f & clear)) for name, f in outcomes.lost.items()})
-        if outcomes.level is not None:
-            counts = np.bincount(outcomes.level[start:], minlength=len(self.levels)).astype(float)
-            counts[: len(self.levels)] += self.levels
-            self.levels = counts
+class BatchCounts:
+    """How often each category occurs in each of 32 to 64 consecutive stretches of a run, in fixed memory.
 
-        flags = Outcomes(outcomes.ready, outcomes.lost | {"p_ready": outcomes.ready}, outcomes.snr_sd)
-        while start < len(flags.ready):
-            if self._batches[-1].slots == self._batch_slots:
-                if len(self._batches) == _BATCHES:
-                    self._merge_pairs()
-                self._batches.append(Tally())
-            stop = start + self._batch_slots - self._batches[-1].slots
-            self._batches[-1].add(flags, slice(start, stop))
-            start = stop
+    The spread between stretches shows the variance that memory between slots adds (batch means).
+    """
 
-    def _merge_pairs(self) -> None:
-        for first, second in zip(self._batches[::2], self._batches[1::2], strict=True):
-            first.slots += second.slots
-            first.lost.update(second.lost)
-        self._batches = self._batches[::2]
-        self._batch_slots *= 2
+    def __init__(self, categories: int = 2) -> None:
+        self._counts = np.zeros((_MOST_BATCHES, categories), np.int64)
+        self._width = 1
+        self._seen = 0
+
+    def add(self, categories: np.ndarray) -> None:
+        stop = self._seen + len(categories)
+        while stop > self._width * _MOST_BATCHES:
+            self._counts = np.vstack([_pair_up(self._counts), np.zeros_like(self._counts[::2])])
+            self._width *= 2
+        for batch in range(self._seen // self._width, -(-stop // self._width)):
+            start = batch * self._width - self._seen
+            part = categories[max(start, 0) : start + self._width]
+            if part.dtype == bool:  # many times quicker to count
+                events = np.count_nonzero(part)
+                self._counts[batch, :2] += (len(part) - events, events)
+            else:
+                self._counts[batch] += np.bincount(
+                    part.astype(np.intp, copy=False), minlength=self._counts.shape[1]
+                )
+        self._seen = stop
+
+    @property
+    def totals(self) -> np.ndarray:
+        return self._counts.sum(axis=0)
+
+    def share(self, category: int = 1, most_batches: int = _MOST_BATCHES) -> Share:
+        counts = self._counts
+        while np.count_nonzero(counts.sum(axis=1)) > most_batches:
+            counts = _pair_up(counts)
+        counts = counts[counts.sum(axis=1) > 0]
+        events, trials = counts[:, category], counts.sum(axis=1)
+        plain = Share(int(events.sum()), int(trials.sum()))
+        if len(counts) < 2 or not plain.stderr:
+            return plain
+        variance = (
+            np.sum((events - plain.value * trials) ** 2) / plain.trials**2 * len(counts) / (len(counts) - 1)
+        )
+        return Share(plain.events, plain.trials, max(1.0, float(variance) / plain.stderr**2), len(counts) - 1)
+
+
+def _pair_up(counts: np.ndarray) -> np.ndarray:
+    return counts[0::2] + counts[1::2]

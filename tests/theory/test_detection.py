@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 from hor_phy.errors import InputError
 from hor_phy.scenario import Scenario
 from hor_phy.theory.detection import RadiometerModel, average_errors
+from hor_phy.theory.detection_simulation import draw_statistic
 
 H_SD, H_RD_HAT = -0.001 - 0.0027j, 0.0261 + 0.0526j
 
@@ -20,32 +21,6 @@ def example(samples, waveform="gaussian", **values):
 
 def complex_normal(random, *shape):
     return random.standard_normal((*shape, 2)).view(complex)[..., 0] / math.sqrt(2)
-
-
-def draw_gain(model, random, trials):
-    error = np.sqrt(model.unknown_gain) * complex_normal(random, trials)
-    if model.csi_model == "paper":
-        return model.known_gain + abs(error) ** 2
-    return abs(np.sqrt(model.known_gain) + error) ** 2
-
-
-def draw_gaussian_statistic(model, covert, random, trials):
-    noise_w = model.noise_w * 10 ** (model.noise_uncertainty_db * random.uniform(-0.1, 0.1, trials))
-    power_w = model.relay_power_w + covert * model.covert_power_w
-    mean_w = model.source_w + noise_w + power_w * draw_gain(model, random, trials)
-    return mean_w * (
-        1 if model.samples == math.inf else random.gamma(model.samples, 1 / model.samples, trials)
-    )
-
-
-def draw_qpsk_statistic(model, random, trials):
-    """Exactly, under H1: count the 16 relative phases, and add the noise as a non-central χ²."""
-    n, phases = int(model.samples), 1j ** np.arange(4)
-    link = np.sqrt(draw_gain(model, random, trials)) * np.exp(2j * np.pi * random.random(trials))
-    sent = (np.sqrt(model.relay_power_w) * phases[:, None] + np.sqrt(model.covert_power_w) * phases).ravel()
-    powers_w = abs(np.sqrt(model.source_w) + link[:, None] * sent) ** 2
-    energy = (random.multinomial(n, np.full(16, 1 / 16), trials) * powers_w).sum(axis=1)
-    return random.noncentral_chisquare(2 * n, 2 * energy / model.noise_w) * model.noise_w / (2 * n)
 
 
 def distance_from_law(model, statistic):
@@ -98,7 +73,7 @@ def test_false_alarms_equal_an_integral_taken_the_other_way_round(samples, known
 @pytest.mark.parametrize(("samples", "uncertainty_db"), [(1, 10), (100, 0), (1e5, 1), (math.inf, 3)])
 def test_gaussian_law_and_density_match_draws(csi_model, csi_error, samples, uncertainty_db):
     model = example(samples, csi_model=csi_model, csi_error=csi_error, noise_uncertainty_db=uncertainty_db)
-    statistic = draw_gaussian_statistic(model, True, np.random.default_rng(1), 200_000)
+    statistic = draw_statistic(model, True, np.random.default_rng(1), 200_000)
     assert distance_from_law(model, statistic) < dkw_band(200_000)
     t_w = np.linspace(*np.quantile(statistic, [0.2, 0.8]), 41)
     rise = np.diff(model.errors(t_w[[0, -1]])[1])
@@ -109,7 +84,7 @@ def test_gaussian_law_and_density_match_draws(csi_model, csi_error, samples, unc
 @pytest.mark.parametrize("samples", [100, 1000])
 def test_qpsk_law_matches_draws(values, samples):
     model = example(samples, "qpsk", **values)
-    statistic = draw_qpsk_statistic(model, np.random.default_rng(2), 100_000)
+    statistic = draw_statistic(model, True, np.random.default_rng(2), 100_000)
     assert distance_from_law(model, statistic) < dkw_band(100_000)
     if values:
         assert distance_from_law(replace(model, waveform="gaussian"), statistic) > dkw_band(100_000)

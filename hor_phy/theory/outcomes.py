@@ -1,0 +1,107 @@
+"""What became of simulated or measured slots, and the tallies that an outage is estimated from."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hor_phy.scenario import Scenario
+from hor_phy.theory.fading import direct_share_below
+from hor_phy.theory.tally import BatchCounts, Estimate, Share
+
+_WARM_UP_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Consecutive valid slots. `lost` has one flag per slot for each outage figure.
+
+    `snr_sd` is the true γ_SD, which says only to which stratum a slot belongs.
+    """
+
+    ready: np.ndarray
+    lost: dict[str, np.ndarray]
+    snr_sd: np.ndarray
+    level: np.ndarray | None = None
+
+
+class IndependentTally:
+    """Slots that have no memory of each other."""
+
+    def __init__(self) -> None:
+        self.slots = 0
+        self.lost: Counter[str] = Counter()
+
+    def add(self, outcomes: Outcomes, chosen: np.ndarray | None = None) -> None:
+        self.slots += len(outcomes.ready) if chosen is None else int(np.count_nonzero(chosen))
+        for figure, lost in outcomes.lost.items():
+            self.lost[figure] += int(np.count_nonzero(lost if chosen is None else lost & chosen))
+
+    def estimate(self, figure: str) -> Estimate:
+        return Share(self.lost[figure], self.slots).estimate()
+
+
+class BatteryTally:
+    """Runs under the unweighted law, whose slots the battery ties together.
+
+    Each run starts empty, so its first twentieth is left out. `clear` counts the slots whose true γ_SD is
+    `clear_snr` or more.
+    """
+
+    def __init__(self, scenario: Scenario, clear_snr: float = math.inf) -> None:
+        self.clear = IndependentTally()
+        self.levels = BatchCounts(1 if scenario.continuous_battery else int(scenario.battery_levels) + 1)
+        self._weak_share = direct_share_below(scenario, scenario.snr_threshold)
+        self._clear_snr = clear_snr
+        self._counts: defaultdict[str, BatchCounts] = defaultdict(BatchCounts)
+        self._runs = 0
+        self._spells: Counter[bool] = Counter()  # by readiness, with the warm-up
+        self._spell_slots: Counter[bool] = Counter()
+
+    def count(self, name: str) -> int:
+        return int(self._counts[name].totals[1])
+
+    def add_run(self, slots: int, run: Iterable[Outcomes]) -> None:
+        warm_up, previous = int(slots * _WARM_UP_SHARE), None
+        self._runs += 1
+        for outcomes in (outcomes for outcomes in run if len(outcomes.ready)):
+            self._count_spells(outcomes.ready, previous)
+            self.clear.add(outcomes, outcomes.snr_sd >= self._clear_snr)
+            for name, flags in (outcomes.lost | {"p_ready": outcomes.ready}).items():
+                self._counts[name].add(flags[warm_up:])
+            if outcomes.level is not None:
+                self.levels.add(outcomes.level[warm_up:])
+            warm_up, previous = max(warm_up - len(outcomes.ready), 0), bool(outcomes.ready[-1])
+
+    def estimate(self, name: str) -> Estimate:
+        """Of `p_ready` or an outage figure."""
+        seen = self._counts[name].share(most_batches=32).estimate()
+        less_ready, more_ready = self._unseen_spells()
+        if name == "p_ready":
+            down = math.hypot(seen.down if seen.value < 1 else 0.0, less_ready)
+            return Estimate.around(seen.value, down, math.hypot(seen.up, more_ready))
+        # Readiness matters in weak slots only.
+        down, up = self._weak_share * more_ready, self._weak_share * less_ready
+        return Estimate.around(seen.value, math.hypot(seen.down, down), math.hypot(seen.up, up))
+
+    def _unseen_spells(self) -> tuple[float, float]:
+        """How far p_ready would fall, and rise, with the few more spells that a short run can miss."""
+        slots = int(self._counts["p_ready"].totals.sum())
+        if not slots:
+            return 1.0, 1.0
+        share, weak_share = self.count("p_ready") / slots, max(self._weak_share, 1e-300)
+        charging, ready = (self._spell_slots[state] / max(self._spells[state], 1) for state in (False, True))
+        # Only a weak slot ends a ready spell. That bounds both how long one lasts and how often R recharges.
+        less = 3 * charging * min(self._runs / slots, weak_share)
+        more = 3 * max(ready, 1 / weak_share) / slots
+        recharges = max(self._spells[False] - self._runs, 1)
+        return min(less, share), min(more, (1 - share) * min(3 / recharges, 1.0))
+
+    def _count_spells(self, ready: np.ndarray, previous: bool | None) -> None:
+        rises = int(np.count_nonzero(ready[1:] > ready[:-1]))
+        self._spells.update({True: rises, False: rises + int(ready[0]) - int(ready[-1])})
+        self._spells[bool(ready[0])] += bool(ready[0]) != previous
+        ready_slots = int(np.count_nonzero(ready))
+        self._spell_slots.update({True: ready_slots, False: len(ready) - ready_slots})
