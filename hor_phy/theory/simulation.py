@@ -11,7 +11,7 @@ from hor_phy.theory.harvest import ROUNDING_ALLOWANCE
 from hor_phy.theory.outcomes import Outcomes
 from hor_phy.theory.rules import paper_sinr, receiver_sinr
 
-_CHUNK_SLOTS = 1 << 15  # its arrays stay in the processor's cache
+_CHUNK_SLOTS = 1 << 14  # its arrays stay in the processor's cache
 
 
 @numba.njit(cache=True, nogil=True)

@@ -1,0 +1,54 @@
+"""`hor optimise`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json, print_table
+
+
+def command(
+    scenario_file: ScenarioFile = None,
+    assignments: Assignments = None,
+    figure: Annotated[
+        str, typer.Option(metavar="NAME", help="What to minimise: top, top_receiver or slot_error_rate.")
+    ] = "top",
+    epsilon: Annotated[
+        float | None, typer.Option(metavar="E", help="Keep the radiometer's average P_E at 1 − E or more.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the power_split, energy_threshold and snr_threshold of least predicted outage."""
+    from hor_phy.experiments.optimise import optimise, warden_samples
+    from hor_phy.scenario import load_scenario
+
+    scenario = load_scenario(scenario_file, assignments or ())
+    start, best = optimise(scenario, figure, epsilon)
+    before, after = _figures(start, figure), _figures(best, figure)
+    if as_json:
+        print_json(
+            after
+            | {
+                "figure": figure,
+                "epsilon": epsilon,
+                "method": best.outage.method,
+                "start": before,
+                "warden_samples": warden_samples(scenario),
+            }
+        )
+        return
+    digits = dict.fromkeys(after, ".4g") | dict.fromkeys(best.settings, ".6g")
+    rows = ((name, format(before[name], form), format(after[name], form)) for name, form in digits.items())
+    print_table(("", "as given", f"least {figure}"), rows)
+    print(f"\np_e is the radiometer's at n = {warden_samples(scenario):,}, averaged over relayed slots.")
+    print(" ".join(f"--set {key}={value:.6g}" for key, value in best.settings.items()))
+    if best.outage.method == "simulation":
+        print("\nNo closed form holds here, so the search compared simulations, each good to about 0.3%.")
+
+
+def _figures(candidate: Any, figure: str) -> dict[str, float]:
+    outage = candidate.outage
+    figures = {"top": outage.top, "top_receiver": outage.top_receiver, "top_no_relay": outage.top_no_relay}
+    if figure == "slot_error_rate":
+        figures |= {figure: candidate.value, f"{figure}_no_relay": candidate.no_relay}
+    return candidate.settings | figures | {"p_ready": outage.p_ready, "p_e": candidate.p_e}

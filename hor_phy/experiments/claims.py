@@ -1,0 +1,107 @@
+"""The paper's claims, each put to the model over a range of cases."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hor_phy.scenario import Scenario
+
+HOLDS, CONDITIONAL, FAILS = "holds", "conditional", "fails"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`test(scenario, variant)` says whether it holds in one case, and gives the number that decides."""
+
+    source: str
+    statement: str
+    key: str
+    cases: Sequence[Any]
+    test: Callable[[Scenario, str], tuple[bool, float]]
+    measure: str  # what that number is
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: str
+    holds_for: list[Any]
+    values: list[float]  # one for each case
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """`findings` is by outage figure for an outage claim, and by `csi_model` for a detection claim."""
+
+    topic: str
+    claim: Claim
+    findings: dict[str, Finding]
+
+    def to_dict(self) -> dict[str, Any]:
+        claim = self.claim
+        words = {
+            "topic": self.topic,
+            "source": claim.source,
+            "claim": claim.statement,
+            "measure": claim.measure,
+        }
+        findings = {variant: vars(finding) for variant, finding in self.findings.items()}
+        return words | {"key": claim.key, "cases": list(claim.cases), "findings": findings}
+
+    def verdict_text(self, variant: str) -> str:
+        finding = self.findings[variant]
+        if finding.verdict != CONDITIONAL:
+            return finding.verdict
+        return f"holds for {self.claim.key} = {_listed(finding.holds_for)}"
+
+
+def judge(claim: Claim, scenario: Scenario, variant: str) -> Finding:
+    outcomes = [claim.test(scenario.with_values(**{claim.key: case}), variant) for case in claim.cases]
+    holds_for = [case for case, (holds, _) in zip(claim.cases, outcomes, strict=True) if holds]
+    verdict = HOLDS if len(holds_for) == len(claim.cases) else CONDITIONAL if holds_for else FAILS
+    return Finding(verdict, holds_for, [float(value) for _, value in outcomes])
+
+
+def judge_claims() -> list[Judgement]:
+    """On the paper's scenario."""
+    from hor_phy.experiments import detection_claims, outage_claims
+
+    topics = (
+        ("outage", outage_claims.CLAIMS, ("top", "top_receiver")),
+        ("detection", detection_claims.CLAIMS, ("paper", "coherent")),
+    )
+    return [
+        Judgement(topic, claim, {variant: judge(claim, Scenario(), variant) for variant in variants})
+        for topic, claims, variants in topics
+        for claim in claims
+    ]
+
+
+def claim_tables(judgements: Sequence[Judgement]) -> Iterator[tuple[str, list[str], list[list[str]]]]:
+    """A title, a header and rows, for each topic."""
+    names = {"top": "The paper's rule", "top_receiver": "A real receiver"}
+    for topic in ("outage", "detection"):
+        chosen = [each for each in judgements if each.topic == topic]
+        variants = list(chosen[0].findings)
+        header = ["Where", "Claim", "Cases", *(names.get(each, f"csi_model = {each}") for each in variants)]
+        rows = [
+            [
+                each.claim.source,
+                each.claim.statement,
+                f"{each.claim.key} = {_listed(each.claim.cases)}",
+                *map(each.verdict_text, variants),
+            ]
+            for each in chosen
+        ]
+        yield f"Claims about {topic}", header, rows
+
+
+def _listed(cases: Sequence[Any]) -> str:
+    return ", ".join("∞" if case is None else str(case) for case in cases)
+
+
+def markdown(judgements: Sequence[Judgement]) -> str:
+    sections = []
+    for title, header, rows in claim_tables(judgements):
+        lines = (f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *rows))
+        sections.append(f"### {title}\n\n" + "\n".join(lines))
+    return "\n\n".join(sections)

@@ -1,0 +1,97 @@
+"""Slots for a sweep from waveforms: short runs of the flowgraph, on any bench."""
+
+import itertools
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from hor_phy.analysis import link
+from hor_phy.analysis.predictions import OUTAGE_FIGURES
+from hor_phy.environment import require_gnuradio
+from hor_phy.errors import RunError
+from hor_phy.experiments.experiment import FlowgraphSampling
+from hor_phy.experiments.points import Point, derived_seed
+from hor_phy.nodes.phy import Phy
+from hor_phy.plan import RunPlan, warden_plan
+from hor_phy.records.slot_log import Rows, select
+from hor_phy.theory.fading import direct_share_below
+from hor_phy.theory.outcomes import Outcomes
+from hor_phy.units import db_to_ratio
+
+
+class FlowgraphSampler:
+    """A `Sampler` whose every outcome is what the nodes made of their samples."""
+
+    figures = OUTAGE_FIGURES
+    margins = (1.5, 3.0)  # a real code needs about 1.3 x, and D's estimate of γ_SD is noisy
+    first_slots = 2000
+    rare_share = 0.1
+
+    def __init__(self, point: Point) -> None:
+        self._point = point
+        self._runs = itertools.count()
+        self.invalid_slots = 0
+
+    def check(self) -> None:
+        """Refuse now what a run would refuse."""
+        require_gnuradio()
+        Phy(self._warden_plan(1) if self._point.figure == "p_e" else self._plan(1))
+
+    def unweighted(self, slots: int) -> Iterator[Outcomes]:
+        return self._outcomes(self._plan(slots))
+
+    def forced(self, slots: int, snr_span: tuple[float, float], ready: bool) -> Iterator[Outcomes]:
+        quantiles = tuple(direct_share_below(self._point.scenario, snr) for snr in snr_span)
+        policy = "always_ready" if ready else "never_ready"
+        return self._outcomes(self._plan(slots).with_values(relay_policy=policy, sd_quantiles=quantiles))
+
+    def alarms(self, trials: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The radiometer's decisions in `trials` relayed slots under each hypothesis, and which were H1."""
+        for rows in self._valid_rows(self._warden_plan(trials), ("decision", "true_covert")):
+            yield rows["decision"] == 1, rows["true_covert"] == 1
+
+    def _plan(self, slots: int) -> RunPlan:
+        return RunPlan.checked({"scenario": self._point.scenario, "slots": slots})
+
+    def _warden_plan(self, trials: int) -> RunPlan:
+        point = self._point
+        return warden_plan(point.scenario, trials, waveform=point.trials.waveform, **point.trials.gains)
+
+    def _outcomes(self, plan: RunPlan) -> Iterator[Outcomes]:
+        scenario = plan.scenario
+        for rows in self._valid_rows(plan, (*link.COLUMNS, "true_gain_sd_db")):
+            lost = link.lost_slots(rows, scenario.required_snr)
+            yield Outcomes(
+                rows["relay_ready"] == 1,
+                {figure: lost[figure] for figure in self.figures},
+                scenario.source_power_w * db_to_ratio(rows["true_gain_sd_db"]) / scenario.destination_noise_w,
+                rows["battery_level"].astype(int) if self._point.figure == "battery" else None,
+            )
+
+    def _valid_rows(self, plan: RunPlan, columns: Iterable[str]) -> Iterator[Rows]:
+        from hor_phy.link.run import run_plan
+
+        point, sampling, valid = self._point, self._point.sampling, 0
+        assert isinstance(sampling, FlowgraphSampling)
+        with tempfile.TemporaryDirectory(prefix="hor-sweep-") as scratch:
+            try:
+                folder = run_plan(
+                    plan.with_values(seed=derived_seed(point.seed, next(self._runs))),
+                    Path(scratch),
+                    bench=sampling.bench,
+                    transmit=point.transmit,
+                    calibration=Path(sampling.calibration) if sampling.calibration else None,
+                )
+            except RunError as error:  # its last line points to the scratch folder, which is about to go
+                raise RunError(str(error).partition("\nThe slots so far")[0]) from error
+            for rows in folder.rows({*columns, "invalid"}):
+                is_valid = ~(rows["invalid"] > 0)
+                valid += int(is_valid.sum())
+                yield select(rows, is_valid)
+        self.invalid_slots += plan.slots - valid
+        if plan.slots >= 16 and valid < plan.slots / 2:
+            raise RunError(
+                f"only {valid} of {plan.slots} slots were valid; `hor run` on this bench shows why"
+            )

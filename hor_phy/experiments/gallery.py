@@ -1,0 +1,66 @@
+"""The shipped experiments and the paper's claims, on one page."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from hor_phy.errors import InputError
+from hor_phy.experiments.claims import claim_tables, judge_claims
+from hor_phy.experiments.experiment import Experiment, shipped_experiments
+from hor_phy.experiments.report import CAPTION, coverage_sentence, paragraphs
+from hor_phy.experiments.sweeps import Progress, Sweep, run_experiment
+from hor_phy.experiments.workers import Workers
+from hor_phy.report.page import Page
+
+PAPER = (
+    "Li, Zhao, Nie and Aghvami, “Harvest-and-Opportunistically-Relay: Analyses on Transmission Outage and "
+    "Covertness”"
+)
+
+
+def check_gallery_folder(out: Path) -> None:
+    """It may hold a gallery that was stopped, and nothing else."""
+    if not out.exists():
+        return
+    if not out.is_dir():
+        raise InputError(f"{out}: not a folder")
+    names = {path.name for path in out.iterdir()}
+    if names - {*shipped_experiments(), "report.html"} or names == {"report.html"}:
+        raise InputError(
+            f"{out}: already holds other files, and nothing is overwritten; choose another --out"
+        )
+
+
+def build_gallery(
+    experiments: Mapping[str, Experiment], out: Path, workers: Workers, progress: Progress
+) -> tuple[int, dict[str, tuple[int, int]]]:
+    """A sweep folder for each experiment, and report.html. Gives the points resumed, and the coverage."""
+    sweeps: list[Sweep] = []
+    for name, experiment in experiments.items():
+        before = sum(each.experiment.points for each in sweeps)
+        sweeps.append(run_experiment(experiment, out / name, workers, False, _offset(progress, before)))
+    coverage: dict[str, tuple[int, int]] = {}
+    for each in sweeps:
+        for engine, (inside, count) in each.coverage.items():
+            inside_before, count_before = coverage.get(engine, (0, 0))
+            coverage[engine] = (inside_before + inside, count_before + count)
+
+    page = Page(out, "The paper's figures, predicted and measured")
+    page.text(f"After {PAPER}. {CAPTION}")
+    if coverage:
+        page.text(coverage_sentence(coverage))
+    for each in sweeps:
+        page.heading(each.experiment.title)
+        for paragraph in paragraphs(each.experiment):
+            page.text(paragraph)
+        covering = coverage_sentence(each.coverage) if each.coverage else ""
+        place = f"The points, the PDF and a report are in {each.folder.name}/."
+        page.image(each.folder / "plots" / "figure.png", f"{covering} {place}".strip())
+    for title, header, rows in claim_tables(judge_claims()):
+        page.heading(title)
+        page.table(header, rows)
+    page.write()
+    return sum(each.resumed_points for each in sweeps), coverage
+
+
+def _offset(progress: Progress, before: int) -> Progress:
+    return lambda done: progress(before + done)

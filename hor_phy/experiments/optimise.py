@@ -1,0 +1,155 @@
+"""The power split and the two thresholds that give the least predicted outage.
+
+The outage has teeth in `energy_threshold`, from rounding to whole levels, and a corner at γ_th = x. So each
+key is searched on a grid that holds those places and is then refined, one key after another.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hor_phy.errors import InputError
+from hor_phy.experiments.detection_study import DEFAULT_SAMPLES
+from hor_phy.experiments.outage_study import with_real_code
+from hor_phy.nodes.phy import Phy
+from hor_phy.plan import warden_plan
+from hor_phy.scenario import Scenario
+from hor_phy.settings import unknown_name
+from hor_phy.theory.detection import average_errors
+from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
+
+FIGURES = ("top", "top_receiver", "slot_error_rate")
+KEYS = ("snr_threshold", "energy_threshold", "power_split")
+MAX_LEVELS = 500
+_MOST_ROUNDS = 6
+
+Choice = tuple[float, ...]  # a value for each of KEYS
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`value` is the chosen figure. `p_e` is the radiometer's, averaged over relayed slots."""
+
+    settings: dict[str, float]
+    value: float
+    no_relay: float
+    p_e: float
+    outage: Outage
+
+
+def optimise(scenario: Scenario, figure: str, epsilon: float | None = None) -> tuple[Candidate, Candidate]:
+    """The scenario as it is, and at its best. With `epsilon`, only P_E ≥ 1 − ε is allowed."""
+    if figure not in FIGURES:
+        raise InputError(unknown_name("figure", figure, FIGURES))
+    if epsilon is not None and not 0 < epsilon < 1:
+        raise InputError(f"epsilon = {epsilon}: should lie between 0 and 1")
+    if epsilon is not None and scenario.warden != "radiometer":
+        raise InputError(
+            f"warden = {scenario.warden!r} has no prediction to optimise against; see `hor tradeoff`"
+        )
+    if MAX_LEVELS < scenario.battery_levels < math.inf:
+        raise InputError(
+            f"battery_levels = {scenario.battery_levels}: the search takes {MAX_LEVELS} at most, or inf"
+        )
+    search = _Search(scenario, figure, 0.0 if epsilon is None else 1.0 - epsilon)
+    start = tuple(float(getattr(scenario, key)) for key in KEYS)
+    best = search.candidate(search.run(start))
+    if epsilon is not None and best.p_e < 1 - epsilon:
+        raise InputError(
+            f"epsilon = {epsilon}: these keys take P_E no higher than {best.p_e:.4f}; lower covert_ratio, "
+            "or allow a larger epsilon"
+        )
+    return search.candidate(start), best
+
+
+def warden_samples(scenario: Scenario) -> int:
+    """The radiometer's n in a run of this scenario, or 1000 where no code has its rate."""
+    try:
+        return (
+            scenario.warden_samples or Phy(warden_plan(scenario, 1, waveform="coded")).frame.overlap_symbols
+        )
+    except InputError:
+        return DEFAULT_SAMPLES
+
+
+class _Search:
+    def __init__(self, scenario: Scenario, figure: str, least_p_e: float) -> None:
+        self._scenario, self._least_p_e = scenario, least_p_e
+        self._scored = with_real_code(scenario) if figure == "slot_error_rate" else scenario
+        self._name = "top" if figure == "top" else "top_receiver"
+        self._samples = warden_samples(scenario)
+        self._zooms = 5 if has_closed_form(scenario) else 1  # a simulation's noise hides anything finer
+        self._values: dict[Choice, float] = {}
+        self._errors: dict[Choice, float] = {}
+
+    def candidate(self, choice: Choice) -> Candidate:
+        settings = dict(zip(KEYS, choice, strict=True))
+        no_relay = predict_outage(self._scored).top_no_relay
+        outage = predict_outage(self._scenario.with_values(**settings))
+        return Candidate(settings, self._value(choice), no_relay, self._p_e(choice), outage)
+
+    def run(self, start: Choice) -> Choice:
+        # With γ_th far from x the relay may be idle, and the other keys would seem not to matter.
+        best = self._descend(self._pick([start, (self._scored.required_snr, *start[1:])]))
+        if not has_closed_form(self._scenario):
+            return best
+        # A neighbouring tooth can be better once the other keys have followed it there.
+        for _ in range(_MOST_ROUNDS):
+            teeth = self._grid(1)
+            near = teeth[np.argsort(np.abs(teeth - best[1]))[:3]]
+            moved = (self._along(self._along((best[0], tooth, best[2]), 2), 0) for tooth in near.tolist())
+            allowed = (choice for choice in moved if self._value(choice) < self._value(best))
+            if (better := self._pick([best, *allowed])) == best:
+                break
+            best = self._descend(better)
+        return best
+
+    def _descend(self, best: Choice) -> Choice:
+        for _ in range(_MOST_ROUNDS):
+            before = best
+            for axis in (1, 2, 0):
+                best = self._along(best, axis)
+            if abs(self._value(best) - self._value(before)) <= 1e-6 * self._value(best):
+                break
+        return best
+
+    def _along(self, best: Choice, axis: int) -> Choice:
+        grid = self._grid(axis)
+        for _ in range(1 + self._zooms):
+            line = ((*best[:axis], float(f"{value:.6g}"), *best[axis + 1 :]) for value in grid)
+            best = self._pick([best, *line])
+            below, above = grid[grid < best[axis] * (1 - 1e-5)], grid[grid > best[axis] * (1 + 1e-5)]
+            low, high = below[-1] if len(below) else best[axis], above[0] if len(above) else best[axis]
+            grid = np.union1d(np.linspace(low, best[axis], 4), np.linspace(best[axis], high, 4))
+        return best
+
+    def _grid(self, axis: int) -> np.ndarray:
+        if KEYS[axis] == "snr_threshold":
+            return self._scored.required_snr * np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.4, 2, 4, 10])
+        if KEYS[axis] == "power_split":
+            return np.array([0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.97, 0.99, 1])
+        levels = 25 if self._scenario.continuous_battery else self._scenario.battery_levels
+        teeth = np.unique(np.ceil(np.linspace(0, levels, 51)[1:] - 1e-9)) / levels
+        # Rounded down to the six digits that are printed, so that each stays on its own level.
+        return np.union1d(np.geomspace(1e-6, teeth[0], 7)[:-1], np.floor(teeth * 1e6 + 1e-3) / 1e6)
+
+    def _pick(self, choices: Iterable[Choice]) -> Choice:
+        """The least outage among those that are covert enough; failing that, the most covert."""
+        ranked = sorted(choices, key=self._value)
+        allowed = (choice for choice in ranked if not self._least_p_e or self._p_e(choice) >= self._least_p_e)
+        return next(allowed, None) or max(ranked, key=self._p_e)
+
+    def _value(self, choice: Choice) -> float:
+        if choice not in self._values:
+            outage = predict_outage(self._scored.with_values(**dict(zip(KEYS, choice, strict=True))))
+            self._values[choice] = getattr(outage, self._name)
+        return self._values[choice]
+
+    def _p_e(self, choice: Choice) -> float:
+        snr_threshold, energy_threshold, _ = choice
+        scenario = self._scenario.with_values(snr_threshold=snr_threshold, energy_threshold=energy_threshold)
+        if (key := (snr_threshold, scenario.relay_power_w)) not in self._errors:
+            self._errors[key] = sum(average_errors(scenario, self._samples, "qpsk", weak_only=True))
+        return self._errors[key]

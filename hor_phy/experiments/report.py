@@ -1,0 +1,119 @@
+"""A sweep's report."""
+
+import math
+from collections import Counter
+
+from hor_phy.experiments.experiment import Experiment
+from hor_phy.experiments.folder import SweepFolder
+from hor_phy.experiments.plots import MAX_CURVES, draw_sweep, drawn_figures
+from hor_phy.experiments.points import Row
+from hor_phy.report.page import Page
+from hor_phy.scenario import Scenario
+
+_MAX_TABLE_ROWS = 300
+CAPTION = (
+    "Lines are predictions. Open markers are a gain-level simulation, and filled ones are measured on "
+    "waveforms in the flowgraph. Bars are 95% intervals."
+)
+
+
+def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
+    """Write report.html and the figure. Gives what `Sweep.coverage` holds."""
+    experiment = folder.experiment
+    figures = drawn_figures(experiment)
+    covered: Counter[str] = Counter()
+    intervals: Counter[str] = Counter()
+    facts: Counter[str] = Counter()
+    shown: list[Row] = []
+    for row in folder.rows():
+        facts["simulated"] += row.get("prediction") == "simulation"
+        is_measured = row["engine"] != "theory"
+        if is_measured:
+            covered[row["engine"]] += sum(_covers(row, name) for name in figures)
+            intervals[row["engine"]] += len(figures)
+            facts.update(weighted=bool(row.get("weighted")), invalid=row["invalid_slots"])
+            facts["budget"] += row["stopped_by"] == "budget"
+        if is_measured or experiment.engines == ("theory",):
+            facts["rows"] += 1
+            shown += [row] * (len(shown) < _MAX_TABLE_ROWS)
+    coverage = {engine: (covered[engine], count) for engine, count in intervals.items()}
+
+    page = Page(folder.path, experiment.title or f"{experiment.figure} against {', '.join(experiment.vary)}")
+    for paragraph in paragraphs(experiment):
+        page.text(paragraph)
+    page.plot("figure", draw_sweep(experiment, folder.results()), CAPTION)
+    if coverage:
+        page.text(coverage_sentence(coverage))
+    for notice in _notices(experiment, facts):
+        page.notice(notice)
+    page.heading("Points")
+    if facts["rows"] > len(shown):
+        page.text(f"The first {len(shown)} of {facts['rows']:,}; points.csv has them all.")
+    keys = [*experiment.vary, *["level"] * (experiment.figure == "battery"), "engine"]
+    header = [
+        *keys,
+        *(f"{name}{part}" for name in figures for part in ("", " predicted")),
+        "slots",
+        "stopped by",
+    ]
+    page.table(header, (_table_row(row, keys, figures) for row in shown))
+    page.heading("Scenario")
+    defaults, scenario = Scenario().model_dump(mode="json"), experiment.scenario.model_dump(mode="json")
+    changed = [f"{key} = {str(value)[:60]}" for key, value in scenario.items() if value != defaults[key]]
+    page.text(
+        f"The default scenario{', but for ' if changed else ''}{', '.join(changed)}. Seed {experiment.seed}."
+    )
+    if "flowgraph" in experiment.engines:
+        page.text(f"The flowgraph's bench: {experiment.flowgraph.bench}.")
+    page.write()
+    return coverage
+
+
+def paragraphs(experiment: Experiment) -> list[str]:
+    return [" ".join(text.split()) for text in experiment.description.split("\n\n") if text.strip()]
+
+
+def coverage_sentence(coverage: dict[str, tuple[int, int]]) -> str:
+    counts = (
+        f"{engine} {inside:,} of {count:,} ({inside / count:.0%})"
+        for engine, (inside, count) in coverage.items()
+    )
+    return f"95% intervals that cover their prediction: {', '.join(counts)}."
+
+
+def _covers(row: Row, name: str) -> bool:
+    return bool(row[f"{name}_low"] <= row[f"{name}_predicted"] <= row[f"{name}_high"])
+
+
+def _notices(experiment: Experiment, facts: Counter[str]) -> list[str]:
+    notices = []
+    if facts["weighted"]:
+        notices.append(
+            f"{facts['weighted']:,} points are weighted: their slots were drawn from strata of the direct "
+            "link's gain, and the battery's readiness came from an unweighted run."
+        )
+    if facts["budget"] and experiment.figure != "battery":
+        notices.append(f"{facts['budget']:,} points stopped on their budget, max_slots.")
+    if facts["simulated"]:
+        notices.append(
+            f"No closed form holds at {facts['simulated']:,} points; their predictions are simulated."
+        )
+    if facts["invalid"]:
+        notices.append(f"{facts['invalid']:,} slots were invalid, and enter no figure.")
+    is_battery = experiment.figure == "battery"
+    curves = math.prod(map(len, list(experiment.vary.values())[0 if is_battery else 1 :]))
+    if curves > (most := 4 if is_battery else MAX_CURVES):
+        notices.append(f"The figure has the first {most} of {curves:,} curves.")
+    return notices
+
+
+def _table_row(row: Row, keys: list[str], figures: tuple[str, ...]) -> list[str]:
+    line = [f"{row[key]:.6g}" if isinstance(row[key], float) else str(row[key]) for key in keys]
+    line[-1] += ", weighted" * bool(row.get("weighted"))
+    for name in figures:
+        if row["engine"] == "theory":
+            line += ["", f"{row[name]:.4g}"]
+        else:
+            measured = f"{row[name]:.4g} ({row[f'{name}_low']:.3g} to {row[f'{name}_high']:.3g})"
+            line += [measured, f"{row[f'{name}_predicted']:.4g}" + " (outside)" * (not _covers(row, name))]
+    return [*line, f"{row['slots']:,}" if "slots" in row else "", row.get("stopped_by", "")]

@@ -1,0 +1,97 @@
+"""Run an experiment into a folder."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hor_phy.errors import HorWarning, InputError, RunError
+from hor_phy.experiments import engines
+from hor_phy.experiments.experiment import Experiment, load_experiment
+from hor_phy.experiments.folder import SweepFolder
+from hor_phy.experiments.points import Row, points_of
+from hor_phy.experiments.workers import Workers
+
+Progress = Callable[[int], None]
+
+_WARDEN_KEYS = {
+    *("csi_error", "csi_model", "warden", "warden_samples", "warden_threshold_w", "false_alarm_rate"),
+    "effective_sample_share",
+}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A finished sweep. `coverage` has, by engine, the intervals that cover their prediction, and all."""
+
+    folder: Path
+    experiment: Experiment
+    resumed_points: int
+    coverage: dict[str, tuple[int, int]]
+
+    @property
+    def points(self) -> list[Row]:
+        """The rows of points.csv, without their empty cells."""
+        with SweepFolder(self.folder, self.experiment) as folder:
+            return list(folder.rows())
+
+
+def sweep(
+    experiment: Path | str | None = None,
+    *,
+    out: Path | str,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    transmit: bool = False,
+    **settings: Any,
+) -> Sweep:
+    """Evaluate every point, and write points.csv, the figure and a report into `out`.
+
+    `experiment` is a file or a shipped experiment's name. `settings` are keys of an experiment file, laid
+    over it: `vary={"power_split": [0.2, 0.5, 0.8]}`, `engines=["theory"]`, `scenario=...`. The same call
+    resumes a sweep that was stopped.
+    """
+    loaded = load_experiment(experiment, settings)
+    check_experiment(loaded)
+    with Workers(workers, scheduler) as pool:
+        return run_experiment(loaded, Path(out), pool, transmit)
+
+
+def check_experiment(experiment: Experiment) -> None:
+    """Refuse a bad point now, and not an hour into the sweep."""
+    if not experiment.vary and experiment.figure != "battery":
+        raise InputError("nothing to sweep: give an experiment file or --vary KEY=A,B,C")
+    for point in points_of(experiment):
+        engines.check(point)
+    if experiment.figure != "p_e" and (idle := sorted(_WARDEN_KEYS & experiment.vary.keys())):
+        message = f"{', '.join(idle)} can change only the figure p_e, and this sweep's is {experiment.figure}"
+        warnings.warn(message, HorWarning, stacklevel=3)
+
+
+def run_experiment(
+    experiment: Experiment,
+    out: Path,
+    workers: Workers,
+    transmit: bool,
+    progress: Progress = lambda done: None,
+) -> Sweep:
+    with SweepFolder(out, experiment) as folder:
+        resumed = done = folder.points_done
+        progress(done)
+        try:
+            for results in workers.run(p for p in points_of(experiment, transmit) if not folder.has(p.index)):
+                folder.add(results)
+                progress(done := done + len(results))
+        except RunError as error:
+            raise RunError(f"{error}\n{how_to_resume(out)}") from error
+        finally:
+            if folder.points_done:
+                folder.write_table()
+        from hor_phy.experiments.report import write_report  # Matplotlib is slow to import
+
+        return Sweep(out, experiment, resumed, write_report(folder))
+
+
+def how_to_resume(out: Path) -> str:
+    return f"The finished points are kept; the same command with --out {out} resumes."
