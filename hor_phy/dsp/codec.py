@@ -38,11 +38,6 @@ class Codec:
         self.rate = float(bits_per_symbol * code_rate)
         self.payload_bits = self._code.information_bits - CRC_BITS
         self.symbols = self._modem.symbols
-        # Two aligned BPSK signals add by their relative phase. If the relay multiplies its codewords by
-        # these, and the destination undoes it, the two add as circular signals do, whatever the delay.
-        self.relay_turns = np.resize(
-            np.array([1, 1j if bits_per_symbol == 1 else 1], np.complex64), self.symbols
-        )
         self._crc = ScrambledCrc(self.payload_bits)
 
     def encode(self, payload: np.ndarray) -> np.ndarray:

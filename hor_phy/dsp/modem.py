@@ -1,8 +1,4 @@
-"""Gray-mapped BPSK, QPSK and 16-QAM of unit mean power, and their log-likelihood ratios.
-
-Each symbol of a codeword is turned by a fixed pseudo-random number of quarter turns. That makes
-BPSK a proper complex signal, and keeps a codeword of zeros from becoming a bare carrier.
-"""
+"""Gray-mapped BPSK, QPSK and 16-QAM of unit mean power, and their log-likelihood ratios."""
 
 import math
 
@@ -24,15 +20,12 @@ class Modem:
         self.name = MODULATIONS[bits_per_symbol]
         self.bits_per_symbol = bits_per_symbol
         self.symbols = symbols
-        # The two high bits of Park and Miller's generator: these must never change with a library.
-        quarters = [pow(48271, index + 1, 2**31 - 1) >> 29 for index in range(symbols)]
-        self._turns = np.array([[1, 0, -1, 0], [0, 1, 0, -1]], _F).take(quarters, axis=1)
 
     def modulate(self, bits: np.ndarray) -> np.ndarray:
         """(n, symbols × bits_per_symbol) uint8 to (n, symbols) complex64."""
         bits = checked_rows(bits, np.uint8, self.symbols * self.bits_per_symbol)
         symbols = np.empty((len(bits), self.symbols), np.complex64)
-        _modulate(bits, self._turns, symbols.view(_F))
+        _modulate(bits, symbols.view(_F))
         return symbols
 
     def demodulate(self, received: np.ndarray, gain: np.ndarray, noise_w: np.ndarray) -> np.ndarray:
@@ -41,7 +34,7 @@ class Modem:
         gains, noises_w = np.empty(len(received), np.complex128), np.empty(len(received))
         gains[:], noises_w[:] = gain, noise_w
         llrs = np.empty((len(received), self.symbols * self.bits_per_symbol), np.int16)
-        _demodulate(received.view(_F), gains, noises_w, self._turns, llrs)
+        _demodulate(received.view(_F), gains, noises_w, llrs)
         return llrs
 
 
@@ -51,24 +44,21 @@ def _sign(bit: np.uint8) -> np.float32:
 
 
 @numba.njit(cache=True, nogil=True)
-def _modulate(bits: np.ndarray, turns: np.ndarray, pairs: np.ndarray) -> None:
-    symbols = turns.shape[1]
+def _modulate(bits: np.ndarray, pairs: np.ndarray) -> None:
+    """`pairs` holds I and Q in turn."""
+    axes = pairs.shape[1]
     for row in range(len(bits)):
-        if bits.shape[1] == symbols:
-            for n in range(symbols):
-                i = _sign(bits[row, n])
-                pairs[row, 2 * n], pairs[row, 2 * n + 1] = i * turns[0, n], i * turns[1, n]
-        elif bits.shape[1] == 2 * symbols:
-            for n in range(symbols):
-                i, q = _F(_QPSK_STEP) * _sign(bits[row, 2 * n]), _F(_QPSK_STEP) * _sign(bits[row, 2 * n + 1])
-                pairs[row, 2 * n] = i * turns[0, n] - q * turns[1, n]
-                pairs[row, 2 * n + 1] = i * turns[1, n] + q * turns[0, n]
+        if bits.shape[1] < axes:
+            for n in range(axes // 2):
+                pairs[row, 2 * n], pairs[row, 2 * n + 1] = _sign(bits[row, n]), 0
+        elif bits.shape[1] == axes:
+            for n in range(axes):
+                pairs[row, n] = _F(_QPSK_STEP) * _sign(bits[row, n])
         else:
-            for n in range(symbols):
-                i = _F(_QAM_STEP) * _sign(bits[row, 4 * n]) * (_F(2) + _sign(bits[row, 4 * n + 1]))
-                q = _F(_QAM_STEP) * _sign(bits[row, 4 * n + 2]) * (_F(2) + _sign(bits[row, 4 * n + 3]))
-                pairs[row, 2 * n] = i * turns[0, n] - q * turns[1, n]
-                pairs[row, 2 * n + 1] = i * turns[1, n] + q * turns[0, n]
+            for n in range(axes):
+                pairs[row, n] = (
+                    _F(_QAM_STEP) * _sign(bits[row, 2 * n]) * (_F(2) + _sign(bits[row, 2 * n + 1]))
+                )
 
 
 @numba.njit
@@ -97,29 +87,24 @@ def _qam_llrs(inner: np.float32, penalty: np.float32) -> tuple[np.int16, np.int1
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _demodulate(
-    pairs: np.ndarray, gains: np.ndarray, noises_w: np.ndarray, turns: np.ndarray, llrs: np.ndarray
-) -> None:
-    symbols = turns.shape[1]
-    i, q = np.empty(symbols, _F), np.empty(symbols, _F)
+def _demodulate(pairs: np.ndarray, gains: np.ndarray, noises_w: np.ndarray, llrs: np.ndarray) -> None:
+    axes = pairs.shape[1]
+    matched = np.empty(axes, _F)
     for row in range(len(pairs)):
         signal_w = gains[row].real ** 2 + gains[row].imag ** 2
         floor_w = signal_w / _HIGHEST_SNR + 1e-300
         scale = LLR_STEPS_PER_NAT / (noises_w[row] if noises_w[row] > floor_w else floor_w)
         real, imaginary = _F(gains[row].real * scale), _F(gains[row].imag * scale)
-        for n in range(symbols):
-            x = pairs[row, 2 * n] * real + pairs[row, 2 * n + 1] * imaginary
-            y = pairs[row, 2 * n + 1] * real - pairs[row, 2 * n] * imaginary
-            i[n], q[n] = x * turns[0, n] + y * turns[1, n], y * turns[0, n] - x * turns[1, n]
-        if llrs.shape[1] == symbols:
-            for n in range(symbols):
-                llrs[row, n] = _quantise(_F(4) * i[n])
-        elif llrs.shape[1] == 2 * symbols:
-            for n in range(symbols):
-                llrs[row, 2 * n] = _quantise(_F(4 * _QPSK_STEP) * i[n])
-                llrs[row, 2 * n + 1] = _quantise(_F(4 * _QPSK_STEP) * q[n])
+        for n in range(axes // 2):
+            i, q = pairs[row, 2 * n], pairs[row, 2 * n + 1]
+            matched[2 * n], matched[2 * n + 1] = i * real + q * imaginary, q * real - i * imaginary
+        if llrs.shape[1] < axes:
+            for n in range(axes // 2):
+                llrs[row, n] = _quantise(_F(4) * matched[2 * n])
+        elif llrs.shape[1] == axes:
+            for n in range(axes):
+                llrs[row, n] = _quantise(_F(4 * _QPSK_STEP) * matched[n])
         else:
             penalty = _F(8 * _QAM_STEP**2 * signal_w * scale)
-            for n in range(symbols):
-                llrs[row, 4 * n], llrs[row, 4 * n + 1] = _qam_llrs(_F(2 * _QAM_STEP) * i[n], penalty)
-                llrs[row, 4 * n + 2], llrs[row, 4 * n + 3] = _qam_llrs(_F(2 * _QAM_STEP) * q[n], penalty)
+            for n in range(axes):
+                llrs[row, 2 * n], llrs[row, 2 * n + 1] = _qam_llrs(_F(2 * _QAM_STEP) * matched[n], penalty)

@@ -91,12 +91,3 @@ def test_an_empty_batch_is_fine():
     codec = codec_for(2)
     decoded = codec.decode(codec.encode(np.zeros((0, codec.payload_bits), np.uint8)), np.ones(0), np.ones(0))
     assert codec.reencode(decoded).shape == (0, codec.symbols)
-
-
-@pytest.mark.parametrize("delay", [0, 1, 77])
-@pytest.mark.parametrize("phase", [0, 0.7, np.pi / 2])
-def test_with_the_relays_turns_bpsk_signals_add_alike_at_any_phase(delay, phase):
-    codec = codec_for(0.5)
-    source, relay = send(codec, 20, 1, 0)[1].reshape(2, 10, -1)
-    power = np.abs(source + np.exp(1j * phase) * np.roll(relay * codec.relay_turns, delay)) ** 2
-    assert power.var() == pytest.approx(2, rel=0.1)

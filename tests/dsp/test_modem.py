@@ -25,12 +25,6 @@ def test_constellations_are_gray_and_of_unit_power(bits):
         assert np.sum(labels[a] != labels[b]) == 1
 
 
-def test_constant_bits_give_no_carrier_and_a_proper_signal(bits):
-    symbols = Modem(bits, 1944).modulate(np.zeros((1, 1944 * bits), np.uint8))
-    assert abs(symbols.mean()) < 0.1
-    assert abs((symbols**2).mean()) < 0.1
-
-
 @pytest.mark.parametrize("snr", [0.1, 3, 30])
 def test_ratios_are_those_of_the_gaussian_law(bits, snr):
     modem, gain = Modem(bits, SYMBOLS), 3e-6 - 4e-6j
