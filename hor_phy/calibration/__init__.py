@@ -1,0 +1,1 @@
+"""Measuring a bench, a canceller and a rectifier."""

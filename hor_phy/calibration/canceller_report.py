@@ -1,0 +1,71 @@
+"""The canceller's score as a table, and as a page with the spectra before and after."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.signal import welch
+
+from hor_phy.calibration.canceller import CancellerScore
+from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, Page, new_figure
+from hor_phy.textfiles import replace_text, to_json
+from hor_phy.units import ratio_to_db
+
+HEADER = ("Figure", "Value")
+
+
+def score_rows(score: CancellerScore) -> list[tuple[str, str]]:
+    figures = score.summary()
+    floor_db = figures["noise_floor_db"]
+    return [
+        ("Cancellation", f"{figures['cancellation_db']:.2f} dB"),
+        ("With the linear filter alone", f"{figures['linear_cancellation_db']:.2f} dB"),
+        *([] if floor_db is None else [("Most that the noise allows", f"{floor_db:.2f} dB")]),
+        ("Delay", f"{score.delay_samples} samples"),
+        ("Fitted on", f"{score.fitted_samples:,} samples"),
+        ("Scored on", f"the next {len(score.before):,} samples"),
+    ]
+
+
+def plot_spectra(score: CancellerScore, sample_rate_hz: float | None) -> Figure:
+    figure, axes = new_figure(size_in=(7.0, 4.2))
+    curves = [
+        ("Received", score.before, BLUE),
+        ("After the linear filter", score.after_linear, ORANGE),
+        (f"After the canceller of order {score.design.order}", score.after, GREEN),
+        ("Noise alone", score.noise, GREY),
+    ]
+    bins = int(np.clip(len(score.before) // 16, 16, 1024))
+    received_rms = score.before.astype(np.complex128).std()
+    for label, samples, colour in curves:
+        if samples is None:
+            continue
+        cycles, density = welch(
+            samples / received_rms, nperseg=min(bins, len(samples)), detrend=False, return_onesided=False
+        )
+        frequency = np.fft.fftshift(cycles) * (sample_rate_hz / 1e6 if sample_rate_hz else 1)
+        level = "" if samples is score.before else f": {-score.below_input_db(samples):.1f} dB"
+        axes.plot(
+            frequency,
+            ratio_to_db(np.fft.fftshift(density)),
+            color=colour,
+            label=label + level.replace("-", "−"),
+        )
+    axes.set_xlabel("Frequency (MHz)" if sample_rate_hz else "Frequency (cycles per sample)")
+    axes.set_ylabel("Relative power density (dB)")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def write_report(
+    folder: Path, score: CancellerScore, files: dict[str, str | None], sample_rate_hz: float | None
+) -> Path:
+    replace_text(folder / "canceller.json", to_json({"format": 1, **files, **score.summary()}) + "\n")
+    page = Page(folder, "Digital self-interference canceller")
+    page.text(
+        f"Sent: {files['tx']}. Received: {files['rx']}. The canceller was fitted on the first 90% of the "
+        "samples that the two share. Every figure is of the last 10%; DC does not count as cancelled."
+    )
+    page.table(HEADER, score_rows(score))
+    page.plot("spectra", plot_spectra(score, sample_rate_hz), "Spectra of the held-out samples.")
+    return page.write()
