@@ -7,6 +7,7 @@ import numpy as np
 from hor_phy.dsp.codec import Decoded, codec_for
 from hor_phy.dsp.estimation import fit_gain
 from hor_phy.dsp.frame import Frame, Transmitter
+from hor_phy.dsp.locked import LockedReception
 from hor_phy.dsp.randomness import gaussian_symbols, qpsk_symbols, random_words, stream_key
 from hor_phy.dsp.reception import AlignedReception, Reception
 from hor_phy.errors import InputError
@@ -55,8 +56,6 @@ class Phy:
 
     def receive(self, burst: Burst) -> Reception:
         if "lock" in burst.side:
-            from hor_phy.dsp.locked import LockedReception
-
             return LockedReception(burst.samples, self.frame, burst.side["lock"])
         return AlignedReception(burst.samples, self.frame)
 

@@ -1,0 +1,113 @@
+"""Marks: known symbols before and after a burst, which give its timing and its carrier."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from hor_phy.dsp.estimation import fit_gain
+from hor_phy.dsp.pulse import REACH_SYMBOLS, Lock, demodulate, modulate, to_baseband
+from hor_phy.dsp.randomness import qpsk_symbols, stream_key
+
+MARK_SYMBOLS = 512
+MARK_SPAN = slice(0, MARK_SYMBOLS)
+# A score is MARK_SYMBOLS × the mark's share of the power in its band. Anything else scores Exp(1).
+FOUND_SCORE = 25.0
+_FFT_SYMBOLS = 2048
+_SETTLING_SYMBOLS = 32  # a peak is believed once no higher one follows within this
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A mark that was found. Symbol 0 of `lock` is its first. Powers are at the matched filter's output."""
+
+    lock: Lock
+    power: float
+    residual: float  # noise and distortion
+
+    @property
+    def score(self) -> float:
+        return MARK_SYMBOLS * self.power / (self.power + self.residual)
+
+    @property
+    def timing_error_symbols(self) -> float:
+        """One standard deviation: the Cramér-Rao bound for a flat spectrum."""
+        return math.sqrt(1.5 * self.residual / (math.pi**2 * MARK_SYMBOLS * self.power))
+
+
+@functools.cache
+def mark_symbols(name: str) -> np.ndarray:
+    return qpsk_symbols(stream_key(0, f"{name} mark"), np.arange(1), MARK_SYMBOLS)[0]
+
+
+def peak_frequency(values: np.ndarray, limit: float) -> float:
+    """The frequency of the strongest line within ± limit, in cycles per value."""
+    size = 1 << (8 * len(values) - 1).bit_length()
+    bins = np.arange(-math.ceil(limit * size) - 1, math.ceil(limit * size) + 2)
+    heights = np.abs(fft.fft(values, size)[bins])
+    peak = 1 + int(heights[1:-1].argmax())
+    return float(bins[peak] + _vertex(heights, peak)) / size
+
+
+def _vertex(heights: np.ndarray, peak: int) -> float:
+    before, at, after = map(float, heights[peak - 1 : peak + 2])
+    curvature = 2 * at - before - after
+    return min(max((after - before) / (2 * curvature), -0.5), 0.5) if curvature > 0 else 0.0
+
+
+@functools.lru_cache(maxsize=32)
+def _spectrum(name: str | None, samples_per_symbol: int, size: int) -> np.ndarray:
+    """The conjugate spectrum of a mark, or of one pulse, with its first symbol centred on sample 0."""
+    reach = REACH_SYMBOLS * samples_per_symbol
+    waveform = np.zeros(size, np.complex64)
+    symbols = np.ones(1, np.complex64) if name is None else mark_symbols(name)
+    modulate(waveform, symbols, Lock(reach, samples_per_symbol, 0.0))
+    return fft.fft(np.roll(waveform, -reach)).conj()
+
+
+class MarkSearch:
+    """Looks for one mark on a known carrier, in samples that may still be arriving."""
+
+    def __init__(self, name: str, frequency: float, step: float, first_sample: int = 0) -> None:
+        self._name, self._carrier = name, Lock(0.0, step, frequency)
+        self.searched = first_sample  # no mark starts before this
+
+    def advance(self, samples: np.ndarray, last_start: int | None = None) -> Sighting | None:
+        """Search on, for a mark that starts no later than `last_start`."""
+        per_symbol = round(self._carrier.step)
+        size, length = _FFT_SYMBOLS * per_symbol, MARK_SYMBOLS * per_symbol
+        reach, settling = REACH_SYMBOLS * per_symbol, _SETTLING_SYMBOLS * per_symbol
+        stop = len(samples) - length - reach - settling
+        stop = stop if last_start is None else min(stop, last_start + 1)
+        while self.searched < stop:
+            count = min(stop - self.searched, size - length - 2 * reach - settling)
+            first = self.searched - reach
+            spectrum = fft.fft(to_baseband(samples, self._carrier, slice(first, first + size)))
+            heights = np.abs(fft.ifft(spectrum * _spectrum(self._name, per_symbol, size)))
+            energy = np.cumsum(
+                np.abs(fft.ifft(spectrum * _spectrum(None, per_symbol, size))) ** 2, dtype=float
+            )
+            lags = np.arange(reach, reach + count + settling)
+            # The floor keeps rounding errors in digital silence from scoring.
+            in_band = np.maximum(energy[lags + length - 1] - energy[lags - 1], 1e-9 * energy[-1] + 1e-30)
+            scores = heights[lags] ** 2 * per_symbol / in_band
+            best = int(scores.argmax())
+            if scores[best] >= FOUND_SCORE and best < count:
+                peak = reach + best - 1 + int(heights[reach + best - 1 : reach + best + 2].argmax())
+                return self._examine(samples, first + peak + _vertex(heights, peak))
+            self.searched += count
+        return None
+
+    def _examine(self, samples: np.ndarray, position: float) -> Sighting:
+        step, known = self._carrier.step, mark_symbols(self._name)
+        # The correlation assumed the nominal clock, so it has placed the mark's middle.
+        lock = replace(self._carrier, start=position - (step - round(step)) * MARK_SYMBOLS / 2)
+        offset = peak_frequency(demodulate(samples, lock, MARK_SPAN) * known.conj(), 2 / MARK_SYMBOLS)
+        lock = replace(lock, frequency=lock.frequency + offset / step)
+        # An error in the carrier pulls the timing, so that is estimated again.
+        nearby = [demodulate(samples, lock.counted_from(shift), MARK_SPAN) for shift in (-0.25, 0.0, 0.25)]
+        lock = lock.counted_from(0.25 * _vertex(np.abs((nearby * known.conj()).sum(axis=1)), 1))
+        gain, residual = fit_gain(demodulate(samples, lock, MARK_SPAN)[None], known[None])
+        return Sighting(lock, max(abs(gain[0]) ** 2, 1e-30), float(residual[0]))
