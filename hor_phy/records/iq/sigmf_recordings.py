@@ -22,19 +22,21 @@ RECORDING_FORMAT = 1
 _UNDERSTOOD_EXTENSIONS = ("hor", "antenna", "capture_details", "signal", "spatial", "traceability")
 
 
-def number(origin: str, item: dict[str, Any], key: str, low: float = 0.0) -> float | None:
+def number(
+    origin: str, item: dict[str, Any], key: str, low: float = 0.0, high: float = 2.0**53
+) -> float | None:
     """An optional number, which some writers put in quotes."""
     value = item.get(key)
     if value is None:
         return None
     with contextlib.suppress(ValueError, TypeError, OverflowError):
-        if not isinstance(value, bool) and low <= float(value) < 2.0**63:
+        if not isinstance(value, bool) and low <= float(value) <= high:
             return value if isinstance(value, int) else float(value)
-    raise InputError(f"{origin}: {key} = {repr(value)[:40]}: expected a number from {low:g} up")
+    raise InputError(f"{origin}: {key} = {repr(value)[:40]}: expected a number from {low:g} to {high:g}")
 
 
 def whole_number(origin: str, item: dict[str, Any], key: str, default: int = 0) -> int:
-    value = number(origin, item, key)
+    value = number(origin, item, key, high=2.0**62)
     if value is not None and value != int(value):
         raise InputError(f"{origin}: {key} = {value}: expected a whole number")
     return default if value is None else int(value)
@@ -89,6 +91,7 @@ def open_collection(path: Path, request: Request) -> Capture:
 def _scan(meta: Blob) -> tuple[dict[str, Any], list[dict[str, Any]], tuple[np.ndarray, np.ndarray] | None]:
     """The global object, the captures, and the gain of each slot in a ci16 recording of our own."""
     description: dict[str, Any] = {}
+    stop = 0
     captures, starts, gains = [], array.array("q", [0]), array.array("d", [0.0])
     try:
         for section, item in read_metadata(meta):
@@ -99,11 +102,15 @@ def _scan(meta: Blob) -> tuple[dict[str, Any], list[dict[str, Any]], tuple[np.nd
             elif "hor:scale" in item:
                 starts.append(max(starts[-1], whole_number(meta.name, item, "core:sample_start")))
                 gains.append(number(meta.name, item, "hor:scale") or 0.0)
+                stop = starts[-1] + whole_number(meta.name, item, "core:sample_count")
     except BrokenMetadata:
         if "hor:format" not in description or "core:sha512" in description:
             raise
         warn(f"{meta.name}: the recording was cut off; read up to there")
-    return description, captures, (np.array(starts), np.array(gains)) if len(starts) > 1 else None
+    if len(starts) == 1:
+        return description, captures, None
+    starts.append(min(stop, 2**62))  # what a killed recorder wrote beyond here has no scale
+    return description, captures, (np.frombuffer(starts, np.int64), np.frombuffer(gains))
 
 
 def open_recording(meta: Blob, meta_name: str, beside: Callable[[str], Blob], request: Request) -> Capture:
@@ -130,6 +137,8 @@ def open_recording(meta: Blob, meta_name: str, beside: Callable[[str], Blob], re
         starts = [start - first_index for start in starts]
     frame_bytes = channels * datatype.sample_bytes
     size = data.size - whole_number(name, description, "core:trailing_bytes")
+    if gains is not None:
+        size = min(size, int(gains[0][-1]) * frame_bytes)
     headers = [whole_number(name, item, "core:header_bytes") for item in captures]
     extents, is_cut = _extents(name, size, frame_bytes, starts, headers)
     storage = Interleaved(data, datatype.component, channels * datatype.parts, lanes, extents)

@@ -1,0 +1,229 @@
+"""Power per window of a capture of any size, in fixed memory and on several cores."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hor_phy.dsp.radiometer import BandFilter, add_energies
+from hor_phy.errors import InputError
+from hor_phy.records.iq.capture import CHUNK_SAMPLES, Capture, Segment
+from hor_phy.records.iq.storage import warn
+from hor_phy.units import ratio_to_db
+
+Progress = Callable[[float], None]
+
+MAX_KEPT_WINDOWS = 1 << 20
+_TASK_SAMPLES, _TASK_WINDOWS = 1 << 21, 1 << 16
+_WORKERS = min(os.cpu_count() or 1, 4)
+_TRACE_POINTS = 1500
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a capture. `band_hz` is from the centre frequency, or on the air."""
+
+    window: int
+    remove_dc: bool = False
+    band_hz: tuple[float, float] | None = None
+    start: int = 0
+    count: int | None = None
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Consecutive windows of one segment. Powers are shares of the full-scale power."""
+
+    segment: Segment
+    first_index: int
+    first_sample: int
+    powers: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Task:
+    segment: Segment
+    span: range
+    dc: complex
+    band: BandFilter | None
+
+
+class PowerMeter:
+    """Windows start anew after each gap or retune. The totals stand once `windows` has been gone through."""
+
+    def __init__(self, capture: Capture, reading: Reading) -> None:
+        self.capture, self.reading = capture, reading
+        spans = capture.spans(reading.start, reading.count)
+        self.sample_count = sum(len(span) for _, span in spans)
+        self.segment_count = len(spans)
+        self.band = self.band_in_cycles(spans[0][0])
+        bands = {self.band_in_cycles(segment) for segment, _ in spans} - {None}
+        filters = {band: BandFilter(*band, capture.datatype.is_complex) for band in bands if band}
+        self._filter = filters[self.band] if self.band else None
+        self._spans = []
+        for segment, span in spans:
+            band = filters.get(self.band_in_cycles(segment))  # type: ignore[arg-type]
+            margin = band.margin if band else 0
+            self._spans.append(
+                (span, _Task(segment, range(span.start + margin, span.stop - margin), 0, band))
+            )
+        self.window_count = sum(len(task.span) // reading.window for _, task in self._spans)
+        if not self.window_count:
+            longest = max(len(task.span) for _, task in self._spans)
+            raise InputError(
+                f"{capture.name}: --window {reading.window} is more than its {longest:,} samples"
+                + (" between gaps" if len(spans) > 1 else "")
+                + (" once the band filter has settled" if self.band else "")
+            )
+        self.mean_power = self.dc_power = math.nan
+
+    @property
+    def white_samples(self) -> float:
+        """The shape of the Gamma law of a window's power in white Gaussian noise: the textbook's n."""
+        share = self._filter.independent_share if self._filter else self.capture.datatype.parts / 2
+        return max(self.reading.window * share, 1.0 if self._filter else 0.5)
+
+    def windows(self, progress: Progress = lambda share: None) -> Iterator[Windows]:
+        passes, done = 1 + self.reading.remove_dc, 0
+        energy = dc_energy = 0.0
+        index = measured = 0
+        with ThreadPoolExecutor(_WORKERS) as pool:
+            for whole, task in self._spans:
+                total = 0j
+                if self.reading.remove_dc:
+                    for part, _, part_total in self._run(
+                        pool, _Task(task.segment, whole, 0, None), _TASK_SAMPLES
+                    ):
+                        total += part_total
+                        progress((done := done + len(part)) / (passes * self.sample_count))
+                    dc_energy += abs(total) ** 2 / len(whole)
+                    task = _Task(task.segment, task.span, total / len(whole), task.band)
+                for part, energies, part_total in self._run(pool, task, self.reading.window):
+                    energy, total, measured = (
+                        energy + energies.sum(),
+                        total + part_total,
+                        measured + len(part),
+                    )
+                    if count := len(part) // self.reading.window:
+                        yield Windows(task.segment, index, part.start, energies[:count] / self.reading.window)
+                        index += count
+                    progress((done := done + len(part)) / (passes * self.sample_count))
+                if not self.reading.remove_dc and task.span:
+                    dc_energy += abs(total) ** 2 / len(task.span)
+        self.mean_power, self.dc_power = energy / measured, dc_energy / measured
+        progress(1.0)
+        self.capture.warn_of_levels()
+        self._warn_of_dc(measured)
+
+    def kept_powers(self, progress: Progress = lambda share: None) -> np.ndarray:
+        """The powers as one array, of up to MAX_KEPT_WINDOWS."""
+        if self.window_count > MAX_KEPT_WINDOWS:
+            warn(f"{self.capture.name}: only its first {MAX_KEPT_WINDOWS:,} windows enter the statistics")
+        kept = [
+            windows.powers[: MAX_KEPT_WINDOWS - windows.first_index]
+            for windows in self.windows(progress)
+            if windows.first_index < MAX_KEPT_WINDOWS
+        ]
+        return np.concatenate(kept)
+
+    def _run(
+        self, pool: ThreadPoolExecutor, task: _Task, window: int
+    ) -> Iterable[tuple[range, np.ndarray, complex]]:
+        """In order, with only a few parts under way at a time."""
+        step = window * min(max(_TASK_SAMPLES // window, 1), _TASK_WINDOWS)
+        under_way: deque[Future] = deque()
+        for start in task.span[::step]:
+            part = range(start, min(start + step, task.span.stop))
+            under_way.append(pool.submit(self._measure, task, part, window))
+            if len(under_way) > 2 * _WORKERS:
+                yield under_way.popleft().result()
+        while under_way:
+            yield under_way.popleft().result()
+
+    def _measure(self, task: _Task, part: range, window: int) -> tuple[range, np.ndarray, complex]:
+        energies, total = np.zeros(-(-len(part) // window)), 0j
+        margin = task.band.margin if task.band else 0
+        for start in part[::CHUNK_SAMPLES]:
+            samples = self.capture.read(start - margin, min(CHUNK_SAMPLES, part.stop - start) + 2 * margin)
+            if task.dc:
+                samples -= task.dc if self.capture.datatype.is_complex else task.dc.real
+            if task.band:
+                samples = task.band.apply(samples)
+            total += add_energies(samples, start - part.start, window, energies)
+        return part, energies, total
+
+    def band_in_cycles(self, segment: Segment) -> tuple[float, float] | None:
+        if self.reading.band_hz is None:
+            return None
+        capture, (low_hz, high_hz) = self.capture, self.reading.band_hz
+        if capture.sample_rate_hz is None:
+            raise InputError(
+                f"{capture.name}: --band needs the sample rate, which it lacks; give --sample-rate"
+            )
+        top_hz = capture.sample_rate_hz / 2
+        bottom_hz = -top_hz if capture.datatype.is_complex else 0.0
+        for centre_hz in (0.0, segment.frequency_hz or 0.0):
+            if bottom_hz <= low_hz - centre_hz and high_hz - centre_hz <= top_hz:
+                return (low_hz - centre_hz) / (2 * top_hz), (high_hz - centre_hz) / (2 * top_hz)
+        tuned = f" from its centre at {segment.frequency_hz:g} Hz" if segment.frequency_hz else ""
+        raise InputError(
+            f"{capture.name}: --band {low_hz:g}:{high_hz:g} lies outside its {bottom_hz:g} to {top_hz:g} "
+            f"Hz{tuned}"
+        )
+
+    def _warn_of_dc(self, samples: int) -> None:
+        chance = 20 * self.segment_count / samples  # what the mean of noise alone could come to
+        if self.mean_power == 0:
+            warn(f"{self.capture.name}: its power is zero throughout")
+        elif not self.reading.remove_dc and self.dc_power > max(0.02, chance) * self.mean_power:
+            share = self.dc_power / self.mean_power
+            warn(f"{self.capture.name}: {share:.0%} of its power is DC, which --remove-dc would take out")
+
+
+@dataclass(frozen=True)
+class Levels:
+    """dBm where a calibration says what 0 dBFS is, and otherwise dBFS."""
+
+    full_scale_dbm: float | None = None
+    calibration: dict[str, Any] | None = None
+
+    @property
+    def unit(self) -> str:
+        return "dBFS" if self.full_scale_dbm is None else "dBm"
+
+    def of(self, power: Any) -> Any:
+        return ratio_to_db(power) + (self.full_scale_dbm or 0.0)
+
+    def both(self, name: str, power: float) -> dict[str, float | None]:
+        level_dbm = None if self.full_scale_dbm is None else self.of(power)
+        return {f"{name}_dbfs": ratio_to_db(power), f"{name}_dbm": level_dbm}
+
+
+class PowerTrace:
+    """The lowest, mean and highest power in each of a fixed number of stretches, for a plot."""
+
+    def __init__(self, window_count: int) -> None:
+        self.windows_per_point = -(-window_count // _TRACE_POINTS)
+        points = -(-window_count // self.windows_per_point)
+        self.lowest, self.highest = np.full(points, np.inf), np.zeros(points)
+        self.first_sample = np.full(points, np.inf)
+        self._sum, self._count = np.zeros(points), np.zeros(points)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._sum / self._count
+
+    def add(self, windows: Windows, window: int) -> None:
+        powers, step = windows.powers, self.windows_per_point
+        starts = np.maximum(np.arange(-(windows.first_index % step), len(powers), step), 0)
+        at = slice(windows.first_index // step, windows.first_index // step + len(starts))
+        self.lowest[at] = np.minimum(self.lowest[at], np.minimum.reduceat(powers, starts))
+        self.highest[at] = np.maximum(self.highest[at], np.maximum.reduceat(powers, starts))
+        self.first_sample[at] = np.minimum(self.first_sample[at], windows.first_sample + starts * window)
+        self._sum[at] += np.add.reduceat(powers, starts)
+        self._count[at] += np.diff(starts, append=len(powers))

@@ -1,0 +1,79 @@
+"""A capture's summary in words, for the terminal and the report alike."""
+
+import math
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Text from a file, without the control codes that a terminal would act on."""
+    return "".join(character if character.isprintable() else "\ufffd" for character in text)
+
+
+def _level(summary: dict[str, Any], name: str) -> str:
+    dbfs, dbm = summary[f"{name}_dbfs"], summary[f"{name}_dbm"]
+    if not math.isfinite(dbfs):
+        return "none"
+    return f"{dbfs:.2f} dBFS" if dbm is None else f"{dbm:.2f} dBm ({dbfs:.2f} dBFS)"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    rate_hz, frequency_hz, band_hz = summary["sample_rate_hz"], summary["frequency_hz"], summary["band_hz"]
+    channel = f", channel {summary['channel']} of {summary['channels']}" if summary["channels"] > 1 else ""
+    timing = f" at {rate_hz / 1e6:g} MS/s" if rate_hz else ""
+    tuning = f", tuned to {frequency_hz / 1e6:.9g} MHz" if frequency_hz else ""
+    breaks = (
+        f", in {summary['segments']:,} stretches between gaps or retunes" if summary["segments"] > 1 else ""
+    )
+    rows = [
+        ("file", printable(summary["file"])),
+        ("format", f"{summary['container']}, {summary['datatype']}{channel}"),
+        ("samples", f"{summary['samples']:,}{timing}{tuning}{breaks}"),
+        ("windows", f"{summary['windows']:,} of {summary['window']:,} samples"),
+        *([("band", f"{band_hz[0]:.9g} to {band_hz[1]:.9g} Hz")] if band_hz else []),
+        ("mean power", _level(summary, "mean_power")),
+        ("highest window", _level(summary, "peak_window")),
+        ("DC, removed" if summary["dc_removed"] else "DC, included", _level(summary, "dc")),
+    ]
+    if calibration := summary["calibration"]:
+        source = printable(calibration["source"])
+        rows.append(("calibration", f"0 dBFS is {calibration['full_scale_dbm']:.2f} dBm, from {source}"))
+    if (detected := summary["detected_windows"]) is not None:
+        rows.append(("threshold", _level(summary, "threshold")))
+        rows.append(("above it", f"{detected:,} windows ({_percent(detected / summary['windows'])})"))
+    return rows
+
+
+def noise_sentences(noise: dict[str, Any]) -> list[str]:
+    sentences = [
+        f"The threshold is for {_percent(noise['false_alarm_rate'])} false alarms, from {noise['windows']:,} "
+        f"windows of noise at {_level(noise, 'mean_power')}. With so many, its true rate lies between "
+        f"{_percent(noise['false_alarm_rate_low'])} and {_percent(noise['false_alarm_rate_high'])} (95% "
+        "interval)."
+    ]
+    if held := noise["held_out"]:
+        sentences.append(
+            f"Set on the first half of the noise, it gives {_percent(held['measured'])} on the second "
+            f"({held['false_alarms']:,} of {held['windows']:,}), where {_percent(held['expected_low'])} to "
+            f"{_percent(held['expected_high'])} is expected: "
+            + (
+                "it holds."
+                if held["holds"]
+                else "it fails. That happens by chance 1 time in 20, or when the noise changes."
+            )
+        )
+    colour = {
+        True: "This noise is white, as far as its spectrum shows.",
+        False: "This noise is not white: its spectrum is not flat.",
+        None: "There is too little noise to tell whether it is white.",
+    }[noise["white"]]
+    share = noise["effective_sample_share"]
+    sentences.append(
+        f"{colour} The variance of a window's power is {1 / share:.3g} times the textbook value "
+        f"(effective_sample_share = {share:.3g}), and the textbook threshold would give "
+        f"{_percent(noise['textbook_false_alarm_rate'])} false alarms."
+    )
+    return sentences
