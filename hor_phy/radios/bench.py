@@ -71,7 +71,7 @@ class BenchNode(Settings):
         if not isinstance(values, Mapping):
             return values
         kind = KINDS.get(str(values.get("radio")), KINDS["pluto"])
-        defaults = {"latency_samples": kind.latency_samples, "buffers": kind.buffers, "timeout_s": 5.0}
+        defaults = {"latency_samples": kind.latency_samples, "buffers": kind.buffers, "timeout_s": 3.0}
         if values.get("address") == VIRTUAL_ADDRESS:
             # The virtual clock waits for the slowest host, and runs on by whatever a host reads ahead.
             defaults |= {"timeout_s": 120.0, "buffers": 0 if values.get("radio") == "usrp" else 4}

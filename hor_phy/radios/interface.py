@@ -1,7 +1,7 @@
 """What every radio offers, whatever its kind. Samples are complex64, and |x| = 1 is full scale."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,7 +69,10 @@ class Chunk:
 
 
 class Radio(ABC):
-    """An open radio. One thread may read while another transmits, and any may mute or close."""
+    """An open radio, muted until its gain is set.
+
+    One thread may read while another transmits, and any may mute or close.
+    """
 
     exact_timing: bool
     settings: ReadBack
@@ -82,12 +85,25 @@ class Radio(ABC):
         return f"the {self.role}'s {self.node.radio} at {self.node.address}"
 
     @abstractmethod
+    def listen(self) -> None:
+        """Start receiving, if it has not started. Everything that arrives from now on will be read."""
+
+    @abstractmethod
     def read(self) -> Chunk:
-        """Wait for the next chunk, of at most `node.chunk_samples`. The first call starts the receiver."""
+        """Wait for the next chunk, of at most `node.chunk_samples`. This starts with `listen`."""
 
     @abstractmethod
     def pause(self) -> None:
         """Stop receiving and discard what is queued. The next `read` gives fresh samples, marked `lost`."""
+
+    def retune(self, offset_hz: float) -> float:
+        """Pause, and move both mixers this far from the bench's frequency. Returns the offset read back."""
+        self.pause()
+        self.settings = replace(self.settings, frequency_hz=self._tune(self.node.frequency_hz + offset_hz))
+        return self.settings.frequency_hz - self.node.frequency_hz
+
+    @abstractmethod
+    def _tune(self, frequency_hz: float) -> float: ...
 
     def transmit(self, samples: np.ndarray, at: int | None = None, end: bool = True) -> None:
         """Send a burst, or with `end=False` a piece of one that the next call continues without a gap.
@@ -131,6 +147,11 @@ class Radio(ABC):
                 f"to {allowed.high_db:g} dB at this frequency"
             )
 
+    def _check_tx_gain(self, gain_db: float) -> None:
+        if not self.transmits:
+            raise RunError(f"{self} was opened for receiving only")
+        self._check_gain("tx_gain_db", gain_db, self.settings.tx_gain_range)
+
     def _confirm(self, key: str, wanted: float, found: float, tolerance: float = 0.01) -> None:
         if abs(found - wanted) > tolerance:
             raise InputError(
@@ -138,7 +159,9 @@ class Radio(ABC):
                 "give a value that it can take"
             )
 
-    def _confirm_tuning(self, frequency_hz: float, sample_rate_hz: float) -> None:
-        rate_hz = self.node.sample_rate_hz
-        self._confirm("frequency_hz", self.node.frequency_hz, frequency_hz, FREQUENCY_TOLERANCE_HZ)
-        self._confirm("sample_rate_hz", rate_hz, sample_rate_hz, RATE_TOLERANCE * rate_hz)
+    def _confirm_frequency(self, wanted_hz: float, found_hz: float) -> None:
+        self._confirm("frequency_hz", wanted_hz, found_hz, FREQUENCY_TOLERANCE_HZ)
+
+    def _confirm_rate(self, found_hz: float) -> None:
+        wanted_hz = self.node.sample_rate_hz
+        self._confirm("sample_rate_hz", wanted_hz, found_hz, RATE_TOLERANCE * wanted_hz)

@@ -1,0 +1,132 @@
+"""Opens a bench so that it is checked first, and muted however the program ends."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from types import FrameType
+
+from hor_phy.errors import InputError, RunError
+from hor_phy.radios.bench import TRANSMITTERS, Bench
+from hor_phy.radios.interface import Radio
+from hor_phy.radios.pluto import PlutoRadio, mute_pluto
+from hor_phy.radios.safety import check_safety
+from hor_phy.radios.usrp import UsrpRadio, mute_usrp
+from hor_phy.radios.virtual.client import VirtualAir
+
+_BACK_ENDS = {"pluto": PlutoRadio, "usrp": UsrpRadio}
+_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGXCPU")
+
+
+@dataclass
+class OpenBench:
+    bench: Bench
+    air: VirtualAir | None = None
+    radios: dict[str, Radio] = field(default_factory=dict)
+
+    def mute(self) -> dict[str, Exception]:
+        """Mute every radio. Returns what went wrong, by role."""
+        return _at_once(lambda role: self.radios[role].mute(), self.radios)
+
+
+def _at_once(action: Callable[[str], None], roles: Iterable[str]) -> dict[str, Exception]:
+    """In a thread for each role, so that a radio that has stopped answering holds up no other."""
+    failures: dict[str, Exception] = {}
+
+    def attempt(role: str) -> None:
+        try:
+            action(role)
+        except Exception as error:
+            failures[role] = error
+
+    threads = [threading.Thread(target=attempt, args=(role,), daemon=True) for role in list(roles)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    return failures
+
+
+@contextmanager
+def _handling_signals(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in (getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name)):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):  # nohup's wish stands
+                    restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield
+
+
+@contextmanager
+def open_bench(
+    bench: Bench, transmit: bool = False, roles: Iterable[str] | None = None, air_port: int | None = None
+) -> Iterator[OpenBench]:
+    """The radios of `roles` (default: all), set and read back, with S and R ready to transmit.
+
+    `transmit` is the user's --transmit; virtual radios need none. Processes that give the same `air_port`
+    share one virtual air. Enter this from the main thread, since only that can catch signals.
+    """
+    roles = list(bench.nodes if roles is None else roles)
+    for role in roles:
+        if role not in bench.nodes:
+            raise InputError(f"the bench has no [{role}]")
+    check_safety(bench, roles, transmit)
+    opened = OpenBench(bench)
+    closing = False
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        if closing:  # a second Ctrl-C must not cut the muting short
+            return
+        # At once, and not only when the caller has finished its own tidying up.
+        threading.Thread(target=opened.mute, daemon=True).start()
+        if number == signal.SIGINT:
+            raise KeyboardInterrupt
+        raise RunError(f"stopped by {signal.Signals(number).name}")
+
+    with _handling_signals(stop):
+        try:
+            if bench.is_virtual:
+                opened.air = VirtualAir(bench, air_port)
+            for role in roles:
+                node = bench.nodes[role]
+                address = opened.air.address(role) if opened.air else node.address
+                opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, role in TRANSMITTERS)
+            # Only now, so that nothing is sent on a bench of which some part is wrong.
+            for radio in opened.radios.values():
+                if radio.transmits and radio.node.tx_gain_db is not None:
+                    radio.set_tx_gain(radio.node.tx_gain_db)
+            yield opened
+        finally:
+            closing = True
+            _shut_down(opened)
+
+
+def _shut_down(opened: OpenBench) -> None:
+    failures = opened.mute()
+    _at_once(lambda role: opened.radios[role].close(), opened.radios)
+    if opened.air is not None:
+        opened.air.close()
+    for role, error in failures.items():
+        if opened.radios[role].transmits:
+            print(f"warning: not muted: {error}. Switch it off, or run `hor mute`.", file=sys.stderr)
+
+
+def mute_bench(bench: Bench, roles: Iterable[str], air_port: int | None = None) -> dict[str, Exception]:
+    """Mute radios that no process has open, without tuning them. Returns what went wrong, by role."""
+    with ExitStack() as tidy:
+        addresses = {role: bench.nodes[role].address for role in roles}
+        if bench.is_virtual:
+            air = VirtualAir(bench, air_port, start=False)
+            tidy.callback(air.close)
+            addresses = {role: air.address(role) for role in addresses}
+
+        def mute(role: str) -> None:
+            node = bench.nodes[role]
+            if node.radio == "pluto":
+                mute_pluto(addresses[role], node.timeout_s)
+            else:
+                mute_usrp(addresses[role])
+
+        return _at_once(mute, addresses)

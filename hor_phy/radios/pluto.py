@@ -1,0 +1,265 @@
+"""PlutoSDR through pyadi-iio. Its stock firmware has no timestamps, and sends whole buffers only."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hor_phy.errors import InputError, RunError
+from hor_phy.radios.bench import BenchNode
+from hor_phy.radios.interface import Chunk, GainRange, Radio, RadioLostError, ReadBack
+
+STATUS_REGISTER, OVERFLOW_BIT, UNDERFLOW_BIT = 0x80000088, 0x4, 0x1
+INSTALL_HINT = "install libiio 0.x (apt-get install libiio0), then: pip install pyadi-iio 'pylibiio<1'"
+_FULL_SCALE_COUNTS = 2048
+_TX_WORD_PER_COUNT = 16  # the DAC takes the upper 12 bits of each 16-bit word
+_TX_KERNEL_BUFFERS = 64  # so that handing over a whole slot does not keep the caller from reading
+_BANDWIDTH_LIMITS_HZ = (200_000, 40_000_000)
+
+
+def import_adi() -> Any:
+    try:
+        import adi
+    except (ImportError, OSError, AttributeError, TypeError) as error:  # the last three: a mismatched libiio
+        raise RunError(f"pyadi-iio cannot be loaded ({error}); {INSTALL_HINT}") from None
+    return adi
+
+
+def _connect(address: str, timeout_s: float) -> Any:
+    adi = import_adi()
+    try:
+        sdr = adi.Pluto(address)
+        sdr.ctx.set_timeout(round(1000 * timeout_s))
+    except Exception as error:  # pyadi raises nothing narrower
+        raise RadioLostError(
+            f"no Pluto answers at {address} ({error}); check its cable and address"
+        ) from None
+    return sdr
+
+
+def _attribute(sdr: Any, channel: str, output: bool, name: str) -> Any:
+    return sdr.ctx.find_device("ad9361-phy").find_channel(channel, output).attrs[name]
+
+
+def _range(sdr: Any, channel: str, output: bool, name: str) -> list[float]:
+    return [
+        float(word)
+        for word in _attribute(sdr, channel, output, f"{name}_available").value.strip("[]").split()
+    ]
+
+
+def _silence(sdr: Any) -> None:
+    lowest_db = _range(sdr, "voltage0", True, "hardwaregain")[0]
+    sdr.tx_hardwaregain_chan0 = lowest_db
+    # Closing the buffer hands the DAC back to the tone generators, at whatever scale they were left.
+    sdr.dds_scales = [0] * len(sdr.dds_scales)
+    _attribute(sdr, "altvoltage1", True, "powerdown").value = "1"
+    if (
+        sdr.tx_hardwaregain_chan0 != lowest_db
+        or _attribute(sdr, "altvoltage1", True, "powerdown").value != "1"
+    ):
+        raise OSError("it did not take the settings that mute it")
+
+
+def mute_pluto(address: str, timeout_s: float) -> None:
+    """Mute a Pluto that this process has not opened, and change nothing else."""
+    try:
+        _silence(_connect(address, timeout_s))
+    except OSError as error:
+        raise RadioLostError(f"the Pluto at {address} was not muted: {error}") from None
+
+
+class PlutoRadio(Radio):
+    exact_timing = False
+
+    def __init__(self, role: str, node: BenchNode, address: str, transmits: bool) -> None:
+        super().__init__(role, node, transmits)
+        self._reading, self._sending, self._setting = threading.RLock(), threading.RLock(), threading.RLock()
+        self._closed, self._muted = False, True
+        self._index, self._lost = 0, False
+        self._queue_end = 0
+        self._held = np.zeros(0, np.complex64)
+        self._burst_at: int | None = None
+        self._burst = "none"
+        self._sdr = _connect(address, node.timeout_s)
+        self._adc = self._sdr.ctx.find_device("cf-ad9361-lpc")
+        self._dac = self._sdr.ctx.find_device("cf-ad9361-dds-core-lpc")
+        with self._talking():
+            _silence(self._sdr)
+            self._configure()
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        if self._closed:
+            raise RadioLostError(f"{self} is closed")
+        try:
+            yield
+        except OSError as error:
+            raise RadioLostError(f"{self} stopped answering ({error.strerror or error})") from None
+
+    def _configure(self) -> None:
+        sdr, node = self._sdr, self.node
+        low_hz, _, high_hz = _range(sdr, "altvoltage0", True, "frequency")
+        if not low_hz <= node.frequency_hz <= high_hz:
+            raise InputError(
+                f"{self.role}.frequency_hz = {node.frequency_hz:g}: {self} tunes from "
+                f"{low_hz / 1e6:g} to {high_hz / 1e6:g} MHz"
+            )
+        try:
+            sdr.sample_rate = round(node.sample_rate_hz)
+        except (ValueError, OSError) as error:
+            raise InputError(
+                f"{self.role}.sample_rate_hz = {node.sample_rate_hz:g}: {self} refused it ({error})"
+            ) from None
+        sdr.rx_rf_bandwidth = sdr.tx_rf_bandwidth = int(np.clip(node.sample_rate_hz, *_BANDWIDTH_LIMITS_HZ))
+        self._confirm_rate(sdr.sample_rate)
+        self._tune(node.frequency_hz)
+
+        rx_range, tx_range = (
+            GainRange(*_range(sdr, "voltage0", out, "hardwaregain")) for out in (False, True)
+        )
+        self._check_gain("rx_gain_db", node.rx_gain_db, rx_range)
+        sdr.gain_control_mode_chan0 = "manual"
+        sdr.rx_hardwaregain_chan0 = node.rx_gain_db
+        self._confirm("rx_gain_db", node.rx_gain_db, sdr.rx_hardwaregain_chan0)
+        # Its tracking makes the amplitude jump when both mixers share a frequency, as the relay's do.
+        _attribute(sdr, "voltage0", False, "quadrature_tracking_en").value = "0"
+        sdr.rx_buffer_size = node.chunk_samples
+        self._adc.set_kernel_buffers_count(node.buffers)
+        self._dac.set_kernel_buffers_count(_TX_KERNEL_BUFFERS)
+        self.settings = ReadBack(
+            "pluto",
+            sdr.ctx.attrs.get("hw_serial", ""),
+            float(sdr.rx_lo),
+            float(sdr.sample_rate),
+            float(sdr.tx_hardwaregain_chan0),
+            float(sdr.rx_hardwaregain_chan0),
+            tx_range,
+            rx_range,
+        )
+
+    def _tune(self, frequency_hz: float) -> float:
+        with self._setting, self._talking():
+            # Tuning can start a calibration that radiates, so a muted transmitter is left alone.
+            for mixer in ("rx_lo",) if self._muted else ("rx_lo", "tx_lo"):
+                setattr(self._sdr, mixer, round(frequency_hz))
+                self._confirm_frequency(frequency_hz, getattr(self._sdr, mixer))
+            return float(self._sdr.rx_lo)
+
+    def set_tx_gain(self, gain_db: float) -> None:
+        self._check_tx_gain(gain_db)
+        sdr = self._sdr
+        with self._sending, self._setting, self._talking():
+            if self._muted:
+                _attribute(sdr, "altvoltage1", True, "powerdown").value = "0"
+                sdr.tx_lo = round(self.settings.frequency_hz)
+                self._confirm_frequency(self.settings.frequency_hz, sdr.tx_lo)
+                # Opening the buffer is slow, so it is not left to the first burst.
+                self._push(np.zeros(self.node.chunk_samples, np.complex64))
+                self._muted, self._burst, self._held = False, "none", self._held[:0]
+            sdr.tx_hardwaregain_chan0 = gain_db
+            self.settings = replace(self.settings, tx_gain_db=float(sdr.tx_hardwaregain_chan0))
+        self._confirm("tx_gain_db", gain_db, self.settings.tx_gain_db)
+
+    def _take_flag(self, device: Any, bit: int) -> bool:
+        raised = bool(device.reg_read(STATUS_REGISTER) & bit)
+        if raised:
+            device.reg_write(STATUS_REGISTER, bit)
+        return raised
+
+    def listen(self) -> None:
+        with self._reading, self._talking():
+            if not self._sdr._rxbuf:
+                # pyadi's public way to open the buffer also waits for it to fill.
+                self._sdr._rx_init_channels()
+                self._adc.reg_write(STATUS_REGISTER, OVERFLOW_BIT)  # raised whenever nobody was reading
+                self._queue_end = 0
+
+    def _refill(self) -> np.ndarray:
+        counts = self._sdr.rx()
+        self._index += len(counts)
+        return counts
+
+    def read(self) -> Chunk:
+        with self._reading, self._talking():
+            self.listen()
+            counts = self._refill()
+            while self._take_flag(self._adc, OVERFLOW_BIT):
+                # The flag has no position: the gap is somewhere among the buffers that are queued.
+                self.counters.overflows += 1
+                self._lost = True
+                for _ in range(self.node.buffers + 1):
+                    counts = self._refill()
+            lost, self._lost = self._lost, False
+            samples = counts.astype(np.complex64) * np.float32(1 / _FULL_SCALE_COUNTS)
+            return Chunk(samples, self._index - len(samples), lost)
+
+    def pause(self) -> None:
+        with self._reading:
+            if self._sdr._rxbuf:
+                self._lost = True
+                self._sdr.rx_destroy_buffer()
+
+    def _next_start(self) -> int:
+        return max(self._queue_end, self._index + self.node.latency_samples)
+
+    def _push(self, samples: np.ndarray) -> None:
+        words = np.rint(samples.view(np.float32) * _FULL_SCALE_COUNTS) * _TX_WORD_PER_COUNT
+        self._queue_end = self._next_start() + len(samples)
+        self._sdr.tx(words.view(np.complex64))
+
+    def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None:
+        with self._sending, self._talking():
+            if self._burst == "none":
+                self._burst, self._burst_at = "waiting", at
+            if not self._muted and self._burst != "late":
+                self._held = np.concatenate([self._held, samples])
+                self._send_held(end)
+            if end:
+                self._burst, self._held = "none", self._held[:0]
+
+    def _send_held(self, end: bool) -> None:
+        size = self.node.chunk_samples
+        lead = 0
+        if self._burst == "waiting" and self._burst_at is not None:
+            lead = self._burst_at - self._next_start()
+            if lead < 0:
+                self.counters.late_bursts += 1
+                self._burst = "late"
+                return
+        stream = np.pad(self._held, (lead, -(lead + len(self._held)) % size if end else 0))
+        whole = len(stream) - len(stream) % size
+        if whole == 0:
+            return
+        self._held, flag_is_ours = stream[whole:], False
+        for start in range(0, whole, size):
+            self._push(stream[start : start + size])
+            flag_is_ours = self._burst == "sending"
+            if not flag_is_ours:
+                self._burst = "sending"
+                self._dac.reg_write(STATUS_REGISTER, UNDERFLOW_BIT)  # raised whenever the DAC was idle
+        if flag_is_ours and self._take_flag(self._dac, UNDERFLOW_BIT):
+            self.counters.underflows += 1
+
+    def mute(self) -> None:
+        with self._setting, self._talking():
+            self._muted = True
+            _silence(self._sdr)
+            self.settings = replace(self.settings, tx_gain_db=self.settings.tx_gain_range.low_db)
+        with self._sending:
+            self._sdr.tx_destroy_buffer()
+            self._queue_end = 0
+
+    def close(self) -> None:
+        self._closed = True
+        for buffer in (self._sdr._rxbuf, self._sdr._txbuf):
+            if buffer:
+                buffer.cancel()
+        del buffer
+        # libiio crashes if the context goes before its buffers, so those are not left to the collector.
+        with self._reading, self._sending:
+            self._sdr.rx_destroy_buffer()
+            self._sdr.tx_destroy_buffer()

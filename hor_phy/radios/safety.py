@@ -1,0 +1,60 @@
+"""What must hold before any transmitter is switched on."""
+
+import warnings
+from collections.abc import Iterable
+
+from hor_phy.errors import HorWarning, InputError
+from hor_phy.radios.bench import TRANSMITTERS, Bench, BenchNode
+
+PLUTO_USB_RATE_HZ = 2e6
+
+
+def needed_attenuation_db(sender: BenchNode, receiver: BenchNode) -> float:
+    """The least that a cable between these two must lose.
+
+    It is reckoned at the sender's full output, whatever its gain: a radio sends at full level while it
+    tunes, and a gain is one slip away from its maximum.
+    """
+    output_dbm = sender.kind.max_output_dbm if sender.max_output_dbm is None else sender.max_output_dbm
+    input_dbm = receiver.kind.max_input_dbm if receiver.max_input_dbm is None else receiver.max_input_dbm
+    return output_dbm - input_dbm
+
+
+def check_cabling(bench: Bench) -> None:
+    """Only attenuators count: a link gain is a measurement or a guess, and a cable may be moved."""
+    if bench.connection != "cable":
+        return
+    for sender_role, sender in bench.nodes.items():
+        for receiver_role, receiver in bench.nodes.items():
+            # S's receiver, and a transmitter at D, have no part in the protocol and no cable.
+            if sender_role in TRANSMITTERS and receiver_role != "source":
+                needed_db = needed_attenuation_db(sender, receiver)
+                found_db = sender.tx_attenuator_db + receiver.rx_attenuator_db
+                if found_db < needed_db:
+                    raise InputError(
+                        f"too little attenuation: the {sender_role}'s {sender.radio} could damage the "
+                        f"{receiver_role}'s {receiver.radio}. {sender_role}.tx_attenuator_db + "
+                        f"{receiver_role}.rx_attenuator_db is {found_db:g} dB, "
+                        f"and must be {needed_db:g} or more"
+                    )
+
+
+def check_safety(bench: Bench, roles: Iterable[str], transmit: bool) -> None:
+    """Refuse a bench that is unsafe to open in these roles."""
+    check_cabling(bench)
+    if bench.is_virtual:
+        return
+    for role in roles:
+        node = bench.nodes[role]
+        if role in TRANSMITTERS and not transmit:
+            raise InputError(
+                f"the {role}'s {node.radio} at {node.address} would transmit at "
+                f"{node.frequency_hz / 1e6:g} MHz. Check the cabling, and that you may use that frequency; "
+                "then add --transmit"
+            )
+        if node.radio == "pluto" and node.sample_rate_hz > PLUTO_USB_RATE_HZ:
+            warnings.warn(
+                f"above {PLUTO_USB_RATE_HZ / 1e6:g} MS/s a Pluto's USB link may lose samples",
+                HorWarning,
+                stacklevel=2,
+            )

@@ -1,0 +1,266 @@
+"""USRP through gr-uhd, with timed bursts. Receiving and sending each have a small flowgraph."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hor_phy.errors import HorError, InputError, RunError
+from hor_phy.radios.bench import BenchNode
+from hor_phy.radios.interface import Chunk, GainRange, Radio, RadioLostError, ReadBack
+
+INSTALL_HINT = "install GNU Radio with gr-uhd (apt-get install gnuradio), then run `make setup`"
+_PROBE_INTERVAL_S = 0.5
+_SEND_POLL_S = 1e-4
+_LOCK_POLL_S = 0.002
+_RECEIVE_TIMEOUT_S = 1.0  # long, since GNU Radio rests a source for 250 ms each time that it gives nothing
+Result = TypeVar("Result")
+
+
+def import_uhd() -> Any:
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # standard output is for results
+    try:
+        from gnuradio import uhd
+    except ImportError as error:
+        raise RunError(f"gr-uhd cannot be loaded ({error}); {INSTALL_HINT}") from None
+    return uhd
+
+
+def _connect(block_name: str, address: str) -> Any:
+    uhd = import_uhd()
+    try:
+        return getattr(uhd, block_name)(address, uhd.stream_args(cpu_format="fc32", channels=[0]))
+    except RuntimeError as error:
+        hint = "is uhd-soapysdr installed?" if "hor_virtual" in address else "check its cable and address"
+        raise RadioLostError(
+            f"no USRP answers at {address} ({' '.join(str(error).split())}); {hint}"
+        ) from None
+
+
+def _gain_range(block: Any) -> GainRange:
+    found = block.get_gain_range(0)
+    return GainRange(found.start(), found.step(), found.stop())
+
+
+def mute_usrp(address: str) -> None:
+    """Mute a USRP that this process has not opened."""
+    sink = _connect("usrp_sink", address)
+    try:
+        sink.set_gain(_gain_range(sink).low_db, 0)
+    except RuntimeError as error:
+        raise RadioLostError(f"the USRP at {address} was not muted: {error}") from None
+
+
+class UsrpRadio(Radio):
+    exact_timing = True
+
+    def __init__(self, role: str, node: BenchNode, address: str, transmits: bool) -> None:
+        super().__init__(role, node, transmits)
+        self._reading, self._sending = threading.RLock(), threading.RLock()
+        self._closed, self._muted, self._lost = False, True, False
+        self._receiver: Any = None
+        self._sender: Any = None
+        self._chunks: Any = None
+        self._source = _connect("usrp_source", address)
+        self._sink = _connect("usrp_sink", address)
+        with self._talking():
+            try:
+                self._build_sender()
+                self._configure()
+            except BaseException:
+                self.close()
+                raise
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        if self._closed:
+            raise RadioLostError(f"{self} is closed")
+        try:
+            yield
+        except HorError:
+            raise
+        except RuntimeError as error:
+            raise RadioLostError(f"{self} stopped answering ({error})") from None
+
+    def _build_sender(self) -> None:
+        from gnuradio import gr
+
+        from hor_phy.radios.usrp_streams import BurstSource, EventCounter
+
+        self._sink.set_gain(_gain_range(self._sink).low_db, 0)
+        self._bursts, self._events = BurstSource(), EventCounter(self.counters)
+        self._sender = gr.top_block(f"{self.role} sender")
+        self._sender.connect(self._bursts, self._sink)
+        self._sender.msg_connect(self._sink, "async_msgs", self._events, "events")
+
+    def _configure(self) -> None:
+        node, source, sink = self.node, self._source, self._sink
+        for key, name, choices, choose in (
+            ("rx_antenna", node.rx_antenna, source.get_antennas(0), source.set_antenna),
+            ("clock_source", node.clock_source, source.get_clock_sources(0), source.set_clock_source),
+        ):
+            if name is not None:
+                if name not in choices:
+                    raise InputError(f"{self.role}.{key} = {name!r}: {self} has {', '.join(choices)}")
+                choose(name, 0)
+        for block in self._blocks_in_use():
+            block.set_samp_rate(node.sample_rate_hz)
+            self._confirm_rate(block.get_samp_rate())
+        self._tune(node.frequency_hz)
+        if node.clock_source not in (None, "internal") and "ref_locked" in source.get_mboard_sensor_names(0):
+            self._wait_for_lock(source.get_mboard_sensor, "ref_locked")
+        self._check_gain("rx_gain_db", node.rx_gain_db, _gain_range(source))
+        source.set_gain(node.rx_gain_db, 0)
+        self._confirm("rx_gain_db", node.rx_gain_db, source.get_gain(0))
+        source.set_max_output_buffer(node.chunk_samples)
+        source.set_recv_timeout(_RECEIVE_TIMEOUT_S, True)
+        self.settings = ReadBack(
+            "usrp",
+            source.get_usrp_info(0)["mboard_serial"],
+            source.get_center_freq(0),
+            source.get_samp_rate(),
+            sink.get_gain(0),
+            source.get_gain(0),
+            _gain_range(sink),
+            _gain_range(source),
+        )
+        self._start(self._sender)
+
+    def _blocks_in_use(self) -> list[Any]:
+        return [self._source, self._sink] if self.transmits else [self._source]
+
+    def _tune(self, frequency_hz: float) -> float:
+        with self._talking():
+            for block in self._blocks_in_use():
+                block.set_center_freq(frequency_hz, 0)
+                self._confirm_frequency(frequency_hz, block.get_center_freq(0))
+                if "lo_locked" in block.get_sensor_names(0):
+                    self._wait_for_lock(block.get_sensor, "lo_locked")
+            return self._source.get_center_freq(0)
+
+    def _wait_for_lock(self, read_sensor: Callable[[str, int], Any], name: str) -> None:
+        def locked(wait_s: float) -> bool | None:
+            time.sleep(_LOCK_POLL_S)
+            return read_sensor(name, 0).to_bool() or None
+
+        self._wait(locked, f"does not report {name}")
+
+    def _wait(self, attempt: Callable[[float], Result | None], failure: str) -> Result:
+        """Repeat `attempt` until it gives something. gr-uhd reports no lost radio, so that is probed for."""
+        start_s = probed_s = time.monotonic()
+        while (result := attempt(_PROBE_INTERVAL_S)) is None:
+            now_s = time.monotonic()
+            if self._closed:
+                raise RadioLostError(f"{self} is closed")
+            if now_s - start_s > self.node.timeout_s:
+                raise RadioLostError(f"{self} {failure} after {self.node.timeout_s:g} s")
+            if now_s - probed_s >= _PROBE_INTERVAL_S:
+                self._source.get_time_now(0)
+                probed_s = now_s
+        return result
+
+    def set_tx_gain(self, gain_db: float) -> None:
+        self._check_tx_gain(gain_db)
+        self._set_gain(gain_db)
+        self._muted = False
+
+    def mute(self) -> None:
+        self._muted = True
+        self._set_gain(self.settings.tx_gain_range.low_db)
+
+    def _set_gain(self, gain_db: float) -> None:
+        with self._talking():
+            self._sink.set_gain(gain_db, 0)
+            self.settings = replace(self.settings, tx_gain_db=self._sink.get_gain(0))
+        self._confirm("tx_gain_db", gain_db, self.settings.tx_gain_db)
+
+    def listen(self) -> None:
+        with self._reading, self._talking():
+            if self._receiver is None:
+                self._start_receiver()
+
+    def read(self) -> Chunk:
+        with self._reading, self._talking():
+            self.listen()
+            chunk = self._wait(self._chunks.take, "has sent no samples")
+            lost, self._lost = self._lost, False
+            return replace(chunk, lost=True) if lost else chunk
+
+    def _start_receiver(self) -> None:
+        from gnuradio import gr
+
+        from hor_phy.radios.usrp_streams import ChunkSink
+
+        node = self.node
+        self._chunks = ChunkSink(
+            self.settings.sample_rate_hz, node.chunk_samples, node.buffers, self.counters
+        )
+        receiver = gr.top_block(f"{self.role} receiver")
+        receiver.connect(self._source, self._chunks)
+        self._source.get_time_now(0)
+        self._start(receiver)
+        self._receiver = receiver
+
+    def _start(self, flowgraph: Any) -> None:
+        """If the radio is lost while its block starts, `start` never returns; so it runs aside."""
+        started = threading.Event()
+
+        def start() -> None:
+            flowgraph.start()
+            started.set()
+
+        threading.Thread(target=start, daemon=True).start()
+        self._wait(lambda wait_s: started.wait(wait_s) or None, "has not started")
+
+    def pause(self) -> None:
+        with self._reading:
+            if self._receiver is not None:
+                self._receiver.stop()
+                uhd = import_uhd()
+                with suppress(RuntimeError):  # only to wake the block; a lost radio must still be let go of
+                    self._source.issue_stream_cmd(
+                        uhd.stream_cmd(uhd.stream_mode_t.STREAM_MODE_STOP_CONTINUOUS)
+                    )
+                _stop(self._receiver, self._chunks)
+                self._receiver, self._lost = None, True
+
+    def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None:
+        time_s = None
+        if at is not None:
+            seconds, rest = divmod(max(0, at - self.node.tx_delay_samples), self.settings.sample_rate_hz)
+            time_s = (int(seconds), rest / self.settings.sample_rate_hz)
+        with self._sending, self._talking():
+            self._bursts.give(samples[:0] if self._muted else samples, time_s, end)
+            # Wait until UHD has it all: the caller may reuse its array, and a later read cannot overtake it.
+            while (taken := self._sink.nitems_read(0)) < self._bursts.samples_given:
+                self._wait(lambda _: self._takes_more_than(taken), "has taken no samples")
+
+    def _takes_more_than(self, count: int) -> bool | None:
+        time.sleep(_SEND_POLL_S)
+        return self._sink.nitems_read(0) > count or None
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        if self._chunks is not None:
+            self._chunks.release()
+        self.pause()
+        with self._sending:
+            if self._sender is not None:
+                _stop(self._sender, self._bursts)
+            self._sender = self._source = self._sink = None
+
+
+def _stop(flowgraph: Any, python_block: Any) -> None:
+    flowgraph.stop()
+    python_block.release()
+    flowgraph.wait()
+    flowgraph.disconnect_all()

@@ -1,0 +1,152 @@
+"""What joins gr-uhd's blocks to plain calls: a sink to read from, and a source to send through."""
+
+import threading
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from hor_phy.radios.interface import Chunk, Counters
+
+_RX_TIME, _TX_TIME, _SOB, _EOB = map(pmt.intern, ("rx_time", "tx_time", "tx_sob", "tx_eob"))
+
+
+class ChunkSink(gr.sync_block):
+    """Cuts the stream into chunks, each placed by the last `rx_time` tag.
+
+    With `backlog` chunks waiting it takes no more unless a reader is asking, which bounds the read-ahead.
+    """
+
+    def __init__(self, rate_hz: float, chunk_samples: int, backlog: int, counters: Counters) -> None:
+        gr.sync_block.__init__(self, "chunk sink", [np.complex64], None)
+        self._rate_hz, self._chunk_samples, self._backlog = rate_hz, chunk_samples, backlog
+        self._counters = counters
+        self._changed = threading.Condition()
+        self._chunks: deque[Chunk] = deque()
+        self._parts: list[np.ndarray] = []
+        self._next_index: int | None = None
+        self._asked = self._stopped = self._lost = False
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._stopped or len(self._chunks) < max(self._backlog, self._asked)
+            )
+            if self._stopped:
+                return len(input_items[0])
+            count = min(len(input_items[0]), self._chunk_samples - sum(map(len, self._parts)))
+            first = self.nitems_read(0)
+            for tag in sorted(self.get_tags_in_window(0, 0, count, _RX_TIME), key=lambda tag: tag.offset):
+                if tag.offset > first:
+                    count = tag.offset - first
+                    break
+                seconds, fraction = pmt.to_python(tag.value)
+                self._move_to(round(seconds * self._rate_hz + fraction * self._rate_hz))
+            self._parts.append(input_items[0][:count].copy())
+            self._next_index = (self._next_index or 0) + count
+            if sum(map(len, self._parts)) == self._chunk_samples:
+                self._finish_chunk()
+            return count
+
+    def _move_to(self, index: int) -> None:
+        if self._next_index not in (None, index):
+            self._finish_chunk()
+            self._counters.overflows += 1
+            self._lost = True
+        self._next_index = index
+
+    def _finish_chunk(self) -> None:
+        if self._parts:
+            samples = np.concatenate(self._parts)
+            self._chunks.append(Chunk(samples, (self._next_index or 0) - len(samples), self._lost))
+            self._parts, self._lost = [], False
+            self._changed.notify_all()
+
+    def take(self, timeout_s: float) -> Chunk | None:
+        with self._changed:
+            self._asked = True
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: self._chunks or self._stopped, timeout_s)
+            self._asked = False
+            return self._chunks.popleft() if self._chunks else None
+
+    def release(self) -> None:
+        with self._changed:
+            self._stopped = True
+            self._changed.notify_all()
+
+
+@dataclass
+class _Piece:
+    samples: np.ndarray
+    first_tags: list[tuple[object, object]]
+    end: bool
+
+
+class BurstSource(gr.sync_block):
+    """Gives out the pieces of bursts, tagged as usrp_sink wants them."""
+
+    def __init__(self) -> None:
+        gr.sync_block.__init__(self, "burst source", None, [np.complex64])
+        self._changed = threading.Condition()
+        self._pieces: deque[_Piece] = deque()
+        self._stopped = self._in_burst = False
+        self.samples_given = 0
+
+    def give(self, samples: np.ndarray, time_s: tuple[int, float] | None, end: bool) -> None:
+        if len(samples) == 0:
+            if not (end and self._in_burst):
+                return
+            samples = np.zeros(1, np.complex64)  # the end of a burst needs a sample to ride on
+        tags: list[tuple[object, object]] = []
+        if not self._in_burst:
+            tags.append((_SOB, pmt.PMT_T))
+            if time_s is not None:
+                tags.append(
+                    (_TX_TIME, pmt.make_tuple(pmt.from_uint64(time_s[0]), pmt.from_double(time_s[1])))
+                )
+        self._in_burst = not end
+        self.samples_given += len(samples)
+        with self._changed:
+            self._pieces.append(_Piece(samples, tags, end))
+            self._changed.notify_all()
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        with self._changed:
+            self._changed.wait_for(lambda: self._pieces or self._stopped)
+            if not self._pieces:
+                return -1
+            piece, first = self._pieces[0], self.nitems_written(0)
+            count = min(len(piece.samples), len(output_items[0]))
+            output_items[0][:count] = piece.samples[:count]
+            for key, value in piece.first_tags:
+                self.add_item_tag(0, first, key, value)
+            piece.samples, piece.first_tags = piece.samples[count:], []
+            if len(piece.samples) == 0:
+                self._pieces.popleft()
+                if piece.end:
+                    self.add_item_tag(0, first + count - 1, _EOB, pmt.PMT_T)
+            return count
+
+    def release(self) -> None:
+        with self._changed:
+            self._stopped = True
+            self._changed.notify_all()
+
+
+class EventCounter(gr.basic_block):
+    """Counts the underflows and late bursts that usrp_sink reports."""
+
+    def __init__(self, counters: Counters) -> None:
+        gr.basic_block.__init__(self, "event counter", None, None)
+        self._counters = counters
+        self.message_port_register_in(pmt.intern("events"))
+        self.set_msg_handler(pmt.intern("events"), self.count)
+
+    def count(self, message: object) -> None:
+        codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
+        names = {str(pmt.nth(n, codes)) for n in range(pmt.length(codes))}
+        self._counters.late_bursts += "time_error" in names
+        self._counters.underflows += any(name.startswith(("underflow", "seq_error")) for name in names)

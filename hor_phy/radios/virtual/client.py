@@ -1,0 +1,98 @@
+"""Starts or joins the virtual air, and works the faults and instruments that stand beside it."""
+
+import errno
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+from hor_phy.errors import InputError, RunError
+from hor_phy.radios.bench import Bench
+from hor_phy.radios.virtual.connection import HOST, Connection
+
+_ANSWER_TIMEOUT_S = 120.0
+
+
+def _start_process(port: int) -> tuple[int, subprocess.Popen[bytes] | None]:
+    """The air's port, and its process unless another program has the port already."""
+    try:
+        listener = socket.create_server((HOST, port))
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            return port, None
+        raise InputError(f"cannot serve the virtual air on {HOST}:{port}: {error.strerror}") from None
+    with listener:
+        process = subprocess.Popen(
+            [sys.executable, "-m", "hor_phy.radios.virtual.server", str(listener.fileno())],
+            pass_fds=[listener.fileno()],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            cwd=Path(__file__).parents[3],
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,  # Ctrl-C must leave the radios there to be muted
+        )
+        return listener.getsockname()[1], process
+
+
+class VirtualAir:
+    """With no port, an air of its own. With one, the air on that port, which the first to come starts."""
+
+    def __init__(self, bench: Bench, port: int | None = None, start: bool = True) -> None:
+        self._bench, self._lock = bench, threading.Lock()
+        self.port, self._process = _start_process(port or 0) if start else (port or 0, None)
+        try:
+            self._connection = Connection(socket.create_connection((HOST, self.port), _ANSWER_TIMEOUT_S))
+        except OSError:
+            raise RunError(f"no virtual air answers on {HOST}:{self.port}") from None
+        try:
+            self._ports: dict[str, int] = self._ask("join", bench.to_dict())
+        except BaseException:
+            self.close()
+            raise
+
+    def address(self, role: str) -> str:
+        """What this node's client library opens."""
+        if self._bench.nodes[role].radio == "pluto":
+            return f"ip:{HOST}:{self._ports[role]}"
+        from hor_phy.radios.virtual.soapy_build import offer_module
+
+        offer_module()
+        return f"type=soapy,driver=hor_virtual,port={self._ports[role]}"
+
+    def drop_samples(self, role: str, count: int) -> None:
+        self._ask("drop", role, count)
+
+    def disconnect(self, role: str) -> None:
+        self._ask("disconnect", role)
+
+    def radiating(self, role: str) -> bool:
+        """Whether this node's transmitter is on and above its lowest gain."""
+        return self._ask("radiating", role)
+
+    def meter_dbm(self, role: str, port: str) -> float:
+        """A power meter in place of the node's `tx` or `rx` antenna."""
+        return self._ask("meter", role, port)
+
+    def connect_generator(self, role: str, level_dbm: float | None) -> None:
+        """A signal generator's tone in place of the node's receive antenna; None puts the antenna back."""
+        self._ask("generator", role, None if level_dbm is None else float(level_dbm))
+
+    def close(self) -> None:
+        self._connection.close()
+        if self._process is not None:
+            threading.Thread(target=self._process.wait, daemon=True).start()
+
+    def _ask(self, *request: object) -> Any:
+        try:
+            with self._lock:
+                self._connection.send(json.dumps(request))
+                reply = json.loads(next(self._connection.lines()))
+        except (OSError, StopIteration, ValueError):
+            raise RunError(f"no virtual air answers on {HOST}:{self.port}") from None
+        if "error" in reply:
+            raise InputError(f"{HOST}:{self.port}: {reply['error']}")
+        return reply["value"]

@@ -1,0 +1,125 @@
+"""A virtual Pluto's driver: what its attributes, status registers and buffers do."""
+
+import errno
+import math
+from collections import deque
+
+import numpy as np
+
+from hor_phy.radios.virtual.air import Air
+from hor_phy.radios.virtual.pluto_attributes import ADC, DAC, GROUPS, PHY, Address, starting_values
+from hor_phy.radios.virtual.transceiver import Transceiver
+
+STATUS_REGISTER, OVERFLOW_BIT, UNDERFLOW_BIT = 0x80000088, 0x4, 0x1
+_RX, _TX = "INPUT voltage0", "OUTPUT voltage0"
+_RX_LO, _TX_LO = "OUTPUT altvoltage0", "OUTPUT altvoltage1"
+_FIR_ON = (PHY, "INPUT out", "voltage_filter_fir_en")
+_LOWEST_RATE_WITH_FIR = 520833
+_READ_ONLY = ("_available", "path_rates")
+
+
+def _invalid() -> OSError:
+    return OSError(errno.EINVAL, "invalid value")
+
+
+class VirtualPluto:
+    def __init__(self, air: Air, radio: Transceiver) -> None:
+        self.air, self.radio = air, radio
+        self.kernel_buffers = {ADC: 4, DAC: 4}
+        self._values = starting_values()
+        self._register = dict.fromkeys((ADC, DAC), 0)
+        self._status = dict.fromkeys((ADC, DAC), 0)
+        self._queued_gains_db: deque[float] = deque()
+        self._follow_attributes()
+
+    def read(self, address: Address) -> str:
+        device, _, name = address
+        with self.air.using(self.radio):
+            if address not in self._values:
+                raise OSError(errno.ENOENT, "no such attribute")
+            if name != "direct_reg_access":
+                return self._values[address]
+            if self.radio.queue_end < self.air.present(self.radio):
+                self._status[DAC] |= UNDERFLOW_BIT
+            return hex(self._status[device] if self._register[device] == STATUS_REGISTER else 0)
+
+    def write(self, address: Address, text: str) -> None:
+        device, _, name = address
+        with self.air.using(self.radio):
+            if address not in self._values or name.endswith(_READ_ONLY):
+                raise OSError(errno.EACCES, "no such attribute to write")
+            try:
+                if name == "direct_reg_access":
+                    self._register[device], *written = (int(word, 0) for word in text.split())
+                    if written and self._register[device] == STATUS_REGISTER:
+                        self._status[device] &= ~written[0]
+                else:
+                    self._store(address, self._accepted(address, text.strip()))
+                    self._follow_attributes()
+            except (ValueError, OverflowError):
+                raise _invalid() from None
+
+    def _accepted(self, address: Address, text: str) -> str:
+        """The value that the driver keeps for `text`."""
+        device, place, name = address
+        if address == (PHY, _RX, "hardwaregain") and self._values[PHY, _RX, "gain_control_mode"] != "manual":
+            raise OSError(errno.EOPNOTSUPP, "the gain is under automatic control")
+        if name == "filter_fir_config":
+            taps = text.count(",")
+            return f"FIR Rx: {taps},4 Tx: {taps},4"
+        if address == _FIR_ON and text == "1" and "Rx: 0," in self._values[PHY, "", "filter_fir_config"]:
+            raise _invalid()
+        allowed = self._values.get((device, place, f"{name}_available"), text)
+        if not allowed.startswith("["):
+            if text not in allowed.split():
+                raise _invalid()
+            return text
+        low, step, high = map(float, allowed.strip("[]").split())
+        if name == "sampling_frequency" and self._values[_FIR_ON] == "1":
+            low = _LOWEST_RATE_WITH_FIR
+        value = float(text.removesuffix("dB"))
+        if not low <= value <= high:
+            raise _invalid()
+        value = step * math.trunc(value / step)
+        return f"{value:.6f} dB" if name == "hardwaregain" else str(int(value))
+
+    def _store(self, address: Address, value: str) -> None:
+        self._values[address] = value
+        if address[0] == PHY and address[2] == "sampling_frequency":
+            for group in GROUPS:  # one rate serves both directions
+                if "sampling_frequency" in group.shared:
+                    self._values[group.device, group.place, "sampling_frequency"] = value
+                    if group.scan_format:
+                        choices = f"{value} {int(value) // 8} "
+                        self._values[group.device, group.place, "sampling_frequency_available"] = choices
+
+    def _number(self, place: str, name: str) -> float:
+        return float(self._values[PHY, place, name].removesuffix("dB"))
+
+    def _follow_attributes(self) -> None:
+        radio = self.radio
+        radio.rx_frequency_hz = self._number(_RX_LO, "frequency")
+        radio.tx_frequency_hz = self._number(_TX_LO, "frequency")
+        radio.rx_gain_db = self._number(_RX, "hardwaregain")
+        self.air.set_rate(radio, self._number(_RX, "sampling_frequency"))
+        self.air.set_transmitter(
+            radio, self._number(_TX, "hardwaregain"), not self._number(_TX_LO, "powerdown")
+        )
+
+    def open_receiver(self) -> object:
+        self._queued_gains_db = deque([self.radio.rx_gain_db] * self.kernel_buffers[ADC])
+        return self.air.start_receiving(self.radio)
+
+    def refill(self, stream: object, count: int) -> bytes:
+        if self.air.take_drop(self.radio, stream):
+            self._status[ADC] |= OVERFLOW_BIT
+        # The buffers that the kernel has already filled are stale: they hold the gain of their time.
+        self._queued_gains_db.append(self.radio.rx_gain_db)
+        _, samples = self.air.receive(self.radio, stream, count, self._queued_gains_db.popleft())
+        return (samples.view(np.float32) * 2048).astype("<i2").tobytes()
+
+    def push(self, data: bytes) -> None:
+        upper_bits = np.frombuffer(data, "<i2") >> 4
+        samples = (upper_bits.astype(np.float32) / np.float32(2048)).view(np.complex64)
+        if self.air.transmit(self.radio, samples):
+            self._status[DAC] |= UNDERFLOW_BIT

@@ -1,0 +1,95 @@
+"""The air's process. It takes a listening socket from its parent, and ends when its last client leaves."""
+
+import json
+import socket
+import sys
+import threading
+from typing import Any
+
+from hor_phy.radios.bench import Bench
+from hor_phy.radios.virtual.air import Air
+from hor_phy.radios.virtual.connection import HOST, Connection, serve
+from hor_phy.radios.virtual.iiod import IiodSession
+from hor_phy.radios.virtual.pluto import VirtualPluto
+from hor_phy.radios.virtual.transceiver import Transceiver
+from hor_phy.radios.virtual.usrp import UsrpSession
+
+FIRST_CLIENT_WAIT_S = 60.0
+
+
+def _plug_in(air: Air, radio: Transceiver) -> int:
+    listener = socket.create_server((HOST, 0))
+    if radio.node.radio == "usrp":
+        return serve(listener, lambda connection: UsrpSession(air, radio, connection).run())
+    pluto = VirtualPluto(air, radio)
+    return serve(listener, lambda connection: IiodSession(pluto, connection).run())
+
+
+class Control:
+    """Answers the requests of client.VirtualAir, each a JSON list on a line."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._clients = 0
+        self._bench: dict[str, Any] | None = None
+
+    def talk(self, connection: Connection) -> None:
+        with self._changed:
+            self._clients += 1
+        try:
+            for line in connection.lines():
+                with self._changed:
+                    try:
+                        reply = {"value": self._answer(json.loads(line))}
+                    except (ValueError, KeyError, ConnectionError) as error:
+                        reply = {"error": str(error)}
+                connection.send(json.dumps(reply))
+        finally:
+            with self._changed:
+                self._clients -= 1
+                self._changed.notify_all()
+
+    def wait_until_unused(self) -> None:
+        with self._changed:
+            self._changed.wait(FIRST_CLIENT_WAIT_S)
+            self._changed.wait_for(lambda: self._clients == 0)
+
+    def _join(self, bench: dict[str, Any]) -> dict[str, int]:
+        if self._bench is None:
+            self._air = Air(Bench.checked(bench))
+            self._ports = {role: _plug_in(self._air, radio) for role, radio in self._air.radios.items()}
+            self._bench = bench
+        if bench != self._bench:
+            raise ValueError("the virtual air on this port was started for a different bench")
+        return self._ports
+
+    def _answer(self, request: Any) -> object:
+        match request:
+            case ["join", dict(bench)]:
+                return self._join(bench)
+            case _ if self._bench is None:
+                raise ValueError("join first")
+            case ["meter", role, port]:
+                return self._air.meter_dbm(role, port)
+            case ["radiating", role]:
+                radio = self._air.radios[role]
+                return (
+                    radio.connected and radio.tx_powered and radio.tx_gain_db > radio.node.kind.min_tx_gain_db
+                )
+            case ["disconnect", role]:
+                self._air.disconnect(self._air.radios[role])
+            case ["drop", role, int(count)] if count > 0:
+                with self._air.using(radio := self._air.radios[role]):
+                    radio.samples_to_drop += count
+            case ["generator", role, float() | None as level_dbm]:
+                with self._air.using(radio := self._air.radios[role]):
+                    radio.generator_dbm = level_dbm
+            case _:
+                raise ValueError(f"not a request: {request!r:.80}")
+        return None
+
+
+if __name__ == "__main__":
+    control = Control()
+    serve(socket.socket(fileno=int(sys.argv[1])), control.talk)
+    control.wait_until_unused()

@@ -1,0 +1,145 @@
+"""One virtual radio's hardware: its clock, its settings, and its transmit and receive chains."""
+
+import cmath
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from hor_phy.channel import impairments
+from hor_phy.channel.impairments import amplitude
+from hor_phy.dsp.randomness import add_noise, stream_key, uniform
+from hor_phy.radios.bench import BenchNode
+from hor_phy.radios.virtual.options import Twin
+from hor_phy.units import db_to_ratio, ratio_to_db
+
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+_ONE_ROW = np.zeros(1, np.int64)
+_SLOPE_PIVOT_DB = {"pluto": -10.0, "usrp": 84.75}
+_STATED_DELAY_SAMPLES = 40
+_USRP_HOST_SAMPLES = 256
+
+
+@dataclass
+class Segment:
+    """Samples after the amplifier, from index `start` of the transmitter's clock; × `gain` gives √mW."""
+
+    start: int
+    planes: np.ndarray
+    gain: float
+
+    @property
+    def samples(self) -> np.ndarray:
+        real, imag = self.planes[:, impairments.INTERPOLATOR_TAPS : -impairments.INTERPOLATOR_TAPS]
+        return real + 1j * imag
+
+    @property
+    def end(self) -> int:
+        return self.start + self.planes.shape[1] - 2 * impairments.INTERPOLATOR_TAPS
+
+
+class Transceiver:
+    """The air's lock guards all of this."""
+
+    def __init__(self, role: str, node: BenchNode, twin: Twin, seed: int) -> None:
+        self.role, self.node, self.twin = role, node, twin
+        self.serial = f"virtual-{node.radio}-{role}"
+        self.rate_hz = node.sample_rate_hz
+        self.tx_frequency_hz = self.rx_frequency_hz = node.frequency_hz
+        self.tx_gain_db, self.rx_gain_db = node.kind.min_tx_gain_db, 0.0
+        self.tx_powered = True
+        self.connected = True
+        self.generator_dbm: float | None = None
+
+        self.segments: deque[Segment] = deque()
+        self.queue_end = 0
+        self.stream: object | None = None  # stands for the one reader that is receiving
+        self.cursor = self.request_end = 0
+        self.samples_to_drop = 0
+        self.drops_due_s = sorted(twin.drop_at_s)
+
+        # A Pluto's latency is all in its buffers. A USRP's is mostly what its host has read ahead.
+        pluto_samples = max(0, node.latency_samples - _STATED_DELAY_SAMPLES)
+        self.host_samples = pluto_samples if node.radio == "pluto" else _USRP_HOST_SAMPLES
+        self.jitter = np.random.default_rng(int(stream_key(seed, f"{role} jitter")))
+        self._noise_key = stream_key(seed, f"{role} noise")
+        self._clock_phase, *turns = uniform(stream_key(seed, role), _ONE_ROW, 5)[0].tolist()
+        levels_db = (twin.carrier_leak_dbfs, twin.tx_image_db, twin.rx_image_db, twin.dc_offset_dbfs)
+        self.carrier_leak, self._tx_image, self._rx_image, self._dc_offset = (
+            cmath.rect(amplitude(level_db), math.tau * turn)
+            for level_db, turn in zip(levels_db, turns, strict=True)
+        )
+
+    @property
+    def clock(self) -> float:
+        """The crystal's true frequency over its nominal one. It drives the converters and both mixers."""
+        return 1.0 + 1e-6 * self.twin.clock_error_ppm
+
+    def time_s(self, index: float) -> float:
+        return (index + self._clock_phase) / (self.rate_hz * self.clock)
+
+    def index_at(self, time_s: float) -> float:
+        return time_s * self.rate_hz * self.clock - self._clock_phase
+
+    @property
+    def tx_full_scale_dbm(self) -> float:
+        slope_error_db = (self.twin.tx_gain_slope - 1) * (self.tx_gain_db - _SLOPE_PIVOT_DB[self.node.radio])
+        return self.node.kind.tx_full_scale_dbm(self.tx_gain_db) + self.twin.tx_gain_error_db + slope_error_db
+
+    @property
+    def tx_gain(self) -> float:
+        """√mW at the antenna for a full-scale sample."""
+        return amplitude(self.tx_full_scale_dbm - self.node.tx_attenuator_db) if self.tx_powered else 0.0
+
+    @property
+    def idle_carrier(self) -> complex:
+        """√mW at the antenna. A USRP switches its transmitter off between bursts; a Pluto does not."""
+        return self.carrier_leak * self.tx_gain if self.node.radio == "pluto" and self.connected else 0j
+
+    def rx_full_scale_dbm(self, gain_db: float, time_s: float = 0.0) -> float:
+        error_db = self.twin.rx_gain_error_db + self.twin.rx_drift_db_per_s * time_s
+        return self.node.kind.rx_full_scale_dbm(gain_db) - error_db
+
+    def queue(self, start: int, samples: np.ndarray) -> None:
+        self.queue_end = start + len(samples)
+        converted = impairments.quantise(samples, self.twin.bits)
+        if self.node.radio == "usrp":
+            converted += self.carrier_leak
+        elif not converted.any():
+            return
+        amplified = impairments.compress(
+            impairments.add_image(converted, self._tx_image), self.twin.saturation_dbfs
+        )
+        self.segments.append(Segment(start, impairments.padded_planes(amplified), self.tx_gain))
+
+    def regain_from(self, index: int, gain: float) -> None:
+        """Give everything that is queued from `index` on another gain."""
+        segments: deque[Segment] = deque()
+        for segment in self.segments:
+            cut = min(max(index, segment.start), segment.end) - segment.start
+            before, after = np.split(segment.samples, [cut])
+            for start, part, part_gain in ((0, before, segment.gain), (cut, after, gain)):
+                if len(part):
+                    segments.append(
+                        Segment(segment.start + start, impairments.padded_planes(part), part_gain)
+                    )
+        self.segments = segments
+
+    def digitise(self, arriving: np.ndarray, index: int, gain_db: float) -> np.ndarray:
+        """The converter's output for `arriving`, in √mW at the antenna."""
+        twin = self.twin
+        full_scale_dbm = self.rx_full_scale_dbm(gain_db, self.time_s(index))
+        thermal_dbm = THERMAL_NOISE_DBM_PER_HZ + ratio_to_db(self.rate_hz) + twin.noise_figure_db
+        noise_power = db_to_ratio(thermal_dbm - full_scale_dbm) + db_to_ratio(twin.converter_noise_dbfs)
+        arriving *= np.float32(amplitude(-full_scale_dbm - self.node.rx_attenuator_db))
+        if twin.noise_correlation:
+            white = np.zeros((1, len(arriving) + 1), np.complex64)
+            add_noise(white, self._noise_key, _ONE_ROW, noise_power, index)
+            angle = math.asin(2 * twin.noise_correlation) / 2
+            arriving += math.cos(angle) * white[0, 1:] + math.sin(angle) * white[0, :-1]
+        else:
+            add_noise(arriving[None], self._noise_key, _ONE_ROW, noise_power, index)
+        mixed = impairments.add_image(arriving, self._rx_image)
+        mixed += np.complex64(self._dc_offset)
+        return impairments.quantise(mixed, twin.bits)

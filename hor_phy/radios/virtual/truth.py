@@ -1,0 +1,44 @@
+"""How the virtual radios of a bench truly behave. Only the air and the tests may look."""
+
+from typing import Any
+
+from hor_phy.radios.bench import Bench
+from hor_phy.radios.virtual.options import Twin, VirtualOptions
+
+# Each unit's own faults, which the presets state.
+_UNITS: dict[str, dict[str, Any]] = {
+    "source": {"clock_error_ppm": 25.0, "tx_gain_error_db": -0.4, "rx_gain_error_db": 0.2},
+    "relay": {"clock_error_ppm": -8.0, "tx_gain_error_db": 0.3, "rx_gain_error_db": 0.5},
+    "destination": {"clock_error_ppm": -25.0, "tx_gain_error_db": 0.1, "rx_gain_error_db": -0.6},
+}
+_UNSTATED: dict[str, dict[str, float]] = {
+    "source": {"tx_gain_error_db": -1.9, "tx_gain_slope": 0.02, "saturation_dbfs": -1.0, "delay_samples": 9},
+    "relay": {
+        "tx_gain_error_db": -1.3,
+        "rx_gain_error_db": 1.6,
+        "tx_gain_slope": -0.03,
+        "noise_figure_db": 2.5,
+        "delay_samples": 23,
+    },
+    "destination": {"rx_gain_error_db": -1.4, "noise_figure_db": 3.0},
+}
+_DEFAULT_LINKS_DB = {"sd": -13.0, "sr": -11.0, "rd": -14.0, "rr": -17.0}
+_UNSTATED_LINKS_DB = {"sd": -1.1, "sr": 0.7, "rd": -0.9, "rr": 2.2}
+
+
+def options(bench: Bench) -> VirtualOptions:
+    return bench.virtual or VirtualOptions()
+
+
+def true_twin(bench: Bench, role: str) -> Twin:
+    given = getattr(options(bench), role).model_dump(exclude_unset=True)
+    bits = {"pluto": 12, "usrp": 14}[bench.nodes[role].radio]
+    twin = Twin(**{"bits": bits} | _UNITS[role] | given)
+    errors = _UNSTATED[role] if options(bench).unstated_errors else {}
+    return twin.model_copy(update={key: getattr(twin, key) + error for key, error in errors.items()})
+
+
+def true_link_gain_db(bench: Bench, link: str) -> float:
+    stated_db = bench.link_gain_db(link)
+    error_db = _UNSTATED_LINKS_DB[link] if options(bench).unstated_errors else 0.0
+    return (_DEFAULT_LINKS_DB[link] if stated_db is None else stated_db) + error_db

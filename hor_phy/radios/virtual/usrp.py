@@ -1,0 +1,104 @@
+"""A virtual USRP's firmware. Its driver is soapy_module.cpp, which sends these requests:
+
+GET name / SET name value    the value that is in force
+RANGE name                   low high step
+START                        begin receiving, until this connection ends
+READ count                   "count time_ns" and the samples; or "0 0" for an overflow
+WRITE count time_ns end      followed by the samples; time_ns is -1 for "now"; answers with an event
+"""
+
+import numpy as np
+
+from hor_phy.radios.virtual.air import MAX_TRANSFER_SAMPLES, Air
+from hor_phy.radios.virtual.connection import Connection
+from hor_phy.radios.virtual.transceiver import Transceiver
+
+_MASTER_CLOCK_HZ = 32e6
+_TUNING_RANGE_HZ = (70e6, 6e9, 0.0)
+
+
+class UsrpSession:
+    """One connection. The driver opens one for settings and one for each stream."""
+
+    def __init__(self, air: Air, radio: Transceiver, connection: Connection) -> None:
+        self._air, self._radio, self._connection = air, radio, connection
+        self._stream: object = None
+        self._in_burst = self._burst_was_late = False
+        kind = radio.node.kind
+        self._ranges = {
+            "rate_hz": (_MASTER_CLOCK_HZ / 512, _MASTER_CLOCK_HZ, 0.0),
+            "tx_frequency_hz": _TUNING_RANGE_HZ,
+            "rx_frequency_hz": _TUNING_RANGE_HZ,
+            "tx_gain_db": (kind.min_tx_gain_db, kind.max_tx_gain_db, kind.tx_gain_step_db),
+            "rx_gain_db": (kind.min_rx_gain_db, kind.max_rx_gain_db, kind.rx_gain_step_db),
+        }
+
+    def run(self) -> None:
+        try:
+            for line in self._connection.lines():
+                if not self._radio.connected:
+                    return
+                self._answer(line.split())
+        except ValueError:
+            return
+        finally:
+            self._air.stop_receiving(self._radio, self._stream)
+
+    def _answer(self, words: list[str]) -> None:
+        send = self._connection.send
+        match words:
+            case ["START"]:
+                self._stream = self._air.start_receiving(self._radio)
+                send("started")
+            case ["READ", count] if self._stream and 0 < int(count) <= MAX_TRANSFER_SAMPLES:
+                self._read(int(count))
+            case ["WRITE", count, time_ns, end] if 0 < int(count) <= MAX_TRANSFER_SAMPLES:
+                samples = np.frombuffer(self._connection.take(8 * int(count)), np.complex64)
+                send(self._write(samples, int(time_ns)))
+                self._in_burst = end == "0"
+            case ["GET", "time_ns"]:
+                send(self._time_ns(self._air.present(self._radio)))
+            case ["GET", name] if name == "serial" or name in self._ranges:
+                send(getattr(self._radio, name))
+            case ["SET", name, value] if name in self._ranges:
+                self._set(name, float(value))
+                send(getattr(self._radio, name))
+            case ["RANGE", name] if name in self._ranges:
+                send(" ".join(map(str, self._ranges[name])))
+            case _:
+                raise ValueError(words)
+
+    def _set(self, name: str, value: float) -> None:
+        """Like the real one, this takes the nearest value that it can, and does not complain."""
+        low, high, step = self._ranges[name]
+        value = min(max(value, low), high)
+        value = step * round(value / step) if step else value
+        if name == "rate_hz":
+            self._air.set_rate(self._radio, _MASTER_CLOCK_HZ / round(_MASTER_CLOCK_HZ / value))
+        elif name == "tx_gain_db":
+            self._air.set_transmitter(self._radio, value, powered=True)
+        else:
+            setattr(self._radio, name, value)
+
+    def _time_ns(self, index: int) -> int:
+        return round(index * 1e9 / self._radio.rate_hz)
+
+    def _read(self, count: int) -> None:
+        air, radio = self._air, self._radio
+        if air.take_drop(radio, self._stream):
+            self._connection.send("0 0")
+        else:
+            index, samples = air.receive(radio, self._stream, count, radio.rx_gain_db)
+            self._connection.send(f"{count} {self._time_ns(index)}", samples.tobytes())
+
+    def _write(self, samples: np.ndarray, time_ns: int) -> str:
+        air, radio = self._air, self._radio
+        if self._in_burst:
+            return "underflow" if not self._burst_was_late and air.transmit(radio, samples) else "none"
+        at = round(time_ns * 1e-9 * radio.rate_hz) if time_ns >= 0 else None
+        with air.using(radio):
+            self._burst_was_late = at is not None and at < max(radio.queue_end, air.earliest(radio))
+            if self._burst_was_late:
+                return "late"
+            air.transmit(radio, samples, at)
+        return "none"
