@@ -96,11 +96,10 @@ class Radio(ABC):
     def pause(self) -> None:
         """Stop receiving and discard what is queued. The next `read` gives fresh samples, marked `lost`."""
 
-    def retune(self, offset_hz: float) -> float:
-        """Pause, and move both mixers this far from the bench's frequency. Returns the offset read back."""
+    def retune(self, frequency_hz: float) -> None:
+        """Pause, and move both mixers. `settings` then has the frequency that was read back."""
         self.pause()
-        self.settings = replace(self.settings, frequency_hz=self._tune(self.node.frequency_hz + offset_hz))
-        return self.settings.frequency_hz - self.node.frequency_hz
+        self.settings = replace(self.settings, frequency_hz=self._tune(frequency_hz))
 
     @abstractmethod
     def _tune(self, frequency_hz: float) -> float: ...
