@@ -108,6 +108,6 @@ class MarkSearch:
         lock = replace(lock, frequency=lock.frequency + offset / step)
         # An error in the carrier pulls the timing, so that is estimated again.
         nearby = [demodulate(samples, lock.counted_from(shift), MARK_SPAN) for shift in (-0.25, 0.0, 0.25)]
-        lock = lock.counted_from(0.25 * _vertex(np.abs((nearby * known.conj()).sum(axis=1)), 1))
+        lock = lock.counted_from(0.25 * _vertex(np.abs((known.conj() * np.stack(nearby)).sum(axis=1)), 1))
         gain, residual = fit_gain(demodulate(samples, lock, MARK_SPAN)[None], known[None])
         return Sighting(lock, max(abs(gain[0]) ** 2, 1e-30), float(residual[0]))

@@ -1,0 +1,148 @@
+"""The nodes on radios."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from hor_phy.blocks.nodes import DestinationBlock, RelayBlock, SourceBlock
+from hor_phy.blocks.radio import RadioBlock
+from hor_phy.blocks.session import Session
+from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT, Station
+from hor_phy.channel import air
+from hor_phy.errors import InputError
+from hor_phy.link.stage import Stage
+from hor_phy.link.supervise import supervise
+from hor_phy.nodes.protocol import Burst
+from hor_phy.plan import RunPlan
+from hor_phy.radios.bench import Bench, load_bench
+from hor_phy.radios.frontend import fitting
+from hor_phy.radios.frontend.base import log_part
+from hor_phy.radios.frontend.layout import has_relay_radio
+from hor_phy.radios.opening import OpenBench, open_bench
+from hor_phy.records.slot_log import NODE_PARTS
+
+_JOIN_LIMIT_S = 1.0
+
+
+class _AirUpToDestination(air.Air):
+    """For a bench of two radios: D's noise is left to the radio link that carries what D should hear."""
+
+    def _in_noise(self, like: Burst, heard: np.ndarray, stream: str, noise_w: float | np.ndarray) -> Burst:
+        if stream == "relay":
+            return super()._in_noise(like, heard, stream, noise_w)
+        return replace(like, samples=heard)
+
+
+class RadioGraph(gr.top_block):
+    """All three nodes on one computer."""
+
+    def __init__(self, session: Session, stage: "RadioStage") -> None:
+        super().__init__("hor radios")
+        self.source, self.relay = SourceBlock(session), RelayBlock(session)
+        self.destination = DestinationBlock(session)
+        self.radios = {role: stage.radio_block(session, role) for role in stage.roles}
+        self.connect(self.radios["destination"], self.destination)
+        if "relay" in self.radios:
+            self.connect(self.source, self.radios["source"])
+            self.connect(self.radios["relay"], self.relay, self.radios["relay"])
+        else:
+            self.air = Station(session, "air", _AirUpToDestination(session.plan), inputs=2, outputs=2)
+            self.connect(self.source, (self.air, air.FROM_SOURCE))
+            self.connect((self.air, air.TO_RELAY), self.relay, (self.air, air.FROM_RELAY))
+            self.connect((self.air, air.TO_DESTINATION), self.radios["source"])
+        protocol = [(self.destination, self.source), (self.source, self.relay), (self.relay, self.source)]
+        for sender, receiver in (*protocol, *itertools.permutations(self.radios.values(), 2)):
+            self.msg_connect(sender, CONTROL_OUT, receiver, CONTROL_IN)
+
+
+class RadioStage(Stage):
+    def __init__(self, plan: RunPlan, name: str, opened: OpenBench, bench: Bench) -> None:
+        """`bench` is that of `opened`, with any calibration applied."""
+        plan, self._notices = fitting.fit_plan(plan, bench)
+        super().__init__(plan)
+        self.bench, self.opened, self._name = bench, opened, name
+        self.calibration: dict[str, Any] = {}
+        self.roles = (
+            ["source", "relay", "destination"] if has_relay_radio(bench) else ["source", "destination"]
+        )
+        self._blocks: dict[str, RadioBlock] = {}
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        truth = ("truth",) if self.bench.fading == "imposed" else ()
+        return (*NODE_PARTS, *truth, *map(log_part, self.roles))
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "bench": {"name": self._name, **self.bench.to_dict()},
+            "notices": self._notices,
+            **self.calibration,
+        }
+
+    def build(self, session: Session) -> Any:
+        return RadioGraph(session, self)
+
+    def radio_block(self, session: Session, role: str) -> RadioBlock:
+        # Of two radios, either may be the one that transmits.
+        radio = self.opened.radios[role if role in self.bench.nodes else "relay"]
+        self._blocks[role] = RadioBlock(session, role, self.bench, radio)
+        return self._blocks[role]
+
+    def radio_reports(self) -> dict[str, dict[str, Any]]:
+        """Each radio's settings as read back, its counters, and what its front end has measured."""
+        return {
+            end.radio.role: {
+                "settings": asdict(end.radio.settings),
+                "counters": asdict(end.radio.counters),
+                "measured": end.measured(),
+            }
+            for end in (block.front_end for block in self._blocks.values())
+        }
+
+    def status(self) -> dict[str, Any]:
+        notices = fitting.level_notices(self.plan, self.bench, self._measured())
+        return {"radios": self.radio_reports(), "notices": notices}
+
+    def survey(self) -> None:
+        """With natural fading: measure the bench on a few slots that are not kept, and plan for that."""
+        if self.bench.fading == "natural":
+            self.rehearse(fitting.survey_plan(self.plan))
+            self.plan, notices = fitting.with_measured_channel(self.plan, self.bench, self._measured())
+            self._notices += notices
+
+    def rehearse(self, plan: RunPlan) -> None:
+        session = Session(plan, self.parts, lambda rows: None)
+        supervise(self.build(session), session)
+        self.settle()
+        if session.error:
+            raise session.error
+
+    def settle(self) -> None:
+        """Let the front ends leave their radios, once their session has ended."""
+        for block in self._blocks.values():
+            if block.thread.is_alive():
+                block.thread.join(_JOIN_LIMIT_S)
+
+    def _measured(self) -> fitting.Measured:
+        return {role: report["measured"] for role, report in self.radio_reports().items()}
+
+
+@contextlib.contextmanager
+def radio_stage(
+    plan: RunPlan, bench: str, *, transmit: bool, calibration: Path | None
+) -> Iterator[RadioStage]:
+    """Open the radios of a bench file or preset. They are muted on the way out, however that comes about."""
+    stated = load_bench(bench)
+    if calibration is not None:
+        raise InputError("--calibration: not yet")
+    fitting.fit_plan(plan, stated)  # refuses what cannot run before any radio is opened
+    with open_bench(stated, transmit) as opened:
+        stage = RadioStage(plan, bench, opened, stated)
+        stage.survey()
+        yield stage

@@ -1,0 +1,1 @@
+"""What stands between a node and its radio. docs/radio-link.md describes the waveform and the exchange."""

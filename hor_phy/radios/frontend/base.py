@@ -1,0 +1,78 @@
+"""What the three front ends share."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from hor_phy.dsp.canceller import Design, fit_canceller
+from hor_phy.dsp.marks import MARK_SPAN, mark_symbols
+from hor_phy.dsp.pulse import Lock, demodulate, modulate
+from hor_phy.errors import HorError
+from hor_phy.nodes.phy import Phy
+from hor_phy.nodes.protocol import Entry, Fault
+from hor_phy.plan import RunPlan
+from hor_phy.radios.bench import Bench
+from hor_phy.radios.frontend.layout import Layout
+from hor_phy.radios.frontend.levels import LevelPlan
+from hor_phy.radios.frontend.mailbox import Mailbox, RunEndedError
+from hor_phy.radios.interface import Counters, Radio
+
+CANCELLER = Design(taps=15, nonlinear_taps=3, order=3)
+
+
+def first_fault(*faults: Fault) -> Fault:
+    """The likeliest cause: lost samples, say, also look unlocked and out of range."""
+    return min(filter(None, faults), default=Fault.NONE)
+
+
+def log_part(role: str) -> str:
+    """A front end logs no column. Its part only keeps the run going until its last burst is through."""
+    return f"{role} front end"
+
+
+class FrontEnd:
+    def __init__(self, plan: RunPlan, bench: Bench, radio: Radio, mailbox: Mailbox) -> None:
+        self.plan, self.bench, self.radio, self.mailbox = plan, bench, radio, mailbox
+        self.phy = Phy(plan)
+        self.layout = Layout(bench, self.phy.frame)
+        self.level_plan = LevelPlan(plan, bench)
+        self._counted = Counters()
+
+    def run(self) -> None:
+        """Serve the node until the run ends. This needs a thread of its own."""
+        try:
+            _compile()
+            self._serve()
+        except RunEndedError:
+            pass
+        finally:
+            with contextlib.suppress(HorError):
+                self.radio.pause()
+
+    def measured(self) -> dict[str, float]:
+        """What this end has seen of the bench, in dB, by the name of the link or level."""
+        return {}
+
+    def _serve(self) -> None:
+        raise NotImplementedError
+
+    def _finish_slot(self, slot: int) -> None:
+        self.mailbox.emit(Entry(log_part(self.mailbox.role), slot, 1, {}))
+
+    def _transmit_fault(self) -> Fault:
+        """What the radio has counted since this was last asked."""
+        before, now = self._counted, replace(self.radio.counters)
+        self._counted = now
+        if now.clipped_tx_samples > before.clipped_tx_samples:
+            return Fault.CLIPPED
+        is_late = now.underflows + now.late_bursts > before.underflows + before.late_bursts
+        return Fault.LATE if is_late else Fault.NONE
+
+
+def _compile() -> None:
+    """Before the first burst, since a radio does not wait."""
+    samples, lock = np.zeros(2048, np.complex64), Lock(0.0, 4.0, 0.0)
+    modulate(samples, mark_symbols("any"), lock)
+    demodulate(samples, lock, MARK_SPAN)
+    fit_canceller(samples, samples, CANCELLER, delay=0)

@@ -1,0 +1,93 @@
+"""R's burst in one relayed slot, built and sent piece by piece on S's carrier and clock."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hor_phy.dsp.canceller import Canceller, fit_canceller
+from hor_phy.dsp.marks import MARK_SPAN, MARK_SYMBOLS, MarkSearch, Sighting, mark_symbols
+from hor_phy.dsp.pulse import REACH_SYMBOLS, Lock, modulate
+from hor_phy.dsp.tone import LEAD_SYMBOLS, TAIL_SYMBOLS, add_tone
+from hor_phy.radios.frontend.base import CANCELLER
+from hor_phy.radios.frontend.layout import QUIET_SYMBOLS, Layout, Turn
+from hor_phy.radios.frontend.levels import TONE_SHARE
+from hor_phy.radios.frontend.tape import Tape
+from hor_phy.radios.interface import Radio
+
+
+class Forwarder:
+    """Sample n of the burst reaches R's own receiver at `n + offset` on the tape."""
+
+    def __init__(
+        self, radio: Radio, tape: Tape, layout: Layout, turn: Turn, source: Lock, amplitude: float
+    ) -> None:
+        """Send the opening mark, listen for it, and so learn where the payload must go."""
+        self._radio, self._tape, self._layout = radio, tape, layout
+        length = layout.end(turn.kind) - layout.opening(turn.kind) + layout.jitter
+        self._samples = np.zeros(math.ceil(length * source.step), np.complex64)
+        self._sent = 0
+        mark = replace(source, start=LEAD_SYMBOLS * source.step)
+        modulate(self._samples, amplitude * mark_symbols(turn.opening("relay")), mark)
+        # The canceller must meet the tone in its training, or its response there would be anything.
+        add_tone(self._samples, "relay", TONE_SHARE * amplitude, mark, MARK_SPAN)
+
+        span = layout.span("relay", turn.kind)
+        offset: float = len(tape) + radio.node.latency_samples
+        jitter = layout.jitter * source.step
+        silence_end = source.position(span.start - LEAD_SYMBOLS) - offset - jitter
+        at = tape.radio_index + radio.node.latency_samples if radio.exact_timing else None
+        self._send(max(silence_end, mark.position(MARK_SYMBOLS + TAIL_SYMBOLS)), at=at)
+
+        self.echo = self._await_echo(turn, mark, offset + mark.start + jitter)
+        if self.echo:
+            offset = self.echo.lock.start - mark.start
+        self._lock = replace(source, start=source.start - offset)
+        self.lead_symbols = (self._lock.start - mark.start) / source.step
+        self.is_late = (
+            self.lead_symbols < MARK_SYMBOLS + TAIL_SYMBOLS + QUIET_SYMBOLS
+            or self._lock.position(span.start - REACH_SYMBOLS) < self._sent
+        )
+        add_tone(self._samples, "relay", TONE_SHARE * amplitude, self._lock, span)
+        modulate(
+            self._samples, amplitude * mark_symbols(turn.closing("relay")), self._lock, layout.relay_closing
+        )
+        self.send_to(span.start)
+
+        self._canceller: Canceller | None = None
+        self._cancelled = 0
+        if self.echo:
+            training = self._samples[: round(mark.position(MARK_SYMBOLS))]
+            self._canceller = fit_canceller(training, tape.samples, CANCELLER, delay=round(offset))
+            self._cancelled = max(round(offset), 0)
+            self.cancel()
+
+    def _await_echo(self, turn: Turn, mark: Lock, last_start: float) -> Sighting | None:
+        """None on a bench so well isolated that there is nothing to cancel."""
+        search = MarkSearch(turn.opening("relay"), mark.frequency, mark.step, len(self._tape))
+        while (echo := search.advance(self._tape.samples)) is None and search.searched <= last_start:
+            self._tape.read()
+        return echo
+
+    def add(self, symbols: np.ndarray, first_symbol: int) -> None:
+        modulate(self._samples, symbols, self._lock, first_symbol)
+
+    def send_to(self, symbol: int) -> None:
+        """Send all that no symbol from this one on can change."""
+        self._send(self._lock.extent(slice(symbol, symbol + 1)).start)
+
+    def close(self) -> None:
+        self._send(self._lock.position(self._layout.relay_closing + MARK_SYMBOLS + REACH_SYMBOLS), end=True)
+
+    def cancel(self) -> None:
+        """Take R's own signal off whatever has been added to the tape."""
+        if self._canceller:
+            fresh = self._tape.samples[self._cancelled :]
+            fresh -= self._canceller.echo(self._samples, self._cancelled, len(fresh))
+            self._cancelled = len(self._tape)
+
+    def _send(self, stop: float, at: int | None = None, end: bool = False) -> None:
+        stop = max(math.floor(stop), self._sent + end)  # a burst cannot end on an empty piece
+        if stop > self._sent:
+            self._radio.transmit(self._samples[self._sent : stop], at, end)
+            self._sent = stop

@@ -1,0 +1,82 @@
+"""How a front end's thread meets its flowgraph: bursts from its node, and cues from the other front ends."""
+
+import json
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
+from hor_phy.radios.frontend.layout import Turn
+
+
+class RunEndedError(Exception):
+    """Unwinds a front end's thread."""
+
+
+class Mailbox(Node):
+    """The cues of one turn: `next` from S, `armed` from each receiver, `sending` and `sent`, then `done`."""
+
+    def __init__(self, role: str, emit: Callable[[Output], None]) -> None:
+        self.role, self.emit = role, emit
+        self._changed = threading.Condition()
+        self._bursts: deque[Burst] = deque()
+        self._turns: deque[Turn] = deque()
+        self._cues: dict[tuple[int, str, str], dict[str, Any]] = {}
+        self._has_ended = False
+
+    def hear(self, burst: Burst, port: int = 0) -> Iterable[Output]:
+        with self._changed:
+            self._bursts.append(burst)
+            self._changed.notify_all()
+        return ()
+
+    def read(self, message: Message) -> Iterable[Output]:
+        if message.topic == "cue":
+            (serial,), (sender, name, text) = message.slots, message.bits
+            details = json.loads(text)
+            with self._changed:
+                if name == "next":
+                    self._turns.append(Turn(serial, Kind(details["kind"]), details["slot"]))
+                else:
+                    self._cues[serial, sender, name] = details
+                self._changed.notify_all()
+        return ()
+
+    def end(self) -> None:
+        with self._changed:
+            self._has_ended = True
+            self._changed.notify_all()
+
+    def cue(self, turn: Turn, name: str, **details: Any) -> None:
+        self.emit(Message("cue", [turn.serial], [self.role, name, json.dumps(details)]))
+
+    def next_burst(self) -> Burst:
+        self._wait(lambda: bool(self._bursts))
+        return self._bursts.popleft()
+
+    def next_turn(self) -> Turn:
+        self._wait(lambda: bool(self._turns))
+        turn = self._turns.popleft()
+        self.forget_before(turn)
+        return turn
+
+    def forget_before(self, turn: Turn) -> None:
+        with self._changed:
+            self._cues = {key: details for key, details in self._cues.items() if key[0] >= turn.serial}
+
+    def has(self, turn: Turn, senders: Iterable[str], name: str, wait_s: float | None = 0.0) -> bool:
+        """Whether that cue has come from all of them."""
+        keys = [(turn.serial, sender, name) for sender in senders]
+        return self._wait(lambda: all(key in self._cues for key in keys), wait_s)
+
+    def wait_for(self, turn: Turn, sender: str, name: str) -> dict[str, Any]:
+        self.has(turn, [sender], name, wait_s=None)
+        return self._cues[turn.serial, sender, name]
+
+    def _wait(self, is_there: Callable[[], bool], wait_s: float | None = None) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self._has_ended or is_there(), wait_s)
+            if self._has_ended:
+                raise RunEndedError
+            return is_there()

@@ -1,0 +1,119 @@
+"""R's front end: it gives the node symbols on S's clock, and meanwhile sends what the node forwards."""
+
+import math
+
+import numpy as np
+
+from hor_phy.dsp.marks import MARK_SPAN
+from hor_phy.dsp.pulse import Lock, demodulate
+from hor_phy.dsp.randomness import add_noise, stream_key
+from hor_phy.dsp.tone import ToneTracker
+from hor_phy.nodes.protocol import Burst, Fault, Kind
+from hor_phy.radios.frontend.base import first_fault
+from hor_phy.radios.frontend.forwarder import Forwarder
+from hor_phy.radios.frontend.layout import Turn
+from hor_phy.radios.frontend.levels import Levels
+from hor_phy.radios.frontend.receiver import Arrival, ReceivingFrontEnd
+
+_EXCESS_NOISE_SHARE = 0.05  # of what the decoder, or the rectifier, is meant to be given
+
+
+class RelayFrontEnd(ReceivingFrontEnd):
+    def _serve(self) -> None:
+        while True:
+            turn = self.mailbox.next_turn()
+            if turn.slot is not None and turn.kind == Kind.SOUNDING:
+                continue
+            lead_symbols = None
+            if turn.slot is not None and turn.kind == Kind.RELAYED:
+                arrival, fault, lead_symbols = self._relay(turn, turn.slot)
+            else:
+                arrival = self._hear_whole(turn)
+                fault = self._check(turn, "source", arrival)
+                if turn.slot is not None:
+                    self._harvest(turn, turn.slot, arrival, fault)
+            self._retune()
+            self.mailbox.cue(
+                turn, "done", found=arrival.sighting is not None, fault=fault, lead_symbols=lead_symbols
+            )
+            if turn.slot is not None:
+                self._finish_slot(turn.slot)
+
+    def _harvest(self, turn: Turn, slot: int, arrival: Arrival, fault: Fault) -> None:
+        levels = self.level_plan.levels(turn.kind, slot)
+        real_w = self._real_noise_w(levels, arrival)
+        fault = first_fault(fault, self._range_fault(levels, real_w, self._source_w(levels)))
+        span = self.layout.span("source", turn.kind)
+        heard = self._antenna(turn, levels, self._follow(turn, "source", arrival), span, real_w)
+        self.mailbox.emit(Burst(turn.kind, slot, heard, fault=fault))
+
+    def _relay(self, turn: Turn, slot: int) -> tuple[Arrival, Fault, float]:
+        layout, frame, scenario = self.layout, self.phy.frame, self.plan.scenario
+        levels, amplitude = self.level_plan.levels(turn.kind, slot), self.level_plan.mark_amplitude("relay")
+        arrival = self._await_source(turn, layout.patience * (4 if levels.gains else 1))
+        forwarder = Forwarder(self.radio, self.tape, layout, turn, arrival.lock, amplitude)
+
+        real_w, loop = self._real_noise_w(levels, arrival), 0j
+        if echo := forwarder.echo:
+            # From what the node sends to what it hears, in units of the mark.
+            scale = abs(levels.relay * levels.at_relay) / amplitude
+            uncancelled = max(self._power_in_band(echo.lock, MARK_SPAN) - self.floor, 0.0)
+            real_w += uncancelled * scale**2 * scenario.relay_power_w
+            loop = complex(scale * math.sqrt(echo.power))
+        interference_w = 0.0
+        if levels.gains:
+            loop = math.sqrt(scenario.si_residual) * levels.gain("rr")
+            interference_w = (
+                scenario.decoder_si_residual * abs(levels.gain("rr")) ** 2 * scenario.relay_power_w
+            )
+        fault = Fault.LATE if forwarder.is_late else Fault.NONE
+        if self.phy.is_coded:  # in an uncoded frame, what R sends does not depend on what it hears
+            fault = first_fault(fault, self._range_fault(levels, real_w, interference_w))
+
+        tracker = ToneTracker("source", arrival.lock, layout.span("source", turn.kind))
+        sent, settled = np.zeros(frame.payload_symbols, np.complex64), frame.relay_data.start
+        for span in self._pieces():
+            self.tape.read_to(arrival.lock.extent(span).stop)
+            forwarder.cancel()
+            heard = self._antenna(turn, levels, tracker.follow(self.tape.samples), span, real_w)
+            heard += np.complex64(loop) * sent[span]
+            self.mailbox.emit(Burst(turn.kind, slot, heard, span.start))
+            if settled < frame.payload_symbols:
+                piece = self.mailbox.next_burst()
+                sent[piece.span], settled = piece.samples[0], piece.span.stop
+                forwarder.add(piece.samples[0] * np.complex64(levels.relay), piece.offset)
+            if span.stop < frame.source_data.stop:
+                forwarder.send_to(min(settled, span.stop + frame.delay_symbols))
+        forwarder.close()
+        self._hear_out(turn, arrival)
+        fault = first_fault(self._check(turn, "source", arrival), self._transmit_fault(), fault)
+        if echo and not fault:
+            self._note_link("relay", turn, echo)
+        return arrival, fault, forwarder.lead_symbols
+
+    def _pieces(self) -> list[slice]:
+        """S's payload, cut after each codeword."""
+        data, size = self.phy.frame.source_data, self.phy.codec.symbols
+        stops = [*range(data.start + size, data.stop, size), data.stop]
+        return [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
+
+    def _source_w(self, levels: Levels) -> float:
+        return self.plan.scenario.source_power_w * abs(levels.gain("sr")) ** 2 if levels.gains else 0.0
+
+    def _real_noise_w(self, levels: Levels, arrival: Arrival) -> float:
+        return self.floor * abs(levels.at_relay) ** 2 + self._distortion(arrival) * self._source_w(levels)
+
+    def _range_fault(self, levels: Levels, real_w: float, other_w: float) -> Fault:
+        noise_w = self.plan.scenario.relay_noise_w
+        is_excessive = levels.gains and real_w - noise_w > _EXCESS_NOISE_SHARE * (noise_w + other_w)
+        return Fault.OUT_OF_RANGE if is_excessive else Fault.NONE
+
+    def _antenna(self, turn: Turn, levels: Levels, lock: Lock, span: slice, real_w: float) -> np.ndarray:
+        """S's symbols in √W. With imposed fading, their noise is brought up to the scenario's."""
+        heard = demodulate(self.tape.samples, lock, span)[None] * np.complex64(levels.at_relay)
+        if levels.gains:
+            lacking_w = max(self.plan.scenario.relay_noise_w - real_w, 0.0)
+            add_noise(
+                heard, stream_key(self.plan.seed, "relay front end"), self._slots(turn), lacking_w, span.start
+            )
+        return heard
