@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from hor_phy.errors import InputError
 from hor_phy.radios.kinds import KINDS, RadioKind
+from hor_phy.radios.links import Links
 from hor_phy.radios.virtual.options import VirtualOptions
 from hor_phy.settings import Settings, unknown_name
 from hor_phy.textfiles import read_toml
@@ -38,7 +39,6 @@ _EXPLICIT_ADDRESS = {
 
 Level = Annotated[float, Field(ge=-200, le=100)]
 Attenuation = Annotated[float, Field(ge=0, le=200)]
-LinkGain = Annotated[float, Field(ge=-200, le=50)]
 
 
 class BenchNode(Settings):
@@ -46,6 +46,7 @@ class BenchNode(Settings):
 
     radio: Literal["pluto", "usrp"]
     address: str = Field(max_length=500)
+    serial: str | None = Field(default=None, max_length=200)
     frequency_hz: float = Field(ge=1e6, le=1e10)
     sample_rate_hz: float = Field(default=1e6, ge=1e5, le=61.44e6)
     tx_gain_db: Level | None = None
@@ -112,15 +113,6 @@ class BenchNode(Settings):
         if level_dbm is None:
             level_dbm = self.kind.rx_full_scale_dbm(self.rx_gain_db)
         return level_dbm + self.rx_attenuator_db
-
-
-class Links(Settings):
-    """Power gains from antenna to antenna. `rr_db` is what leaks from R to itself: k Ω_RR."""
-
-    sd_db: LinkGain | None = None
-    sr_db: LinkGain | None = None
-    rd_db: LinkGain | None = None
-    rr_db: LinkGain | None = None
 
 
 class Bench(Settings):

@@ -93,6 +93,7 @@ def open_bench(
                 node = bench.nodes[role]
                 address = opened.air.address(role) if opened.air else node.address
                 opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, role in TRANSMITTERS)
+                _check_serial(opened.radios[role])
             # Only now, so that nothing is sent on a bench of which some part is wrong.
             for radio in opened.radios.values():
                 if radio.transmits and radio.node.tx_gain_db is not None:
@@ -101,6 +102,14 @@ def open_bench(
         finally:
             closing = True
             _shut_down(opened)
+
+
+def _check_serial(radio: Radio) -> None:
+    if radio.node.serial not in (None, radio.settings.serial):
+        raise InputError(
+            f"{radio} has serial {radio.settings.serial!r}, but the bench or its calibration is for "
+            f"{radio.node.serial!r}. Check the address, or calibrate this radio"
+        )
 
 
 def _shut_down(opened: OpenBench) -> None:

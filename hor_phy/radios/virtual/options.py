@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from hor_phy.radios.links import Links
 from hor_phy.settings import Settings
 
 ErrorDb = Annotated[float, Field(ge=-30, le=30)]
@@ -29,6 +30,7 @@ class Twin(Settings):
     noise_correlation: float = Field(default=0.0, ge=0, le=0.5)
     bits: int = Field(default=12, ge=4, le=16)
     delay_samples: float = Field(default=40.3, ge=20, le=1e6)
+    host_samples: int | None = Field(default=None, ge=0, le=10_000_000)
     jitter_samples: int = Field(default=0, ge=0, le=1_000_000)
     drop_at_s: tuple[Seconds, ...] = ()
     drop_samples: int = Field(default=5000, ge=1, le=100_000_000)
@@ -38,6 +40,7 @@ class Twin(Settings):
 class VirtualOptions(Settings):
     seed: int = Field(default=1, ge=0, lt=2**63)
     unstated_errors: bool = False
+    links: Links = Links()
     source: Twin = Twin()
     relay: Twin = Twin()
     destination: Twin = Twin()

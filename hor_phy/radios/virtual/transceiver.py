@@ -17,8 +17,6 @@ from hor_phy.units import db_to_ratio, ratio_to_db
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 _ONE_ROW = np.zeros(1, np.int64)
 _SLOPE_PIVOT_DB = {"pluto": -10.0, "usrp": 84.75}
-_STATED_DELAY_SAMPLES = 40
-_USRP_HOST_SAMPLES = 256
 
 
 @dataclass
@@ -59,9 +57,7 @@ class Transceiver:
         self.samples_to_drop = 0
         self.drops_due_s = sorted(twin.drop_at_s)
 
-        # A Pluto's latency is all in its buffers. A USRP's is mostly what its host has read ahead.
-        pluto_samples = max(0, node.latency_samples - _STATED_DELAY_SAMPLES)
-        self.host_samples = pluto_samples if node.radio == "pluto" else _USRP_HOST_SAMPLES
+        self.host_samples = twin.host_samples or 0
         self.jitter = np.random.default_rng(int(stream_key(seed, f"{role} jitter")))
         self._noise_key = stream_key(seed, f"{role} noise")
         self._clock_phase, *turns = uniform(stream_key(seed, role), _ONE_ROW, 5)[0].tolist()
