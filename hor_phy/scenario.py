@@ -1,20 +1,23 @@
 """The parameters of an experiment, validated, and what follows from them directly."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_serializer, field_validator, model_validator
 
-from hor_phy.errors import InputError
+from hor_phy.errors import HorWarning, InputError
+from hor_phy.rectifier import Rectifier, load_rectifier
 from hor_phy.settings import Settings
 from hor_phy.textfiles import parse_toml_value, read_toml
-from hor_phy.units import db_to_ratio, dbm_to_w
+from hor_phy.units import db_to_ratio, dbm_to_w, w_to_dbm
 
 MAX_BATTERY_LEVELS = 5000
 MAX_WARDEN_SAMPLES = 1_000_000
 LINKS = ("sd", "sr", "rd", "rr", "sc", "rc")
+_DEFAULT_EFFICIENCY = 0.4
 
 PowerDbm = Annotated[float, Field(ge=-200, le=100)]
 DistanceM = Annotated[float, Field(ge=0, le=1e5)]
@@ -53,7 +56,8 @@ class Scenario(Settings):
     buffer_capacity_j: float = Field(default=1e-6, ge=0, le=1e6)
     energy_threshold: float = Field(default=0.6, ge=1e-6, le=1)
     battery_levels: float = Field(default=25, allow_inf_nan=True)
-    harvest_efficiency: Share = 0.4
+    harvest_efficiency: Share = _DEFAULT_EFFICIENCY
+    rectifier: Rectifier | None = None
     transfer_efficiency: Share = 0.9
     slot_time_s: float = Field(default=1.0, ge=1e-9, le=1e6)
 
@@ -98,6 +102,15 @@ class Scenario(Settings):
                 values.pop(distance, None)
         return values
 
+    @field_validator("rectifier", mode="before")
+    @classmethod
+    def _a_path_stands_for_its_curve(cls, value: Any) -> Any:
+        if isinstance(value, str | Path):
+            return load_rectifier(Path(value))
+        if not isinstance(value, Mapping | Rectifier | None):
+            raise ValueError("should be a path in quotes, or a table with input_dbm and efficiency")
+        return value
+
     @field_validator("battery_levels")
     @classmethod
     def _whole_or_infinite(cls, levels: float) -> float:
@@ -119,14 +132,25 @@ class Scenario(Settings):
             )
         if self.warden_threshold_w is not None and self.false_alarm_rate is not None:
             raise ValueError("give warden_threshold_w or false_alarm_rate, not both")
+        if self.rectifier is not None and self.harvest_efficiency != _DEFAULT_EFFICIENCY:
+            raise ValueError("give harvest_efficiency or rectifier, not both")
         return self
 
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], origin: object = "") -> "Scenario":
+        """Where `origin` is the Path of a file, a rectifier's path counts from that file's folder."""
+        if isinstance(origin, Path) and isinstance(name := values.get("rectifier"), str):
+            values = {**values, "rectifier": str(origin.parent / Path(name).expanduser())}
+        return super().checked(values, origin)
+
     def with_values(self, **changes: Any) -> "Scenario":
-        """A validated copy. A link's new gain replaces its distance, and the reverse."""
+        """A validated copy. A link's new gain replaces its distance, a curve η, and the reverse."""
         values = self.model_dump()
         for pair in (*map(_link_keys, LINKS), ("warden_threshold_w", "false_alarm_rate")):
             if any(changes.get(key) is not None for key in pair):
                 values.update(dict.fromkeys(pair))
+        if changes.get("rectifier") is not None or "harvest_efficiency" in changes:
+            values.update(rectifier=None, harvest_efficiency=_DEFAULT_EFFICIENCY)
         return Scenario.checked(values | changes)
 
     def mean_gain(self, link: str) -> float:
@@ -199,7 +223,50 @@ class Scenario(Settings):
 
     def harvested_w(self, input_w: Any) -> Any:
         """The rectifier's output for this RF input, a number or an array."""
-        return self.harvest_efficiency * input_w
+        return (
+            self.harvest_efficiency * input_w if self.rectifier is None else self.rectifier.output_w(input_w)
+        )
+
+    @property
+    def mean_relay_input_dbm(self) -> float:
+        """What reaches the rectifier while R only harvests, as it must to become ready."""
+        return float(w_to_dbm(self.source_power_w * self.mean_gain("sr")))
+
+    def relay_input_share_below(self, level_dbm: float) -> float:
+        """The share of those slots in which the input is below this level."""
+        from scipy.special import chndtr  # slow to import
+
+        over_mean, scattered = (
+            db_to_ratio(min(level_dbm - self.mean_relay_input_dbm, 30)),
+            self.scattered_share,
+        )
+        if scattered == 0:
+            return float(over_mean > 1)
+        return float(chndtr(2 * over_mean / scattered, 2, 2 * (1 - scattered) / scattered))
+
+
+def rectifier_notice(scenario: Scenario) -> str | None:
+    """What to tell the user if R's input lies mostly below its rectifier's turn-on, or above its curve."""
+    if (rectifier := scenario.rectifier) is None:
+        return None
+    turn_on_dbm, highest_dbm = rectifier.turn_on_dbm, rectifier.input_dbm[-1]
+    if (share := scenario.relay_input_share_below(turn_on_dbm)) > 0.5:
+        where = f"below the rectifier's turn-on level of {turn_on_dbm:.1f} dBm"
+        result = "it harvests next to nothing. Raise source_power_dbm, or the gain from S to R"
+    elif (share := 1 - scenario.relay_input_share_below(highest_dbm)) > 0.5:
+        where = f"above the highest measured level of {highest_dbm:.1f} dBm"
+        result = "the output is taken to stay at its last measured value"
+    else:
+        return None
+    return (
+        f"The relay's input (mean {scenario.mean_relay_input_dbm:.1f} dBm) is {where} "
+        f"in {share:.0%} of slots, where {result}."
+    )
+
+
+def warn_of_rectifier_range(scenario: Scenario) -> None:
+    if notice := rectifier_notice(scenario):
+        warnings.warn(notice, HorWarning, stacklevel=2)
 
 
 def _link_keys(link: str) -> tuple[str, str]:
@@ -222,7 +289,28 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return values
 
 
-def load_scenario(path: Path | str | None = None, assignments: Iterable[str] = ()) -> Scenario:
-    """The defaults, then the TOML file, then each KEY=VALUE."""
-    scenario = Scenario() if path is None else Scenario.checked(read_toml(Path(path)), path)
-    return scenario.with_values(**parse_assignments(assignments))
+def load_scenario(
+    path: Path | str | None = None, assignments: Iterable[str] = (), changes: Mapping[str, Any] | None = None
+) -> Scenario:
+    """The defaults, then the TOML file, then each KEY=VALUE, then `changes`."""
+    scenario, changed = Scenario(), parse_assignments(assignments) | dict(changes or {})
+    if path is not None:
+        values = read_toml(path := Path(path))
+        if "rectifier" in changed:
+            values.pop("rectifier", None)  # the curve that it names need not exist yet
+            changed["rectifier"] = _here_or_beside(changed["rectifier"], path)
+        scenario = Scenario.checked(values, path)
+    scenario = scenario.with_values(**changed)
+    warn_of_rectifier_range(scenario)
+    return scenario
+
+
+def _here_or_beside(name: Any, scenario_file: Path) -> Any:
+    """A path that the user typed may count from the working folder or from the scenario file's."""
+    if not isinstance(name, str) or not (beside := scenario_file.parent / name).exists():
+        return name
+    if Path(name).exists() and not beside.samefile(name):
+        raise InputError(
+            f"rectifier = {name!r}: found both here and beside {scenario_file}; give its full path"
+        )
+    return str(beside)

@@ -1,9 +1,12 @@
 import math
+import re
+from pathlib import Path
 
 import pytest
 
 from hor_phy.errors import InputError
 from hor_phy.scenario import Scenario, load_scenario
+from hor_phy.textfiles import parse_toml_value
 
 TEXT = "# résumé\nsource_power_dbm = -12.5\nbattery_levels = 50\n"
 
@@ -72,3 +75,13 @@ def test_a_dump_reads_back_whole():
     scenario = load_scenario(None, ["battery_levels=inf", "gain_rr_db=-3"])
     assert scenario.battery_levels == math.inf
     assert Scenario.checked(scenario.model_dump(mode="json")) == scenario
+
+
+def test_the_manual_has_every_key_with_its_default():
+    manual = (Path(__file__).parents[1] / "docs/scenario.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \|[^|]*\| (\S+) \|[^|]+\|.+\|$", manual, re.MULTILINE)
+    defaults = {
+        key: None if text == "none" else parse_toml_value(text.strip("`").replace("−", "-"))
+        for key, text in rows
+    }
+    assert defaults == Scenario().model_dump()
