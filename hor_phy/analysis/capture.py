@@ -111,6 +111,34 @@ def own_levels(capture: Capture) -> Levels:
     return Levels(full_scale_dbm, {"source": "the recording", "full_scale_dbm": full_scale_dbm})
 
 
+def calibrated_levels(
+    captures: list[Capture], path: Path, serial: str | None, gain_db: float | None, frequency_hz: float | None
+) -> Levels:
+    """From the one entry of a calibration file that fits all that is known of these captures."""
+    from hor_phy.records.calibration_file import find_receiver
+
+    found = []
+    for capture in captures:
+        if own_levels(capture).calibration:
+            raise InputError(
+                f"{capture.name}: is already in √W; `hor replay --calibration` changes its levels"
+            )
+        for tuned_hz in {segment.frequency_hz or frequency_hz for segment in capture.segments}:
+            if frequency_hz and tuned_hz and abs(tuned_hz / frequency_hz - 1) > 1e-6:
+                raise InputError(
+                    f"{capture.name}: says it was tuned to {tuned_hz:.9g} Hz, not {frequency_hz:.9g}"
+                )
+            known = {"frequency_hz": tuned_hz, "sample_rate_hz": capture.sample_rate_hz}
+            found.append(find_receiver(path, serial=serial, gain_db=gain_db, **known))
+    if any(each.entry != found[0].entry for each in found):
+        raise InputError(
+            f"{path}: these samples were taken at several settings, so no one entry holds for them"
+        )
+    for notice in dict.fromkeys(notice for each in found for notice in each.notices):
+        warn(notice)
+    return Levels(found[0].full_scale_dbm, found[0].record)
+
+
 def check_comparable(capture: Capture, other: Capture) -> None:
     """A threshold from one capture holds for another only if the receiver was set the same way."""
     if own_levels(capture) != own_levels(other):

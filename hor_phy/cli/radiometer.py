@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hor_phy.cli.common import AsJson, print_json, print_table, progress_bar
+from hor_phy.cli.running import CalibrationFile
 from hor_phy.errors import HorWarning, InputError
 
 if TYPE_CHECKING:
@@ -68,6 +69,16 @@ def command(
         str | None,
         typer.Option("--h1", metavar="FILE", help="Validate thresholds: FILE is H0, and this is H1."),
     ] = None,
+    calibration: CalibrationFile = None,
+    serial: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="For --calibration: the radio's serial number.")
+    ] = None,
+    rx_gain_db: Annotated[
+        float | None, typer.Option(metavar="DB", help="For --calibration: its receive gain.")
+    ] = None,
+    frequency: Annotated[
+        float | None, typer.Option(metavar="HZ", help="For --calibration: its centre frequency.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="A new folder for the CSV, the detections and the report."),
@@ -77,12 +88,14 @@ def command(
     """Run the warden on any capture: power per window, a threshold, and detections."""
     from dataclasses import replace
 
-    from hor_phy.analysis.capture import CaptureAnalysis, check_comparable, own_levels
+    from hor_phy.analysis.capture import CaptureAnalysis, calibrated_levels, check_comparable, own_levels
     from hor_phy.analysis.capture_power import PowerMeter, Reading
     from hor_phy.records.iq.opening import open_capture
     from hor_phy.units import db_to_ratio
 
     rate = _check_threshold_options(noise, h1, false_alarm_rate, threshold_dbfs)
+    if calibration is None and (serial, rx_gain_db, frequency) != (None, None, None):
+        raise InputError("--serial, --rx-gain-db and --frequency choose an entry of --calibration FILE")
     reading = Reading(window, remove_dc, _parse_band(band), start, count)
 
     def open_file(source: str) -> "Capture":
@@ -101,6 +114,10 @@ def command(
         if other := noise or h1:
             meters.append(PowerMeter(open_file(other), replace(reading, start=0, count=None)))
             check_comparable(meter.capture, meters[1].capture)
+        if calibration:
+            levels = calibrated_levels(
+                [each.capture for each in meters], calibration, serial, rx_gain_db, frequency
+            )
         for each in meters:
             if each.capture.checksum:
                 with _bar("checksum", each) as progress:

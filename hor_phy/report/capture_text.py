@@ -39,8 +39,11 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("DC, removed" if summary["dc_removed"] else "DC, included", _level(summary, "dc")),
     ]
     if calibration := summary["calibration"]:
-        source = printable(calibration["source"])
-        rows.append(("calibration", f"0 dBFS is {calibration['full_scale_dbm']:.2f} dBm, from {source}"))
+        level_dbm = calibration["full_scale_dbm"]
+        meaning = (
+            "relative only, so levels stay in dBFS" if level_dbm is None else f"0 dBFS is {level_dbm:.2f} dBm"
+        )
+        rows.append(("calibration", f"{printable(calibration['source'])}: {meaning}"))
     if (detected := summary["detected_windows"]) is not None:
         rows.append(("threshold", _level(summary, "threshold")))
         rows.append(("above it", f"{detected:,} windows ({_percent(detected / summary['windows'])})"))

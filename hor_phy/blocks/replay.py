@@ -1,0 +1,93 @@
+"""The block that stands where the antennas did, and plays a recorded run to the receivers."""
+
+import heapq
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from hor_phy.blocks.session import Session
+from hor_phy.blocks.station import Station
+from hor_phy.nodes.protocol import Burst, Entry, Kind, Message, Node, Output, Routed
+from hor_phy.records.recorded_run import SOURCE_COLUMNS, TRUE_COLUMNS, RecordedRun
+from hor_phy.records.slot_log import Rows
+
+_POLL_S = 0.005
+
+
+class _Starter(Node):
+    def __init__(self, play: Callable[[], None]) -> None:
+        self._thread = threading.Thread(target=play, name="player", daemon=True)
+
+    def start(self) -> tuple[()]:
+        self._thread.start()
+        return ()
+
+
+class Player(Station):
+    """Its outputs are the antennas of R, D and, with a covert file, C. Its control output goes to R."""
+
+    def __init__(self, session: Session, recorded: RecordedRun, gains: Mapping[str, float]) -> None:
+        """`gains` scale the amplitudes at those receivers that have a new calibration."""
+        super().__init__(session, "player", _Starter(self._play), inputs=0, outputs=len(recorded.receivers))
+        self._recorded, self._gains = recorded, gains
+        self._played = dict.fromkeys(("sounding", *recorded.receivers), 0)  # by part of the log
+
+    def _play(self) -> None:
+        session, recorded = self._session, self._recorded
+        streams = [self._heard(port, name) for port, name in enumerate(recorded.receivers)]
+        streams.append(self._logged("source", recorded.transmitted(), SOURCE_COLUMNS))
+        if recorded.has_truth:
+            streams.append(self._logged("truth", recorded.truth(), TRUE_COLUMNS))
+        try:
+            # In slot order, so that no part of the log gets far ahead and fills the memory.
+            for _, output in heapq.merge(*streams, key=lambda pair: pair[0]):
+                if isinstance(output, Routed):
+                    self._sources[output.port].wait_for_room()
+                if session.ended.is_set():
+                    return
+                session.note_activity()
+                self._emit(output)
+            self._close_the_log()
+        except Exception as error:
+            session.fail("the player", error)
+
+    def _heard(self, port: int, name: str) -> Iterator[tuple[int, Output]]:
+        slot = 0
+        for event in self._recorded.receivers[name].events():
+            if isinstance(event, Message):
+                yield slot, event
+            elif event.first_slot < self._session.plan.slots:
+                slot = slot if event.kind == Kind.SOUNDING else event.first_slot
+                part = "sounding" if (name, event.kind) == ("destination", Kind.SOUNDING) else name
+                self._played[part] = event.first_slot + len(event.samples)
+                yield slot, Routed(port, self._calibrated(name, event))
+
+    def _calibrated(self, name: str, burst: Burst) -> Burst:
+        return (
+            replace(burst, samples=burst.samples * np.float32(self._gains[name]))
+            if name in self._gains
+            else burst
+        )
+
+    def _logged(
+        self, part: str, table: Iterator[Rows], names: tuple[str, ...]
+    ) -> Iterator[tuple[int, Output]]:
+        slots = self._session.plan.slots
+        for rows in table:
+            numbers = rows["slot"][rows["slot"] < slots].astype(int)
+            starts = np.flatnonzero(np.diff(numbers, prepend=-2) > 1).tolist()
+            for start, stop in zip(starts, [*starts[1:], len(numbers)], strict=False):
+                columns = {name: rows[name][start:stop] for name in names}
+                yield int(numbers[start]), Entry(part, int(numbers[start]), stop - start, columns)
+        yield 0, Entry(part, slots, 0, {})
+
+    def _close_the_log(self) -> None:
+        """Where the last slots were lost or left out, tell the log not to wait for them."""
+        session = self._session
+        for part, stop in sorted(self._played.items(), key=lambda pair: pair[1]):
+            while session.rows.slots_done < stop and not session.ended.wait(_POLL_S):
+                session.rows.flush()
+            if stop < session.plan.slots:
+                session.log(Entry(part, session.plan.slots, 0, {}))
