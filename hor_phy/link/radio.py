@@ -15,12 +15,13 @@ from hor_phy.blocks.radio import RadioBlock
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT, Station
 from hor_phy.channel import air
-from hor_phy.errors import InputError
+from hor_phy.link.run import _warm_up
 from hor_phy.link.stage import Stage
 from hor_phy.link.supervise import supervise
 from hor_phy.nodes.protocol import Burst
 from hor_phy.plan import RunPlan
-from hor_phy.radios.bench import Bench, load_bench
+from hor_phy.radios.bench import load_bench
+from hor_phy.radios.calibrated import CalibratedBench, calibrate
 from hor_phy.radios.frontend import fitting
 from hor_phy.radios.frontend.base import log_part
 from hor_phy.radios.frontend.layout import has_relay_radio
@@ -62,12 +63,12 @@ class RadioGraph(gr.top_block):
 
 
 class RadioStage(Stage):
-    def __init__(self, plan: RunPlan, name: str, opened: OpenBench, bench: Bench) -> None:
-        """`bench` is that of `opened`, with any calibration applied."""
-        plan, self._notices = fitting.fit_plan(plan, bench)
-        super().__init__(plan)
-        self.bench, self.opened, self._name = bench, opened, name
-        self.calibration: dict[str, Any] = {}
+    def __init__(self, plan: RunPlan, name: str, opened: OpenBench, applied: CalibratedBench) -> None:
+        self.bench = bench = applied.bench
+        plan, notices = fitting.fit_plan(plan, bench)
+        super().__init__(plan.with_values(uncertainty_db=applied.uncertainty_db | plan.uncertainty_db))
+        self.opened, self._name, self._calibration = opened, name, applied.record
+        self._notices = [*applied.notices, *notices]
         self.roles = (
             ["source", "relay", "destination"] if has_relay_radio(bench) else ["source", "destination"]
         )
@@ -81,9 +82,9 @@ class RadioStage(Stage):
     def facts(self) -> dict[str, Any]:
         return {
             "bench": {"name": self._name, **self.bench.to_dict()},
+            "radios": {role: asdict(radio.settings) for role, radio in self.opened.radios.items()},
             "notices": self._notices,
-            **self.calibration,
-        }
+        } | ({"calibration": self._calibration} if self._calibration else {})
 
     def build(self, session: Session) -> Any:
         return RadioGraph(session, self)
@@ -117,6 +118,7 @@ class RadioStage(Stage):
             self._notices += notices
 
     def rehearse(self, plan: RunPlan) -> None:
+        _warm_up(plan)
         session = Session(plan, self.parts, lambda rows: None)
         supervise(self.build(session), session)
         self.settle()
@@ -138,11 +140,9 @@ def radio_stage(
     plan: RunPlan, bench: str, *, transmit: bool, calibration: Path | None
 ) -> Iterator[RadioStage]:
     """Open the radios of a bench file or preset. They are muted on the way out, however that comes about."""
-    stated = load_bench(bench)
-    if calibration is not None:
-        raise InputError("--calibration: not yet")
-    fitting.fit_plan(plan, stated)  # refuses what cannot run before any radio is opened
-    with open_bench(stated, transmit) as opened:
-        stage = RadioStage(plan, bench, opened, stated)
+    applied = calibrate(load_bench(bench), calibration)
+    fitting.fit_plan(plan, applied.bench)  # refuses what cannot run before any radio is opened
+    with open_bench(applied.bench, transmit) as opened:
+        stage = RadioStage(plan, bench, opened, applied)
         stage.survey()
         yield stage

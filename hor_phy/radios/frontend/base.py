@@ -16,7 +16,7 @@ from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.layout import Layout
 from hor_phy.radios.frontend.levels import LevelPlan
 from hor_phy.radios.frontend.mailbox import Mailbox, RunEndedError
-from hor_phy.radios.interface import Counters, Radio
+from hor_phy.radios.interface import Radio
 
 CANCELLER = Design(taps=15, nonlinear_taps=3, order=3)
 
@@ -37,7 +37,9 @@ class FrontEnd:
         self.phy = Phy(plan)
         self.layout = Layout(bench, self.phy.frame)
         self.level_plan = LevelPlan(plan, bench)
-        self._counted = Counters()
+        # How long to wait for a cue between reads: a radio is still read faster than it fills.
+        self.pace_s = radio.node.chunk_samples / bench.sample_rate_hz / 2
+        self._counted = replace(radio.counters)
 
     def run(self) -> None:
         """Serve the node until the run ends. This needs a thread of its own."""

@@ -106,7 +106,8 @@ def _natural_powers(scenario: Scenario, bench: Bench) -> dict[str, Any]:
 def survey_plan(plan: RunPlan) -> RunPlan:
     """A few slots in which both transmit, from whose marks the receivers measure a natural bench."""
     scenario = plan.scenario.with_values(warden="radiometer", warden_samples=None)
-    return RunPlan(scenario=scenario, slots=SURVEY_SLOTS, kind="warden", batch_slots=1, batches_ahead=1)
+    settings = {"kind": "warden", "waveform": plan.waveform, "batch_slots": 1, "batches_ahead": 1}
+    return RunPlan.checked({"scenario": scenario, "slots": SURVEY_SLOTS, **settings})
 
 
 def link_gains_db(bench: Bench, measured: Measured) -> dict[str, float]:

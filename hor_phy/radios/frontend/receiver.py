@@ -79,10 +79,9 @@ class ReceivingFrontEnd(FrontEnd):
         self.mailbox.cue(turn, "armed")
         carrier, opening = self._carrier(), self.layout.opening(turn.kind)
         search = MarkSearch(turn.opening("source"), carrier.frequency, carrier.step)
-        pace_s = self.radio.node.chunk_samples / self.bench.sample_rate_hz / 2
         cued_at = None
         while (sighting := search.advance(tape.samples)) is None:
-            if cued_at is None and self.mailbox.has(turn, ["source"], "sending", pace_s):
+            if cued_at is None and self.mailbox.has(turn, ["source"], "sending", self.pace_s):
                 cued_at = len(tape)
             if cued_at is not None and search.searched > cued_at + patience_symbols * carrier.step:
                 guess = replace(carrier, start=cued_at + self.layout.latency * carrier.step)

@@ -53,14 +53,14 @@ class SourceFrontEnd(FrontEnd):
         mailbox.forget_before(turn)
         mailbox.cue(turn, "next", kind=turn.kind, slot=turn.slot)
         # Reading gives a timed burst its clock, and holds a virtual air still while the burst is handed over.
-        radio.read()
-        while not mailbox.has(
-            turn, receivers, "armed", radio.node.chunk_samples / self.bench.sample_rate_hz / 2
-        ):
-            radio.read()
+        chunk, are_armed = radio.read(), False
+        while not are_armed:
+            are_armed = mailbox.has(turn, receivers, "armed", self.pace_s)
+            chunk = radio.read()
+        at = chunk.end + radio.node.latency_samples if radio.exact_timing else None
         # The cue follows the opening mark into the radio, so that only the radio's latency lies between them.
         head = (REACH_SYMBOLS + MARK_SYMBOLS) * self.bench.samples_per_symbol + 2 * radio.node.chunk_samples
-        radio.transmit(samples[:head], end=len(samples) <= head)
+        radio.transmit(samples[:head], at, end=len(samples) <= head)
         mailbox.cue(turn, "sending")
         if len(samples) > head:
             radio.transmit(samples[head:])

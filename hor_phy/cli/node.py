@@ -1,0 +1,108 @@
+"""`hor node`."""
+
+from enum import Enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hor_phy.cli import running
+from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json
+from hor_phy.errors import InputError, RunError
+
+DEFAULT_HUB = "127.0.0.1:5570"
+DEFAULT_SLOTS = 1000
+
+
+class Role(str, Enum):
+    source = "source"
+    relay = "relay"
+    destination = "destination"
+
+
+def command(
+    role: Annotated[Role | None, typer.Argument(metavar="ROLE", help="source, relay or destination.")] = None,
+    scenario_file: ScenarioFile = None,
+    bench: Annotated[
+        str | None, typer.Option(metavar="FILE_OR_PRESET", help="The same bench on every computer.")
+    ] = None,
+    hub: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where the source listens, and the others find it.")
+    ] = DEFAULT_HUB,
+    keys: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="CURVE keys. Any host but 127.0.0.1 needs them.")
+    ] = None,
+    new_keys: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Only make a set of keys, in this new folder.")
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(min=0.1, max=86_400, metavar="SECONDS", help="How long to wait for the others.")
+    ] = 300.0,
+    transmit: running.Transmit = False,
+    calibration: running.CalibrationFile = None,
+    assignments: Assignments = None,
+    slots: Annotated[
+        int | None, typer.Option(metavar="N", help=f"How many slots to run. Default: {DEFAULT_SLOTS}.")
+    ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(min=0, max=2**63 - 1, metavar="S", help="Fixes everything random. Default: 0."),
+    ] = None,
+    out: running.Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run one node of a bench on this computer. The source takes the scenario, and writes the run folder."""
+    if new_keys is not None:
+        from hor_phy.link.network import make_keys
+
+        if role is not None:
+            raise InputError("--new-keys only makes keys; run a node with --keys")
+        make_keys(new_keys)
+        advice = "Give each computer all three .key files, and its own .key_secret only."
+        print_json({"keys": str(new_keys)}) if as_json else print(f"Keys: {new_keys}\n{advice}")
+        return
+    if role is None or bench is None:
+        raise InputError("give a role (source, relay or destination) and --bench")
+    of_the_source = {
+        "SCENARIO": scenario_file,
+        "--set": assignments or None,
+        "--slots": slots,
+        "--seed": seed,
+    }
+    for name, value in (of_the_source | {"--out": out}).items():
+        if role != Role.source and value is not None:
+            raise InputError(
+                f"{name} goes to the source, which sends the plan to the others and keeps the log"
+            )
+
+    from hor_phy.environment import require_gnuradio
+
+    require_gnuradio()
+    from hor_phy.cli.common import progress_bar
+    from hor_phy.link.radio_node import NodeSetup, hub_stage, spoke_stage
+    from hor_phy.link.run import run_stage
+    from hor_phy.plan import RunPlan
+    from hor_phy.scenario import load_scenario
+    from hor_phy.textfiles import dated_folder
+
+    setup = NodeSetup(role.value, bench, hub, keys, transmit, calibration, wait)
+    if role == Role.source:
+        scenario = load_scenario(scenario_file, assignments or ())
+        plan = RunPlan.checked(
+            {"scenario": scenario, "slots": DEFAULT_SLOTS if slots is None else slots, "seed": seed or 0}
+        )
+        out = out or dated_folder("run")
+        with running.run_progress(plan.slots, out) as progress, hub_stage(setup, plan) as source:
+            folder = run_stage(source, out, progress=progress)
+        running.report_and_print(folder, as_json)
+        return
+    try:
+        with spoke_stage(setup) as stage, progress_bar("slots", stage.plan.slots) as progress:
+            stage.run(progress)
+            report = stage.radio_reports()[role.value]
+    except KeyboardInterrupt:
+        raise RunError("interrupted") from None
+    if as_json:
+        print_json({"node": role.value, "slots": stage.plan.slots, **report})
+    else:
+        print(f"{stage.plan.slots:,} slots. The run folder is on the source's computer.")

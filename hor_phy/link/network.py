@@ -1,0 +1,210 @@
+"""ZeroMQ between the nodes' computers. S is the hub, R and D connect to it, and every packet is JSON."""
+
+import contextlib
+import ipaddress
+import json
+import re
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+from hor_phy.errors import HorError, InputError, RunError
+from hor_phy.radios.bench import ROLES
+from hor_phy.textfiles import make_new_folder
+
+try:
+    import zmq
+    import zmq.auth
+    from zmq.auth.thread import ThreadAuthenticator
+except ImportError as missing:
+    raise RunError(f"pyzmq cannot be loaded ({missing}); install it with: pip install pyzmq") from None
+
+HUB_ROLE = "source"
+SILENCE_LIMIT_S = 6.0
+_HEARTBEAT_S = 0.5
+_LINGER_MS = 1000
+_MAX_PACKET_BYTES = 1 << 22
+
+Packet = dict[str, Any]
+
+
+def split_address(address: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:tcp://)?([\w.-]+):(\d{1,5})", address.strip())
+    if not match or not 1 <= int(match[2]) < 65535:
+        raise InputError(f"--hub {address}: expected HOST:PORT, such as 127.0.0.1:5570")
+    return "127.0.0.1" if match[1] == "localhost" else match[1], int(match[2])
+
+
+def _is_this_computer(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def make_keys(folder: Path) -> None:
+    """A CURVE key pair for each node: ROLE.key is public, and ROLE.key_secret is not."""
+    make_new_folder(folder)
+    folder.chmod(0o700)
+    for role in ROLES:
+        Path(zmq.auth.create_certificates(folder, role)[1]).chmod(0o600)
+
+
+def _load_keys(path: Path) -> tuple[bytes, bytes | None]:
+    try:
+        public, secret = zmq.auth.load_certificate(path)
+        if len(public) != 40 or (path.suffix == ".key_secret" and len(secret or b"") != 40):
+            raise ValueError("it holds no CURVE key")
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--keys: cannot use {path}: {error}; `hor node --new-keys DIR` makes a set"
+        ) from None
+    return public, secret
+
+
+class Network:
+    """Packets of a kind with a handler go to it, in the network's thread. The others wait for `take`."""
+
+    def __init__(self, role: str, address: str, keys: Path | None) -> None:
+        host, port = split_address(address)
+        if keys is None and not _is_this_computer(host):
+            raise InputError(
+                f"--hub {address}: any address but 127.0.0.1 needs --keys, since whoever reaches the hub "
+                "can make the radios transmit; `hor node --new-keys DIR` makes them"
+            )
+        self.role, self.address, self.is_hub = role, f"tcp://{host}:{port}", role == HUB_ROLE
+        self.peers = [other for other in ROLES if other != role] if self.is_hub else [HUB_ROLE]
+        self.handlers: dict[str, Callable[[str, Packet], None]] = {}
+        self.on_heartbeat: Callable[[], None] = lambda: None
+        self.on_failure: Callable[[HorError], None] = lambda error: None
+        self.failure: HorError | None = None
+        self._keys = keys
+        self._changed = threading.Condition()
+        self._waiting: dict[tuple[str, str], deque[Packet]] = defaultdict(deque)
+        self._heard_at: dict[str, float] = {}
+        self._thread = threading.Thread(target=self._serve, name="network", daemon=True)
+
+    def __enter__(self) -> "Network":
+        with contextlib.ExitStack() as tidy:
+            context = zmq.Context()
+            tidy.callback(context.destroy, _LINGER_MS)
+            self._socket = context.socket(zmq.ROUTER if self.is_hub else zmq.DEALER)
+            self._socket.sndhwm, self._socket.maxmsgsize = 0, _MAX_PACKET_BYTES
+            if self._keys is not None:
+                self._secure(context, self._keys, tidy)
+            try:
+                if self.is_hub:
+                    self._socket.bind(self.address)
+                else:
+                    self._socket.identity = self.role.encode()
+                    self._socket.connect(self.address)
+            except zmq.ZMQError as error:
+                raise InputError(f"--hub {self.address}: {error.strerror}") from None
+            # A socket belongs to one thread, so the others send through a pipe.
+            self._outbox, self._pipe = context.socket(zmq.PULL), context.socket(zmq.PUSH)
+            self._outbox.rcvhwm = self._pipe.sndhwm = 0
+            self._outbox.bind("inproc://outbox")
+            self._pipe.connect("inproc://outbox")
+            self._thread.start()
+            self._tidy = tidy.pop_all()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        reason = str(error).split("\n")[0] if isinstance(error, Exception) else "it was interrupted"
+        self.send("left", reason=reason)
+        with self._changed:
+            self._pipe.send(b"")
+            self._pipe.close()
+        self._thread.join()
+        self._tidy.close()
+
+    def _secure(self, context: Any, keys: Path, tidy: contextlib.ExitStack) -> None:
+        self._socket.curve_publickey, self._socket.curve_secretkey = _load_keys(
+            keys / f"{self.role}.key_secret"
+        )
+        known = [_load_keys(keys / f"{peer}.key")[0] for peer in self.peers]
+        if self.is_hub:
+            authenticator = ThreadAuthenticator(context)
+            authenticator.start()
+            tidy.callback(authenticator.stop)
+            authenticator.configure_curve(location=str(keys))
+            self._socket.curve_server = True
+        else:
+            self._socket.curve_serverkey = known[0]
+
+    def send(self, kind: str, **fields: Any) -> None:
+        """To every peer, from any thread."""
+        data = json.dumps({"kind": kind, **fields}).encode()
+        with self._changed:
+            if not self._pipe.closed:
+                self._pipe.send(data)
+
+    def take(self, sender: str, kind: str, wait_s: float) -> Packet:
+        with self._changed:
+            packets = self._waiting[sender, kind]
+            self._changed.wait_for(lambda: packets or self.failure, wait_s)
+            if packets:
+                return packets.popleft()
+        raise self.failure or RunError(
+            f"no word from the {sender} on {self.address} in {wait_s:g} s; "
+            f"is `hor node {sender}` running, with the same --hub and keys of the same set?"
+        )
+
+    def _serve(self) -> None:
+        poller, beat_at = zmq.Poller(), 0.0
+        poller.register(self._socket, zmq.POLLIN)
+        poller.register(self._outbox, zmq.POLLIN)
+        while True:
+            ready = dict(poller.poll(round(1000 * _HEARTBEAT_S)))
+            if self._outbox in ready:
+                if not (data := self._outbox.recv()):
+                    return
+                self._write(data, self.peers)
+            if self._socket in ready:
+                self._read(self._socket.recv_multipart())
+            elif silent := [
+                peer for peer, at in self._heard_at.items() if time.monotonic() - at > SILENCE_LIMIT_S
+            ]:
+                self._fail(f"the {silent[0]} has been silent for {SILENCE_LIMIT_S:g} s")
+            if self._heard_at and time.monotonic() > beat_at:
+                beat_at = time.monotonic() + _HEARTBEAT_S
+                self.send("alive")
+                self.on_heartbeat()
+
+    def _write(self, data: bytes, peers: list[str]) -> None:
+        for peer in peers:
+            with contextlib.suppress(zmq.Again):  # a peer that is gone shows by its silence
+                self._socket.send_multipart([peer.encode(), data] if self.is_hub else [data], zmq.DONTWAIT)
+
+    def _read(self, frames: list[bytes]) -> None:
+        sender = frames[0].decode(errors="replace") if self.is_hub else HUB_ROLE
+        if sender not in self.peers:
+            return
+        self._heard_at[sender] = time.monotonic()
+        try:
+            packet = json.loads(frames[-1])
+            kind = packet["kind"]
+            if kind == "message" and self.is_hub:
+                self._write(frames[-1], [peer for peer in self.peers if peer != sender])
+            if kind == "left":
+                self._fail(f"the {sender} has left the run: {packet['reason']}")
+            elif kind in self.handlers:
+                self.handlers[kind](sender, packet)
+            elif kind != "alive":
+                with self._changed:
+                    self._waiting[sender, kind].append(packet)
+                    self._changed.notify_all()
+        except HorError as error:
+            self._fail(str(error))
+        except Exception as error:
+            self._fail(f"the {sender} sent a packet that cannot be used ({type(error).__name__}: {error})")
+
+    def _fail(self, message: str) -> None:
+        with self._changed:
+            self.failure = self.failure or RunError(message)
+            self._changed.notify_all()
+        self.on_failure(self.failure)

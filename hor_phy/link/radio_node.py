@@ -1,0 +1,213 @@
+"""One node on a computer of its own. S holds the plan and the run folder; R and D send it their logs."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from hor_phy import __version__
+from hor_phy.blocks.nodes import DestinationBlock, RelayBlock, SourceBlock
+from hor_phy.blocks.radio_network import NetworkBlock
+from hor_phy.blocks.session import Session, Tap
+from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT
+from hor_phy.errors import InputError
+from hor_phy.link.network import HUB_ROLE, SILENCE_LIMIT_S, Network, Packet, split_address
+from hor_phy.link.radio import RadioStage
+from hor_phy.link.run import _warm_up
+from hor_phy.link.supervise import supervise
+from hor_phy.nodes.protocol import Entry, Message
+from hor_phy.plan import RunPlan
+from hor_phy.radios.bench import ROLES, load_bench
+from hor_phy.radios.calibrated import CalibratedBench, calibrate
+from hor_phy.radios.frontend.fitting import fit_plan
+from hor_phy.radios.opening import OpenBench, open_bench
+
+_NODES = {"source": SourceBlock, "relay": RelayBlock, "destination": DestinationBlock}
+_HUB_PART = "hub"  # away from the hub, a run is as far on as the hub says
+
+
+@dataclass(frozen=True)
+class NodeSetup:
+    role: str
+    bench: str
+    hub: str
+    keys: Path | None = None
+    transmit: bool = False
+    calibration: Path | None = None
+    wait_s: float = 300.0
+
+
+class NodeGraph(gr.top_block):
+    def __init__(self, session: Session, stage: "NodeStage") -> None:
+        role = stage.network.role
+        super().__init__(f"hor {role}")
+        self.node, self.radio = _NODES[role](session), stage.radio_block(session, role)
+        self.network = stage.network_block(session)
+        if role != "destination":
+            self.connect(self.node, self.radio)
+        if role != "source":
+            self.connect(self.radio, self.node)
+        for block in (self.node, self.radio):
+            self.msg_connect(block, CONTROL_OUT, self.network, CONTROL_IN)
+            self.msg_connect(self.network, CONTROL_OUT, block, CONTROL_IN)
+
+
+class NodeStage(RadioStage):
+    def __init__(
+        self, plan: RunPlan, setup: NodeSetup, opened: OpenBench, applied: CalibratedBench, network: Network
+    ) -> None:
+        super().__init__(plan, setup.bench, opened, applied)
+        self.network, self._wait_s = network, setup.wait_s
+
+    def build(self, session: Session) -> Any:
+        return NodeGraph(session, self)
+
+    def network_block(self, session: Session) -> NetworkBlock:
+        network = self.network
+        block = NetworkBlock(
+            session, self._on_start, lambda message: network.send("message", text=message.encode().decode())
+        )
+        network.handlers["message"] = lambda _, packet: block.deliver(Message.decode(packet["text"]))
+        network.on_failure = lambda error: session.fail("the network", error)
+        if network.failure:
+            raise network.failure
+        return block
+
+    def _on_start(self) -> None:
+        """Only now can a message reach the blocks."""
+
+
+class HubStage(NodeStage):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._remote_reports: dict[str, dict[str, Any]] = {}
+        self._session: Session | None = None
+
+    def network_block(self, session: Session) -> NetworkBlock:
+        network, block = self.network, super().network_block(session)
+        network.handlers["entry"] = lambda _, packet: session.log(_read_entry(packet))
+        network.handlers["reports"] = lambda _, packet: self._remote_reports.update(packet["reports"])
+        network.send(
+            "plan", plan=session.plan.model_dump(mode="json"), is_survey=session.plan is not self.plan
+        )
+        for peer in network.peers:
+            network.take(peer, "ready", self._wait_s)
+        self._session = session
+        network.on_heartbeat = self._tell_progress
+        session.at_end(self._tell_progress)
+        return block
+
+    def _tell_progress(self) -> None:
+        if session := self._session:
+            self.network.send("progress", slots=session.rows.slots_done)
+
+    def radio_reports(self) -> dict[str, dict[str, Any]]:
+        if (session := self._session) and session.rows.slots_done >= session.plan.slots:
+            self._tell_progress()
+            self._session = None
+            for peer in self.network.peers:
+                self._remote_reports.update(self.network.take(peer, "finished", self._wait_s)["reports"])
+        return super().radio_reports() | self._remote_reports
+
+
+class _EntrySender(Tap):
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    def logged(self, entry: Entry) -> None:
+        if entry.part != _HUB_PART:
+            columns = {name: np.asarray(values, float).tolist() for name, values in entry.columns.items()}
+            self._network.send(
+                "entry", part=entry.part, first=entry.first_slot, count=entry.count, columns=columns
+            )
+
+
+def _read_entry(packet: Packet) -> Entry:
+    columns = {name: np.asarray(values, float) for name, values in packet["columns"].items()}
+    return Entry(packet["part"], packet["first"], packet["count"], columns)
+
+
+class SpokeStage(NodeStage):
+    """R or D, for one plan of the hub's."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        _warm_up(self.plan)
+        network = self.network
+        self.session = session = Session(
+            self.plan, [_HUB_PART], lambda rows: None, taps=[_EntrySender(network)]
+        )
+        network.on_heartbeat = lambda: network.send("reports", reports=self.radio_reports())
+        network.handlers["progress"] = lambda _, packet: session.log(Entry(_HUB_PART, packet["slots"], 0, {}))
+
+    def _on_start(self) -> None:
+        self.network.send("ready")
+
+    def run(self, progress: Callable[[int], None] = lambda slots: None) -> None:
+        supervise(self.build(self.session), self.session, lambda: progress(self.session.rows.slots_done))
+        progress(self.session.rows.slots_done)
+        self.close()
+
+    def close(self) -> None:
+        """Once the flowgraph has stopped."""
+        self.session.end()
+        self.settle()
+        if self.session.error:
+            raise self.session.error
+        if self.session.rows.slots_done >= self.plan.slots:
+            self.network.send("finished", reports=self.radio_reports())
+
+
+@contextlib.contextmanager
+def _opened(setup: NodeSetup, plan: RunPlan | None) -> Iterator[tuple[OpenBench, CalibratedBench, Network]]:
+    network = Network(setup.role, setup.hub, setup.keys)
+    applied = calibrate(load_bench(setup.bench), setup.calibration)
+    if len(applied.bench.nodes) < len(ROLES):
+        raise InputError(f"{setup.bench}: `hor node` needs a bench of three radios; use `hor run`")
+    if plan is not None:
+        fit_plan(plan, applied.bench)  # refuses what cannot run before any radio is opened
+    air_port = split_address(setup.hub)[1] + 1
+    with open_bench(applied.bench, setup.transmit, [setup.role], air_port) as opened, network:
+        yield opened, applied, network
+
+
+def _greeting(applied: CalibratedBench) -> Packet:
+    return {"version": __version__, "bench": applied.bench.to_dict()}
+
+
+@contextlib.contextmanager
+def hub_stage(setup: NodeSetup, plan: RunPlan) -> Iterator[HubStage]:
+    """S, once R and D have joined."""
+    with _opened(setup, plan) as (opened, applied, network):
+        # Both are awaited before either is refused, so that both hear why.
+        greetings = {peer: network.take(peer, "hello", setup.wait_s) for peer in network.peers}
+        for peer, greeting in greetings.items():
+            for key, own in _greeting(applied).items():
+                if greeting.get(key) != own:
+                    raise InputError(
+                        f"the {peer}'s {key} differs from the source's; "
+                        "every node needs the same hor_phy, bench file and calibration"
+                    )
+        stage = HubStage(plan, setup, opened, applied, network)
+        stage.survey()
+        yield stage
+
+
+@contextlib.contextmanager
+def spoke_stage(setup: NodeSetup) -> Iterator[SpokeStage]:
+    """R or D, once S has sent the plan of the run itself."""
+    with _opened(setup, None) as (opened, applied, network):
+        network.send("hello", **_greeting(applied))
+        while True:
+            packet = network.take(HUB_ROLE, "plan", setup.wait_s + SILENCE_LIMIT_S)
+            stage = SpokeStage(
+                RunPlan.checked(packet["plan"], "the source's plan"), setup, opened, applied, network
+            )
+            if not packet["is_survey"]:
+                break
+            stage.run()
+        yield stage
