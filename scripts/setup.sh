@@ -18,7 +18,7 @@ find_python() {
   return 1
 }
 
-inputs=$(cat pyproject.toml scripts/*.sh <(echo "$PWD ${PYTHON:-}") | cksum)
+inputs=$(cat pyproject.toml scripts/*.sh hor_phy/radios/virtual/*.cpp <(echo "$PWD ${PYTHON:-}") | cksum)
 if [ "$(cat .venv/.inputs 2>/dev/null)" = "$inputs" ] && has_gnuradio .venv/bin/python; then
   exit 0
 fi
@@ -51,6 +51,8 @@ print("\n".join(line for line in wanted if not line.startswith("numpy")))
 PYTHON
 "${pip[@]}" -r .venv/requirements.txt
 "${pip[@]}" --no-deps -e .
+
+bash scripts/setup_radios.sh
 
 echo "$inputs" >.venv/.inputs
 echo "Ready: .venv/bin/hor"

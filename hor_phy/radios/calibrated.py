@@ -34,6 +34,10 @@ class CalibratedBench:
     links: dict[str, LinkEntry] = field(default_factory=dict)
 
     @property
+    def is_absolute(self) -> bool:
+        return bool(self.record and self.record["absolute"])
+
+    @property
     def uncertainty_db(self) -> dict[str, float]:
         """Standard uncertainties of the scenario keys that this bench realises.
 

@@ -85,12 +85,8 @@ class Radio(ABC):
         return f"the {self.role}'s {self.node.radio} at {self.node.address}"
 
     @abstractmethod
-    def listen(self) -> None:
-        """Start receiving, if it has not started. Everything that arrives from now on will be read."""
-
-    @abstractmethod
     def read(self) -> Chunk:
-        """Wait for the next chunk, of at most `node.chunk_samples`. This starts with `listen`."""
+        """Wait for the next chunk, of at most `node.chunk_samples`. The first call starts the receiver."""
 
     @abstractmethod
     def pause(self) -> None:

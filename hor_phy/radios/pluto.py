@@ -170,22 +170,17 @@ class PlutoRadio(Radio):
             device.reg_write(STATUS_REGISTER, bit)
         return raised
 
-    def listen(self) -> None:
-        with self._reading, self._talking():
-            if not self._sdr._rxbuf:
-                # pyadi's public way to open the buffer also waits for it to fill.
-                self._sdr._rx_init_channels()
-                self._adc.reg_write(STATUS_REGISTER, OVERFLOW_BIT)  # raised whenever nobody was reading
-                self._queue_end = 0
-
     def _refill(self) -> np.ndarray:
+        is_starting = not self._sdr._rxbuf
         counts = self._sdr.rx()
         self._index += len(counts)
+        if is_starting:
+            self._queue_end = 0
+            self._adc.reg_write(STATUS_REGISTER, OVERFLOW_BIT)  # raised whenever nobody was reading
         return counts
 
     def read(self) -> Chunk:
         with self._reading, self._talking():
-            self.listen()
             counts = self._refill()
             while self._take_flag(self._adc, OVERFLOW_BIT):
                 # The flag has no position: the gap is somewhere among the buffers that are queued.

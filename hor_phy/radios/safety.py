@@ -9,6 +9,10 @@ from hor_phy.radios.bench import TRANSMITTERS, Bench, BenchNode
 PLUTO_USB_RATE_HZ = 2e6
 
 
+def max_input_dbm(node: BenchNode) -> float:
+    return node.kind.max_input_dbm if node.max_input_dbm is None else node.max_input_dbm
+
+
 def needed_attenuation_db(sender: BenchNode, receiver: BenchNode) -> float:
     """The least that a cable between these two must lose.
 
@@ -16,8 +20,7 @@ def needed_attenuation_db(sender: BenchNode, receiver: BenchNode) -> float:
     tunes, and a gain is one slip away from its maximum.
     """
     output_dbm = sender.kind.max_output_dbm if sender.max_output_dbm is None else sender.max_output_dbm
-    input_dbm = receiver.kind.max_input_dbm if receiver.max_input_dbm is None else receiver.max_input_dbm
-    return output_dbm - input_dbm
+    return output_dbm - max_input_dbm(receiver)
 
 
 def check_cabling(bench: Bench) -> None:

@@ -18,7 +18,7 @@ INSTALL_HINT = "install GNU Radio with gr-uhd (apt-get install gnuradio), then r
 _PROBE_INTERVAL_S = 0.5
 _SEND_POLL_S = 1e-4
 _LOCK_POLL_S = 0.002
-_RECEIVE_TIMEOUT_S = 1.0  # long, since GNU Radio rests a source for 250 ms each time that it gives nothing
+_RECEIVE_TIMEOUT_S = 0.35  # GNU Radio rests a source that timed out for 0.25 s; that must time out no other
 Result = TypeVar("Result")
 
 
@@ -33,10 +33,10 @@ def import_uhd() -> Any:
     return uhd
 
 
-def _connect(block_name: str, address: str) -> Any:
+def _connect(block_name: str, address: str, *options: object) -> Any:
     uhd = import_uhd()
     try:
-        return getattr(uhd, block_name)(address, uhd.stream_args(cpu_format="fc32", channels=[0]))
+        return getattr(uhd, block_name)(address, uhd.stream_args(cpu_format="fc32", channels=[0]), *options)
     except RuntimeError as error:
         hint = "is uhd-soapysdr installed?" if "hor_virtual" in address else "check its cable and address"
         raise RadioLostError(
@@ -64,16 +64,15 @@ class UsrpRadio(Radio):
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool) -> None:
         super().__init__(role, node, transmits)
         self._reading, self._sending = threading.RLock(), threading.RLock()
-        self._closed, self._muted, self._lost = False, True, False
-        self._receiver: Any = None
-        self._sender: Any = None
-        self._chunks: Any = None
-        self._source = _connect("usrp_source", address)
+        self._closed, self._muted, self._is_receiving = False, True, False
+        self._running: list[tuple[Any, Any]] = []
+        self._source = _connect("usrp_source", address, False)  # False: no streaming until a read asks
         self._sink = _connect("usrp_sink", address)
         with self._talking():
             try:
-                self._build_sender()
+                self._sink.set_gain(_gain_range(self._sink).low_db, 0)
                 self._configure()
+                self._start_flowgraphs()
             except BaseException:
                 self.close()
                 raise
@@ -89,16 +88,25 @@ class UsrpRadio(Radio):
         except RuntimeError as error:
             raise RadioLostError(f"{self} stopped answering ({error})") from None
 
-    def _build_sender(self) -> None:
+    def _start_flowgraphs(self) -> None:
+        """Both stay up until the radio is closed: GNU Radio's buffers are slow and unsure to make anew."""
         from gnuradio import gr
 
-        from hor_phy.radios.usrp_streams import BurstSource, EventCounter
+        from hor_phy.radios.usrp_streams import BurstSource, ChunkSink, EventCounter
 
-        self._sink.set_gain(_gain_range(self._sink).low_db, 0)
+        self._source.set_max_output_buffer(self.node.chunk_samples)
+        self._source.set_recv_timeout(_RECEIVE_TIMEOUT_S, True)
+        self._chunks = ChunkSink(
+            self.node, self.settings.sample_rate_hz, self.counters, self._ask_for_time_tag
+        )
         self._bursts, self._events = BurstSource(), EventCounter(self.counters)
-        self._sender = gr.top_block(f"{self.role} sender")
-        self._sender.connect(self._bursts, self._sink)
-        self._sender.msg_connect(self._sink, "async_msgs", self._events, "events")
+        receiver, sender = gr.top_block(f"{self.role} receiver"), gr.top_block(f"{self.role} sender")
+        receiver.connect(self._source, self._chunks)
+        sender.connect(self._bursts, self._sink)
+        sender.msg_connect(self._sink, "async_msgs", self._events, "events")
+        for flowgraph, python_block in ((sender, self._bursts), (receiver, self._chunks)):
+            flowgraph.start()
+            self._running.append((flowgraph, python_block))
 
     def _configure(self) -> None:
         node, source, sink = self.node, self._source, self._sink
@@ -119,8 +127,6 @@ class UsrpRadio(Radio):
         self._check_gain("rx_gain_db", node.rx_gain_db, _gain_range(source))
         source.set_gain(node.rx_gain_db, 0)
         self._confirm("rx_gain_db", node.rx_gain_db, source.get_gain(0))
-        source.set_max_output_buffer(node.chunk_samples)
-        source.set_recv_timeout(_RECEIVE_TIMEOUT_S, True)
         self.settings = ReadBack(
             "usrp",
             source.get_usrp_info(0)["mboard_serial"],
@@ -131,7 +137,6 @@ class UsrpRadio(Radio):
             _gain_range(sink),
             _gain_range(source),
         )
-        self._start(self._sender)
 
     def _blocks_in_use(self) -> list[Any]:
         return [self._source, self._sink] if self.transmits else [self._source]
@@ -181,55 +186,36 @@ class UsrpRadio(Radio):
             self.settings = replace(self.settings, tx_gain_db=self._sink.get_gain(0))
         self._confirm("tx_gain_db", gain_db, self.settings.tx_gain_db)
 
-    def listen(self) -> None:
-        with self._reading, self._talking():
-            if self._receiver is None:
-                self._start_receiver()
-
     def read(self) -> Chunk:
         with self._reading, self._talking():
-            self.listen()
-            chunk = self._wait(self._chunks.take, "has sent no samples")
-            lost, self._lost = self._lost, False
-            return replace(chunk, lost=True) if lost else chunk
+            if not self._is_receiving:
+                self._resume()
+            return self._wait(self._chunks.take, "has sent no samples")
 
-    def _start_receiver(self) -> None:
-        from gnuradio import gr
+    def _resume(self) -> None:
+        now_s = self._source.get_time_now(0).get_real_secs()
+        self._chunks.skip_to(round(now_s * self.settings.sample_rate_hz))
+        self._command_stream("STREAM_MODE_START_CONTINUOUS")
+        self._ask_for_time_tag()
+        self._is_receiving = True
 
-        from hor_phy.radios.usrp_streams import ChunkSink
+    def _command_stream(self, mode: str) -> None:
+        uhd = import_uhd()
+        command = uhd.stream_cmd(getattr(uhd, mode))
+        command.stream_now = True
+        self._source.issue_stream_cmd(command)
 
-        node = self.node
-        self._chunks = ChunkSink(
-            self.settings.sample_rate_hz, node.chunk_samples, node.buffers, self.counters
-        )
-        receiver = gr.top_block(f"{self.role} receiver")
-        receiver.connect(self._source, self._chunks)
-        self._source.get_time_now(0)
-        self._start(receiver)
-        self._receiver = receiver
+    def _ask_for_time_tag(self) -> None:
+        import pmt
 
-    def _start(self, flowgraph: Any) -> None:
-        """If the radio is lost while its block starts, `start` never returns; so it runs aside."""
-        started = threading.Event()
-
-        def start() -> None:
-            flowgraph.start()
-            started.set()
-
-        threading.Thread(target=start, daemon=True).start()
-        self._wait(lambda wait_s: started.wait(wait_s) or None, "has not started")
+        self._source._post(pmt.intern("command"), pmt.to_pmt({"tag": True}))
 
     def pause(self) -> None:
         with self._reading:
-            if self._receiver is not None:
-                self._receiver.stop()
-                uhd = import_uhd()
-                with suppress(RuntimeError):  # only to wake the block; a lost radio must still be let go of
-                    self._source.issue_stream_cmd(
-                        uhd.stream_cmd(uhd.stream_mode_t.STREAM_MODE_STOP_CONTINUOUS)
-                    )
-                _stop(self._receiver, self._chunks)
-                self._receiver, self._lost = None, True
+            if self._is_receiving and not self._closed:
+                self._is_receiving = False
+                with suppress(RuntimeError):  # a lost radio has stopped already, and the next read says so
+                    self._command_stream("STREAM_MODE_STOP_CONTINUOUS")
 
     def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None:
         time_s = None
@@ -250,17 +236,11 @@ class UsrpRadio(Radio):
         if self._closed:
             return
         self._closed = True
-        if self._chunks is not None:
-            self._chunks.release()
-        self.pause()
-        with self._sending:
-            if self._sender is not None:
-                _stop(self._sender, self._bursts)
-            self._sender = self._source = self._sink = None
-
-
-def _stop(flowgraph: Any, python_block: Any) -> None:
-    flowgraph.stop()
-    python_block.release()
-    flowgraph.wait()
-    flowgraph.disconnect_all()
+        for flowgraph, python_block in self._running:
+            flowgraph.stop()
+            python_block.release()  # also wakes a read, which holds the lock
+        with self._reading, self._sending:
+            for flowgraph, _ in self._running:
+                flowgraph.wait()
+                flowgraph.disconnect_all()
+            self._running, self._source, self._sink = [], None, None

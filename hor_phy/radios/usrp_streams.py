@@ -2,12 +2,14 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
+from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Counters
 
 _RX_TIME, _TX_TIME, _SOB, _EOB = map(pmt.intern, ("rx_time", "tx_time", "tx_sob", "tx_eob"))
@@ -16,18 +18,28 @@ _RX_TIME, _TX_TIME, _SOB, _EOB = map(pmt.intern, ("rx_time", "tx_time", "tx_sob"
 class ChunkSink(gr.sync_block):
     """Cuts the stream into chunks, each placed by the last `rx_time` tag.
 
-    With `backlog` chunks waiting it takes no more unless a reader is asking, which bounds the read-ahead.
+    With `node.buffers` chunks waiting it takes no more unless a reader asks, which bounds the read-ahead.
     """
 
-    def __init__(self, rate_hz: float, chunk_samples: int, backlog: int, counters: Counters) -> None:
+    def __init__(
+        self, node: BenchNode, rate_hz: float, counters: Counters, ask_for_tag: Callable[[], None]
+    ) -> None:
         gr.sync_block.__init__(self, "chunk sink", [np.complex64], None)
-        self._rate_hz, self._chunk_samples, self._backlog = rate_hz, chunk_samples, backlog
-        self._counters = counters
+        self._rate_hz, self._chunk_samples, self._backlog = rate_hz, node.chunk_samples, node.buffers
+        self._counters, self._ask_for_tag = counters, ask_for_tag
         self._changed = threading.Condition()
         self._chunks: deque[Chunk] = deque()
         self._parts: list[np.ndarray] = []
-        self._next_index: int | None = None
+        self._fresh_from = 0
+        self._next_index: int | None = None  # None until a tag has placed the stream
         self._asked = self._stopped = self._lost = False
+
+    def skip_to(self, index: int) -> None:
+        """Drop everything up to the first tag at or after this index."""
+        with self._changed:
+            self._chunks.clear()
+            self._lost = self._lost or self._next_index is not None
+            self._parts, self._next_index, self._fresh_from = [], None, index
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         with self._changed:
@@ -35,7 +47,7 @@ class ChunkSink(gr.sync_block):
                 lambda: self._stopped or len(self._chunks) < max(self._backlog, self._asked)
             )
             if self._stopped:
-                return len(input_items[0])
+                return -1
             count = min(len(input_items[0]), self._chunk_samples - sum(map(len, self._parts)))
             first = self.nitems_read(0)
             for tag in sorted(self.get_tags_in_window(0, 0, count, _RX_TIME), key=lambda tag: tag.offset):
@@ -44,10 +56,13 @@ class ChunkSink(gr.sync_block):
                     break
                 seconds, fraction = pmt.to_python(tag.value)
                 self._move_to(round(seconds * self._rate_hz + fraction * self._rate_hz))
-            self._parts.append(input_items[0][:count].copy())
-            self._next_index = (self._next_index or 0) + count
-            if sum(map(len, self._parts)) == self._chunk_samples:
-                self._finish_chunk()
+            if self._next_index is None:
+                self._ask_for_tag()  # a stale packet may have taken the tag that marks a start
+            else:
+                self._parts.append(input_items[0][:count].copy())
+                self._next_index += count
+                if sum(map(len, self._parts)) == self._chunk_samples:
+                    self._finish_chunk()
             return count
 
     def _move_to(self, index: int) -> None:
@@ -55,7 +70,8 @@ class ChunkSink(gr.sync_block):
             self._finish_chunk()
             self._counters.overflows += 1
             self._lost = True
-        self._next_index = index
+        if index >= self._fresh_from:
+            self._next_index = index
 
     def _finish_chunk(self) -> None:
         if self._parts:

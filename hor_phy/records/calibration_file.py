@@ -115,6 +115,13 @@ class TransmitterEntry(LevelEntry):
     def offset_db(self) -> float:
         return self.full_scale_dbm.value - self.port.attenuator_db
 
+    @property
+    def gain_slope(self) -> float | None:
+        """dB of output for a dB of gain: the best line through the entry's own setting."""
+        steps = [(point.setting_db - self.port.gain_db, point.change_db.value) for point in self.gain_curve]
+        spread = sum(step_db**2 for step_db, _ in steps)
+        return sum(step_db * change_db for step_db, change_db in steps) / spread if spread else None
+
 
 class LinkEntry(Settings):
     sender: Port

@@ -49,7 +49,7 @@ class VirtualAir:
         except OSError:
             raise RunError(f"no virtual air answers on {HOST}:{self.port}") from None
         try:
-            self._ports: dict[str, int] = self._ask("join", bench.to_dict())
+            self._ports: dict[str, int] = self._ask("join", bench.to_dict()) if start else self._ask("ports")
         except BaseException:
             self.close()
             raise

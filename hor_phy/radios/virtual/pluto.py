@@ -30,6 +30,7 @@ class VirtualPluto:
         self._register = dict.fromkeys((ADC, DAC), 0)
         self._status = dict.fromkeys((ADC, DAC), 0)
         self._queued_gains_db: deque[float] = deque()
+        self._has_refilled = False
         self._follow_attributes()
 
     def read(self, address: Address) -> str:
@@ -108,11 +109,14 @@ class VirtualPluto:
 
     def open_receiver(self) -> object:
         self._queued_gains_db = deque([self.radio.rx_gain_db] * self.kernel_buffers[ADC])
+        self._has_refilled = False
         return self.air.start_receiving(self.radio)
 
     def refill(self, stream: object, count: int) -> bytes:
-        if self.air.take_drop(self.radio, stream):
+        # A client clears this flag once it has started, so a drop waits for the second buffer.
+        if self._has_refilled and self.air.take_drop(self.radio, stream):
             self._status[ADC] |= OVERFLOW_BIT
+        self._has_refilled = True
         # The buffers that the kernel has already filled are stale: they hold the gain of their time.
         self._queued_gains_db.append(self.radio.rx_gain_db)
         _, samples = self.air.receive(self.radio, stream, count, self._queued_gains_db.popleft())

@@ -69,6 +69,8 @@ class Control:
                 return self._join(bench)
             case _ if self._bench is None:
                 raise ValueError("join first")
+            case ["ports"]:
+                return self._ports
             case ["meter", role, port]:
                 return self._air.meter_dbm(role, port)
             case ["radiating", role]:

@@ -21,6 +21,7 @@
 #include <sstream>
 #include <stdexcept>
 #include <thread>
+#include <utility>
 
 namespace {
 
@@ -95,8 +96,25 @@ private:
     const int handle;
 };
 
-struct Receiver : Connection {
-    using Connection::Connection;
+// One stream, from its start to its stop.
+class Receiver : public Connection {
+public:
+    explicit Receiver(int port) : Connection(port) {
+        send("START");
+        line();
+    }
+
+    // A request that times out stays open, since the air may be waiting for a slow host elsewhere.
+    int read(void* buffer, size_t room, long long& timeNs, long timeoutUs) {
+        if (requested == 0) send("READ " + std::to_string(requested = room));
+        if (requested > room || !readable(timeoutUs)) return SOAPY_SDR_TIMEOUT;
+        size_t count = requested = 0;
+        std::istringstream(line()) >> count >> timeNs;
+        take(buffer, count * sizeof(Sample));
+        return count == 0 ? SOAPY_SDR_OVERFLOW : int(count);
+    }
+
+private:
     size_t requested = 0;
 };
 
@@ -169,27 +187,18 @@ public:
         return switchReceiver(stream, false);
     }
 
-    // A request that times out stays open, since the air may be waiting for a slow host elsewhere.
     int readStream(SoapySDR::Stream*, void* const* buffers, size_t room, int& flags, long long& timeNs,
                    long timeoutUs) override {
-        const auto receiver = std::atomic_load(&activeReceiver);
-        if (!receiver) return SOAPY_SDR_TIMEOUT;
-        size_t& requested = receiver->requested;
-        try {
-            if (requested == 0) {
-                requested = std::min(room, PACKET_SAMPLES);
-                receiver->send("READ " + std::to_string(requested));
+        std::shared_ptr<Receiver> ended;
+        while (const auto receiver = receiverOtherThan(ended, timeoutUs)) {
+            try {
+                flags = SOAPY_SDR_HAS_TIME;
+                return receiver->read(buffers[0], std::min(room, PACKET_SAMPLES), timeNs, timeoutUs);
+            } catch (const Unplugged&) {
+                ended = receiver;
             }
-            if (requested > room || !receiver->readable(timeoutUs)) return SOAPY_SDR_TIMEOUT;
-            size_t count = requested = 0;
-            std::istringstream(receiver->line()) >> count >> timeNs;
-            if (count == 0) return SOAPY_SDR_OVERFLOW;
-            receiver->take(buffers[0], count * sizeof(Sample));
-            flags = SOAPY_SDR_HAS_TIME;
-            return count;
-        } catch (const Unplugged&) {
-            return std::atomic_load(&activeReceiver) == receiver ? timeOut(timeoutUs) : SOAPY_SDR_TIMEOUT;
         }
+        return SOAPY_SDR_TIMEOUT;
     }
 
     int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t offered, int& flags, long long timeNs,
@@ -204,7 +213,8 @@ public:
             if (event != "none") report(event == "late" ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW);
             return count;
         } catch (const Unplugged&) {
-            return timeOut(timeoutUs);
+            std::this_thread::sleep_for(Microseconds(std::min(timeoutUs, 100000L)));
+            return SOAPY_SDR_TIMEOUT;
         }
     }
 
@@ -221,11 +231,6 @@ public:
 
 private:
     static std::string side(int direction) { return direction == SOAPY_SDR_TX ? "tx_" : "rx_"; }
-
-    static int timeOut(long timeoutUs) {
-        std::this_thread::sleep_for(Microseconds(std::min(timeoutUs, 100000L)));
-        return SOAPY_SDR_TIMEOUT;
-    }
 
     std::istringstream ask(const std::string& request) const {
         std::lock_guard<std::mutex> lock(settingsMutex);
@@ -254,19 +259,25 @@ private:
 
     SoapySDR::Stream* rxStream() { return reinterpret_cast<SoapySDR::Stream*>(&activeReceiver); }
 
+    std::shared_ptr<Receiver> receiverOtherThan(const std::shared_ptr<Receiver>& ended, long timeoutUs) {
+        std::unique_lock<std::mutex> lock(receiverMutex);
+        const auto isThere = [&] { return activeReceiver && activeReceiver != ended; };
+        return receiverStarted.wait_for(lock, Microseconds(timeoutUs), isThere) ? activeReceiver : nullptr;
+    }
+
     int switchReceiver(SoapySDR::Stream* stream, bool on) {
         if (stream != rxStream()) return 0;
-        if (const auto last = std::atomic_exchange(&activeReceiver, {})) last->hangUp();
+        std::lock_guard<std::mutex> lock(receiverMutex);
         try {
-            if (on) {
-                const auto receiver = std::make_shared<Receiver>(port);
-                receiver->send("START");
-                receiver->line();
-                std::atomic_store(&activeReceiver, receiver);
+            if (const auto last = std::exchange(activeReceiver, nullptr)) {
+                last->hangUp();
+                ask("STOP");
             }
+            if (on) activeReceiver = std::make_shared<Receiver>(port);
         } catch (const Unplugged&) {
             // Reads will time out, as on a pulled cable. An exception here would hang GNU Radio.
         }
+        receiverStarted.notify_one();
         return 0;
     }
 
@@ -281,6 +292,8 @@ private:
     mutable std::mutex settingsMutex;
     Connection transmitter;
     std::shared_ptr<Receiver> activeReceiver;
+    std::mutex receiverMutex;
+    std::condition_variable receiverStarted;
     std::deque<int> events;
     std::mutex eventMutex;
     std::condition_variable eventArrived;

@@ -2,7 +2,7 @@
 
 GET name / SET name value    the value that is in force
 RANGE name                   low high step
-START                        begin receiving, until this connection ends
+START / STOP                 receive, until the stop or the end of this connection
 READ count                   "count time_ns" and the samples; or "0 0" for an overflow
 WRITE count time_ns end      followed by the samples; time_ns is -1 for "now"; answers with an event
 """
@@ -50,6 +50,9 @@ class UsrpSession:
             case ["START"]:
                 self._stream = self._air.start_receiving(self._radio)
                 send("started")
+            case ["STOP"]:
+                self._air.stop_receiving(self._radio, self._radio.stream)
+                send("stopped")
             case ["READ", count] if self._stream and 0 < int(count) <= MAX_TRANSFER_SAMPLES:
                 self._read(int(count))
             case ["WRITE", count, time_ns, end] if 0 < int(count) <= MAX_TRANSFER_SAMPLES:

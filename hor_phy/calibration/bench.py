@@ -1,0 +1,255 @@
+"""`hor calibrate bench`, step by step. It sees only the radios and the power reference."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hor_phy.calibration import probes
+from hor_phy.calibration.probes import METER_CYCLES, REPEATABILITY_DB, TEST_DBFS, difference, switched_on
+from hor_phy.calibration.progress import Progress, now
+from hor_phy.calibration.references import PowerReference
+from hor_phy.calibration.spectra import BINS, Line, noise_figures, strongest_cycles
+from hor_phy.calibration.tones import Tone, capture
+from hor_phy.errors import HorWarning, InputError, RunError
+from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
+from hor_phy.radios.calibrated import port_of
+from hor_phy.radios.interface import Radio
+from hor_phy.records.calibration_file import (
+    CALIBRATION_FORMAT,
+    Calibration,
+    LinkEntry,
+    MeasuredDb,
+    Port,
+    ReceiverEntry,
+    TransmitterEntry,
+    entry_for,
+    load_calibration,
+    save_calibration,
+)
+
+MAX_CAPTURE_SAMPLES = 1 << 24
+UNREFERENCED_DB = 3.0  # assumed, for a level that is only stated or nominal
+_SURPRISE_DB = 10.0
+
+
+def meter_points(bench: Bench) -> list[tuple[str, str]]:
+    """Where a power meter is read: at each transmitter, and at each receiver that has one to hear."""
+    fed = {LINK_ENDS[link][1] for link in bench.link_names}
+    senders = [(role, "tx") for role in TRANSMITTERS if role in bench.nodes]
+    return senders + [(role, "rx") for role in RECEIVERS if role in fed]
+
+
+def earlier_calibration(out: Path) -> Calibration:
+    """What the file holds already. Any other kind of file is refused, and so never overwritten."""
+    if not out.exists():
+        return Calibration(format=CALIBRATION_FORMAT)
+    try:
+        return load_calibration(out)
+    except InputError as error:
+        raise InputError(f"{error}. It is left as it is; choose another --out") from None
+
+
+class BenchCalibration:
+    def __init__(
+        self, bench: Bench, radios: dict[str, Radio], reference: PowerReference, capture_s: float
+    ) -> None:
+        self._bench, self._radios, self._reference = bench, radios, reference
+        self._long_samples = min(max(round(capture_s * bench.sample_rate_hz), 16 * BINS), MAX_CAPTURE_SAMPLES)
+        self._senders = [role for role in TRANSMITTERS if role in radios]
+        self._receivers = [role for role in RECEIVERS if role in radios]
+
+    def run(self, out: Path, restart: bool, tell: Callable[[str], None]) -> Calibration:
+        """Measure, add the entries to the file `out`, and return them."""
+        subject = {
+            "bench": self._bench.to_dict(),
+            "radios": {role: radio.settings.serial for role, radio in self._radios.items()},
+            "reference": [self._reference.kind, self._reference.source_dbm, self._reference.uncertainty_db],
+        }
+        progress = Progress(out, subject, restart, tell)
+        for radio in self._radios.values():
+            radio.mute()
+        step = progress.step
+        noise = {role: step(f"noise at the {role}", partial(self._noise, role)) for role in self._receivers}
+        levels = {
+            (role, port): step(f"level of the {role}'s {port}", partial(self._level, role, port))
+            for role, port in self._reference_points()
+        }
+        # After the reference, so that no cable is moved between these and the runs that rely on them.
+        links = {
+            name: step("link from the {} to the {}".format(*LINK_ENDS[name]), partial(self._link, name))
+            for name in self._bench.link_names
+        }
+        links = {name: link for name, link in links.items() if link is not None}
+        curves = {
+            role: step(f"curves of the {role}", partial(self._curves, role, links)) for role in self._senders
+        }
+        if "rr" in links:
+            links["rr"] = links["rr"] | step("latency of the relay", self._latency)
+        elif "relay" in self._radios:
+            warnings.warn("the relay does not hear itself: no k and no latency", HorWarning, stacklevel=2)
+        earlier = earlier_calibration(out)
+        measured = self._entries(noise, levels, links, curves, earlier)
+        save_calibration(out, earlier.updated_with(measured))
+        progress.finish()
+        return measured
+
+    def _reference_points(self) -> list[tuple[str, str]]:
+        if self._reference.kind == "known source":
+            return [(role, "rx") for role in self._receivers]
+        return meter_points(self._bench) if self._reference.kind == "power meter" else []
+
+    def _noise(self, role: str) -> dict[str, Any]:
+        samples = capture(self._radios[role], self._long_samples)
+        if not (samples != samples[0]).any():
+            raise RunError(f"{self._radios[role]} gives one constant value; raise {role}.rx_gain_db")
+        return noise_figures(samples, self._bench.sample_rate_hz)
+
+    def _level(self, role: str, port: str) -> MeasuredDb:
+        """dBm at the connector for 0 dBFS."""
+        node = self._bench.nodes[role]
+        if port == "tx":
+            level_dbm, line = self._metered(role), MeasuredDb(value=TEST_DBFS, uncertainty=0)
+        elif self._reference.kind == "power meter":
+            level_dbm, line = self._metered_and_heard(role)
+        else:
+            level_dbm, line = self._from_source(role)
+        offset = difference(level_dbm, line)
+        surprise_db = offset.value - getattr(node, f"{port}_offset_db")
+        if abs(surprise_db) > _SURPRISE_DB:
+            warnings.warn(
+                f"the {role}'s {port} level is {surprise_db:+.1f} dB from what the bench implies; "
+                f"check the reading, and {role}.{port}_attenuator_db",
+                HorWarning,
+                stacklevel=2,
+            )
+        return MeasuredDb(
+            value=offset.value + (node.tx_attenuator_db if port == "tx" else -node.rx_attenuator_db),
+            uncertainty=math.hypot(offset.uncertainty, REPEATABILITY_DB),
+        )
+
+    def _read_meter(self, role: str, port: str) -> MeasuredDb:
+        assert self._reference.read is not None
+        return self._reference.level_dbm(self._reference.read(role, port))
+
+    def _metered(self, role: str) -> MeasuredDb:
+        with switched_on(self._radios[role]), Tone(self._radios[role], METER_CYCLES, TEST_DBFS):
+            return self._read_meter(role, "tx")
+
+    def _metered_and_heard(self, role: str) -> tuple[MeasuredDb, MeasuredDb]:
+        sender, receiver = self._radios[self._senders[0]], self._radios[role]
+        with switched_on(sender), probes.Path(sender, receiver) as path:
+            self._check_heard(path.line(), f"the {sender.role}", role)
+            with Tone(sender, METER_CYCLES, TEST_DBFS) as tone:
+                level_dbm = self._read_meter(role, "rx")
+                line = Line.at(tone.capture(receiver, probes.SHORT_SAMPLES), path.heard_cycles(tone))
+        self._check_heard(line, f"the {sender.role}", role)
+        return level_dbm, line.level_dbfs
+
+    def _from_source(self, role: str) -> tuple[MeasuredDb, MeasuredDb]:
+        reference = self._reference
+        assert reference.connect_source is not None and reference.source_dbm is not None
+        reference.connect_source(role, reference.source_dbm)
+        samples = capture(self._radios[role], probes.SHORT_SAMPLES)
+        reference.connect_source(role, None)
+        line = Line.at(samples, strongest_cycles(samples))
+        self._check_heard(line, "the known source", role)
+        return reference.level_dbm([reference.source_dbm]), line.level_dbfs
+
+    def _check_heard(self, line: Line, sender: str, role: str) -> None:
+        if line.snr_db < probes.HEARD_SNR_DB:
+            raise _unheard(sender, role)
+
+    def _link(self, name: str) -> dict[str, Any] | None:
+        sender, receiver = (self._radios[role] for role in LINK_ENDS[name])
+        with switched_on(sender), probes.Path(sender, receiver) as path:
+            link = path.measure_link(self._long_samples)
+        if link is None and name != "rr":
+            raise _unheard(f"the {sender.role}", receiver.role)
+        return link
+
+    def _curves(self, role: str, links: dict[str, Any]) -> dict[str, Any]:
+        gains_db = {
+            LINK_ENDS[name][1]: link["digital_gain_db"]["value"]
+            for name, link in links.items()
+            if LINK_ENDS[name][0] == role
+        }
+        if not gains_db:
+            return {}
+        # The receiver that hears it best, among those that a full-scale tone leaves in their linear range.
+        receiver = max(
+            gains_db, key=lambda name: gains_db[name] if gains_db[name] < -3 else -1e3 - gains_db[name]
+        )
+        with switched_on(self._radios[role]), probes.Path(self._radios[role], self._radios[receiver]) as path:
+            return path.measure_curves()
+
+    def _latency(self) -> dict[str, Any]:
+        with switched_on(self._radios["relay"]):
+            return probes.measure_latency(self._radios["relay"])
+
+    def _port(self, role: str, side: str) -> Port:
+        return port_of(role, self._bench.nodes[role], self._radios[role].settings.serial, side)
+
+    def _level_fields(self, role: str, side: str, levels: dict[Any, Any], earlier: Any) -> dict[str, Any]:
+        """A level that had no reference this time keeps the one that the file has, with its date."""
+        port, node = self._port(role, side), self._bench.nodes[role]
+        fields = {"port": port, "date": now(), "virtual": node.virtual, "reference_date": now()}
+        if (role, side) in levels:
+            return fields | {"reference": self._reference.kind, "full_scale_dbm": levels[role, side]}
+        if (before := entry_for(earlier, port)) and before.is_absolute:
+            return fields | before.model_dump(include={"reference", "reference_date", "full_scale_dbm"})
+        stated_dbm = getattr(node, f"{side}_offset_db") + port.attenuator_db * (1 if side == "tx" else -1)
+        return fields | {
+            "reference": "none",
+            "full_scale_dbm": {"value": stated_dbm, "uncertainty": UNREFERENCED_DB},
+        }
+
+    def _entries(
+        self,
+        noise: dict[str, Any],
+        levels: dict[Any, Any],
+        links: dict[str, Any],
+        curves: dict[str, Any],
+        earlier: Calibration,
+    ) -> Calibration:
+        transmitters = {
+            role: TransmitterEntry(
+                **self._level_fields(role, "tx", levels, earlier.transmitters), **curves[role]
+            )
+            for role in self._senders
+        }
+        receivers = {}
+        for role in self._receivers:
+            # On a radio's link to itself, the transmitter's image falls on the receiver's.
+            images = [
+                link["image_db"]
+                for name, link in links.items()
+                if LINK_ENDS[name][1] == role and name != "rr"
+            ]
+            fields = self._level_fields(role, "rx", levels, earlier.receivers)
+            receivers[role] = ReceiverEntry(**fields, **noise[role], image_db=images[0] if images else None)
+        link_entries = []
+        for name, link in links.items():
+            sender, receiver = transmitters[LINK_ENDS[name][0]], receivers[LINK_ENDS[name][1]]
+            digital = MeasuredDb(**link["digital_gain_db"])
+            parts = (digital, sender.full_scale_dbm, receiver.full_scale_dbm)
+            gain = MeasuredDb(
+                value=digital.value + receiver.offset_db - sender.offset_db,
+                uncertainty=min(math.hypot(*(part.uncertainty for part in parts)), 30.0),
+            )
+            fields = {key: value for key, value in link.items() if key != "image_db"}
+            link_entries.append(
+                LinkEntry(sender=sender.port, receiver=receiver.port, date=now(), gain_db=gain, **fields)
+            )
+        return Calibration(
+            format=CALIBRATION_FORMAT,
+            receivers=tuple(receivers.values()),
+            transmitters=tuple(transmitters.values()),
+            links=tuple(link_entries),
+        )
+
+
+def _unheard(sender: str, role: str) -> RunError:
+    return RunError(f"the {role} does not hear {sender}; check the cables, the attenuators and the gains")

@@ -1,0 +1,60 @@
+"""What is installed for radios, for `hor doctor`. No radio is opened or searched for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from hor_phy.errors import HorError, RunError
+from hor_phy.radios.pluto import import_adi
+from hor_phy.radios.usrp import import_uhd
+from hor_phy.radios.virtual.soapy_build import INSTALL_HINT, build_module
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`detail` is the version or place of what was found, or else what is wrong and how to fix it."""
+
+    name: str
+    is_found: bool
+    detail: str
+
+
+def _pluto() -> str:
+    adi = import_adi()
+    import iio
+
+    return f"pyadi-iio {adi.__version__}, libiio {iio.version[0]}.{iio.version[1]}"
+
+
+def _usrp() -> str:
+    return f"gr-uhd with UHD {import_uhd().get_version_string()}"
+
+
+def _virtual_usrp() -> str:
+    _usrp()
+    # UHD loads its modules as it is itself loaded.
+    if _loaded("libsoapySupport") is False:
+        raise RunError(f"UHD has no SoapySDR support; {INSTALL_HINT}")
+    return f"driver built in {build_module()}"
+
+
+def _loaded(library: str) -> bool | None:
+    """Whether this process has loaded the library. None where the system does not tell."""
+    maps = Path("/proc/self/maps")
+    return library in maps.read_text() if maps.exists() else None
+
+
+def _look(name: str, describe: Callable[[], str]) -> Finding:
+    try:
+        return Finding(name, True, describe())
+    except HorError as error:
+        return Finding(name, False, str(error))
+
+
+def radio_findings() -> list[Finding]:
+    """This builds the virtual USRP's driver if it can, which takes a few seconds the first time."""
+    return [
+        _look("PlutoSDR, real and virtual", _pluto),
+        _look("USRP", _usrp),
+        _look("virtual USRP", _virtual_usrp),
+    ]
