@@ -84,7 +84,9 @@ def noise_figures(samples: np.ndarray, rate_hz: float) -> dict[str, Any]:
     powers = np.abs(samples[: len(spectra) * BINS] - offset) ** 2
     by_stretch = powers.reshape(-1, BINS).mean(axis=1)
     by_window = powers.reshape(-1, EFFECTIVE_WINDOW).mean(axis=1)
-    share = effective_samples(by_window) / EFFECTIVE_WINDOW
+    windows = np.arange(len(by_window))
+    trend = np.polynomial.Polynomial.fit(windows, by_window, 1)(windows)  # drift is reported by itself
+    share = effective_samples(by_window / trend) / EFFECTIVE_WINDOW
     offset_error = math.sqrt(2 * powers.mean() / len(samples)) / max(abs(offset), _NOTHING)
     return {
         "noise_dbfs": mean_db(by_stretch),

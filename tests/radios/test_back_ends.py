@@ -1,0 +1,187 @@
+"""Both back ends, through the real pyadi-iio and gr-uhd, on virtual radios."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from hor_phy.calibration.spectra import Line, strongest_cycles
+from hor_phy.calibration.tones import Tone, capture
+from hor_phy.errors import InputError, RunError
+from hor_phy.radios.bench import load_bench
+from hor_phy.radios.interface import Counters, RadioLostError
+from hor_phy.radios.opening import open_bench
+
+KINDS = ["pluto", "usrp"]
+BURST = np.exp(2j * np.pi * (0.2 * np.arange(9000) + 1e-5 * np.arange(9000) ** 2)).astype(np.complex64) / 5
+
+
+@pytest.fixture(scope="module", params=KINDS)
+def shared(request):
+    with open_bench(load_bench(f"virtual-{request.param}")) as opened:
+        yield opened
+
+
+@pytest.fixture
+def opened(shared):
+    yield shared
+    for radio in shared.radios.values():
+        capture(radio, 8 * radio.node.chunk_samples)  # lets whatever is queued go out
+        vars(radio.counters).update(vars(Counters()))
+
+
+def heard_from(radio, start, count):
+    chunks = [radio.read()]
+    while chunks[-1].end < start + count:
+        chunks.append(radio.read())
+    assert not any(chunk.lost for chunk in chunks)
+    return np.concatenate([chunk.samples for chunk in chunks])[start - chunks[0].index :][:count]
+
+
+def likeness(heard, sent):
+    return abs(np.vdot(sent, heard)) / np.linalg.norm(sent) / np.linalg.norm(heard)
+
+
+def counted(radio, name):
+    """A USRP reports its transmitter's faults a moment later."""
+    while not getattr(radio.counters, name):
+        time.sleep(0.005)
+    return getattr(radio.counters, name)
+
+
+def test_settings_are_read_back(opened):
+    for role, radio in opened.radios.items():
+        node, settings = radio.node, radio.settings
+        assert settings.serial == f"virtual-{node.radio}-{role}"
+        assert (settings.frequency_hz, settings.sample_rate_hz) == (2.4e9, 1e6)
+        assert settings.rx_gain_db == node.rx_gain_db
+        assert settings.tx_gain_db == (node.tx_gain_db or settings.tx_gain_range.low_db)
+        assert opened.air.radiating(role) == (role != "destination")
+    with pytest.raises(RunError, match="receiving only"):
+        opened.radios["destination"].transmit(BURST)
+
+
+def test_a_tone_arrives_at_the_stated_level_and_50_ppm_off(opened):
+    source, destination = opened.radios["source"], opened.radios["destination"]
+    with Tone(source, 0.125, -15.0) as tone:
+        samples = tone.capture(destination, 1 << 14)
+        assert opened.air.meter_dbm("source", "tx") == pytest.approx(source.node.tx_offset_db - 15, abs=0.1)
+    cycles = strongest_cycles(samples)
+    assert cycles == pytest.approx((2400 + 0.125) * (1 + 25e-6) / (1 - 25e-6) - 2400, abs=1e-6)
+    assert Line.at(samples, cycles).level_dbfs.value == pytest.approx(
+        opened.bench.digital_gain_db("sd") - 15, abs=0.05
+    )
+
+
+def test_pieces_land_on_time_and_join_however_slow_the_host_is(opened):
+    relay, destination = opened.radios["relay"], opened.radios["destination"]
+    size = relay.node.chunk_samples
+    at = relay.read().end + relay.node.latency_samples + 4 * size
+    with ThreadPoolExecutor() as pool:
+        eager = pool.submit(capture, destination, 12 * size)
+        relay.transmit(BURST[:5000], at, end=False)
+        time.sleep(0.05)
+        assert not eager.done()
+        relay.transmit(BURST[5000:])
+        heard = heard_from(relay, at, len(BURST))
+        relay.pause()
+    on_time = likeness(heard, BURST)
+    assert on_time > 0.99 and on_time > max(likeness(heard[1:], BURST[:-1]), likeness(heard[:-1], BURST[1:]))
+    assert relay.counters == Counters()
+
+
+def test_a_late_burst_is_counted_and_not_sent(opened):
+    relay = opened.radios["relay"]
+    end = relay.read().end
+    relay.transmit(BURST, at=end)
+    assert np.abs(heard_from(relay, end, 3 * len(BURST))).max() < 0.02
+    assert counted(relay, "late_bursts") == 1
+    relay.pause()
+
+
+def test_a_piece_that_comes_too_late_is_an_underflow(opened):
+    relay = opened.radios["relay"]
+    end = relay.read().end
+    relay.transmit(BURST, end=False)
+    heard_from(relay, end, 3 * len(BURST))
+    relay.transmit(BURST)
+    assert counted(relay, "underflows") == 1
+    relay.pause()
+
+
+def test_dropped_samples_are_flagged_and_counted(opened):
+    radio = opened.radios["destination"]
+    chunks = [radio.read(), radio.read()]
+    opened.air.drop_samples("destination", 777)
+    chunks += [radio.read() for _ in range(5)]
+    radio.pause()
+    gaps = [(after.lost, after.index - before.end) for before, after in pairwise(chunks)]
+    (gap,) = [gap for lost, gap in gaps if lost or gap]
+    assert (True, gap) in gaps and radio.counters.overflows == 1
+    assert gap == 777 or not radio.exact_timing
+
+
+def test_after_a_pause_samples_are_fresh(opened):
+    radio = opened.radios["destination"]
+    for turn in range(20):
+        opened.air.connect_generator("destination", radio.node.rx_offset_db - 10 if turn % 2 else None)
+        first, second = radio.read(), radio.read()
+        radio.pause()
+        assert (np.abs(first.samples) > 0.2).tolist() == [bool(turn % 2)] * len(first.samples)
+        assert (first.lost or turn == 0) and not second.lost and second.index == first.end
+    opened.air.connect_generator("destination", None)
+    assert radio.counters.overflows == 0
+
+
+def test_overdriven_samples_are_clipped_and_never_wrap(opened):
+    relay = opened.radios["relay"]
+    at = relay.read().end + relay.node.latency_samples
+    relay.transmit(np.full(100, 1.2), at)
+    heard = heard_from(relay, at, 100)
+    relay.transmit(np.full(100, 0.5), at + 8192 + 4096)
+    assert np.vdot(heard, heard_from(relay, at + 8192 + 4096, 100)).real > 0
+    assert relay.counters.clipped_tx_samples == 100
+    relay.pause()
+    with pytest.raises(RunError, match="not finite"):
+        relay.transmit(np.array([np.nan]))
+
+
+def test_a_strong_signal_clips_the_receiver(opened):
+    radio = opened.radios["destination"]
+    opened.air.connect_generator("destination", radio.node.rx_offset_db + 3)
+    assert radio.read().clipped
+    radio.pause()
+    opened.air.connect_generator("destination", None)
+
+
+def test_a_gain_that_the_radio_cannot_take_is_refused(opened):
+    relay = opened.radios["relay"]
+    with pytest.raises(InputError, match="goes from"):
+        relay.set_tx_gain(95)
+    with pytest.raises(InputError, match="instead"):
+        relay.set_tx_gain(relay.node.tx_gain_db - 0.1)
+    relay.set_tx_gain(relay.node.tx_gain_db)
+
+
+def test_mixed_kinds_share_an_air_and_a_disconnect_mutes_the_rest():
+    bench = load_bench("virtual-usrp").with_values(relay=load_bench("virtual-pluto").to_dict()["relay"])
+    bench = bench.with_values(relay={"tx_delay_samples": 0, "tx_attenuator_db": 22})
+    with open_bench(bench, roles=[]) as watcher:
+        with (
+            pytest.raises(RadioLostError, match="relay's pluto"),
+            open_bench(bench, air_port=watcher.air.port) as opened,
+        ):
+            source, relay, destination = opened.radios.values()
+            with Tone(source, 0.125, -15.0) as tone:
+                samples = tone.capture(relay, 1 << 14)
+            level_dbfs = Line.at(samples, strongest_cycles(samples)).level_dbfs.value
+            assert level_dbfs == pytest.approx(bench.digital_gain_db("sr") - 15, abs=0.05)
+            opened.air.disconnect("destination")
+            with pytest.raises(RadioLostError, match="destination's usrp"):
+                destination.read()
+            opened.air.disconnect("relay")
+            assert watcher.air.radiating("source")
+            relay.read()
+        assert not watcher.air.radiating("source")
