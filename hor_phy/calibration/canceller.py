@@ -14,6 +14,7 @@ from hor_phy.units import ratio_to_db
 MAX_SAMPLES = 4_000_000
 FITTED_SHARE = 0.9
 _EDGE_SAMPLES = 32  # where a file was cut, padded or shifted, its ends do not follow the model
+_LARGEST_PEAK = 1e24  # the filters work in single precision
 _NOTHING_FOUND_DB = 0.1
 _LITTLE_FOUND_DB = 3.0
 
@@ -67,6 +68,8 @@ def read_samples(
     capture.warn_of_levels()
     if np.all(samples == samples[0]):
         raise InputError(f"{name}: every sample is the same, so there is no signal")
+    if not 1 / _LARGEST_PEAK < (peak := np.abs(samples).max()) < _LARGEST_PEAK:
+        raise InputError(f"{name}: its peak of {peak:.1e} is too far from 1; check --format")
     return samples, capture.sample_rate_hz
 
 

@@ -1,12 +1,13 @@
 """`hor calibrate canceller`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hor_phy.cli.common import AsJson, print_json, print_table
-from hor_phy.errors import InputError
+from hor_phy.errors import HorWarning, InputError
 
 
 def command(
@@ -49,6 +50,9 @@ def command(
     if out is not None:
         make_new_folder(out)
     score = score_canceller(sent, received, design, quiet)
+    if score.delay_samples < 0:
+        message = "the echo in --rx comes before --tx; unless the files start apart, the two are swapped"
+        warnings.warn(message, HorWarning, stacklevel=1)
     files = {"tx": tx, "rx": rx, "noise": noise}
     report = None if out is None else write_report(out, score, files, rx_rate_hz or tx_rate_hz)
     if as_json:

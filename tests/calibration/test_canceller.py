@@ -77,7 +77,11 @@ def test_doubtful_scores_come_with_a_warning():
 
 def test_files_that_cannot_serve_are_named(tmp_path, monkeypatch):
     path = tmp_path / "rx.npy"
-    for samples, words in [(SENT.real, "real-valued"), (np.full(99, 0.1j), "no signal")]:
+    for samples, words in [
+        (SENT.real, "real-valued"),
+        (np.full(99, 0.1j), "no signal"),
+        (SENT.astype(complex) * 1e-60, "too far from 1"),
+    ]:
         np.save(path, samples)
         with pytest.raises(InputError, match=rf"rx\.npy.*{words}"):
             read_samples(str(path), None, 0, None)
