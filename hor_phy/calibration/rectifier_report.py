@@ -92,7 +92,7 @@ def write_report(folder: Path, curve: Rectifier, scenario: Scenario, figures: di
     page.plot(
         "efficiency",
         figure,
-        "Above: efficiency. Below the measured range it is zero; above it the output power is held. "
-        "Below: the scenario's input to the rectifier while the relay only harvests.",
+        "Top: efficiency. Below the measured range it is zero; above it the output power is held. "
+        "Bottom: the scenario's input to the rectifier while the relay only harvests.",
     )
     return page.write()
