@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from hor_phy.analysis.capture_power import Levels
-from hor_phy.analysis.intervals import ErrorSum, Share
+from hor_phy.analysis.intervals import ErrorSum
 from hor_phy.analysis.noise_threshold import (
     FEWEST_WINDOWS,
     NoiseStudy,
@@ -16,6 +16,7 @@ from hor_phy.analysis.validation import GRID_STEP, Curves, Mark, StatisticTally,
 from hor_phy.analysis.verdict import Comparison
 from hor_phy.errors import InputError
 from hor_phy.records.iq.storage import warn
+from hor_phy.theory.tally import Share
 from hor_phy.units import dbm_to_w
 
 

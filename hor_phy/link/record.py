@@ -1,7 +1,6 @@
 """`--record`: keep all that each receiver got, for a replay."""
 
 import contextlib
-import math
 import shutil
 from collections import deque
 from dataclasses import replace
@@ -110,10 +109,10 @@ class _RecordingTap(Tap):
             )
             for name in recorded_run.receivers_of(folder.plan)
         }
-        self._tables = {
-            SlotWriter(iq / recorded_run.TRUTH_FILE): recorded_run.TRUTH_COLUMNS,
-            SlotWriter(iq / recorded_run.TRANSMITTED_FILE): recorded_run.TRANSMITTED_COLUMNS,
-        }
+        self._tables = [
+            SlotWriter(iq / recorded_run.TRUTH_FILE, recorded_run.TRUTH_COLUMNS),
+            SlotWriter(iq / recorded_run.TRANSMITTED_FILE, recorded_run.TRANSMITTED_COLUMNS),
+        ]
         # A row is whole only after every receiver has heard its slot, so no table runs ahead of the IQ.
         self._rows = RowJoiner(parts, folder.plan.slots, self._write_rows)
 
@@ -138,10 +137,8 @@ class _RecordingTap(Tap):
 
     def _write_rows(self, rows: Rows) -> None:
         kept = select(rows, rows["case"] == Kind.RELAYED) if self._relayed_only else rows
-        for table, names in self._tables.items() if len(kept["slot"]) else ():
-            table.write(
-                {name: values if name in names else values * math.nan for name, values in kept.items()}
-            )
+        for table in self._tables if len(kept["slot"]) else ():
+            table.write(kept)
 
 
 def _describe(folder: RunFolder, node: str, relayed_only: bool) -> dict[str, Any]:

@@ -74,6 +74,10 @@ class Table:
         self.headings: dict[str, str] = {}
         self._columns, self._text, self._may_be_blank = columns, text, may_be_blank
         self._required = [name for name in columns if name not in optional]
+        self._known: dict[str, list[tuple[int, str, str]]] = {}
+        for name, headings in columns.items():
+            for rank, heading in enumerate(headings):
+                self._known.setdefault(_key(heading), []).append((rank, name, heading))
         self._positions: dict[str, int] = {}
         self._delimiter, self._mark = ",", ""
         self._lines_above = self._width = 0
@@ -132,15 +136,16 @@ class Table:
         return cells
 
     def _match(self, cells: Sequence[str]) -> dict[str, str]:
-        keys = set(map(_key, cells))
-        found = {name: [h for h in headings if _key(h) in keys] for name, headings in self._columns.items()}
-        return {name: headings[0] for name, headings in found.items() if headings}
+        found = sorted(match for cell in cells for match in self._known.get(_key(cell), ()))
+        return {name: heading for _, name, heading in reversed(found)}
 
     def _find_header(self, head: list[str]) -> bool:
         for (index, line), delimiter in itertools.product(enumerate(head), _DELIMITERS):
             cells = self._split(line, delimiter)
-            if len(self._required) == 1 and len(cells) == 1 and delimiter != ",":
+            if len(cells) == 1 and delimiter != ",":
                 continue  # a line of one cell says nothing of its delimiter
+            if not any(character.isalpha() for character in line):
+                continue
             below = self._split(head[index + 1], delimiter) if index + 1 < len(head) else []
             has_units = bool(below) and not any(map(_is_number, below)) and not self._match(below)
             if has_units:
@@ -152,6 +157,7 @@ class Table:
             if not all(name in headings for name in self._required) or not headings:
                 continue
             keys = list(map(_key, cells))
+            headings = {name: headings[name] for name in self._columns if name in headings}
             for name, heading in headings.items():
                 if keys.count(_key(heading)) > 1:
                     raise InputError(f"{self.path}, line {index + 1}: two columns are headed {heading!r}")

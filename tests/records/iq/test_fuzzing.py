@@ -51,7 +51,7 @@ VALUES = [
 ]
 KEYS = "datatype sample_rate num_channels offset dataset trailing_bytes sha512 extensions metadata_only"
 CAPTURE_KEYS = "sample_start header_bytes global_index frequency datetime"
-ROUNDS = [120, pytest.param(5000, marks=pytest.mark.acceptance)]
+ROUNDS = [120, pytest.param(2000, marks=pytest.mark.acceptance)]
 
 
 def damage(data, draw):

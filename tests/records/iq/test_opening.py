@@ -169,6 +169,11 @@ def test_clipping_is_named(saved, tmp_path, datatype):
         read(tmp_path / f"a.{datatype}")
 
 
+def test_floats_that_are_read_as_integers_are_named(saved):
+    with pytest.warns(HorWarning, match="look like cf32_le"):
+        open_capture(saved.folder / "raw.cfile", datatype="ci16")
+
+
 def test_a_plutos_counts(saved, tmp_path):
     np.rint(2048 * saved.signal.view(np.float64)).astype("<i2").tofile(tmp_path / "a.sc16")
     with pytest.warns(HorWarning, match="24.1 dB low"):
