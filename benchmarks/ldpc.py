@@ -15,7 +15,7 @@ from hor_phy.dsp.randomness import add_noise, random_bits
 from hor_phy.units import db_to_ratio
 
 ITERATIONS = 10
-CALLS = 500
+CALLS = 20
 
 
 def _alist(checks: np.ndarray) -> str:
@@ -54,7 +54,7 @@ def measure() -> list[Result]:
     llrs = (noise * LLR_STEPS_PER_NAT).astype(np.int16)
     megabits = len(noise) * code.information_bits / 1e6
     seconds = best_seconds(
-        lambda: [code.decode(llrs, ITERATIONS, stop_early=False) for _ in range(CALLS)], 10
+        lambda: [code.decode(llrs, ITERATIONS, stop_early=False) for _ in range(CALLS)], 250
     )
     results = [
         Result(
