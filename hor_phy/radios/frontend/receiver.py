@@ -18,7 +18,7 @@ from hor_phy.radios.frontend.base import FrontEnd, first_fault
 from hor_phy.radios.frontend.layout import QUIET_SPAN, Turn
 from hor_phy.radios.frontend.mailbox import Mailbox
 from hor_phy.radios.frontend.tape import Tape
-from hor_phy.radios.interface import Radio
+from hor_phy.radios.interface import FREQUENCY_TOLERANCE_HZ, Radio
 from hor_phy.units import ratio_to_db
 
 _MAX_OSCILLATOR_ERROR = 65e-6
@@ -47,10 +47,10 @@ class ReceivingFrontEnd(FrontEnd):
         self._centre = BAND_CENTRE / bench.samples_per_symbol
         self._sender_hz = next(iter(bench.nodes.values())).frequency_hz
         # R sends on S's carrier and clock as it hears them, so one estimate is the starting point for both.
-        self._frequency = (
-            self._centre + (self._sender_hz - radio.settings.frequency_hz) / bench.sample_rate_hz
-        )
-        self._is_acquired = False
+        is_tuned = abs(radio.settings.frequency_hz - radio.node.frequency_hz) > FREQUENCY_TOLERANCE_HZ
+        offset_hz = 0.0 if is_tuned else self._sender_hz - radio.settings.frequency_hz
+        self._frequency = self._centre + offset_hz / bench.sample_rate_hz
+        self._has_heard_source = False
         self._link_gains: dict[str, tuple[float, int]] = {}  # their sum and their number
 
     def measured(self) -> dict[str, float]:
@@ -123,9 +123,10 @@ class ReceivingFrontEnd(FrontEnd):
         ):
             fault = Fault.LOST
         if not fault:
-            self._frequency, self._is_acquired = sighting.lock.frequency, True
+            self._frequency = sighting.lock.frequency
+            self._has_heard_source |= transmitter == "source"
             self._note_link(transmitter, turn, sighting)
-            if transmitter == "source":
+            if transmitter == "source" or not self._has_heard_source:
                 self._note_floor(arrival.lock)
         return fault
 
@@ -160,14 +161,11 @@ class ReceivingFrontEnd(FrontEnd):
             )
 
     def _note_link(self, transmitter: Transmitter, turn: Turn, sighting: Sighting) -> None:
-        sender = self.radio_role(transmitter)
+        sender = transmitter if transmitter in self.bench.nodes else "relay"  # on a bench of two radios
         sent = self.level_plan.mark_amplitude(sender, is_beacon=turn.slot is None) ** 2
         name = f"{sender[0]}{self.radio.role[0]}_dbfs"
         total, count = self._link_gains.get(name, (0.0, 0))
         self._link_gains[name] = total + sighting.power / sent, count + 1
-
-    def radio_role(self, transmitter: Transmitter) -> str:
-        return transmitter if transmitter in self.bench.nodes else "relay"
 
     def _note_floor(self, lock: Lock) -> None:
         self._floors_seen += 1

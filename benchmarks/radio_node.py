@@ -1,0 +1,72 @@
+"""Each node in a process of its own, on virtual radios, with every slot relayed and coded.
+
+A node's rate is the samples of the bursts over the CPU time of its whole process: the radio's client
+library, synchronisation, the canceller, decoding, GNU Radio and ZeroMQ. Samples between bursts cost time
+and are not counted. The virtual air has its own process.
+"""
+
+import multiprocessing
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from benchmarks.harness import Result
+from hor_phy.blocks.session import Tap
+from hor_phy.link.radio_node import NodeSetup, hub_stage, spoke_stage
+from hor_phy.link.run import run_stage
+from hor_phy.nodes.phy import Phy
+from hor_phy.nodes.protocol import Entry, Kind
+from hor_phy.plan import RunPlan
+from hor_phy.radios.bench import ROLES
+from hor_phy.radios.frontend.base import log_part
+from hor_phy.radios.frontend.layout import Layout
+from hor_phy.scenario import Scenario
+
+SLOTS, WARM_SLOTS = 100, 10
+PLUTO_USB_MSPS = 4.0
+
+
+class _Stopwatch(Tap):
+    def __init__(self, role: str) -> None:
+        self._part, self.cpu_s = log_part(role), []
+
+    def logged(self, entry: Entry) -> None:
+        if entry.part == self._part:
+            self.cpu_s.append(time.process_time())
+
+
+def _megasamples_per_cpu_s(setup: NodeSetup) -> float:
+    stopwatch = _Stopwatch(setup.role)
+    if setup.role == "source":
+        plan = RunPlan(scenario=Scenario(), slots=SLOTS, kind="warden")
+        with hub_stage(setup, plan) as stage, tempfile.TemporaryDirectory() as folder:
+            run_stage(stage, Path(folder) / "run", taps=[stopwatch])
+    else:
+        with spoke_stage(setup) as stage:
+            stage.session.taps.append(stopwatch)
+            stage.run()
+    layout = Layout(stage.bench, Phy(stage.plan).frame)
+    kinds = [Kind.RELAYED] if setup.role == "relay" else [Kind.SOUNDING, Kind.RELAYED]
+    samples = stage.bench.samples_per_symbol * sum(layout.end(kind) - layout.opening(kind) for kind in kinds)
+    cpu_s = stopwatch.cpu_s[WARM_SLOTS:]
+    return samples * (len(cpu_s) - 1) / (cpu_s[-1] - cpu_s[0]) / 1e6
+
+
+def measure() -> list[Result]:
+    results = []
+    for preset, hub in (("virtual-pluto", "127.0.0.1:5570"), ("virtual-usrp", "127.0.0.1:5580")):
+        with ProcessPoolExecutor(len(ROLES), multiprocessing.get_context("spawn")) as pool:
+            rates = pool.map(_megasamples_per_cpu_s, [NodeSetup(role, preset, hub) for role in ROLES])
+            results += [
+                Result(
+                    f"{role} on {preset}, one core",
+                    rate,
+                    "MS/s",
+                    "a Pluto's USB link",
+                    PLUTO_USB_MSPS,
+                    "4 MS/s",
+                )
+                for role, rate in zip(ROLES, rates, strict=True)
+            ]
+    return results

@@ -1,0 +1,45 @@
+"""What the tests of runs on virtual radios share."""
+
+import socket
+
+import numpy as np
+import tomli_w
+
+from hor_phy.records.columns import COLUMNS
+from hor_phy.scenario import Scenario
+
+PRESETS = ("virtual-pluto", "virtual-usrp")
+# The direct link is weak in two slots of five, and R is mostly ready.
+BUSY_KEYS = {"source_power_dbm": -22, "distance_sr_m": 2, "distance_rd_m": 5, "relay_power_dbm": -36}
+BUSY = Scenario(**BUSY_KEYS)
+BUSY_FLAGS = [word for key, value in BUSY_KEYS.items() for word in ("--set", f"{key}={value}")]
+
+
+def bench_file(folder, preset, **tables):
+    path = folder / "bench.toml"
+    path.write_text(tomli_w.dumps({"format": 1, "preset": preset, **tables}))
+    return str(path)
+
+
+def log_of(folder):
+    chunks = list(folder.rows())
+    return {name: np.concatenate([rows[name] for rows in chunks]) for name in COLUMNS}
+
+
+def differences(on_radios, on_loopback, name):
+    """Slot by slot, where both runs took the same case."""
+    alike = (on_radios["case"] == on_loopback["case"]) & (on_radios["invalid"] == 0)
+    values = (on_radios[name] - on_loopback[name])[alike]
+    return values[np.isfinite(values)]
+
+
+def free_port():
+    """One whose successor, which the virtual air takes, is free too."""
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as first, socket.socket() as second:
+            port = first.getsockname()[1]
+            try:
+                second.bind(("127.0.0.1", port + 1))
+            except OSError:
+                continue
+            return port

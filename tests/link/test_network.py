@@ -1,0 +1,88 @@
+import shutil
+
+import pytest
+import zmq
+
+from hor_phy.errors import InputError, RunError
+from hor_phy.link import network
+from hor_phy.link.network import Network, make_keys
+from tests.link.radio_helpers import free_port
+
+PATIENCE_S = 60
+
+
+@pytest.fixture
+def address():
+    return f"127.0.0.1:{free_port()}"
+
+
+@pytest.fixture
+def keys(tmp_path):
+    make_keys(tmp_path / "keys")
+    return tmp_path / "keys"
+
+
+def test_messages_pass_through_the_hub_in_order(address, keys):
+    with (
+        Network("source", address, keys) as source,
+        Network("relay", address, keys) as relay,
+        Network("destination", address, keys) as destination,
+    ):
+        destination.send("hello")
+        source.take("destination", "hello", PATIENCE_S)
+        for number in range(2000):
+            relay.send("message", number=number)
+        for receiver, sender in ((source, "relay"), (destination, "source")):
+            assert [receiver.take(sender, "message", PATIENCE_S)["number"] for _ in range(2000)] == [
+                *range(2000)
+            ]
+
+
+def test_a_node_with_another_key_is_not_heard(address, keys, tmp_path):
+    make_keys(tmp_path / "others")
+    shutil.copy(keys / "source.key", tmp_path / "others")
+    with (
+        Network("source", address, keys) as source,
+        Network("relay", address, tmp_path / "others") as relay,
+        Network("destination", address, keys) as destination,
+    ):
+        relay.send("hello")
+        destination.send("hello")
+        source.take("destination", "hello", PATIENCE_S)
+        with pytest.raises(RunError, match="no word from the relay"):
+            source.take("relay", "hello", 0.3)
+
+
+def test_a_node_that_falls_silent_is_missed(address, monkeypatch):
+    monkeypatch.setattr(network, "SILENCE_LIMIT_S", 0.2)
+    with (
+        Network("source", address, None) as source,
+        zmq.Context() as context,
+        context.socket(zmq.DEALER) as relay,
+    ):
+        relay.identity, relay.linger = b"relay", 0
+        relay.connect(source.address)
+        relay.send_json({"kind": "hello"})
+        with pytest.raises(RunError, match="the relay has been silent"):
+            source.take("relay", "ready", PATIENCE_S)
+
+
+def test_only_this_computer_goes_without_keys():
+    # No socket is made until the network is entered.
+    with pytest.raises(InputError, match="needs --keys"):
+        Network("source", "0.0.0.0:5570", None)
+    assert Network("source", "localhost:5570", None).address == "tcp://127.0.0.1:5570"
+
+
+@pytest.mark.parametrize("text", ["5570", "127.0.0.1", "127.0.0.1:0", "127.0.0.1:99999", ""])
+def test_a_bad_address_is_refused(text):
+    with pytest.raises(InputError, match="HOST:PORT"):
+        Network("source", text, None)
+
+
+def test_a_port_in_use_and_a_damaged_key_are_named(address, keys):
+    with Network("source", address, None), pytest.raises(InputError, match="in use"):
+        Network("source", address, None).__enter__()
+    (keys / "relay.key_secret").write_text("not a key")
+    with pytest.raises(InputError, match=r"relay\.key_secret"):
+        Network("relay", address, keys).__enter__()

@@ -1,0 +1,81 @@
+"""The whole protocol through the real client libraries, on virtual radios."""
+
+import numpy as np
+import pytest
+import tomli_w
+
+from hor_phy.link.record import SigmfRecorder
+from hor_phy.link.replay import Replay
+from hor_phy.link.run import run_plan, run_stage
+from hor_phy.nodes.protocol import Kind
+from hor_phy.plan import RunPlan, warden_plan
+from hor_phy.radios.bench import load_bench
+from hor_phy.records.run_folder import RunFolder
+from hor_phy.scenario import Scenario
+from tests.link.radio_helpers import BUSY, BUSY_FLAGS, PRESETS, differences, log_of
+
+PLAN = RunPlan(scenario=BUSY, slots=24, seed=1)
+RELAYED_ONLY = PLAN.with_values(kind="warden", slots=6)
+
+
+def beside_loopback(plan, bench, tmp_path, **options):
+    folder = run_plan(plan, tmp_path / "radios", bench=bench, **options)
+    return folder, log_of(folder), log_of(run_plan(folder.plan, tmp_path / "loopback"))
+
+
+def assert_like_loopback(radios, loopback):
+    assert not radios["invalid"].any()
+    for name in ("relay_rx_dbm", "destination_rx_dbm"):
+        assert np.abs(differences(radios, loopback, name)).max() < 0.5, name
+    for name in ("snr_sd_db", "sinr_relay_db", "sinr_rd_db"):
+        assert abs(np.median(differences(radios, loopback, name))) < 1.0, name
+    decoded = radios["slot_error"] == 0
+    assert decoded.any()
+    assert np.array_equal(radios["payload_crc32"][decoded], radios["true_payload_crc32"][decoded])
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_run_agrees_with_loopback_slot_by_slot_and_replays(preset, tmp_path):
+    folder, radios, loopback = beside_loopback(PLAN, preset, tmp_path, recorder=SigmfRecorder())
+    assert set(radios["case"]) == {Kind.DIRECT, Kind.CHARGE, Kind.RELAYED}
+    assert_like_loopback(radios, loopback)
+    assert np.array_equal(radios["true_gain_rr_db"], loopback["true_gain_rr_db"])
+    assert np.any((radios["snr_sd_db"] < -1) & (radios["slot_error"] == 0)), "R should rescue a weak slot"
+    status = folder.read_status()
+    assert status["radios"]["destination"]["measured"]["source_offset_ppm"] == pytest.approx(50, abs=0.1)
+    assert status["notices"] == []
+    replayed = run_stage(Replay(folder.path), tmp_path / "replayed")
+    assert replayed.log_path.read_bytes() == folder.log_path.read_bytes()
+
+
+@pytest.mark.parametrize(("preset", "waveform"), [("virtual-pluto", "gaussian"), ("virtual-usrp", "qpsk")])
+def test_the_warden_sees_the_same_t_as_on_loopback(preset, waveform, tmp_path):
+    plan = warden_plan(Scenario(), 4, waveform=waveform, samples=8000, h_sd=-0.001 - 0.0027j, h_rd_hat=0.06j)
+    _, radios, loopback = beside_loopback(plan, preset, tmp_path)
+    assert not radios["invalid"].any()
+    assert np.array_equal(radios["threshold_w"], loopback["threshold_w"])
+    assert radios["t_w"] == pytest.approx(loopback["t_w"], rel=0.05)
+    assert np.mean(radios["t_w"] / loopback["t_w"]) == pytest.approx(1, abs=0.015)
+
+
+def test_the_command_prints_its_summary_and_nothing_else(hor, tmp_path):
+    summary = hor.json("run", *BUSY_FLAGS, "--bench", "virtual-usrp", "--slots", 4, "--out", tmp_path / "run")
+    assert (summary["slots"], summary["invalid_slots"]) == (4, 0)
+    assert RunFolder.open(tmp_path / "run").plan.scenario.relay_delay_codewords == 4
+
+
+def test_mixed_radios_and_a_relay_whose_latency_varies(tmp_path):
+    values = load_bench("virtual-pluto").to_dict()
+    values["source"] = load_bench("virtual-usrp").to_dict()["source"]
+    values["virtual"] = {"relay": {"jitter_samples": 1500}}
+    (tmp_path / "bench.toml").write_text(tomli_w.dumps(values))
+    _, radios, loopback = beside_loopback(RELAYED_ONLY, str(tmp_path / "bench.toml"), tmp_path)
+    assert_like_loopback(radios, loopback)
+    assert np.array_equal(radios["warden_samples"], loopback["warden_samples"])
+
+
+@pytest.mark.parametrize("absent", ["source", "relay"])
+def test_two_radios_are_enough(absent, tmp_path):
+    values = load_bench("virtual-pluto").with_values(**{absent: None}).to_dict()
+    (tmp_path / "bench.toml").write_text(tomli_w.dumps(values))
+    assert_like_loopback(*beside_loopback(RELAYED_ONLY, str(tmp_path / "bench.toml"), tmp_path)[1:])

@@ -1,0 +1,110 @@
+"""Full-length runs on both presets, beside loopback with the same seed. `pytest -s` shows the figures."""
+
+import itertools
+import time
+
+import numpy as np
+import pytest
+
+from hor_phy.analysis.summary import analyse
+from hor_phy.errors import RunError
+from hor_phy.link.run import run_plan
+from hor_phy.nodes.protocol import Kind
+from hor_phy.plan import RunPlan, warden_plan
+from hor_phy.scenario import Scenario
+from hor_phy.units import dbm_to_w, ratio_to_db
+from tests.link.radio_helpers import BUSY, PRESETS, bench_file, differences, log_of
+
+pytestmark = [pytest.mark.acceptance, pytest.mark.timeout(3600), pytest.mark.parametrize("preset", PRESETS)]
+SINRS = ("snr_sd_db", "sinr_relay_db", "sinr_rd_db")
+OUTAGES = ("top", "top_receiver", "slot_error_rate")
+
+
+def run_both(plan, preset, tmp_path):
+    radios = run_plan(plan, tmp_path / "radios", bench=preset)
+    loopback = run_plan(radios.plan, tmp_path / "loopback")
+    log, reference = log_of(radios), log_of(loopback)
+    relayed, invalid = np.count_nonzero(log["case"] == Kind.RELAYED), np.count_nonzero(log["invalid"])
+    print(f"\n{preset}: {plan.slots} slots, {relayed} relayed, {invalid} invalid")
+    assert relayed >= 300
+    assert invalid < 0.01 * relayed
+    for name in SINRS if plan.waveform == "coded" else ():
+        gaps = differences(log, reference, name)
+        print(f"  {name}: radios - loopback = {gaps.mean():+.3f} ± {gaps.std() / len(gaps) ** 0.5:.3f} dB")
+        assert abs(gaps.mean()) < 1.0
+    t_gaps = ratio_to_db(log["t_w"] / reference["t_w"])[log["invalid"] == 0]
+    print(f"  T: radios / loopback = {np.nanmean(t_gaps):+.4f} dB")
+    assert abs(np.nanmean(t_gaps)) < 0.05
+    return radios, loopback
+
+
+def measured(folder, name):
+    return analyse(folder).summary[name]["measured"]
+
+
+def test_outage_is_that_of_loopback_to_within_1_db(preset, tmp_path):
+    radios, loopback = run_both(RunPlan(scenario=BUSY, slots=1000, seed=1), preset, tmp_path)
+    plan, bounds = radios.plan, []
+    for loss_db in (-1, 1):
+        noises = {key: getattr(BUSY, key) + loss_db for key in ("relay_noise_dbm", "destination_noise_dbm")}
+        bounds.append(
+            run_plan(plan.with_values(scenario=plan.scenario.with_values(**noises)), tmp_path / str(loss_db))
+        )
+    for name in (*OUTAGES, "p_ready", "p_e"):
+        value, exact, better, worse = (measured(folder, name) for folder in (radios, loopback, *bounds))
+        print(f"  {name}: {value:.4f}; loopback {exact:.4f}, ∓1 dB of noise {better:.4f}, {worse:.4f}")
+        if name in OUTAGES:
+            assert better <= value <= worse
+        else:
+            interval = analyse(loopback).summary[name]
+            assert interval["low"] <= value <= interval["high"]
+
+
+def test_the_four_gains_that_the_nodes_measure_are_independent(preset, tmp_path):
+    # Every slot is relayed, and S's link keeps its whole law.
+    plan = RunPlan(scenario=Scenario(), slots=400, seed=1, kind="warden", sd_quantiles=(0, 1))
+    radios, _ = run_both(plan, preset, tmp_path)
+    log, scenario = log_of(radios), radios.plan.scenario
+    # R's antenna has S plus its own signal plus noise, and its decoder's SINR gives their ratio.
+    antenna_w, sinr = dbm_to_w(log["relay_rx_dbm"]), 10 ** (log["sinr_relay_db"] / 10)
+    extra_w = scenario.relay_noise_w * scenario.power_split / (1 - scenario.power_split)
+    source_w = (antenna_w + extra_w) * sinr / (1 + sinr)
+    own_w = np.maximum(antenna_w - source_w - scenario.relay_noise_w, 1e-12)
+    gains_db = {
+        "sd": log["snr_sd_db"],
+        "sr": ratio_to_db(source_w),
+        "rd": log["sinr_rd_db"] + log["floor_rise_db"],
+        "rr": ratio_to_db(own_w) - log["relay_tx_dbm"],
+    }
+    valid = log["invalid"] == 0
+    for link, values in gains_db.items():
+        assert np.corrcoef(values[valid], log[f"true_gain_{link}_db"][valid])[0, 1] > 0.9, link
+    pairs = itertools.combinations(gains_db.values(), 2)
+    largest = max(abs(np.corrcoef(one[valid], other[valid])[0, 1]) for one, other in pairs)
+    print(f"  largest correlation of two measured gains: {largest:.3f}")
+    assert largest < 3.5 / np.sqrt(valid.sum())
+
+
+def test_the_warden_errs_as_predicted(preset, tmp_path):
+    scenario = Scenario(csi_model="paper")
+    plan = warden_plan(scenario, 200, seed=1, h_sd=-0.001 - 0.0027j, h_rd_hat=0.0261 + 0.0526j)
+    radios, loopback = run_both(plan, preset, tmp_path)
+    p_e = analyse(radios).summary["p_e"]
+    print(f"  p_e: {p_e}; loopback {measured(loopback, 'p_e'):.4f}")
+    assert p_e["low"] <= p_e["predicted"] <= p_e["high"]
+    assert p_e["low"] <= measured(loopback, "p_e") <= p_e["high"]
+
+
+def test_a_disconnection_ends_the_run_within_10_s(preset, tmp_path):
+    bench = bench_file(tmp_path, preset, virtual={"destination": {"disconnect_at_s": 1.0}})
+    progressed_at = {}
+    with pytest.raises(RunError, match="the destination's"):
+        run_plan(
+            RunPlan(scenario=BUSY, slots=1000),
+            tmp_path / "run",
+            bench=bench,
+            progress=lambda slots: progressed_at.setdefault(slots, time.monotonic()),
+        )
+    delay_s = time.monotonic() - max(progressed_at.values())
+    print(f"\n{preset}: ended and muted {delay_s:.1f} s after the last row")
+    assert delay_s < 10
