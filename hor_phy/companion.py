@@ -36,7 +36,7 @@ def open_run(
 ) -> ActiveRun:
     """Start a run folder on the emulated air. The blocks take its `session`."""
     try:
-        scenario = load_scenario(scenario_file or None).with_values(**(changes or {}))
+        scenario = load_scenario(scenario_file or None, changes=changes)
         settings = {"scenario": scenario, "slots": slots, "seed": seed}
         if covert_file:
             settings["covert_file"] = CovertFile.of(

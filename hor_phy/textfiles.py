@@ -1,6 +1,7 @@
 """Text files as people save them, and files that are replaced whole or not at all."""
 
 import codecs
+import itertools
 import json
 import math
 import os
@@ -124,7 +125,9 @@ def replace_text(path: Path, text: str) -> None:
 
 def dated_folder(name: str) -> Path:
     """Where results go when the user names no folder."""
-    return Path("runs") / f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    candidates = (Path("runs", f"{stem}-{number}" if number > 1 else stem) for number in itertools.count(1))
+    return next(path for path in candidates if not path.exists())
 
 
 def make_new_folder(path: Path) -> None:

@@ -29,6 +29,7 @@ class CaptureAnalysis:
     threshold_power: float | None = None
     noise: "NoiseStudy | None" = None
     validation: "Validation | None" = None
+    h1_name: str | None = None
 
     def __post_init__(self) -> None:
         self.trace = PowerTrace(self.meter.window_count)
@@ -98,6 +99,7 @@ class CaptureAnalysis:
             **levels.both("threshold", np.nan if threshold is None else threshold),
             "detected_windows": None if threshold is None else self.detected_windows,
             "noise": self.noise.summary(levels) if self.noise else None,
+            "h1_file": self.h1_name,
             "validation": self.validation.summary() if self.validation else None,
             "notices": notices,
         }

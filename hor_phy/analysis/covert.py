@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.intervals import Share
 from hor_phy.analysis.verdict import Comparison
 from hor_phy.dsp.fountain import PACKET_BITS
 from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows
-from hor_phy.theory.tally import Z_95
+from hor_phy.theory.tally import Z_95, Share
 
 
 class CovertTally:

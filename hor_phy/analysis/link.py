@@ -6,28 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.intervals import BatchCounts, Share
 from hor_phy.analysis.predictions import OUTAGE_FIGURES, LinkPrediction
 from hor_phy.analysis.verdict import DISAGREES, FEWEST_EVENTS, Comparison
 from hor_phy.nodes.protocol import Kind
 from hor_phy.records.slot_log import Rows
 from hor_phy.scenario import Scenario
 from hor_phy.theory.rules import paper_sinr, receiver_sinr
+from hor_phy.theory.tally import BatchCounts, Share
 from hor_phy.units import db_to_ratio
 
 TRACE_SLOTS = 600
 _HISTOGRAM_BINS = 51
 _ENERGIES = ("harvested_j", "stored_j", "spent_j")
-_SINRS = ("snr_sd_db", "sinr_relay_db", "sinr_sd_db", "sinr_rd_db")
+_SINRS = ("snr_sd_db", "sinr_relay_db", "floor_rise_db", "sinr_rd_db")
 COLUMNS = ("slot", "case", "slot_error", "relay_ready", "battery_j", "battery_level", *_SINRS, *_ENERGIES)
 
 
 def lost_slots(rows: Rows, required_snr: float) -> dict[str, np.ndarray]:
     """Whether each slot is lost, by each of the three rules, from the SINRs that the nodes estimated."""
-    direct, at_relay, from_source, from_relay = (db_to_ratio(rows[name]) for name in _SINRS)
+    direct, at_relay, floor_rise, from_relay = (db_to_ratio(rows[name]) for name in _SINRS)
     relayed = rows["case"] == Kind.RELAYED
     unaided = (rows["case"] == Kind.CHARGE) | (direct < required_snr)
-    by_receiver = receiver_sinr(from_source, from_relay, at_relay >= required_snr)
+    by_receiver = receiver_sinr(direct / floor_rise, from_relay, at_relay >= required_snr)
     return {
         "top": np.where(relayed, paper_sinr(direct, at_relay, from_relay) < required_snr, unaided),
         "top_receiver": np.where(relayed, by_receiver < required_snr, unaided),

@@ -9,7 +9,6 @@ import numpy as np
 
 from hor_phy.analysis import link, wardens
 from hor_phy.analysis.covert import CovertTally
-from hor_phy.analysis.intervals import Share
 from hor_phy.analysis.link import LinkTally
 from hor_phy.analysis.predictions import LINK_FIGURES, LinkPrediction, predict_link
 from hor_phy.analysis.threshold_check import ThresholdCheck
@@ -20,6 +19,8 @@ from hor_phy.errors import InputError
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
+from hor_phy.scenario import rectifier_notice
+from hor_phy.theory.tally import Share
 
 _COLUMNS = {
     *link.COLUMNS,
@@ -48,6 +49,7 @@ class _Counts:
         self.cases: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         self.relayed_errors = Share(0, 0)
+        self.direct_errors = 0
         self.undetected_errors = 0
 
     def add(self, rows: Rows, is_valid: np.ndarray) -> None:
@@ -57,6 +59,9 @@ class _Counts:
         self.faults.update(Fault(int(code)).name.lower() for code in rows["invalid"][~is_valid])
         decoded = rows["slot_error"][is_valid & (rows["case"] == Kind.RELAYED)]
         self.relayed_errors += Share(int(np.sum(decoded == 1)), int(np.sum(~np.isnan(decoded))))
+        self.direct_errors += int(
+            np.sum(is_valid & (rows["case"] == Kind.DIRECT) & (rows["slot_error"] == 1))
+        )
         differs = np.abs(rows["payload_crc32"] - rows["true_payload_crc32"]) > 0
         self.undetected_errors += int(np.sum(is_valid & (rows["slot_error"] == 0) & differs))
 
@@ -136,8 +141,21 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
         notices.append(f"{counts.faults.total():,} slots are invalid ({causes}) and enter no figure.")
     if counts.undetected_errors:
         notices.append(f"In {counts.undetected_errors:,} slots every CRC passed, but the bits were not S's.")
-    if plan.follows_the_protocol and not plan.scenario.continuous_battery:
-        scenario = plan.scenario
+    return notices + (_model_limits(folder, counts) if plan.follows_the_protocol else [])
+
+
+def _model_limits(folder: RunFolder, counts: _Counts) -> list[str]:
+    """Where this run is known to leave what the predictions assume."""
+    scenario = folder.plan.scenario
+    notices = [notice] if (notice := rectifier_notice(scenario)) else []
+    other_errors = counts.relayed_errors.events + counts.cases["charge"]
+    is_margin_kept = scenario.snr_threshold >= _phy_number(folder, "required_snr")
+    if is_margin_kept and counts.direct_errors > max(0.05 * other_errors, 5):
+        notices.append(
+            f"{counts.direct_errors:,} direct slots failed although D had measured enough SNR. The "
+            "prediction of slot_error_rate leaves out such errors; more pilot_symbols make them rarer."
+        )
+    if not scenario.continuous_battery:
         error_w = scenario.relay_noise_w / math.sqrt(_phy_number(folder, "overlap_symbols"))
         if scenario.harvested_w(error_w) * scenario.slot_time_s > scenario.level_j / 4:
             notices.append(

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.intervals import ErrorSum, Share
+from hor_phy.analysis.intervals import ErrorSum
 from hor_phy.analysis.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE, Comparison
+from hor_phy.theory.tally import Share
 
 BINS = 1024
 GRID_STEP = 8  # predictions are asked for at every eighth edge

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.intervals import ErrorSum, Share
-from hor_phy.theory.tally import Z_95
+from hor_phy.analysis.intervals import ErrorSum
+from hor_phy.theory.tally import Z_95, Share
 
 AGREES, DISAGREES, TOO_FEW = "agrees", "disagrees", "too few events"
 # A report holds five figures. At 95%, one honest run in four would show a disagreement by chance.

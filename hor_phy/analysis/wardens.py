@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis import radiometer_model
-from hor_phy.analysis.intervals import ErrorSum, Share
+from hor_phy.analysis.intervals import ErrorSum
 from hor_phy.analysis.radiometer_model import keep_sample, logged_model, miscalibrated
 from hor_phy.analysis.validation import BINS, StatisticTally
 from hor_phy.analysis.verdict import NOTHING, Comparison, calibration_spread
 from hor_phy.plan import RunPlan
 from hor_phy.records.slot_log import Rows
+from hor_phy.theory.tally import Share
 
 _PREFIXES = {"radiometer": "", "pilot": "pilot_"}
 COLUMNS = (

@@ -6,6 +6,7 @@ from hor_phy.channel.air import Air
 from hor_phy.errors import InputError
 from hor_phy.nodes.covert import CovertReceiver
 from hor_phy.nodes.destination import Destination
+from hor_phy.nodes.equaliser import Equaliser
 from hor_phy.nodes.relay import Relay
 from hor_phy.nodes.source import Source
 
@@ -48,3 +49,10 @@ class AirBlock(Station):
     def __init__(self, session: Session) -> None:
         outputs = 3 if session.plan.covert_file else 2
         super().__init__(session, "air", Air(session.plan), inputs=2, outputs=outputs)
+
+
+class EqualiserBlock(Station):
+    """From D's antenna to symbols for a constellation display."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, "equaliser", Equaliser(session.plan), inputs=1, outputs=1)

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from hor_phy.errors import HorError, RunError
 from hor_phy.nodes.protocol import Burst, Entry, File, Message
@@ -42,6 +43,7 @@ class Session:
         self.plan = plan
         self.folder = folder
         self.taps = list(taps)
+        self.nodes: dict[str, Any] = {}  # by name, as their blocks are made
         self.rows = RowJoiner(parts, plan.slots, deliver)
         self.ended = threading.Event()
         self.error: HorError | None = None

@@ -49,7 +49,7 @@ class Station(gr.hier_block2):
         size = gr.sizeof_gr_complex
         signatures = (gr.io_signature(count, count, size if count else 0) for count in (inputs, outputs))
         super().__init__(name, *signatures)
-        self.node = node
+        self.node = session.nodes[name] = node
         self._session = session
         self._name = name
         self._lock = threading.Lock()

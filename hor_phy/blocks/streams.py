@@ -14,6 +14,7 @@ from hor_phy.errors import RunError
 from hor_phy.nodes.protocol import Burst
 
 BURST_TAG = pmt.intern("hor_burst")
+_WAKE = pmt.intern("wake")
 BUFFER_SAMPLES = 1 << 18  # with the default buffers, Python blocks spend their time being called
 BACKLOG_SAMPLES = 1 << 20
 WORK_DONE = -1
@@ -42,13 +43,19 @@ class BurstSource(gr.sync_block):
         self._rest = np.empty(0, np.complex64)  # of the burst that is going out
         self._changed = threading.Condition()
         self._is_stopped = False
+        self._is_dozing = False
+        self.message_port_register_in(_WAKE)
+        self.set_msg_handler(_WAKE, self.ignore)
         session.at_end(self._wake)
 
     def put(self, burst: Burst) -> None:
         with self._changed:
             self._queue.append(burst)
             self._queued_samples += burst.samples.size
-            self._changed.notify_all()
+        self._wake()
+
+    def ignore(self, message: object) -> None:
+        """The message has done its work by arriving."""
 
     def wait_for_room(self) -> None:
         """Hold a producer back while the consumer lags, so that memory stays flat."""
@@ -69,8 +76,13 @@ class BurstSource(gr.sync_block):
 
     def _fill(self, output: np.ndarray) -> int:
         with self._changed:
-            if not self._changed.wait_for(lambda: self._rest.size or self._queue or self._is_over(), _IDLE_S):
-                self._session.check_for_stall()
+            self._is_dozing = False
+            has_work = self._changed.wait_for(
+                lambda: self._rest.size or self._queue or self._is_over(), _IDLE_S
+            )
+            self._is_dozing = not has_work
+        if not has_work:
+            self._session.check_for_stall()
         if self._session.ended.is_set():
             return WORK_DONE
         filled = 0
@@ -96,6 +108,10 @@ class BurstSource(gr.sync_block):
     def _wake(self) -> None:
         with self._changed:
             self._changed.notify_all()
+            was_dozing, self._is_dozing = self._is_dozing, False
+        if was_dozing:
+            # After a `work` that gave nothing, the scheduler sleeps for 250 ms unless a message comes.
+            self._post(_WAKE, pmt.PMT_NIL)
 
 
 class BurstSink(gr.sync_block):

@@ -1,6 +1,7 @@
 """Options and output that the commands share."""
 
 import cmath
+import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hor_phy.errors import InputError
+from hor_phy.errors import InputError, RunError
 
 ScenarioFile = Annotated[
     Path | None, typer.Argument(metavar="[SCENARIO]", help="A scenario file (TOML). Default: the paper's.")
@@ -54,3 +55,18 @@ def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(file=sys.stderr), refresh_per_second=4, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+@contextmanager
+def interruptible_progress(
+    label: str, total: float, advice: Callable[[], str]
+) -> Iterator[Callable[[float], None]]:
+    """A progress bar, during which Ctrl-C and a plain kill end the work cleanly, with that advice."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with progress_bar(label, total) as progress:
+            yield progress
+    except KeyboardInterrupt:
+        raise RunError(f"interrupted. {advice()}".strip()) from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -9,7 +9,7 @@ import typer
 from hor_phy import __version__
 from hor_phy.errors import HorError, HorWarning, InputError
 
-# Each is the function `command` in the module of that name, with an underscore for the space.
+# Each is the function `command` in the module of that name, with an underscore for a space or hyphen.
 COMMANDS = (
     "doctor",
     "theory",
@@ -18,6 +18,7 @@ COMMANDS = (
     "report",
     "warden",
     "tradeoff",
+    "covert-limit",
     "replay",
     "radiometer",
     "sweep",
@@ -51,7 +52,7 @@ def build_app() -> typer.Typer:
     app.add_typer(calibrate, name="calibrate")
     for words in COMMANDS:
         group, _, name = words.rpartition(" ")
-        module_name = f"hor_phy.cli.{words.replace(' ', '_')}"
+        module_name = f"hor_phy.cli.{words.replace(' ', '_').replace('-', '_')}"
         if importlib.util.find_spec(module_name) is not None:
             (calibrate if group else app).command(name)(importlib.import_module(module_name).command)
     return app

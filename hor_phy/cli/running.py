@@ -1,17 +1,16 @@
 """What the commands that write a run folder share."""
 
-import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hor_phy.cli.common import print_json, print_table, progress_bar
-from hor_phy.errors import InputError, RunError
+from hor_phy.cli.common import interruptible_progress, print_json, print_table
+from hor_phy.errors import InputError
 
 if TYPE_CHECKING:
     from hor_phy.link.run import Recorder
@@ -77,22 +76,12 @@ def make_recorder(record: bool, sample_format: RecordFormat | None, relayed_only
     return SigmfRecorder((sample_format or RecordFormat.cf32).value, relayed_only)
 
 
-@contextmanager
-def run_progress(slots: int, out: Path) -> Iterator[Callable[[float], None]]:
-    """A progress bar, during which Ctrl-C and a plain kill end the run cleanly."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with progress_bar("slots", slots) as progress:
-            yield progress
-    except KeyboardInterrupt:
-        kept = (
-            f" The slots so far are kept; `hor report {out}` reads them."
-            if (out / "slots.csv").exists()
-            else ""
-        )
-        raise RunError(f"interrupted.{kept}") from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+def run_progress(slots: int, out: Path) -> AbstractContextManager[Callable[[float], None]]:
+    def advice() -> str:
+        has_log = (out / "slots.csv").exists()
+        return f"The slots so far are kept; `hor report {out}` reads them." if has_log else ""
+
+    return interruptible_progress("slots", slots, advice)
 
 
 def run_and_report(plan: "RunPlan", out: Path, as_json: bool, **options: Any) -> None:

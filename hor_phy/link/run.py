@@ -43,7 +43,7 @@ class ActiveRun:
         facts = stage.facts() | {"phy": _describe_phy(plan), "versions": {"gnuradio": require_gnuradio()}}
         if recorder:
             recorder.check(stage, out)
-        _warm_up(plan)
+        warm_up(plan)
         self.folder = RunFolder.create(out, plan, facts)
         self._writer = SlotWriter(self.folder.log_path)
         taps = [*taps, *([recorder.tap(self.folder)] if recorder else [])]
@@ -141,7 +141,7 @@ def _describe_phy(plan: RunPlan) -> dict[str, Any]:
     return {"name": phy.codec.name, **frame, **code, "required_snr": required_snr(phy.codec, phy.codewords)}
 
 
-def _warm_up(plan: RunPlan) -> None:
+def warm_up(plan: RunPlan) -> None:
     """Compile on two throw-away slots, so that no run is timed, and no radio waits, meanwhile."""
     from hor_phy.link.loopback import LoopbackGraph
 

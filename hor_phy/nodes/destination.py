@@ -18,6 +18,7 @@ from hor_phy.units import ratio_to_db, w_to_dbm
 
 class Destination(Node):
     def __init__(self, plan: RunPlan) -> None:
+        self.scenario = plan.scenario
         self._plan = plan
         self._phy = Phy(plan)
         self.warden = Warden(plan, self._phy)
@@ -27,7 +28,7 @@ class Destination(Node):
         if burst.kind == Kind.SOUNDING:
             yield from self._answer(burst, reception)
         elif burst.kind == Kind.RELAYED:
-            yield burst.entry("destination", **self._relayed(reception, burst.side.get("warden")))
+            yield burst.entry("destination", **self._relayed(burst, reception))
         else:
             data = reception.symbols("source", self._phy.frame.source_data)
             columns = self._direct(reception, data) if burst.kind == Kind.DIRECT else {"slot_error": True}
@@ -36,7 +37,7 @@ class Destination(Node):
     def _answer(self, burst: Burst, reception: Reception) -> Iterator[Output]:
         gain, noise_w = self._phy.estimate(reception, "source")
         snr = np.abs(gain) ** 2 / noise_w
-        strong = (snr >= self._plan.scenario.snr_threshold) & (self._plan.kind != "warden")
+        strong = (snr >= self.scenario.snr_threshold) & (self._plan.kind != "warden")
         bits = [protocol.STRONG_FEEDBACK if flag else protocol.WEAK_FEEDBACK for flag in strong]
         yield Message("feedback", burst.slots.tolist(), bits)
         yield burst.entry(
@@ -53,19 +54,15 @@ class Destination(Node):
         decoded = phy.codec.decode(codewords, gain.repeat(phy.codewords), noise_w.repeat(phy.codewords))
         return _outcome(decoded.payload.reshape(len(data), -1), decoded.crc_ok.reshape(len(data), -1))
 
-    def _relayed(self, reception: Reception, side: dict[str, Any] | None) -> dict[str, Any]:
-        phy, frame = self._phy, self._phy.frame
+    def _relayed(self, burst: Burst, reception: Reception) -> dict[str, Any]:
+        phy = self._phy
         pilots = Pilots.measure(phy, reception)
-        columns = self.warden.radiometers(reception, pilots, side)
+        columns = self.warden.radiometers(reception, pilots, burst.side.get("warden"))
         columns["destination_rx_dbm"] = w_to_dbm(columns["t_w"])
         if not phy.is_coded:
             return columns
 
-        # Noise and overlay together, which D cannot tell apart: what R's lone tail holds beyond its signal.
-        tail = slice(frame.relay_data.stop - max(reception.delay_symbols, 1), frame.relay_data.stop)
-        floor_w = np.maximum(
-            mean_power(reception.symbols("relay", tail)) - pilots.relay_w, pilots.noise_w / 2
-        )
+        floor_w = pilots.noise_w + self.warden.imputed_overlay_w(reception, pilots, burst.slots)
         combined = decode_successively(phy, reception, pilots)
         left_w = residual_w(phy, reception, combined)
         floor_w = np.where(np.isnan(left_w), floor_w, np.maximum(left_w, 1e-30))
@@ -73,8 +70,8 @@ class Destination(Node):
             columns
             | _outcome(combined.payload, combined.crc_ok)
             | {
-                "sinr_sd_db": ratio_to_db(pilots.source_w / floor_w),
                 "sinr_rd_db": ratio_to_db(pilots.relay_w / floor_w),
+                "floor_rise_db": ratio_to_db(floor_w / pilots.noise_w),
                 "cleared_codewords": combined.cleared.sum(axis=1),
                 "residual_ratio": self.warden.residual_ratio(left_w, pilots),
             }

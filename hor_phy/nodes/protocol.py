@@ -88,7 +88,7 @@ READY, NOT_READY = "1", "0"
 class Message:
     """The protocol's bits for several slots: `feedback` (D to S), `notice` (S to R), `readiness` (R to S)."""
 
-    topic: Literal["feedback", "notice", "readiness"]
+    topic: Literal["feedback", "notice", "readiness", "cue"]  # a cue passes between front ends only
     slots: list[int]
     bits: list[str]
 

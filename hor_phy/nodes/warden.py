@@ -1,12 +1,12 @@
 """The wardens at D. All three judge the same relayed slots."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from hor_phy.dsp.estimation import mean_power
-from hor_phy.dsp.randomness import random_bits, stream_key
+from hor_phy.dsp.randomness import random_bits, stream_key, uniform
 from hor_phy.dsp.reception import Reception
 from hor_phy.nodes.combining import Pilots
 from hor_phy.nodes.phy import Phy
@@ -17,7 +17,9 @@ from hor_phy.theory.detection import RadiometerModel
 class Warden:
     def __init__(self, plan: RunPlan, phy: Phy) -> None:
         self.scenario = plan.scenario
+        self.threshold_scale = 1.0
         self._phy = phy
+        self._imputation_key = stream_key(plan.seed, "destination imputation")
         self._is_gaussian = plan.waveform == "gaussian"
         self._power_variance = float(self._is_gaussian)  # of one symbol of unit mean power
         if phy.is_coded:
@@ -53,6 +55,23 @@ class Warden:
             "warden_unknown_gain": told.unknown_gain,
         }
 
+    def imputed_overlay_w(self, reception: Reception, pilots: Pilots, slots: np.ndarray) -> np.ndarray:
+        """The overlay's received power, for D's SINRs where nothing decodes: a draw from its posterior.
+
+        The evidence is the power of R's lone tail, over what its pilot accounts for. That difference as it
+        stands is too spread, and its posterior mean too narrow: either biases `top_receiver` by 3 to 6%.
+        """
+        frame, scenario = self._phy.frame, self.scenario
+        count = min(max(reception.delay_symbols, 1), frame.data_symbols)
+        tail = reception.symbols("relay", slice(frame.relay_data.stop - count, frame.relay_data.stop))
+        excess_w = mean_power(tail) - pilots.relay_w - pilots.noise_w
+        overlay_w = scenario.covert_ratio * pilots.relay_w
+        variance = _variance(pilots.noise_w + overlay_w / 2, [pilots.relay_w], self._power_variance) / count
+        variance += (2 * pilots.relay_w + pilots.noise_w / 2) * pilots.noise_w / frame.pilot_symbols
+        evidence = overlay_w * (excess_w - overlay_w / 2) / variance
+        posterior = special.expit(evidence + special.logit(scenario.covert_prior))
+        return overlay_w * (uniform(self._imputation_key, slots, 1)[:, 0] < posterior)
+
     def residual_ratio(self, residual_w: np.ndarray, pilots: Pilots) -> np.ndarray:
         """The cancelling warden's statistic: its estimate of P_Δ / P_R from what subtraction left."""
         scenario = self.scenario
@@ -60,9 +79,7 @@ class Warden:
         return (residual_w - noise_w) / pilots.relay_w
 
     def _judge(self, model: RadiometerModel, t_w: np.ndarray, prefix: str) -> dict[str, Any]:
-        # The best threshold is the one for Gaussian signals, which `hor threshold` gives by default.
-        rule = model if self.scenario.false_alarm_rate else replace(model, waveform="gaussian")
-        threshold_w = rule.chosen_threshold_w(self.scenario)
+        threshold_w = self.threshold_scale * model.warden_threshold_w(self.scenario)
         p_fa, p_md = model.errors(threshold_w)
         columns = {"threshold_w": threshold_w, "decision": t_w > threshold_w}
         columns |= {"p_fa_predicted": p_fa, "p_md_predicted": p_md}

@@ -35,6 +35,11 @@ class RowJoiner:
         self._flushed_at = time.monotonic()
         self.slots_done = 0
 
+    @property
+    def slots_reached(self) -> int:
+        """How far the part that is furthest ahead has got."""
+        return max(self._reached.values())
+
     def add(self, entry: Entry) -> None:
         stop = entry.first_slot + entry.count
         with self._lock:
@@ -80,14 +85,15 @@ class RowJoiner:
 class SlotWriter:
     """Unbuffered, so that a killed run loses at most part of its last row."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, names: Iterable[str] = COLUMNS) -> None:
+        self._names = list(names)
         self._path = path
         self._file = path.open("xb", buffering=0)
         self._is_broken = False
-        self._append(",".join(COLUMNS) + "\n")
+        self._append(",".join(self._names) + "\n")
 
     def write(self, rows: Rows) -> None:
-        cells = [_format(rows[name], form) for name, form in COLUMNS.items()]
+        cells = [_format(rows[name], COLUMNS[name]) for name in self._names]
         self._append("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
 
     def close(self) -> None:

@@ -50,7 +50,9 @@ def _draw_wardens(axes: Axes, analysis: Analysis) -> None:
     } or analysis.wardens
     _draw_comparisons(axes, [f"{name}\nwarden" for name in shown], list(shown.values()))
     axes.axhline(1, color=GREY, linestyle=":", label="a blind warden")
-    axes.set(title="Detection error", ylabel="$P_E = P_{FA} + P_{MD}$")
+    axes.set(
+        title="Detection error", ylabel="$P_E = P_{FA} + P_{MD}$", ylim=(0, max(1.08, axes.get_ylim()[1]))
+    )
 
 
 def figures_plot(analysis: Analysis) -> Figure:

@@ -46,7 +46,10 @@ def _finish_threshold_axis(figure: Figure, axes: Axes, validation: Validation, s
     for mark, colour in marks:
         axes.axvline(mark.threshold, color=colour, linestyle="--", linewidth=1.2, label=f"{mark.name} τ")
     places = [grid[0], grid[-1], *(mark.threshold for mark, _ in marks if mark.threshold / grid[0] > 0.1)]
-    axes.set_xscale("log" if grid[-1] / grid[0] > 30 else "linear")
+    if grid[-1] / grid[0] > 30:
+        axes.set_xscale("log")
+    else:
+        axes.ticklabel_format(axis="x", scilimits=(-2, 3))
     axes.set(xlabel=f"{symbol} ({validation.unit})", xlim=(min(places), min(max(places), 10 * grid[-1])))
     axes.set_ylim(bottom=0)
     figure.legend(loc="outside right center", frameon=False, fontsize=9)

@@ -1,0 +1,98 @@
+"""Intervals and verdicts, on logs whose truth is known."""
+
+import numpy as np
+import pytest
+
+from hor_phy.analysis.intervals import ErrorSum
+from hor_phy.analysis.link import LinkTally
+from hor_phy.analysis.predictions import predict_link
+from hor_phy.analysis.validation import GRID_STEP, Curves, StatisticTally, Validation, edges_around
+from hor_phy.analysis.verdict import Comparison
+from hor_phy.nodes.battery import Battery
+from hor_phy.nodes.protocol import Kind
+from hor_phy.plan import RunPlan
+from hor_phy.records.columns import COLUMNS
+from hor_phy.scenario import Scenario
+from hor_phy.theory.tally import Share
+
+
+@pytest.mark.parametrize(
+    ("measured", "predicted", "band", "verdict"),
+    [
+        (Share(210, 10_000), 0.02, None, "agrees"),
+        (Share(300, 10_000), 0.02, None, "disagrees"),
+        (Share(300, 10_000), 0.02, (0.01, 0.03), "agrees"),
+        (Share(300, 10_000, inflation=9), 0.02, None, "agrees"),
+        (Share(0, 10_000), 0.02, None, "disagrees"),
+        (Share(3, 100), 0.02, None, "too few events"),
+        (Share(0, 0), 0.02, None, "too few events"),
+    ],
+)
+def test_verdicts(measured, predicted, band, verdict):
+    assert Comparison(measured, predicted, band).verdict == verdict
+
+
+def test_the_interval_of_p_e_covers():
+    random = np.random.default_rng(1)
+    intervals = [
+        ErrorSum(Share(random.binomial(200, 0.3), 200), Share(random.binomial(100, 0.05), 100)).interval()
+        for _ in range(2000)
+    ]
+    assert np.mean([low <= 0.35 <= high for low, high in intervals]) == pytest.approx(0.95, abs=0.02)
+
+
+def battery_rows(scenario, slots, random):
+    """A log's battery columns, from gains alone. The scenario has no self-interference."""
+    battery, rows = Battery(scenario), {name: np.zeros(slots) for name in COLUMNS}
+    harvested_j = scenario.harvested_w(scenario.source_power_w * random.exponential(1 / 513, slots))
+    weak = np.flatnonzero(random.exponential(scenario.source_power_w / 3376, slots) < 1e-9)
+    pieces, start = [], 0
+    for slot in weak:
+        pieces.append(battery.charge(harvested_j[start:slot]))
+        start = slot
+        if battery.is_ready():
+            pieces.append(battery.forward(scenario.power_split * harvested_j[[slot]]))
+            start = slot + 1
+    pieces.append(battery.charge(harvested_j[start:]))
+    rows["case"][:] = Kind.DIRECT
+    return rows | {name: np.concatenate([piece[name] for piece in pieces]) * 1.0 for name in pieces[0]}
+
+
+def test_the_interval_of_p_ready_covers_despite_the_batterys_memory():
+    scenario, random = Scenario(si_residual=0), np.random.default_rng(1)
+    prediction = predict_link(RunPlan(scenario=scenario, slots=1), 1.3)
+    covered, naive = [], []
+    for _ in range(150):
+        tally = LinkTally(scenario)
+        tally.add(battery_rows(scenario, 5000, random))
+        figure = tally.compare(prediction)["p_ready"]
+        for results, share in ((covered, figure.measured), (naive, figure.measured + Share(0, 0))):
+            low, high = share.interval()
+            results.append(low <= figure.predicted <= high)
+    assert np.mean(covered) > 0.89
+    assert np.mean(naive) < 0.7
+
+
+def test_calibration_uncertainty_gives_each_figure_a_band():
+    plan = RunPlan(scenario=Scenario(), slots=1, uncertainty_db={"gain_sd_db": 0.2, "relay_power_dbm": 0.1})
+    prediction = predict_link(plan, 1.3)
+    shifted = Scenario().with_values(gain_sd_db=10 * np.log10(1 / 3376) - 1.96 * 0.2)
+    worst = predict_link(RunPlan(scenario=shifted, slots=1), 1.3).values["top"]
+    assert prediction.bands["top"][1] == pytest.approx(worst, rel=0.01)
+    assert all(low < prediction.values[name] < high for name, (low, high) in prediction.bands.items())
+    assert len(prediction.bands) == 4
+
+
+def test_the_band_holds_the_right_law_and_not_a_wrong_one():
+    random = np.random.default_rng(1)
+    covert, half = np.arange(40_000) % 2, np.arange(40_000) // 2 % 2
+    values = random.exponential(1.0 + covert)
+    tally = StatisticTally(edges_around(values[:4000]))
+    tally.add(values, covert, half)
+    grid, validation = tally.edges[::GRID_STEP], Validation(tally, "W")
+    right, wrong = (Curves("", np.exp(-grid), 1 - np.exp(-grid / mean)) for mean in (2, 2.2))
+    assert validation.band_used(right) < 1 < validation.band_used(wrong)
+    best = validation.empirical_best()
+    assert best.threshold == pytest.approx(2 * np.log(2), rel=0.25)
+    assert best.result.measured.trials == 20_000
+    assert best.result.measured.value == pytest.approx(0.75, abs=0.02)
