@@ -1,0 +1,56 @@
+"""`hor tradeoff`."""
+
+from typing import Annotated
+
+import typer
+
+from hor_phy.cli.common import (
+    AsJson,
+    Assignments,
+    ScenarioFile,
+    Seed,
+    interruptible_progress,
+    print_json,
+    print_table,
+)
+from hor_phy.cli.running import Out
+from hor_phy.errors import InputError
+
+
+def command(
+    scenario_file: ScenarioFile = None,
+    assignments: Assignments = None,
+    ratios: Annotated[
+        str, typer.Option(metavar="A,B,C", help="The values of covert_ratio; up to 100.")
+    ] = "0,0.01,0.02,0.05,0.1,0.2,0.5,1",
+    trials: Annotated[
+        int,
+        typer.Option(min=1, max=1_000_000, metavar="N", help="The wardens' trials under each hypothesis."),
+    ] = 2000,
+    slots: Annotated[
+        int, typer.Option(metavar="N", help="Slots of the whole link, for the outage.")
+    ] = 20_000,
+    seed: Seed = 0,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Plot each warden's P_E, covert throughput and outage against covert_ratio."""
+    from hor_phy.experiments.covertness import measure_tradeoff
+    from hor_phy.report.tradeoff import tradeoff_table, write_tradeoff_report
+    from hor_phy.scenario import load_scenario
+    from hor_phy.textfiles import dated_folder, read_json
+
+    try:
+        values = sorted({float(text) for text in ratios.split(",")})
+    except ValueError:
+        raise InputError(f"--ratios {ratios}: expected numbers with commas between them") from None
+    scenario, folder = load_scenario(scenario_file, assignments or ()), out or dated_folder("tradeoff")
+    advice = f"The ratios that were finished are in {folder}."
+    with interruptible_progress("ratios", len(values), lambda: advice) as progress:
+        points = measure_tradeoff(scenario, values, trials, slots, seed, folder, progress)
+    report = write_tradeoff_report(points, folder)
+    if as_json:
+        print_json(read_json(folder / "summary.json"))
+    else:
+        print_table(*tradeoff_table(points))
+        print(f"\nReport: {report}")
