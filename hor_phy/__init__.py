@@ -1,3 +1,45 @@
-"""An SDR testbed for the harvest-and-opportunistically-relay (HOR) protocol."""
+"""An SDR testbed for the harvest-and-opportunistically-relay (HOR) protocol.
+
+The names in `__all__` are the public API, which docs/python.md describes. The modules are internal.
+"""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hor_phy.api import Run, load_run, predict, run
+    from hor_phy.errors import HorError, HorWarning, InputError, RunError
+    from hor_phy.experiments.sweeps import Sweep, sweep
+    from hor_phy.scenario import Scenario, load_scenario
 
 __version__ = "0.1.0"
+__all__ = [
+    "HorError",
+    "HorWarning",
+    "InputError",
+    "Run",
+    "RunError",
+    "Scenario",
+    "Sweep",
+    "load_run",
+    "load_scenario",
+    "predict",
+    "run",
+    "sweep",
+]
+
+# GNU Radio logs to standard output unless told otherwise before its import, which would spoil --json.
+os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+
+
+def __getattr__(name: str) -> Any:
+    """Each name is imported at its first use, so that `hor --help` need not wait for NumPy."""
+    for module in ("errors", "scenario", "api", "experiments.sweeps") if name in __all__ else ():
+        if (found := getattr(importlib.import_module(f"hor_phy.{module}"), name, None)) is not None:
+            return found
+    raise AttributeError(f"module 'hor_phy' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
