@@ -1,0 +1,90 @@
+"""The flowgraphs as a user meets them: `hor companion`, then grcc, then the generated program."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from hor_phy.blocks.install import DEFINITIONS
+from hor_phy.link.run import run_plan
+from hor_phy.plan import RunPlan
+from hor_phy.scenario import Scenario
+
+DRIVE_THE_WINDOW = """
+import json, time
+from PyQt5 import Qt
+from hor_live_link import hor_live_link
+
+application = Qt.QApplication([])
+window = hor_live_link()
+window.start()
+window.show()
+
+def figures():
+    while not window.hor_run.session.error and window.hor_run.refresh()["top"].measured.trials < 400:
+        application.processEvents()
+        time.sleep(0.02)
+    window.dashboard.refresh()
+    assert "top_receiver" in window.dashboard.figures.text(), window.dashboard.figures.text()
+    return window.hor_run.refresh()
+
+before = figures()["top"].figure()
+window.set_source_power_dbm(-20)
+print(json.dumps([before, figures()["top"].figure()]))
+window.stop()
+window.wait()
+"""
+
+
+@pytest.fixture(scope="module")
+def compile_flowgraph(hor, tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "GRC_"))}
+    environment["HOME"] = str(home)
+    hor("companion", "--flowgraphs", home / "flowgraphs", env=environment)
+
+    def compiled(name):
+        command = ["grcc", "-o", home, home / "flowgraphs" / f"{name}.grc"]
+        subprocess.run(command, env=environment, check=True, capture_output=True)
+        return home
+
+    return compiled
+
+
+def test_the_loopback_flowgraph_gives_the_log_of_hor_run(compile_flowgraph, tmp_path):
+    program = compile_flowgraph("loopback") / "hor_loopback.py"
+    # Companion would start it with GNU Radio's own Python, which knows nothing of this installation.
+    base_python = os.path.realpath(sys.executable)
+    subprocess.run(
+        [base_python, program, "--slots", "300", "--out", tmp_path / "grc"], check=True, cwd=tmp_path
+    )
+    direct = run_plan(RunPlan(scenario=Scenario(), slots=300, seed=1), tmp_path / "direct")
+    assert (tmp_path / "grc" / "slots.csv").read_bytes() == direct.log_path.read_bytes()
+    assert (tmp_path / "grc" / "report.html").exists()
+
+
+def test_a_slider_of_the_live_window_moves_measurement_and_prediction(compile_flowgraph):
+    done = subprocess.run(
+        [sys.executable, "-c", DRIVE_THE_WINDOW],
+        cwd=compile_flowgraph("live"),
+        env=os.environ | {"QT_QPA_PLATFORM": "offscreen"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    before, after = json.loads(done.stdout.splitlines()[-1])
+    assert [before["predicted"], after["predicted"]] == pytest.approx([0.0211, 0.2865], abs=1e-4)
+    assert before["measured"] < 0.06
+    assert after["measured"] == pytest.approx(0.2865, abs=0.1)
+
+
+@pytest.mark.parametrize("path", sorted(DEFINITIONS.iterdir()), ids=lambda path: path.name)
+def test_every_block_has_help_and_typed_parameters_under_one_category(path):
+    block = yaml.safe_load(path.read_text(encoding="utf-8"))
+    assert path.name == f"{block['id']}.block.yml"
+    assert block["category"] == "[HOR]"
+    assert len(block["documentation"]) > 80
+    assert all("dtype" in parameter for parameter in block["parameters"])
