@@ -43,7 +43,7 @@ class Session:
         self.plan = plan
         self.folder = folder
         self.taps = list(taps)
-        self.nodes: dict[str, Any] = {}  # by name, as their blocks are made
+        self.stations: list[tuple[str, Any]] = []  # the blocks and their names, as they are made
         self.rows = RowJoiner(parts, plan.slots, deliver)
         self.ended = threading.Event()
         self.error: HorError | None = None
@@ -51,6 +51,10 @@ class Session:
         self._on_end: list[Callable[[], None]] = []
         self._started_at: float | None = None
         self._active_at = time.monotonic()
+
+    @property
+    def nodes(self) -> dict[str, Any]:
+        return {name: station.node for name, station in self.stations}
 
     @property
     def wall_time_s(self) -> float:

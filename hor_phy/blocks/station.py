@@ -49,7 +49,7 @@ class Station(gr.hier_block2):
         size = gr.sizeof_gr_complex
         signatures = (gr.io_signature(count, count, size if count else 0) for count in (inputs, outputs))
         super().__init__(name, *signatures)
-        self.node = session.nodes[name] = node
+        self.node = node
         self._session = session
         self._name = name
         self._lock = threading.Lock()
@@ -66,6 +66,7 @@ class Station(gr.hier_block2):
         self.msg_connect(self, CONTROL_IN, self._control, CONTROL_IN)
         self.msg_connect(self._control, CONTROL_OUT, self, CONTROL_OUT)
         session.at_end(self._control.finish)
+        session.stations.append((name, self))
 
     def _hear(self, port: int, burst: Burst) -> None:
         if port == 0:  # later inputs close loops, and must never wait

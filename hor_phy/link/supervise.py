@@ -20,10 +20,10 @@ def supervise(graph: Any, session: Session, on_tick: Callable[[], None] = lambda
             on_tick()
     finally:
         session.end()
-        _stop(graph)
+        _stop(graph, session)
 
 
-def _stop(graph: Any) -> None:
+def _stop(graph: Any, session: Session) -> None:
     def stop_and_wait() -> None:
         graph.stop()
         graph.wait()
@@ -34,3 +34,7 @@ def _stop(graph: Any) -> None:
     if stopper.is_alive():
         # A block is stuck. Destroying its graph would wait for it, so the graph is never freed.
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(graph))
+        return
+    # A hierarchical block that is wired to its own ports holds itself, and so its buffers, for ever.
+    for block in (graph, *(station for _, station in session.stations)):
+        block.disconnect_all()

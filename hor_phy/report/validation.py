@@ -46,13 +46,17 @@ def _finish_threshold_axis(figure: Figure, axes: Axes, validation: Validation, s
     for mark, colour in marks:
         axes.axvline(mark.threshold, color=colour, linestyle="--", linewidth=1.2, label=f"{mark.name} τ")
     places = [grid[0], grid[-1], *(mark.threshold for mark, _ in marks if mark.threshold / grid[0] > 0.1)]
-    if grid[-1] / grid[0] > 30:
+    if _is_wide(grid):
         axes.set_xscale("log")
     else:
         axes.ticklabel_format(axis="x", scilimits=(-2, 3))
     axes.set(xlabel=f"{symbol} ({validation.unit})", xlim=(min(places), min(max(places), 10 * grid[-1])))
     axes.set_ylim(bottom=0)
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
+
+
+def _is_wide(grid: np.ndarray) -> bool:
+    return bool(grid[-1] / grid[0] > 30)
 
 
 def _short(name: str) -> str:
@@ -63,13 +67,15 @@ def _histograms(validation: Validation) -> Figure:
     figure, axes = new_figure(size_in=(9.0, 3.8))
     grid = validation.grid
     p_fa, p_md = (curve[::GRID_STEP] for curve in validation.tally.error_curves())
+    is_wide = _is_wide(grid)
+    places = 10 * np.log10(grid) if is_wide else grid
     coarse = slice(None, None, 2 if validation.tally.trials(False) >= 2000 else 4)
     for label, colour, below in (("H0", BLUE, 1 - p_fa), ("H1", ORANGE, p_md)):
-        density = np.diff(below[coarse]) / np.diff(grid[coarse])
+        density = np.diff(below[coarse]) / np.diff(places[coarse])
         axes.stairs(density, grid[coarse], fill=True, color=colour, alpha=0.35, label=f"{label} measured")
     for curves, line in zip(validation.predictions, _LINES, strict=False):
         for label, colour, below in (("H0", BLUE, 1 - curves.p_fa), ("H1", ORANGE, curves.p_md)):
-            density = np.diff(below) / np.diff(grid)
+            density = np.diff(below) / np.diff(places)
             axes.plot(
                 (grid[1:] + grid[:-1]) / 2,
                 density,
@@ -77,7 +83,7 @@ def _histograms(validation: Validation) -> Figure:
                 color=colour,
                 label=f"{label}, {_short(curves.name)}",
             )
-    axes.set_ylabel("probability density")
+    axes.set_ylabel("probability per dB" if is_wide else "probability density")
     _finish_threshold_axis(figure, axes, validation, "T")
     return figure
 

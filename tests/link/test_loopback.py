@@ -1,5 +1,8 @@
 """The whole link through GNU Radio: it agrees with theory, and its figures come from samples."""
 
+import gc
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -176,3 +179,13 @@ def test_an_exception_in_a_block_ends_the_run_with_a_message(tmp_path, node):
 def test_a_stall_ends_the_run_with_a_message(tmp_path):
     with pytest.raises(RunError, match="nothing moved"):
         short_run(tmp_path, "run", tampered("relay", swallow))
+
+
+def test_a_finished_run_gives_back_its_stream_buffers(tmp_path):
+    def shared_mappings_after(name):
+        short_run(tmp_path, name, slots=5)
+        gc.collect()
+        return Path("/proc/self/maps").read_text().count("rw-s")
+
+    first = shared_mappings_after("first")
+    assert max(shared_mappings_after(name) for name in "abc") <= first
