@@ -1,5 +1,6 @@
 """`hor optimise`."""
 
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -21,8 +22,11 @@ def command(
     """Find the power_split, energy_threshold and snr_threshold of least predicted outage."""
     from hor_phy.experiments.optimise import optimise, warden_samples
     from hor_phy.scenario import load_scenario
+    from hor_phy.theory.outage import has_closed_form
 
     scenario = load_scenario(scenario_file, assignments or ())
+    if epsilon is not None or not has_closed_form(scenario):
+        print("Searching; this can take a minute.", file=sys.stderr)
     start, best = optimise(scenario, figure, epsilon)
     before, after = _figures(start, figure), _figures(best, figure)
     if as_json:

@@ -1,16 +1,15 @@
 """`hor sweep`."""
 
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from hor_phy.cli import running
-from hor_phy.cli.common import AsJson, Assignments, print_json, progress_bar
-from hor_phy.errors import RunError
+from hor_phy.cli.common import AsJson, Assignments, interruptible_progress, print_json
+from hor_phy.errors import InputError
 
 Engines = Annotated[
     list[str] | None,
@@ -90,6 +89,8 @@ def command(
     from hor_phy.scenario import parse_assignments
     from hor_phy.textfiles import dated_folder
 
+    if not (experiment or vary or engine):
+        raise InputError("nothing to sweep: give an experiment file, or --vary KEY=A,B,C")
     sampling = _given(precision=precision, errors=errors, max_slots=max_slots, weighting=weighting)
     changes = _given(figure=figure, seed=seed, engines=",".join(engine) if engine else None) | {
         "scenario": parse_assignments(assignments or ()),
@@ -108,19 +109,10 @@ def _given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-@contextmanager
-def sweep_progress(points: int, out: Path) -> Iterator[Callable[[float], None]]:
-    """A progress bar, during which Ctrl-C and a plain kill say how to resume."""
+def sweep_progress(points: int, out: Path) -> AbstractContextManager[Callable[[float], None]]:
     from hor_phy.experiments.sweeps import how_to_resume
 
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with progress_bar("points", points) as progress:
-            yield progress
-    except KeyboardInterrupt:
-        raise RunError(f"interrupted. {how_to_resume(out)}") from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    return interruptible_progress("points", points, lambda: how_to_resume(out))
 
 
 def print_outcome(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from hor_phy.scenario import Scenario
@@ -61,6 +62,7 @@ def judge(claim: Claim, scenario: Scenario, variant: str) -> Finding:
     return Finding(verdict, holds_for, [float(value) for _, value in outcomes])
 
 
+@cache
 def judge_claims() -> list[Judgement]:
     """On the paper's scenario."""
     from hor_phy.experiments import detection_claims, outage_claims

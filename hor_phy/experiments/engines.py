@@ -54,7 +54,6 @@ def _evaluate(point: Point) -> Result:
     try:
         result = _study(point.figure).evaluate(point)
     except HorError as error:
-        place = ", ".join([point.engine, *(f"{key} = {value}" for key, value in point.values.items())])
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(f"{point.place}: {error}") from None
     seed = {} if point.engine == "theory" else {"seed": point.seed}
     return Result([point.values | {"engine": point.engine} | row | seed for row in result.rows], result.trace)

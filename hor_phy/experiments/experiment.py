@@ -209,6 +209,11 @@ def _read(path: Path) -> Experiment:
         raise InputError(f"{path}: {key} belongs under [scenario] or [vary]")
     if isinstance(settings.get("scenario"), dict):
         settings["scenario"] = Scenario.checked(settings["scenario"], path)
+    vary = settings.get("vary")
+    if isinstance(vary, dict) and isinstance(vary.get("rectifier"), list):
+        vary["rectifier"] = [
+            name if name == "none" else str(path.parent / str(name)) for name in vary["rectifier"]
+        ]
     flowgraph = settings.get("flowgraph")
     for key in ("bench", "calibration") if isinstance(flowgraph, dict) else ():
         beside = path.parent / str(settings["flowgraph"].get(key, ""))

@@ -17,6 +17,7 @@ from hor_phy.errors import InputError, RunError
 from hor_phy.experiments.engines import columns
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.points import Result, Row
+from hor_phy.rectifier import load_rectifier
 from hor_phy.textfiles import make_new_folder, read_json, replace_text, to_json
 
 FORMAT = 1
@@ -113,6 +114,8 @@ def _identity(experiment: Experiment) -> dict[str, Any]:
         from hor_phy.radios.bench import load_bench
 
         identity["bench"] = load_bench(experiment.flowgraph.bench).to_dict()
+    if names := [str(name) for name in experiment.vary.get("rectifier", ()) if name is not None]:
+        identity["rectifiers"] = {name: load_rectifier(Path(name)).model_dump(mode="json") for name in names}
     return identity
 
 

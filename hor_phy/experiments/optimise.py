@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
 
 from hor_phy.errors import InputError
 from hor_phy.experiments.detection_study import DEFAULT_SAMPLES
@@ -23,7 +25,8 @@ from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
 FIGURES = ("top", "top_receiver", "slot_error_rate")
 KEYS = ("snr_threshold", "energy_threshold", "power_split")
 MAX_LEVELS = 500
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 12
+_LEAST_ENERGY_THRESHOLD = 1e-6
 
 Choice = tuple[float, ...]  # a value for each of KEYS
 
@@ -53,9 +56,10 @@ def optimise(scenario: Scenario, figure: str, epsilon: float | None = None) -> t
         raise InputError(
             f"battery_levels = {scenario.battery_levels}: the search takes {MAX_LEVELS} at most, or inf"
         )
-    search = _Search(scenario, figure, 0.0 if epsilon is None else 1.0 - epsilon)
+    search = _Search(scenario, figure)
     start = tuple(float(getattr(scenario, key)) for key in KEYS)
-    best = search.candidate(search.run(start))
+    choice = search.run(start)
+    best = search.candidate(choice if epsilon is None else search.run_covertly(choice, 1.0 - epsilon))
     if epsilon is not None and best.p_e < 1 - epsilon:
         raise InputError(
             f"epsilon = {epsilon}: these keys take P_E no higher than {best.p_e:.4f}; lower covert_ratio, "
@@ -75,8 +79,10 @@ def warden_samples(scenario: Scenario) -> int:
 
 
 class _Search:
-    def __init__(self, scenario: Scenario, figure: str, least_p_e: float) -> None:
-        self._scenario, self._least_p_e = scenario, least_p_e
+    def __init__(self, scenario: Scenario, figure: str) -> None:
+        self._scenario = scenario
+        self._least_p_e = 0.0
+        self._limit: PchipInterpolator | None = None  # ln of the highest energy threshold, by ln(1 + γ_th)
         self._scored = with_real_code(scenario) if figure == "slot_error_rate" else scenario
         self._name = "top" if figure == "top" else "top_receiver"
         self._samples = warden_samples(scenario)
@@ -106,38 +112,80 @@ class _Search:
             best = self._descend(better)
         return best
 
+    def run_covertly(self, start: Choice, least_p_e: float) -> Choice:
+        if self._p_e(start) >= least_p_e:
+            return start
+        if self._scenario.relay_power_dbm is not None:  # only γ_th moves P_E
+            self._least_p_e = least_p_e
+            return self.run(start)
+        # P_E is slow to compute, and limits R's power. So that limit is found at a few γ_th and interpolated.
+        snrs = self._grid(0)[[0, 2, 5, 8, 9, 10, 11, 12]]
+        limits = [self._highest_energy_threshold(snr, least_p_e) for snr in snrs.tolist()]
+        self._limit = PchipInterpolator(np.log1p(snrs), np.log(limits))
+        snr, energy, split = self.run(self._within_limit((self._scored.required_snr, *start[1:])))
+        exact = self._highest_energy_threshold(snr, least_p_e)
+        choices = [(snr, min(energy, exact), split), (snr, exact, split)]
+        return min(choices, key=self._value)
+
     def _descend(self, best: Choice) -> Choice:
         for _ in range(_MOST_ROUNDS):
             before = best
             for axis in (1, 2, 0):
                 best = self._along(best, axis)
-            if abs(self._value(best) - self._value(before)) <= 1e-6 * self._value(best):
+            if abs(self._value(best) - self._value(before)) <= 1e-5 * self._value(best):
                 break
         return best
 
     def _along(self, best: Choice, axis: int) -> Choice:
         grid = self._grid(axis)
         for _ in range(1 + self._zooms):
-            line = ((*best[:axis], float(f"{value:.6g}"), *best[axis + 1 :]) for value in grid)
+            line = [(*best[:axis], float(f"{value:.6g}"), *best[axis + 1 :]) for value in grid]
+            if self._limit is not None and KEYS[axis] == "snr_threshold":
+                # A higher γ_th lets R send harder at the same P_E, so at the limit the two move together.
+                line += [(snr, 1.0, split) for snr, _, split in line]
             best = self._pick([best, *line])
             below, above = grid[grid < best[axis] * (1 - 1e-5)], grid[grid > best[axis] * (1 + 1e-5)]
             low, high = below[-1] if len(below) else best[axis], above[0] if len(above) else best[axis]
             grid = np.union1d(np.linspace(low, best[axis], 4), np.linspace(best[axis], high, 4))
         return best
 
+    def _within_limit(self, choice: Choice) -> Choice:
+        if self._limit is None:
+            return choice
+        snr, energy, split = choice
+        highest = math.exp(self._limit(min(math.log1p(snr), self._limit.x[-1])))
+        return snr, min(energy, max(float(f"{highest:.6g}"), _LEAST_ENERGY_THRESHOLD)), split
+
+    def _highest_energy_threshold(self, snr: float, least_p_e: float) -> float:
+        def threshold(log: float) -> float:
+            return float(f"{math.exp(log):.6g}")
+
+        def slack(log: float) -> float:
+            return self._p_e((snr, threshold(log), 0.0)) - least_p_e
+
+        lowest = math.log(_LEAST_ENERGY_THRESHOLD)
+        if slack(0.0) >= 0:
+            return 1.0
+        root = brentq(slack, lowest, 0.0, xtol=1e-3) if slack(lowest) > 0 else lowest
+        return threshold(max(root - 1e-3, lowest))
+
     def _grid(self, axis: int) -> np.ndarray:
         if KEYS[axis] == "snr_threshold":
-            return self._scored.required_snr * np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.4, 2, 4, 10])
+            return self._scored.required_snr * np.array(
+                [0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.4, 2, 4, 10, 30, 100]
+            )
         if KEYS[axis] == "power_split":
             return np.array([0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.97, 0.99, 1])
         levels = 25 if self._scenario.continuous_battery else self._scenario.battery_levels
         teeth = np.unique(np.ceil(np.linspace(0, levels, 51)[1:] - 1e-9)) / levels
         # Rounded down to the six digits that are printed, so that each stays on its own level.
-        return np.union1d(np.geomspace(1e-6, teeth[0], 7)[:-1], np.floor(teeth * 1e6 + 1e-3) / 1e6)
+        return np.union1d(
+            np.geomspace(_LEAST_ENERGY_THRESHOLD, teeth[0], 7)[:-1], np.floor(teeth * 1e6 + 1e-3) / 1e6
+        )
 
     def _pick(self, choices: Iterable[Choice]) -> Choice:
         """The least outage among those that are covert enough; failing that, the most covert."""
-        ranked = sorted(choices, key=self._value)
+        ranked = sorted(map(self._within_limit, choices), key=self._value)
         allowed = (choice for choice in ranked if not self._least_p_e or self._p_e(choice) >= self._least_p_e)
         return next(allowed, None) or max(ranked, key=self._p_e)
 

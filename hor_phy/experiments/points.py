@@ -33,6 +33,10 @@ class Point:
     def bench(self) -> str:
         return self.sampling.bench if isinstance(self.sampling, FlowgraphSampling) else "loopback"
 
+    @property
+    def place(self) -> str:
+        return ", ".join([self.engine, *(f"{key} = {value}" for key, value in self.values.items())])
+
     def stopping_rule(self, figure: str) -> StoppingRule:
         sampling = self.sampling
         return StoppingRule(sampling.max_slots, sampling.precision or None, sampling.errors, figure)

@@ -38,7 +38,7 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
             shown += [row] * (len(shown) < _MAX_TABLE_ROWS)
     coverage = {engine: (covered[engine], count) for engine, count in intervals.items()}
 
-    page = Page(folder.path, experiment.title or f"{experiment.figure} against {', '.join(experiment.vary)}")
+    page = Page(folder.path, experiment.title or " against ".join([experiment.figure, *experiment.vary][:2]))
     for paragraph in paragraphs(experiment):
         page.text(paragraph)
     page.plot("figure", draw_sweep(experiment, folder.results()), CAPTION)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import HorWarning, InputError, RunError
+from hor_phy.errors import HorWarning, RunError
 from hor_phy.experiments import engines
 from hor_phy.experiments.experiment import Experiment, load_experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.points import Row, points_of
 from hor_phy.experiments.workers import Workers
+from hor_phy.scenario import rectifier_notice
 
 Progress = Callable[[int], None]
 
@@ -60,10 +61,14 @@ def sweep(
 
 def check_experiment(experiment: Experiment) -> None:
     """Refuse a bad point now, and not an hour into the sweep."""
-    if not experiment.vary and experiment.figure != "battery":
-        raise InputError("nothing to sweep: give an experiment file or --vary KEY=A,B,C")
+    first_notice, notices = "", 0
     for point in points_of(experiment):
         engines.check(point)
+        if notice := rectifier_notice(point.scenario):
+            first_notice, notices = first_notice or f"{point.place}: {notice}", notices + 1
+    if notices:
+        message = f"at {notices:,} of {experiment.points:,} points, first at {first_notice}"
+        warnings.warn(message, HorWarning, stacklevel=3)
     if experiment.figure != "p_e" and (idle := sorted(_WARDEN_KEYS & experiment.vary.keys())):
         message = f"{', '.join(idle)} can change only the figure p_e, and this sweep's is {experiment.figure}"
         warnings.warn(message, HorWarning, stacklevel=3)

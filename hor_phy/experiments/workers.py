@@ -20,7 +20,10 @@ MAX_WORKERS = 512
 _QUICK_BATCH = 100
 _QUICK_POINTS_AT_HOME = 1500  # fewer are done before a worker has started
 _CONNECT_S = 20
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e9",  # its default takes loading GNU Radio and Numba for a leak
+}
 
 
 class Workers(ExitStack):
@@ -78,7 +81,7 @@ class Workers(ExitStack):
             import loky
 
             self._executor = pool = loky.ProcessPoolExecutor(
-                self._slots(), initializer=_serve_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                self._slots(), initializer=_serve_parent, initargs=(os.getpid(),), env=_ENVIRONMENT
             )
             self.callback(pool.shutdown, kill_workers=True)
         return self._executor

@@ -72,7 +72,7 @@ def _level_steps(
     scenario: Scenario, law: _InputLaw, levels_per_w: float, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The inputs at which the levels gained change, and the levels before, between and after them."""
-    if getattr(scenario, "rectifier", None) is None:
+    if scenario.rectifier is None:
         slope = max(scenario.harvested_w(1.0) * levels_per_w, 1e-150)
         return np.arange(1, most + 1) / slope, np.arange(most + 1)
 

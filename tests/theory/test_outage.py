@@ -139,3 +139,15 @@ def test_any_scenario_gives_probabilities(values):
     assert (outage.stationary >= 0).all()
     assert outage.stationary.sum() == pytest.approx(1)
     assert outage.top <= outage.top_receiver * (1 + 1e-6) + 1e-15
+
+
+def test_a_flat_rectifier_curve_is_a_constant_efficiency():
+    flat = Scenario(rectifier={"input_dbm": [-100, 20], "efficiency": [0.4, 0.4]})
+    assert stationary_law(flat) == pytest.approx(stationary_law(Scenario()), rel=1e-8)
+
+
+@pytest.mark.parametrize("values", [{}, {"power_split": 0.9, "snr_threshold": 10}])
+def test_chain_and_simulation_follow_a_rectifier_whose_output_falls_again(values):
+    curve = {"input_dbm": [-40, -37, -35, -33, -30], "efficiency": [0.3, 0.7, 0.3, 0.02, 0.1]}
+    curved = assert_simulation_agrees(Scenario(rectifier=curve, **values))
+    assert abs(curved.p_ready / predict_outage(Scenario(**values)).p_ready - 1) > 0.02
