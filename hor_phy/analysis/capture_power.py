@@ -85,8 +85,12 @@ class PowerMeter:
     @property
     def white_samples(self) -> float:
         """The shape of the Gamma law of a window's power in white Gaussian noise: the textbook's n."""
-        share = self._filter.independent_share if self._filter else self.capture.datatype.parts / 2
-        return max(self.reading.window * share, 1.0 if self._filter else 0.5)
+        window = self.reading.window
+        return (
+            self._filter.independent_samples(window)
+            if self._filter
+            else window * self.capture.datatype.parts / 2
+        )
 
     def windows(self, progress: Progress = lambda share: None) -> Iterator[Windows]:
         passes, done = 1 + self.reading.remove_dc, 0

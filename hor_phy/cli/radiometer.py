@@ -170,6 +170,7 @@ def _study_noise(analysis: "CaptureAnalysis", other: "PowerMeter", rate: float, 
     if is_h1:
         with _bar("H1", other) as progress:
             powers = other.kept_powers(progress)
+        analysis.h1_name = other.capture.name
         analysis.validation = validate_captures(analysis.noise, other.capture.name, powers, analysis.levels)
 
 

@@ -4,10 +4,11 @@ import math
 
 import numba
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hor_phy.errors import InputError
 
-MAX_TAPS = 1 << 16
+NARROWEST_BAND = 1280
 _STOP_BAND_DB = 80.0
 _TRANSITION_SHARE = 0.1
 
@@ -40,26 +41,36 @@ class BandFilter:
     """
 
     def __init__(self, low: float, high: float, is_complex: bool) -> None:
-        from scipy import signal
-
         width = high - low
-        if width * MAX_TAPS * _TRANSITION_SHARE < 5.1:
-            raise InputError("--band: narrower than 1/1280 of the sample rate; decimate the capture first")
-        count, beta = signal.kaiserord(_STOP_BAND_DB, 2 * _TRANSITION_SHARE * width)
-        self.margin = count // 2
+        if width < 1 / NARROWEST_BAND:
+            raise InputError(
+                f"--band: narrower than 1/{NARROWEST_BAND} of the sample rate; decimate the capture first"
+            )
+        # Kaiser's formulas. Importing scipy.signal for them would take 40 MB.
+        self.margin = math.ceil((_STOP_BAND_DB - 7.95) / (2.285 * 4 * math.pi * _TRANSITION_SHARE * width))
         times = np.arange(-self.margin, self.margin + 1)
-        taps = width * np.sinc(width * times) * np.kaiser(len(times), beta)
-        taps = taps * np.exp(1j * np.pi * (low + high) * times)
+        taps = width * np.sinc(width * times) * np.kaiser(len(times), 0.1102 * (_STOP_BAND_DB - 8.7))
+        self._size = 1 << (2 * len(times) + 1024).bit_length()
+        response = np.fft.fft(taps * np.exp(1j * np.pi * (low + high) * times), self._size)
         # Half of a real signal's power lies at the negative frequencies.
-        self._taps = taps if is_complex else taps * math.sqrt(2)
-        self._convolve = signal.oaconvolve
-        response = np.abs(np.fft.fft(taps, 8 * len(taps))) ** 2
-        self.independent_share = float(response.mean() ** 2 / np.mean(response**2))
+        self._response = response if is_complex else response * math.sqrt(2)
+
+    def independent_samples(self, window: int) -> float:
+        """How many independent samples a window of filtered white noise is worth."""
+        covariances = np.abs(np.fft.ifft(np.abs(self._response) ** 2)[: min(window, 2 * self.margin + 1)])
+        weights = 1 - np.arange(len(covariances)) / window
+        return window / (2 * float(weights @ (covariances / covariances[0]) ** 2) - 1)
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
-        """Shorter by `margin` at each end, where the filter would see beyond the samples."""
-        taps = self._taps.astype(np.result_type(samples.dtype, np.complex64))
-        return self._convolve(samples, taps, mode="valid")
+        """By overlap-save. Shorter by `margin` at each end, where the filter would see beyond the samples."""
+        from scipy import fft  # it keeps single precision
+
+        overlap = 2 * self.margin
+        count, step = len(samples) - overlap, self._size - overlap
+        blocks = sliding_window_view(np.pad(samples, (0, -count % step)), self._size)[::step]
+        spectra = fft.fft(blocks)
+        spectra *= self._response.astype(spectra.dtype)
+        return fft.ifft(spectra, overwrite_x=True)[:, overlap:].ravel()[:count]
 
 
 def periodograms(samples: np.ndarray, bins: int) -> np.ndarray:

@@ -84,4 +84,5 @@ def _noise(noise: NoiseStudy, levels: Levels) -> Figure:
     spectrum.set_ylabel("density over its mean (dB)")
     if rate_hz:
         spectrum.xaxis.set_major_formatter(EngFormatter())
+        spectrum.locator_params(axis="x", nbins=5)
     return figure

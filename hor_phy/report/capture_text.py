@@ -47,6 +47,13 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if (detected := summary["detected_windows"]) is not None:
         rows.append(("threshold", _level(summary, "threshold")))
         rows.append(("above it", f"{detected:,} windows ({_percent(detected / summary['windows'])})"))
+    if summary["noise"]:
+        label, name = (
+            ("H1 file", summary["h1_file"])
+            if summary["h1_file"]
+            else ("noise file", summary["noise"]["file"])
+        )
+        rows.append((label, printable(name)))
     return rows
 
 

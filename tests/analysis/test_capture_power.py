@@ -51,6 +51,13 @@ def test_dc_is_named_and_removed(tmp_path):
     assert meter.dc_power == pytest.approx(0.25, rel=0.01)
 
 
+def test_a_band_keeps_a_burst_in_its_place(tmp_path):
+    samples = np.where(np.arange(300_000) // 1000 == 140, 0.5, 0) * np.exp(0.5j * np.arange(300_000))
+    (windows,) = PowerMeter(capture_of(tmp_path, samples), Reading(10, band_hz=(0, 2e5))).windows()
+    loud = windows.first_sample + 10 * np.flatnonzero(windows.powers > 0.1)
+    assert (loud[0], loud[-1] + 10) == pytest.approx((140_000, 141_000), abs=6)
+
+
 @pytest.mark.parametrize("is_real", [False, True])
 def test_a_band_holds_its_tone_and_not_a_neighbour_60_db_stronger(tmp_path, is_real):
     turns = 2j * np.pi * np.arange(300_000) / 1e6
@@ -64,8 +71,9 @@ def test_a_band_holds_its_tone_and_not_a_neighbour_60_db_stronger(tmp_path, is_r
         PowerMeter(capture, Reading(1000, band_hz=(4e5, 6e5)))
 
 
-def test_white_noise_in_a_band_has_the_textbook_spread(tmp_path):
-    meter = PowerMeter(capture_of(tmp_path, noise(1_000_000)), Reading(500, band_hz=(-3e5, -1e5)))
+@pytest.mark.parametrize("window", [1, 8, 500])
+def test_white_noise_in_a_band_has_the_textbook_spread(tmp_path, window):
+    meter = PowerMeter(capture_of(tmp_path, noise(1_000_000)), Reading(window, band_hz=(-3e5, -1e5)))
     powers = meter.kept_powers()
     assert powers.mean() == pytest.approx(0.005 / 5, rel=0.03)
     assert powers.mean() ** 2 / powers.var() == pytest.approx(meter.white_samples, rel=0.12)
