@@ -5,11 +5,14 @@ library, synchronisation, the canceller, decoding, GNU Radio and ZeroMQ. Samples
 and are not counted. The virtual air has its own process.
 """
 
+import itertools
 import multiprocessing
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+import tomli_w
 
 from benchmarks.harness import Result
 from hor_phy.blocks.session import Tap
@@ -18,12 +21,14 @@ from hor_phy.link.run import run_stage
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Entry, Kind
 from hor_phy.plan import RunPlan
-from hor_phy.radios.bench import ROLES
+from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.frontend.base import log_part
 from hor_phy.radios.frontend.layout import Layout
 from hor_phy.scenario import Scenario
 
-SLOTS, WARM_SLOTS = 100, 10
+SLOTS, WARM_SLOTS = 45, 5
+PRESETS = ("virtual-pluto", "virtual-usrp")
+AIMS = {1: "2 MS/s", 4: "4 MS/s"}
 PLUTO_USB_MSPS = 4.0
 
 
@@ -53,20 +58,26 @@ def _megasamples_per_cpu_s(setup: NodeSetup) -> float:
     return samples * (len(cpu_s) - 1) / (cpu_s[-1] - cpu_s[0]) / 1e6
 
 
+def _bench(folder: str, preset: str, msps: int) -> str:
+    """The preset at another rate, with chunks and latencies that last as long."""
+    node = load_bench(preset).nodes["relay"]
+    timing = {"chunk_samples": msps * node.chunk_samples, "latency_samples": msps * node.latency_samples}
+    values = {"format": 1, "preset": preset, "sample_rate_hz": msps * 1e6, **dict.fromkeys(ROLES, timing)}
+    path = Path(folder) / f"{preset}-{msps}.toml"
+    path.write_text(tomli_w.dumps(values))
+    return str(path)
+
+
 def measure() -> list[Result]:
     results = []
-    for preset, hub in (("virtual-pluto", "127.0.0.1:5570"), ("virtual-usrp", "127.0.0.1:5580")):
-        with ProcessPoolExecutor(len(ROLES), multiprocessing.get_context("spawn")) as pool:
-            rates = pool.map(_megasamples_per_cpu_s, [NodeSetup(role, preset, hub) for role in ROLES])
-            results += [
-                Result(
-                    f"{role} on {preset}, one core",
-                    rate,
-                    "MS/s",
-                    "a Pluto's USB link",
-                    PLUTO_USB_MSPS,
-                    "4 MS/s",
-                )
-                for role, rate in zip(ROLES, rates, strict=True)
-            ]
+    for index, (preset, (msps, aim)) in enumerate(itertools.product(PRESETS, AIMS.items())):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            ProcessPoolExecutor(len(ROLES), multiprocessing.get_context("spawn")) as pool,
+        ):
+            bench, hub = _bench(folder, preset, msps), f"127.0.0.1:{5570 + 2 * index}"
+            rates = pool.map(_megasamples_per_cpu_s, [NodeSetup(role, bench, hub) for role in ROLES])
+            for role, rate in zip(ROLES, rates, strict=True):
+                work = f"{role} on {preset} set to {msps} MS/s, per core"
+                results.append(Result(work, rate, "MS/s", "a Pluto's USB link", PLUTO_USB_MSPS, aim))
     return results

@@ -1,6 +1,5 @@
 """Oversampled IQ from a radio, seen on the clock and carrier to which each transmitter was locked."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ _MAX_POSITION = 1e9
 
 def describe_locks(locks: dict[Transmitter, Lock]) -> dict[str, Any]:
     """For `Burst.side["lock"]`."""
-    return {"format": LOCK_FORMAT} | {name: asdict(lock) for name, lock in locks.items()}
+    return {"format": LOCK_FORMAT} | {name: dict(vars(lock)) for name, lock in locks.items()}
 
 
 def _read_lock(values: dict[str, Any]) -> Lock:

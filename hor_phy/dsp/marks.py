@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from hor_phy.dsp.estimation import fit_gain
-from hor_phy.dsp.pulse import REACH_SYMBOLS, Lock, demodulate, modulate, to_baseband
+from hor_phy.dsp.pulse import REACH_SYMBOLS, Lock, demodulate, demodulate_shifted, modulate, to_baseband
 from hor_phy.dsp.randomness import qpsk_symbols, stream_key
 
 MARK_SYMBOLS = 512
@@ -54,7 +54,7 @@ def peak_frequency(values: np.ndarray, limit: float) -> float:
 def _vertex(heights: np.ndarray, peak: int) -> float:
     before, at, after = map(float, heights[peak - 1 : peak + 2])
     curvature = 2 * at - before - after
-    return min(max((after - before) / (2 * curvature), -0.5), 0.5) if curvature > 0 else 0.0
+    return min(max((after - before) / (2 * max(curvature, 1e-30)), -1.0), 1.0)
 
 
 @functools.lru_cache(maxsize=32)
@@ -74,13 +74,11 @@ class MarkSearch:
         self._name, self._carrier = name, Lock(0.0, step, frequency)
         self.searched = first_sample  # no mark starts before this
 
-    def advance(self, samples: np.ndarray, last_start: int | None = None) -> Sighting | None:
-        """Search on, for a mark that starts no later than `last_start`."""
+    def advance(self, samples: np.ndarray) -> Sighting | None:
         per_symbol = round(self._carrier.step)
         size, length = _FFT_SYMBOLS * per_symbol, MARK_SYMBOLS * per_symbol
         reach, settling = REACH_SYMBOLS * per_symbol, _SETTLING_SYMBOLS * per_symbol
         stop = len(samples) - length - reach - settling
-        stop = stop if last_start is None else min(stop, last_start + 1)
         while self.searched < stop:
             count = min(stop - self.searched, size - length - 2 * reach - settling)
             first = self.searched - reach
@@ -89,25 +87,27 @@ class MarkSearch:
             energy = np.cumsum(
                 np.abs(fft.ifft(spectrum * _spectrum(None, per_symbol, size))) ** 2, dtype=float
             )
-            lags = np.arange(reach, reach + count + settling)
+            lags = slice(reach, reach + count + settling)
             # The floor keeps rounding errors in digital silence from scoring.
-            in_band = np.maximum(energy[lags + length - 1] - energy[lags - 1], 1e-9 * energy[-1] + 1e-30)
+            in_band = np.maximum(energy[length:][lags] - energy[lags], 1e-9 * energy[-1] + 1e-30)
             scores = heights[lags] ** 2 * per_symbol / in_band
             best = int(scores.argmax())
             if scores[best] >= FOUND_SCORE and best < count:
-                peak = reach + best - 1 + int(heights[reach + best - 1 : reach + best + 2].argmax())
-                return self._examine(samples, first + peak + _vertex(heights, peak))
+                # The correlation assumed the nominal clock, so it has placed the mark's middle.
+                drift = (self._carrier.step - per_symbol) * MARK_SYMBOLS / 2
+                start = self.searched + best + _vertex(heights, reach + best) - drift
+                return examine_mark(samples, self._name, replace(self._carrier, start=start))
             self.searched += count
         return None
 
-    def _examine(self, samples: np.ndarray, position: float) -> Sighting:
-        step, known = self._carrier.step, mark_symbols(self._name)
-        # The correlation assumed the nominal clock, so it has placed the mark's middle.
-        lock = replace(self._carrier, start=position - (step - round(step)) * MARK_SYMBOLS / 2)
-        offset = peak_frequency(demodulate(samples, lock, MARK_SPAN) * known.conj(), 2 / MARK_SYMBOLS)
-        lock = replace(lock, frequency=lock.frequency + offset / step)
-        # An error in the carrier pulls the timing, so that is estimated again.
-        nearby = [demodulate(samples, lock.counted_from(shift), MARK_SPAN) for shift in (-0.25, 0.0, 0.25)]
-        lock = lock.counted_from(0.25 * _vertex(np.abs((known.conj() * np.stack(nearby)).sum(axis=1)), 1))
-        gain, residual = fit_gain(demodulate(samples, lock, MARK_SPAN)[None], known[None])
-        return Sighting(lock, max(abs(gain[0]) ** 2, 1e-30), float(residual[0]))
+
+def examine_mark(samples: np.ndarray, name: str, lock: Lock) -> Sighting:
+    """Measure a mark that lies within a quarter of a symbol of where `lock` has it."""
+    known = mark_symbols(name)
+    offset = peak_frequency(demodulate(samples, lock, MARK_SPAN) * known.conj(), 2 / MARK_SYMBOLS)
+    # An error in the carrier pulls the timing, so that comes second.
+    lock = replace(lock, frequency=lock.frequency + offset / lock.step)
+    nearby = demodulate_shifted(samples, lock, MARK_SPAN, (-0.25, 0.0, 0.25))
+    lock = lock.counted_from(0.25 * _vertex(np.abs((known.conj() * nearby).sum(axis=1)), 1))
+    gain, residual = fit_gain(demodulate(samples, lock, MARK_SPAN)[None], known[None])
+    return Sighting(lock, max(abs(gain[0]) ** 2, 1e-30), float(residual[0]))

@@ -59,13 +59,19 @@ def modulate(samples: np.ndarray, symbols: np.ndarray, lock: Lock, first_symbol:
 
 def demodulate(samples: np.ndarray, lock: Lock, span: slice) -> np.ndarray:
     """The matched filter's output. White noise comes out with 1 / step of its power per sample."""
-    symbols = np.empty(max(span.stop - span.start, 0), np.complex64)
-    if len(symbols):
-        extent = lock.extent(span)
-        mixed = to_baseband(samples, lock, extent)
-        start = lock.position(span.start) - extent.start
-        _match(np.stack([mixed.real, mixed.imag]), symbols, start, lock.step, _taps(round(lock.step)))
-    return symbols
+    return demodulate_shifted(samples, lock, span, (0.0,))[0]
+
+
+def demodulate_shifted(samples: np.ndarray, lock: Lock, span: slice, shifts: tuple[float, ...]) -> np.ndarray:
+    """One row for each shift of the timing, by up to a symbol either way."""
+    rows = np.empty((len(shifts), max(span.stop - span.start, 0)), np.complex64)
+    if rows.size:
+        extent = lock.extent(slice(span.start - 1, span.stop + 1))
+        parts = to_baseband(samples, lock, extent).view(np.float32).reshape(-1, 2).T.copy()
+        for symbols, shift in zip(rows, shifts, strict=True):
+            start = lock.position(span.start + shift) - extent.start
+            _match(parts, symbols, start, lock.step, _taps(round(lock.step)))
+    return rows
 
 
 def to_baseband(samples: np.ndarray, lock: Lock, extent: slice) -> np.ndarray:

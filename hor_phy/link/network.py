@@ -82,6 +82,7 @@ class Network:
         self.on_heartbeat: Callable[[], None] = lambda: None
         self.on_failure: Callable[[HorError], None] = lambda error: None
         self.failure: HorError | None = None
+        self.has_finished = False  # only then is leaving no failure
         self._keys = keys
         self._changed = threading.Condition()
         self._waiting: dict[tuple[str, str], deque[Packet]] = defaultdict(deque)
@@ -115,7 +116,7 @@ class Network:
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         reason = str(error).split("\n")[0] if isinstance(error, Exception) else "it was interrupted"
-        self.send("left", reason=reason)
+        self.send("left", reason=None if self.has_finished and error is None else reason)
         with self._changed:
             self._pipe.send(b"")
             self._pipe.close()
@@ -190,7 +191,9 @@ class Network:
             kind = packet["kind"]
             if kind == "message" and self.is_hub:
                 self._write(frames[-1], [peer for peer in self.peers if peer != sender])
-            if kind == "left":
+            if kind == "left" and packet["reason"] is None:
+                del self._heard_at[sender]
+            elif kind == "left":
                 self._fail(f"the {sender} has left the run: {packet['reason']}")
             elif kind in self.handlers:
                 self.handlers[kind](sender, packet)

@@ -14,10 +14,10 @@ from hor_phy.blocks.nodes import DestinationBlock, RelayBlock, SourceBlock
 from hor_phy.blocks.radio_network import NetworkBlock
 from hor_phy.blocks.session import Session, Tap
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT
-from hor_phy.errors import InputError
+from hor_phy.errors import InputError, RunError
 from hor_phy.link.network import HUB_ROLE, SILENCE_LIMIT_S, Network, Packet, split_address
 from hor_phy.link.radio import RadioStage
-from hor_phy.link.run import _warm_up
+from hor_phy.link.run import warm_up
 from hor_phy.link.supervise import supervise
 from hor_phy.nodes.protocol import Entry, Message
 from hor_phy.plan import RunPlan
@@ -110,7 +110,8 @@ class HubStage(NodeStage):
             self._tell_progress()
             self._session = None
             for peer in self.network.peers:
-                self._remote_reports.update(self.network.take(peer, "finished", self._wait_s)["reports"])
+                with contextlib.suppress(RunError):  # the log is whole, whatever became of that node since
+                    self._remote_reports.update(self.network.take(peer, "finished", self._wait_s)["reports"])
         return super().radio_reports() | self._remote_reports
 
 
@@ -136,8 +137,9 @@ class SpokeStage(NodeStage):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        _warm_up(self.plan)
+        warm_up(self.plan)
         network = self.network
+        network.has_finished = False
         self.session = session = Session(
             self.plan, [_HUB_PART], lambda rows: None, taps=[_EntrySender(network)]
         )
@@ -160,6 +162,7 @@ class SpokeStage(NodeStage):
             raise self.session.error
         if self.session.rows.slots_done >= self.plan.slots:
             self.network.send("finished", reports=self.radio_reports())
+            self.network.has_finished = True
 
 
 @contextlib.contextmanager

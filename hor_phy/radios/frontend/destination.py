@@ -4,7 +4,7 @@ import numpy as np
 
 from hor_phy.dsp.frame import Transmitter
 from hor_phy.dsp.locked import describe_locks
-from hor_phy.dsp.marks import MarkSearch
+from hor_phy.dsp.marks import MARK_SYMBOLS, MarkSearch
 from hor_phy.dsp.pulse import Lock, to_baseband
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.nodes.protocol import Burst, Fault, Kind
@@ -38,7 +38,8 @@ class DestinationFrontEnd(ReceivingFrontEnd):
 
     def _with_relay(self, turn: Turn, source: Arrival, lead_symbols: float) -> dict[Transmitter, Arrival]:
         """R aims at S's timing, so each stands in for the other where that is lost in a fade."""
-        search = MarkSearch(turn.opening("relay"), source.lock.frequency, source.lock.step)
+        after = round(source.sighting.lock.position(MARK_SYMBOLS)) if source.sighting else 0
+        search = MarkSearch(turn.opening("relay"), source.lock.frequency, source.lock.step, after)
         sighting = search.advance(self.tape.samples)
         if sighting is None:
             return {"source": source, "relay": Arrival(source.lock, None)}

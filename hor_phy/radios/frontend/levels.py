@@ -45,6 +45,9 @@ class LevelPlan:
     def __init__(self, plan: RunPlan, bench: Bench) -> None:
         self._bench, self._scenario = bench, plan.scenario
         self._fading = Fading(plan) if bench.fading == "imposed" else None
+        self._gains: Gains | None = None  # a sounding and its payload share one draw
+        stated = {link: bench.digital_gain_db(link) for link in bench.link_names}
+        self._static = {link: _amplitude(gain_db) for link, gain_db in stated.items() if gain_db is not None}
 
     def mark_amplitude(self, role: str, is_beacon: bool = False) -> float:
         """In full scale. Marks and tones are never faded on purpose."""
@@ -62,7 +65,9 @@ class LevelPlan:
                 dbm_to_w(nodes[role].rx_offset_db) ** 0.5 for role in ("relay", "destination")
             )
             return Levels(source, relay, at_relay, at_destination)
-        return self._imposed(kind, self._fading.draw(slot, 1))
+        if self._gains is None or self._gains.first_slot != slot:
+            self._gains = self._fading.draw(slot, 1)
+        return self._imposed(kind, self._gains)
 
     def _imposed(self, kind: Kind, gains: Gains) -> Levels:
         scenario, drive = self._scenario, _amplitude(DRIVE_DBFS)
@@ -73,15 +78,10 @@ class LevelPlan:
         relay_at_d = math.sqrt(relay_w) * abs(h_rd)
         if not has_relay_radio(self._bench):
             # What this radio is given has been through the emulated air already.
-            static = self._static("sd" if self._bench.source else "rd")
+            static = self._static["sd" if self._bench.source else "rd"]
             common = math.hypot(source_at_d, relay_at_d) / (drive * static)
             return Levels(1 / (common * static), 0, 0, common, gains)
-        static_sd, static_sr, static_rd = map(self._static, ("sd", "sr", "rd"))
+        static_sd, static_sr, static_rd = (self._static[link] for link in ("sd", "sr", "rd"))
         common = max(source_at_d / static_sd, relay_at_d / static_rd) / drive
         source = h_sd / (common * static_sd)
         return Levels(source, h_rd / (common * static_rd), h_sr / (source * static_sr), common, gains)
-
-    def _static(self, link: str) -> float:
-        gain_db = self._bench.digital_gain_db(link)
-        assert gain_db is not None
-        return _amplitude(gain_db)

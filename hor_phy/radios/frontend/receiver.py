@@ -7,7 +7,7 @@ import numpy as np
 
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.frame import Transmitter
-from hor_phy.dsp.marks import FOUND_SCORE, MARK_SYMBOLS, MarkSearch, Sighting
+from hor_phy.dsp.marks import FOUND_SCORE, MARK_SYMBOLS, MarkSearch, Sighting, examine_mark
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.tone import BAND_CENTRE, ToneTracker, likely_carriers
 from hor_phy.errors import RunError
@@ -132,13 +132,11 @@ class ReceivingFrontEnd(FrontEnd):
 
     def _has_slipped(self, name: str, opening: Sighting, due_at: float) -> bool:
         """Samples that either radio lost, reported or not, move the closing mark."""
-        lock = opening.lock
-        search = MarkSearch(name, lock.frequency, lock.step, round(due_at - 8 * lock.step))
-        closing = search.advance(self.tape.samples, round(due_at + 8 * lock.step))
-        if closing is None:
+        closing = examine_mark(self.tape.samples, name, replace(opening.lock, start=due_at))
+        if closing.score < max(FOUND_SCORE, opening.score / 4):
             return opening.score > _SURE_SCORE
         error = math.hypot(opening.timing_error_symbols, closing.timing_error_symbols)
-        return abs(closing.lock.start - due_at) / lock.step > _SLIP_SYMBOLS + 5 * error
+        return abs(closing.lock.start - due_at) / closing.lock.step > _SLIP_SYMBOLS + 5 * error
 
     def _search_widely(self, turn: Turn, transmitter: Transmitter) -> bool:
         """Whether a mark that was missed lies on another carrier, which is then expected from now on."""

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hor_phy.dsp.marks import MARK_SPAN
 from hor_phy.dsp.pulse import Lock, demodulate
@@ -19,6 +20,11 @@ _EXCESS_NOISE_SHARE = 0.05  # of what the decoder, or the rectifier, is meant to
 
 
 class RelayFrontEnd(ReceivingFrontEnd):
+    def run(self) -> None:
+        # After each fit of the canceller, idle BLAS threads would spin for longer than the slot lasts.
+        with threadpool_limits(1, "blas"):
+            super().run()
+
     def _serve(self) -> None:
         while True:
             turn = self.mailbox.next_turn()
@@ -48,7 +54,7 @@ class RelayFrontEnd(ReceivingFrontEnd):
         self.mailbox.emit(Burst(turn.kind, slot, heard, fault=fault))
 
     def _relay(self, turn: Turn, slot: int) -> tuple[Arrival, Fault, float]:
-        layout, frame, scenario = self.layout, self.phy.frame, self.plan.scenario
+        layout, scenario = self.layout, self.plan.scenario
         levels, amplitude = self.level_plan.levels(turn.kind, slot), self.level_plan.mark_amplitude("relay")
         arrival = self._await_source(turn, layout.patience * (4 if levels.gains else 1))
         forwarder = Forwarder(self.radio, self.tape, layout, turn, arrival.lock, amplitude)
@@ -70,32 +76,50 @@ class RelayFrontEnd(ReceivingFrontEnd):
         if self.phy.is_coded:  # in an uncoded frame, what R sends does not depend on what it hears
             fault = first_fault(fault, self._range_fault(levels, real_w, interference_w))
 
-        tracker = ToneTracker("source", arrival.lock, layout.span("source", turn.kind))
-        sent, settled = np.zeros(frame.payload_symbols, np.complex64), frame.relay_data.start
-        for span in self._pieces():
-            self.tape.read_to(arrival.lock.extent(span).stop)
-            forwarder.cancel()
-            heard = self._antenna(turn, levels, tracker.follow(self.tape.samples), span, real_w)
-            heard += np.complex64(loop) * sent[span]
-            self.mailbox.emit(Burst(turn.kind, slot, heard, span.start))
-            if settled < frame.payload_symbols:
-                piece = self.mailbox.next_burst()
-                sent[piece.span], settled = piece.samples[0], piece.span.stop
-                forwarder.add(piece.samples[0] * np.complex64(levels.relay), piece.offset)
-            if span.stop < frame.source_data.stop:
-                forwarder.send_to(min(settled, span.stop + frame.delay_symbols))
-        forwarder.close()
+        self._forward(turn, slot, levels, arrival.lock, forwarder, loop, real_w)
         self._hear_out(turn, arrival)
         fault = first_fault(self._check(turn, "source", arrival), self._transmit_fault(), fault)
         if echo and not fault:
             self._note_link("relay", turn, echo)
         return arrival, fault, forwarder.lead_symbols
 
-    def _pieces(self) -> list[slice]:
-        """S's payload, cut after each codeword."""
-        data, size = self.phy.frame.source_data, self.phy.codec.symbols
-        stops = [*range(data.start + size, data.stop, size), data.stop]
-        return [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
+    def _forward(
+        self,
+        turn: Turn,
+        slot: int,
+        levels: Levels,
+        lock: Lock,
+        forwarder: Forwarder,
+        loop: complex,
+        real_w: float,
+    ) -> None:
+        """Give the node each codeword, under `loop` times its own signal, and send what it forwards."""
+        frame, size = self.phy.frame, self.phy.codec.symbols
+        data = frame.source_data
+        tracker = ToneTracker("source", lock, self.layout.span("source", turn.kind))
+        sent, settled = np.zeros(frame.payload_symbols, np.complex64), frame.relay_data.start
+        span = slice(0, 0)
+        while span.stop < data.stop:
+            stop = min(max(span.stop, data.start) + size, data.stop)
+            self.tape.read_to(lock.extent(slice(0, stop)).stop)
+            while stop + size <= min(settled, data.stop) and lock.extent(slice(0, stop + size)).stop <= len(
+                self.tape
+            ):
+                stop += size
+            span = slice(span.stop, stop)
+            forwarder.cancel()
+            heard = self._antenna(turn, levels, tracker.follow(self.tape.samples), span, real_w)
+            heard += np.complex64(loop) * sent[span]
+            self.mailbox.emit(Burst(turn.kind, slot, heard, span.start))
+            first = settled
+            while settled < stop + frame.delay_symbols:
+                piece = self.mailbox.next_burst()
+                sent[piece.span], settled = piece.samples[0], piece.span.stop
+            if first < settled:
+                forwarder.add(sent[first:settled] * np.complex64(levels.relay), first)
+            if stop < data.stop:
+                forwarder.send_to(stop + frame.delay_symbols)
+        forwarder.close()
 
     def _source_w(self, levels: Levels) -> float:
         return self.plan.scenario.source_power_w * abs(levels.gain("sr")) ** 2 if levels.gains else 0.0
