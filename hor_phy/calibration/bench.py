@@ -67,6 +67,7 @@ class BenchCalibration:
             "bench": self._bench.to_dict(),
             "radios": {role: radio.settings.serial for role, radio in self._radios.items()},
             "reference": [self._reference.kind, self._reference.source_dbm, self._reference.uncertainty_db],
+            "readings": self._reference.filed_readings_dbm,
         }
         progress = Progress(out, subject, restart, tell)
         for radio in self._radios.values():

@@ -32,6 +32,7 @@ class PowerReference:
     kind: Reference = "none"
     uncertainty_db: float = 0.0
     read: Callable[[str, str], list[float]] | None = None
+    filed_readings_dbm: tuple[float, ...] = ()  # so that a corrected file is not taken for the same one
     source_dbm: float | None = None
     connect_source: Callable[[str, float | None], None] | None = None
 

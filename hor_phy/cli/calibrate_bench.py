@@ -161,4 +161,9 @@ def _reference(
         return PowerReference(
             "known source", uncertainty_db, source_dbm=source_dbm, connect_source=connect_source
         )
-    return PowerReference() if choice == "none" else PowerReference("power meter", uncertainty_db, read)
+    filed_dbm = tuple(reading for point in sorted(readings) for reading in readings[point])
+    return (
+        PowerReference()
+        if choice == "none"
+        else PowerReference("power meter", uncertainty_db, read, filed_dbm)
+    )

@@ -1,22 +1,12 @@
 """What is installed for radios, for `hor doctor`. No radio is opened or searched for."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
-from hor_phy.errors import HorError, RunError
+from hor_phy.environment import Finding
+from hor_phy.errors import RunError
 from hor_phy.radios.pluto import import_adi
 from hor_phy.radios.usrp import import_uhd
 from hor_phy.radios.virtual.soapy_build import INSTALL_HINT, build_module
-
-
-@dataclass(frozen=True)
-class Finding:
-    """`detail` is the version or place of what was found, or else what is wrong and how to fix it."""
-
-    name: str
-    is_found: bool
-    detail: str
 
 
 def _pluto() -> str:
@@ -44,17 +34,10 @@ def _loaded(library: str) -> bool | None:
     return library in maps.read_text() if maps.exists() else None
 
 
-def _look(name: str, describe: Callable[[], str]) -> Finding:
-    try:
-        return Finding(name, True, describe())
-    except HorError as error:
-        return Finding(name, False, str(error))
-
-
 def radio_findings() -> list[Finding]:
     """This builds the virtual USRP's driver if it can, which takes a few seconds the first time."""
     return [
-        _look("PlutoSDR, real and virtual", _pluto),
-        _look("USRP", _usrp),
-        _look("virtual USRP", _virtual_usrp),
+        Finding.of("PlutoSDR, real and virtual", _pluto),
+        Finding.of("USRP", _usrp),
+        Finding.of("virtual USRP", _virtual_usrp),
     ]

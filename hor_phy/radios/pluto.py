@@ -1,6 +1,7 @@
 """PlutoSDR through pyadi-iio. Its stock firmware has no timestamps, and sends whole buffers only."""
 
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -80,6 +81,8 @@ class PlutoRadio(Radio):
         self._reading, self._sending, self._setting = threading.RLock(), threading.RLock(), threading.RLock()
         self._closed, self._muted = False, True
         self._index, self._lost = 0, False
+        self._destroying = threading.Lock()
+        self._rx_buffer: Any = None
         self._queue_end = 0
         self._held = np.zeros(0, np.complex64)
         self._burst_at: int | None = None
@@ -98,6 +101,7 @@ class PlutoRadio(Radio):
         try:
             yield
         except OSError as error:
+            traceback.clear_frames(error.__traceback__)  # they would keep the connection open
             raise RadioLostError(f"{self} stopped answering ({error.strerror or error})") from None
 
     def _configure(self) -> None:
@@ -151,8 +155,8 @@ class PlutoRadio(Radio):
 
     def set_tx_gain(self, gain_db: float) -> None:
         self._check_tx_gain(gain_db)
-        sdr = self._sdr
         with self._sending, self._setting, self._talking():
+            sdr = self._sdr
             if self._muted:
                 _attribute(sdr, "altvoltage1", True, "powerdown").value = "0"
                 sdr.tx_lo = round(self.settings.frequency_hz)
@@ -171,7 +175,11 @@ class PlutoRadio(Radio):
         return raised
 
     def _refill(self) -> np.ndarray:
-        is_starting = not self._sdr._rxbuf
+        if is_starting := self._rx_buffer is None:
+            self._sdr._rx_init_channels()  # as `rx` would; but it forgets a buffer that fails, see `_destroy`
+            self._rx_buffer = self._sdr._rxbuf
+        elif self._sdr._rxbuf is None:
+            raise OSError("its buffer has failed")
         counts = self._sdr.rx()
         self._index += len(counts)
         if is_starting:
@@ -194,9 +202,10 @@ class PlutoRadio(Radio):
 
     def pause(self) -> None:
         with self._reading:
-            if self._sdr._rxbuf:
-                self._lost = True
+            if self._rx_buffer is not None:
+                self._destroy(self._rx_buffer)
                 self._sdr.rx_destroy_buffer()
+                self._rx_buffer, self._lost = None, True
 
     def _next_start(self) -> int:
         return max(self._queue_end, self._index + self.node.latency_samples)
@@ -244,17 +253,31 @@ class PlutoRadio(Radio):
             self._muted = True
             _silence(self._sdr)
             self.settings = replace(self.settings, tx_gain_db=self.settings.tx_gain_range.low_db)
-        with self._sending:
-            self._sdr.tx_destroy_buffer()
-            self._queue_end = 0
+        with self._sending, self._talking():
+            self._drop_tx_buffer()
+
+    def _destroy(self, buffer: Any) -> None:
+        """Now: a traceback can keep a buffer past its context, and libiio crashes if it is freed then."""
+        if buffer is not None:
+            with self._destroying:
+                buffer.__del__()
+                buffer._buffer = None
+
+    def _drop_tx_buffer(self) -> None:
+        self._destroy(self._sdr._txbuf)
+        self._sdr.tx_destroy_buffer()
+        self._queue_end = 0
 
     def close(self) -> None:
+        if self._closed:
+            return
         self._closed = True
-        for buffer in (self._sdr._rxbuf, self._sdr._txbuf):
-            if buffer:
-                buffer.cancel()
-        del buffer
-        # libiio crashes if the context goes before its buffers, so those are not left to the collector.
-        with self._reading, self._sending:
-            self._sdr.rx_destroy_buffer()
-            self._sdr.tx_destroy_buffer()
+        with self._destroying:
+            for buffer in (self._rx_buffer, self._sdr._txbuf):
+                if buffer is not None and buffer._buffer is not None:
+                    buffer.cancel()  # wakes a thread that waits on it
+        with self._reading, self._sending, self._setting:
+            self.pause()
+            self._drop_tx_buffer()
+            # A USB context that lingers keeps the radio from being opened again.
+            self._sdr = self._adc = self._dac = None

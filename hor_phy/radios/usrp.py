@@ -25,7 +25,6 @@ Result = TypeVar("Result")
 def import_uhd() -> Any:
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
-    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # standard output is for results
     try:
         from gnuradio import uhd
     except ImportError as error:

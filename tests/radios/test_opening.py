@@ -1,11 +1,18 @@
+import gc
 import signal
 import subprocess
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 
+import iio
 import pytest
 
 from hor_phy.errors import InputError, RunError
-from hor_phy.radios.bench import load_bench
+from hor_phy.radios.bench import Bench, load_bench
+from hor_phy.radios.interface import RadioLostError
 from hor_phy.radios.opening import open_bench
 
 BENCH = load_bench("virtual-pluto")
@@ -104,3 +111,54 @@ def test_a_rate_that_a_usrp_coerces_is_refused():
     )
     with pytest.raises(InputError, match=r"sample_rate_hz = 1100000.*set 1103448"), open_bench(bench):
         pytest.fail("opened")
+
+
+@pytest.mark.parametrize("preset", ["virtual-pluto", "virtual-usrp"])
+def test_closing_wakes_a_waiting_read_and_lets_go_of_the_radios(preset):
+    def sockets():
+        return sum(path.is_socket() for path in Path("/dev/fd").iterdir())
+
+    before = sockets()
+    with ThreadPoolExecutor() as pool:
+        with open_bench(load_bench(preset)) as opened:
+            opened.radios["source"].read()  # and reads no more, so the clock stands
+            waiting = pool.submit(lambda: [opened.radios["relay"].read() for _ in range(10**6)])
+            assert sockets() > before and not wait([waiting], timeout=0.1).done
+        with pytest.raises(RadioLostError):
+            waiting.result()
+    assert sockets() <= before
+
+
+@pytest.mark.acceptance
+def test_a_pluto_that_falls_silent_ends_the_run_within_ten_seconds():
+    """Its connection stays up, as when a network cable is pulled. It has a real radio's timeout."""
+    with open_bench(BENCH, roles=[]) as silent, open_bench(BENCH, roles=[]) as healthy:
+        nodes = BENCH.to_dict()
+        for role, air in (("source", healthy.air), ("relay", silent.air)):
+            nodes[role] |= {"address": air.address(role)}
+            del nodes[role]["timeout_s"]
+        bench = Bench.checked(nodes | {"destination": None})
+        try:
+            with pytest.raises(RadioLostError, match="relay"), open_bench(bench, transmit=True) as opened:
+                opened.radios["relay"].read()
+                silent.air._process.send_signal(signal.SIGSTOP)
+                start_s = time.monotonic()
+                while True:
+                    opened.radios["relay"].read()
+            print(f"ended after {time.monotonic() - start_s:.1f} s")
+            assert time.monotonic() - start_s < 10 and not healthy.air.radiating("source")
+        finally:
+            silent.air._process.send_signal(signal.SIGCONT)
+
+
+def test_no_buffer_outlives_a_lost_pluto():
+    """The error's traceback holds the buffer, and libiio crashes if that is freed after its context."""
+    with pytest.raises(RadioLostError) as caught, open_bench(BENCH) as opened:
+        opened.radios["source"].read()
+        unplug = threading.Timer(0.1, opened.air.disconnect, ["relay"])
+        unplug.start()
+        while True:
+            opened.radios["relay"].read()
+    unplug.join()
+    assert caught.value.__context__ is not None
+    assert all(item._buffer is None for item in gc.get_objects() if type(item) is iio.Buffer)
