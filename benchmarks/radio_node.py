@@ -16,6 +16,7 @@ import tomli_w
 
 from benchmarks.harness import Result
 from hor_phy.blocks.session import Tap
+from hor_phy.link.radio import RadioStage
 from hor_phy.link.radio_node import NodeSetup, hub_stage, spoke_stage
 from hor_phy.link.run import run_stage
 from hor_phy.nodes.phy import Phy
@@ -51,11 +52,16 @@ def _megasamples_per_cpu_s(setup: NodeSetup) -> float:
         with spoke_stage(setup) as stage:
             stage.session.taps.append(stopwatch)
             stage.run()
-    layout = Layout(stage.bench, Phy(stage.plan).frame)
-    kinds = [Kind.RELAYED] if setup.role == "relay" else [Kind.SOUNDING, Kind.RELAYED]
-    samples = stage.bench.samples_per_symbol * sum(layout.end(kind) - layout.opening(kind) for kind in kinds)
     cpu_s = stopwatch.cpu_s[WARM_SLOTS:]
-    return samples * (len(cpu_s) - 1) / (cpu_s[-1] - cpu_s[0]) / 1e6
+    return slot_megasamples(stage, setup.role) * (len(cpu_s) - 1) / (cpu_s[-1] - cpu_s[0])
+
+
+def slot_megasamples(stage: RadioStage, role: str) -> float:
+    """In the bursts of one relayed slot that this node sends or hears."""
+    layout = Layout(stage.bench, Phy(stage.plan).frame)
+    kinds = [Kind.RELAYED] if role == "relay" else [Kind.SOUNDING, Kind.RELAYED]
+    symbols = sum(layout.end(kind) - layout.opening(kind) for kind in kinds)
+    return symbols * stage.bench.samples_per_symbol / 1e6
 
 
 def _bench(folder: str, preset: str, msps: int) -> str:

@@ -5,6 +5,7 @@ import socket
 import numpy as np
 import tomli_w
 
+from hor_phy.blocks.session import Tap
 from hor_phy.records.columns import COLUMNS
 from hor_phy.scenario import Scenario
 
@@ -13,6 +14,17 @@ PRESETS = ("virtual-pluto", "virtual-usrp")
 BUSY_KEYS = {"source_power_dbm": -22, "distance_sr_m": 2, "distance_rd_m": 5, "relay_power_dbm": -36}
 BUSY = Scenario(**BUSY_KEYS)
 BUSY_FLAGS = [word for key, value in BUSY_KEYS.items() for word in ("--set", f"{key}={value}")]
+
+
+class InMidSlot(Tap):
+    """Does something once R has heard the first codeword of a slot."""
+
+    def __init__(self, actions):
+        self._actions = actions
+
+    def heard(self, node, burst):
+        if node == "relay" and burst.first_slot in self._actions:
+            self._actions.pop(burst.first_slot)()
 
 
 def bench_file(folder, preset, **tables):

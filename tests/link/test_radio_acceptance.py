@@ -8,12 +8,13 @@ import pytest
 
 from hor_phy.analysis.summary import analyse
 from hor_phy.errors import RunError
-from hor_phy.link.run import run_plan
+from hor_phy.link.radio import radio_stage
+from hor_phy.link.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan, warden_plan
 from hor_phy.scenario import Scenario
 from hor_phy.units import dbm_to_w, ratio_to_db
-from tests.link.radio_helpers import BUSY, PRESETS, bench_file, differences, log_of
+from tests.link.radio_helpers import BUSY, PRESETS, InMidSlot, differences, log_of
 
 pytestmark = [pytest.mark.acceptance, pytest.mark.timeout(3600), pytest.mark.parametrize("preset", PRESETS)]
 SINRS = ("snr_sd_db", "sinr_relay_db", "sinr_rd_db")
@@ -96,15 +97,17 @@ def test_the_warden_errs_as_predicted(preset, tmp_path):
 
 
 def test_a_disconnection_ends_the_run_within_10_s(preset, tmp_path):
-    bench = bench_file(tmp_path, preset, virtual={"destination": {"disconnect_at_s": 1.0}})
-    progressed_at = {}
-    with pytest.raises(RunError, match="the destination's"):
-        run_plan(
-            RunPlan(scenario=BUSY, slots=1000),
-            tmp_path / "run",
-            bench=bench,
-            progress=lambda slots: progressed_at.setdefault(slots, time.monotonic()),
-        )
-    delay_s = time.monotonic() - max(progressed_at.values())
-    print(f"\n{preset}: ended and muted {delay_s:.1f} s after the last row")
+    plan, unplugged_at = RunPlan(scenario=BUSY, slots=1000), []
+
+    def unplug():
+        unplugged_at.append(time.monotonic())
+        stage.opened.air.disconnect("destination")
+
+    with (
+        pytest.raises(RunError, match="the destination's"),
+        radio_stage(plan, preset, transmit=False, calibration=None) as stage,
+    ):
+        run_stage(stage, tmp_path / "run", taps=[InMidSlot({5: unplug})])
+    delay_s = time.monotonic() - unplugged_at[0]
+    print(f"\n{preset}: ended and muted {delay_s:.2f} s after the disconnection")
     assert delay_s < 10

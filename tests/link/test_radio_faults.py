@@ -17,20 +17,9 @@ from hor_phy.radios.calibrated import calibrate
 from hor_phy.radios.opening import open_bench
 from hor_phy.radios.virtual.client import VirtualAir
 from hor_phy.records.run_folder import RunFolder
-from tests.link.radio_helpers import BUSY, PRESETS, bench_file, free_port, log_of
+from tests.link.radio_helpers import BUSY, PRESETS, InMidSlot, bench_file, free_port, log_of
 
 RELAYED_ONLY = RunPlan(scenario=BUSY, slots=3, seed=1, kind="warden")
-
-
-class InMidSlot(Tap):
-    """Does something once R has heard the first codeword of a slot."""
-
-    def __init__(self, actions):
-        self._actions = actions
-
-    def heard(self, node, burst):
-        if node == "relay" and burst.first_slot in self._actions:
-            self._actions.pop(burst.first_slot)()
 
 
 def spoil_next_read(radio, spoil):

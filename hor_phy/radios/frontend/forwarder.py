@@ -39,7 +39,7 @@ class Forwarder:
         at = tape.radio_index + radio.node.latency_samples if radio.exact_timing else None
         self._send(max(silence_end, mark.position(MARK_SYMBOLS + TAIL_SYMBOLS)), at=at)
 
-        self.echo = self._await_echo(turn, mark, offset + mark.start + jitter)
+        self.echo = self._await_echo(turn, mark, offset + mark.start, jitter)
         if self.echo:
             offset = self.echo.lock.start - mark.start
         self._lock = replace(source, start=source.start - offset)
@@ -62,10 +62,10 @@ class Forwarder:
             self._cancelled = max(round(offset), 0)
             self.cancel()
 
-    def _await_echo(self, turn: Turn, mark: Lock, last_start: float) -> Sighting | None:
+    def _await_echo(self, turn: Turn, mark: Lock, due_at: float, jitter: float) -> Sighting | None:
         """None on a bench so well isolated that there is nothing to cancel."""
-        search = MarkSearch(turn.opening("relay"), mark.frequency, mark.step, len(self._tape))
-        while (echo := search.advance(self._tape.samples)) is None and search.searched <= last_start:
+        search = MarkSearch(turn.opening("relay"), mark.frequency, mark.step, round(due_at - jitter))
+        while (echo := search.advance(self._tape.samples)) is None and search.searched <= due_at + jitter:
             self._tape.read()
         return echo
 
