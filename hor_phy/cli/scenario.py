@@ -32,8 +32,7 @@ def command(
     spreads = ", ".join(f"{key} ± {value:.2f}" for key, value in applied.uncertainty_db.items())
     comments = [f"The scenario of the bench {bench}.", *notices]
     text = commented_toml(
-        comments
-        + ([f"Standard uncertainties in dB, apart from the power reference: {spreads}."] if spreads else []),
+        comments + ([f"Standard uncertainties in dB: {spreads}."] if spreads else []),
         keys_that_differ(scenario),
     )
     if out is not None:

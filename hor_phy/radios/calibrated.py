@@ -1,5 +1,6 @@
 """A bench with a calibration's levels in place of the stated ones."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -41,17 +42,23 @@ class CalibratedBench:
     def uncertainty_db(self) -> dict[str, float]:
         """Standard uncertainties of the scenario keys that this bench realises.
 
-        The power reference is not among them: an error in it moves the nodes' readings and the scenario's
-        levels together, so no comparison of the two can show it.
+        The power reference cancels in every SNR. It counts only where real watts meet the battery's joules.
         """
-        imposed = self.bench.fading == "imposed"  # then noise and self-interference are added digitally
         uncertainty = {
-            f"gain_{name}_db": link.digital_gain_db.uncertainty
-            for name, link in self.links.items()
-            if not (imposed and name == "rr")
+            f"gain_{name}_db": link.digital_gain_db.uncertainty for name, link in self.links.items()
         }
-        for role, receiver in () if imposed else self.receivers.items():
+        if self.bench.fading == "imposed":  # noise, self-interference and the scale of watts are then digital
+            uncertainty.pop("gain_rr_db", None)
+            return uncertainty
+        for role, receiver in self.receivers.items():
             uncertainty[f"{role}_noise_dbm"] = receiver.band_noise_dbfs.uncertainty
+        harvest, spending = self.receivers.get("relay"), self.transmitters.get("relay")
+        if harvest and harvest.is_absolute and "sr" in self.links:
+            uncertainty["gain_sr_db"] = math.hypot(
+                uncertainty["gain_sr_db"], harvest.full_scale_dbm.uncertainty
+            )
+        if spending and spending.is_absolute:
+            uncertainty["relay_power_dbm"] = spending.full_scale_dbm.uncertainty
         return uncertainty
 
 

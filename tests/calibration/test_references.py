@@ -1,7 +1,11 @@
+from pathlib import Path
+
 import pytest
 
+from hor_phy.calibration.bench import meter_points
 from hor_phy.calibration.references import PowerReference, read_meter_csv
 from hor_phy.errors import InputError
+from hor_phy.radios.bench import load_bench
 
 POINTS = [("source", "tx"), ("relay", "rx")]
 CLEAN = "node,port,power_dbm\nsource,tx,-35.25\nrelay,rx,-46.5\nrelay,rx,-46.7\n"
@@ -42,6 +46,12 @@ def test_readings_may_be_in_watts(tmp_path):
 def test_a_bad_file_names_the_cause(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, CLEAN.replace(old, new))
+
+
+def test_the_example_has_every_reading_that_its_bench_needs():
+    points = meter_points(load_bench("virtual-pluto"))
+    path = Path(__file__).parents[2] / "calibration" / "virtual-pluto.meter.csv"
+    assert list(read_meter_csv(path, points)) == points
 
 
 def test_repeated_readings_add_their_scatter():

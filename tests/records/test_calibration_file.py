@@ -63,11 +63,9 @@ def test_a_calibrated_bench_names_its_radios_and_its_uncertainties():
     assert applied.bench.digital_gain_db("sd") == pytest.approx(applied.links["sd"].digital_gain_db.value)
     assert applied.uncertainty_db.keys() == {"gain_sd_db", "gain_sr_db", "gain_rd_db"}
     natural = calibrate(BENCH.with_values(fading="natural"), EXAMPLE).uncertainty_db
-    assert natural.keys() - applied.uncertainty_db.keys() == {
-        "gain_rr_db",
-        "relay_noise_dbm",
-        "destination_noise_dbm",
-    }
+    physical = {"gain_rr_db", "relay_noise_dbm", "destination_noise_dbm", "relay_power_dbm"}
+    assert natural.keys() - applied.uncertainty_db.keys() == physical
+    assert natural["gain_sr_db"] > applied.uncertainty_db["gain_sr_db"]  # the harvest is in real watts
     assert all(0 < value < 0.1 for value in natural.values())
 
 
