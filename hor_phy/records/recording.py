@@ -82,7 +82,10 @@ class RecordingWriter:
 
     def close(self) -> None:
         self._data.close()
-        if not self._is_broken:
+        if not self._samples and not self._is_broken:  # SigMF has no empty dataset
+            self._path.unlink()
+            self._meta.close({"core:metadata_only": True})
+        elif not self._is_broken:
             pairs = zip(self._gaps[0::2], self._gaps[1::2], strict=True)
             captures = ({"core:sample_start": at, "core:global_index": index} for at, index in pairs)
             self._meta.close({"core:sha512": self._digest.hexdigest()}, captures)

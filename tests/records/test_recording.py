@@ -44,6 +44,13 @@ def test_bursts_180_db_apart_come_back(tmp_path, sample_format, error):
         assert (error * np.abs(written.samples).max(axis=1) >= np.abs(read.samples - written.samples).T).all()
 
 
+def test_a_recording_of_nothing_is_valid(tmp_path):
+    RecordingWriter(tmp_path / "a", "cf32", {}).close()
+    sigmf.sigmffile.fromfile(str(tmp_path / "a")).validate()
+    with pytest.raises(InputError, match="has no samples"):
+        RecordingReader(tmp_path / "a")
+
+
 def test_a_recording_that_was_never_closed_is_valid_and_one_cut_mid_line_still_opens(tmp_path):
     write(tmp_path / "a", "ci16")
     sigmf.sigmffile.fromfile(str(tmp_path / "a")).validate()
