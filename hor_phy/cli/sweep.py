@@ -124,7 +124,10 @@ def print_outcome(
         counts = {name: {"covered": inside, "intervals": count} for name, (inside, count) in coverage.items()}
         print_json({"out": str(out), "points": points, "resumed_points": resumed, "coverage": counts})
         return
-    print(f"{points:,} points" + (f", of which {resumed:,} were already done." if resumed else "."))
+    print(
+        f"{points:,} point{'s' * (points != 1)}"
+        + (f", of which {resumed:,} were already done." if resumed else ".")
+    )
     if coverage:
         print(coverage_sentence(coverage))
     print(f"Report: {out / 'report.html'}")

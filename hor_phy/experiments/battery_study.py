@@ -46,6 +46,5 @@ def evaluate(point: Point) -> Result:
     tally = BatteryTally(scenario)
     tally.add_run(slots, traced())
     counts = {"slots": slots, "invalid_slots": getattr(sampler, "invalid_slots", 0), "stopped_by": "budget"}
-    return Result(
-        [row | cells("share", tally.levels.share(row["level"]).estimate()) | counts for row in rows], trace
-    )
+    rows = [row | cells("share", tally.levels.share(row["level"]).estimate()) | counts for row in rows]
+    return Result(rows, trace, getattr(sampler, "notices", []))

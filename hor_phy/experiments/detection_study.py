@@ -40,7 +40,15 @@ def evaluate(point: Point) -> Result:
         "tau_w": predicted.tau_w,
         "p_e_paper_formula": Detection.at(ideal.chosen_threshold_w(scenario), ideal, weights).p_e,
     }
-    return Result([row if point.engine == "theory" else row | _measure(point, samples)])
+    if point.engine == "theory":
+        return Result([row])
+    warden: Any = _SimulatedWarden(point, samples)
+    if point.engine == "flowgraph":
+        from hor_phy.experiments.flowgraph import FlowgraphSampler
+
+        warden = FlowgraphSampler(point)
+    row |= _measure(point, warden)
+    return Result([row], notices=getattr(warden, "notices", []))
 
 
 class _SimulatedWarden:
@@ -67,12 +75,7 @@ class _SimulatedWarden:
                 yield t_w >= model.warden_threshold_w(point.scenario), np.full(count, covert)
 
 
-def _measure(point: Point, samples: int) -> Row:
-    warden: Any = _SimulatedWarden(point, samples)
-    if point.engine == "flowgraph":
-        from hor_phy.experiments.flowgraph import FlowgraphSampler
-
-        warden = FlowgraphSampler(point)
+def _measure(point: Point, warden: Any) -> Row:
     sampling, errors, spent, stopped_by = point.sampling, ErrorSum(), 0, "budget"
     while (trials := min(max(_FIRST_TRIALS, spent // 2), sampling.max_slots // 2 - spent)) > 0:
         for alarm, covert in warden.alarms(trials):

@@ -1,9 +1,10 @@
 """From a point to its result. This is what a worker runs."""
 
+from dataclasses import replace
 from types import ModuleType
 
 from hor_phy import __version__
-from hor_phy.errors import HorError, InputError, RunError
+from hor_phy.errors import HorError, RunError
 from hor_phy.experiments import battery_study, outage_study
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.points import Point, Result
@@ -32,16 +33,6 @@ def check(point: Point) -> None:
     from hor_phy.experiments.flowgraph import FlowgraphSampler
 
     FlowgraphSampler(point).check()
-    if point.figure not in ("p_e", "p_ready", "battery") and point.sampling.weighting != "never":
-        _check_that_fading_is_imposed(point.bench)
-
-
-def _check_that_fading_is_imposed(bench: str) -> None:
-    if bench != "loopback":
-        from hor_phy.radios.bench import load_bench
-
-        if load_bench(bench).fading != "imposed":
-            raise InputError(f"{bench}: natural fading cannot be weighted; use --weighting never")
 
 
 def evaluate(points: list[Point], version: str) -> list[tuple[int, Result]]:
@@ -56,4 +47,4 @@ def _evaluate(point: Point) -> Result:
     except HorError as error:
         raise type(error)(f"{point.place}: {error}") from None
     seed = {} if point.engine == "theory" else {"seed": point.seed}
-    return Result([point.values | {"engine": point.engine} | row | seed for row in result.rows], result.trace)
+    return replace(result, rows=[point.values | {"engine": point.engine} | row | seed for row in result.rows])

@@ -10,11 +10,12 @@ import numpy as np
 from hor_phy.analysis import link
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
 from hor_phy.environment import require_gnuradio
-from hor_phy.errors import RunError
+from hor_phy.errors import InputError, RunError
 from hor_phy.experiments.experiment import FlowgraphSampling
 from hor_phy.experiments.points import Point, derived_seed
 from hor_phy.nodes.phy import Phy
 from hor_phy.plan import RunPlan, warden_plan
+from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.outcomes import Outcomes
@@ -32,7 +33,9 @@ class FlowgraphSampler:
     def __init__(self, point: Point) -> None:
         self._point = point
         self._runs = itertools.count()
+        self.scenario = point.scenario  # as the bench last realised it
         self.invalid_slots = 0
+        self.notices: list[str] = []
 
     def check(self) -> None:
         """Refuse now what a run would refuse."""
@@ -70,6 +73,13 @@ class FlowgraphSampler:
                 rows["battery_level"].astype(int) if self._point.figure == "battery" else None,
             )
 
+    def _take_note(self, folder: RunFolder) -> None:
+        self.scenario = folder.plan.scenario
+        self.notices = [*folder.header.get("notices", ()), *folder.read_status().get("notices", ())]
+        for key in self._point.values:
+            if getattr(self.scenario, key) != getattr(self._point.scenario, key):
+                raise InputError(f"this bench sets {key} itself, so it cannot be varied")
+
     def _valid_rows(self, plan: RunPlan, columns: Iterable[str]) -> Iterator[Rows]:
         from hor_phy.link.run import run_plan
 
@@ -86,6 +96,7 @@ class FlowgraphSampler:
                 )
             except RunError as error:  # its last line points to the scratch folder, which is about to go
                 raise RunError(str(error).partition("\nThe slots so far")[0]) from error
+            self._take_note(folder)
             for rows in folder.rows({*columns, "invalid"}):
                 is_valid = ~(rows["invalid"] > 0)
                 valid += int(is_valid.sum())

@@ -2,6 +2,7 @@
 
 import csv
 import fcntl
+import hashlib
 import json
 import os
 import sys
@@ -18,7 +19,7 @@ from hor_phy.experiments.engines import columns
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.points import Result, Row
 from hor_phy.rectifier import load_rectifier
-from hor_phy.textfiles import make_new_folder, read_json, replace_text, to_json
+from hor_phy.textfiles import make_new_folder, read_bytes, read_json, replace_text, to_json
 
 FORMAT = 1
 _MAX_HEADER_BYTES = 1 << 24
@@ -56,7 +57,7 @@ class SweepFolder(ExitStack):
 
     def add(self, results: Iterable[tuple[int, Result]]) -> None:
         for index, result in results:
-            line = json.dumps({"index": index, "rows": result.rows, "trace": result.trace}).encode() + b"\n"
+            line = json.dumps({"index": index, **vars(result)}).encode() + b"\n"
             offset = self._journal.seek(0, os.SEEK_END)
             try:
                 if self._journal.write(line) < len(line):
@@ -71,7 +72,7 @@ class SweepFolder(ExitStack):
             for offset in self._offsets[self._offsets >= 0]:
                 journal.seek(offset)
                 entry = json.loads(journal.readline())
-                yield Result(entry["rows"], entry["trace"])
+                yield Result(entry["rows"], entry["trace"], entry["notices"])
 
     def rows(self) -> Iterator[Row]:
         return (row for result in self.results() for row in result.rows)
@@ -94,7 +95,7 @@ class SweepFolder(ExitStack):
                     break
                 try:
                     entry = json.loads(line)
-                    if entry.keys() == {"index", "rows", "trace"}:
+                    if entry.keys() == {"index", "rows", "trace", "notices"}:
                         self._offsets[entry["index"]] = offset
                 except (ValueError, IndexError, AttributeError):
                     pass
@@ -114,6 +115,9 @@ def _identity(experiment: Experiment) -> dict[str, Any]:
         from hor_phy.radios.bench import load_bench
 
         identity["bench"] = load_bench(experiment.flowgraph.bench).to_dict()
+    if "flowgraph" in experiment.engines and experiment.flowgraph.calibration:
+        content = read_bytes(Path(experiment.flowgraph.calibration), _MAX_HEADER_BYTES)
+        identity["calibration_sha256"] = hashlib.sha256(content).hexdigest()
     if names := [str(name) for name in experiment.vary.get("rectifier", ()) if name is not None]:
         identity["rectifiers"] = {name: load_rectifier(Path(name)).model_dump(mode="json") for name in names}
     return identity

@@ -27,28 +27,40 @@ def check(point: Point) -> None:
 
 
 def evaluate(point: Point) -> Result:
-    outage = predict_outage(point.scenario)
+    if point.engine == "theory":
+        return Result([_predict(point, point.scenario)])
+    sampler = make_sampler(point, point.scenario)
+    if point.engine == "flowgraph":
+        measured = _measure(point, point.scenario, sampler, point.figure)
+        return Result([_predict(point, sampler.scenario) | measured], notices=sampler.notices)
+    row = _predict(point, point.scenario)
+    if point.figure != "slot_error_rate":
+        return Result([row | _measure(point, point.scenario, sampler, point.figure)])
+
+    # Without waveforms, the real code is the receiver's rule at the code's SNR: a second simulation.
+    scenario = with_real_code(point.scenario)
+    coded = _measure(point, scenario, make_sampler(point, scenario), "top_receiver")
+    row |= _measure(point, point.scenario, sampler, "top_receiver")
+    row |= {name: value for name, value in coded.items() if name not in figure_columns(*FIGURES)}
+    return Result(
+        [row | {f"slot_error_rate{end}": coded[f"top_receiver{end}"] for end in ("", "_low", "_high")}]
+    )
+
+
+def _predict(point: Point, scenario: Scenario) -> Row:
+    outage = predict_outage(scenario)
     row: Row = {"top_no_relay": outage.top_no_relay, "prediction": outage.method}
     sources = {figure: (outage, figure) for figure in ("top", "top_receiver", "p_ready")}
     if point.figure == "slot_error_rate" or point.engine == "flowgraph":
-        coded = predict_outage(with_real_code(point.scenario))
+        coded = predict_outage(with_real_code(scenario))
         sources["slot_error_rate"] = (coded, "top_receiver")
         row["slot_error_rate_no_relay"] = coded.top_no_relay
     for figure, (source, name) in sources.items():
         row[figure] = row[f"{figure}_predicted"] = value = getattr(source, name)
         if name in source.stderr:
-            row |= cells(
-                figure, Estimate.around(value, Z_95 * source.stderr[name], Z_95 * source.stderr[name])
-            )
-    if point.engine == "theory":
-        return Result([row])
-    if point.engine == "montecarlo" and point.figure == "slot_error_rate":
-        coded_row = _measure(point, with_real_code(point.scenario), "top_receiver")
-        renamed = zip(figure_columns("top_receiver")[:3], figure_columns("slot_error_rate"), strict=False)
-        counts = {name: value for name, value in coded_row.items() if name not in figure_columns(*FIGURES)}
-        row |= _measure(point, point.scenario, "top_receiver") | counts
-        return Result([row | {new: coded_row[old] for old, new in renamed}])
-    return Result([row | _measure(point, point.scenario, point.figure)])
+            reach = Z_95 * source.stderr[name]
+            row |= cells(figure, Estimate.around(value, reach, reach))
+    return row
 
 
 def make_sampler(point: Point, scenario: Scenario) -> Any:
@@ -61,8 +73,7 @@ def make_sampler(point: Point, scenario: Scenario) -> Any:
     return GainSimulation(scenario, point.seed, keep_levels=point.figure == "battery")
 
 
-def _measure(point: Point, scenario: Scenario, figure: str) -> Row:
-    sampler = make_sampler(point, scenario)
+def _measure(point: Point, scenario: Scenario, sampler: Any, figure: str) -> Row:
     weighting = "never" if figure == "p_ready" else point.sampling.weighting
     measured = measure_outage(scenario, sampler, point.stopping_rule(figure), weighting)
     row: Row = {

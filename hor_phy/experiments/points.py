@@ -44,10 +44,11 @@ class Point:
 
 @dataclass(frozen=True)
 class Result:
-    """Rows for points.csv, and the battery's first levels where the figure draws them."""
+    """Rows for points.csv, the battery's first levels where they are drawn, and the bench's notices."""
 
     rows: list[Row]
     trace: list[int] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
 
 
 def derived_seed(*parts: object) -> int:

@@ -11,6 +11,7 @@ from hor_phy.report.page import Page
 from hor_phy.scenario import Scenario
 
 _MAX_TABLE_ROWS = 300
+_MAX_BENCH_NOTICES = 10
 CAPTION = (
     "Lines are predictions. Open markers are a gain-level simulation, and filled ones are measured on "
     "waveforms in the flowgraph. Bars are 95% intervals."
@@ -44,7 +45,7 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
     page.plot("figure", draw_sweep(experiment, folder.results()), CAPTION)
     if coverage:
         page.text(coverage_sentence(coverage))
-    for notice in _notices(experiment, facts):
+    for notice in (*_notices(experiment, facts), *_bench_notices(folder)):
         page.notice(notice)
     page.heading("Points")
     if facts["rows"] > len(shown):
@@ -105,6 +106,15 @@ def _notices(experiment: Experiment, facts: Counter[str]) -> list[str]:
     if curves > (most := 4 if is_battery else MAX_CURVES):
         notices.append(f"The figure has the first {most} of {curves:,} curves.")
     return notices
+
+
+def _bench_notices(folder: SweepFolder) -> list[str]:
+    """The first few that differ."""
+    notices: dict[str, None] = {}
+    for result in folder.results() if "flowgraph" in folder.experiment.engines else ():
+        if len(notices) < _MAX_BENCH_NOTICES:
+            notices |= dict.fromkeys(result.notices)
+    return list(notices)
 
 
 def _table_row(row: Row, keys: list[str], figures: tuple[str, ...]) -> list[str]:

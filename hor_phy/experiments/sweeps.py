@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import HorWarning, RunError
+from hor_phy.errors import HorWarning, InputError, RunError
 from hor_phy.experiments import engines
 from hor_phy.experiments.experiment import Experiment, load_experiment
 from hor_phy.experiments.folder import SweepFolder
@@ -61,6 +61,8 @@ def sweep(
 
 def check_experiment(experiment: Experiment) -> None:
     """Refuse a bad point now, and not an hour into the sweep."""
+    if "flowgraph" in experiment.engines and experiment.flowgraph.bench != "loopback":
+        _check_bench(experiment)
     first_notice, notices = "", 0
     for point in points_of(experiment):
         engines.check(point)
@@ -72,6 +74,18 @@ def check_experiment(experiment: Experiment) -> None:
     if experiment.figure != "p_e" and (idle := sorted(_WARDEN_KEYS & experiment.vary.keys())):
         message = f"{', '.join(idle)} can change only the figure p_e, and this sweep's is {experiment.figure}"
         warnings.warn(message, HorWarning, stacklevel=3)
+
+
+def _check_bench(experiment: Experiment) -> None:
+    from hor_phy.radios.bench import load_bench
+
+    if load_bench(experiment.flowgraph.bench).fading == "imposed":
+        return
+    cause = f"{experiment.flowgraph.bench}: with natural fading the bench is the channel, not the scenario"
+    if experiment.figure in ("p_e", "battery"):
+        raise InputError(f"{cause}; use `hor warden` or `hor run` for the figure {experiment.figure}")
+    if experiment.engines != ("flowgraph",) or experiment.flowgraph.weighting != "never":
+        raise InputError(f"{cause}; use --engine flowgraph --weighting never")
 
 
 def run_experiment(

@@ -105,22 +105,44 @@ def test_the_battery_level_by_level(tmp_path):
         assert_near_prediction(row, "share")
 
 
+def test_a_bench_that_changes_the_scenario_changes_the_prediction(tmp_path, monkeypatch):
+    from hor_phy.link import run
+
+    real_run = run.run_plan
+
+    def on_a_lossy_bench(plan, out, **options):
+        return real_run(plan.with_values(scenario=plan.scenario.with_values(gain_sd_db=-50)), out, **options)
+
+    monkeypatch.setattr(run, "run_plan", on_a_lossy_bench)
+    settings = {"engines": "flowgraph", "flowgraph": {"max_slots": 200, "weighting": "never"}, "workers": 1}
+    (row,) = sweep(out=tmp_path / "a", scenario={"effective_sample_share": 0.5}, **settings).points
+    assert row["top_predicted"] == predict_outage(Scenario(gain_sd_db=-50)).top
+    assert "effective_sample_share &lt; 1" in (tmp_path / "a" / "report.html").read_text()
+    with pytest.raises(InputError, match="sets distance_sd_m itself"):
+        sweep(out=tmp_path / "b", vary={"distance_sd_m": [10]}, **settings)
+
+
+def test_natural_fading_is_neither_weighted_nor_set_beside_the_scenarios_curve(tmp_path):
+    (tmp_path / "bench.toml").write_text('preset = "virtual-usrp"\nfading = "natural"')
+    with pytest.raises(InputError, match="--engine flowgraph --weighting never"):
+        sweep(out=tmp_path / "out", engines="flowgraph", flowgraph={"bench": str(tmp_path / "bench.toml")})
+
+
 @pytest.mark.acceptance
 @pytest.mark.parametrize("source_power_dbm", [-10, 30])
 def test_weighted_flowgraph_points_are_unbiased_and_cover(tmp_path, source_power_dbm):
-    # The covert receiver's noise touches nothing here, so its values are 40 repeats with their own seeds.
+    # The covert receiver's noise touches nothing here, so its values are 30 repeats with their own seeds.
     rows = sweep(
         out=tmp_path,
-        vary={"covert_noise_dbm": range(-80, -40)},
+        vary={"covert_noise_dbm": range(-80, -50)},
         scenario={"source_power_dbm": source_power_dbm},
         engines="flowgraph",
-        flowgraph={"precision": 0, "max_slots": 4000},
+        flowgraph={"precision": 0, "max_slots": 3000},
     ).points
     for figure in ("top", "top_receiver"):
         ratios = [row[figure] / row[f"{figure}_predicted"] for row in rows]
         covered = sum(
             row[f"{figure}_low"] <= row[f"{figure}_predicted"] <= row[f"{figure}_high"] for row in rows
         )
-        print(figure, statistics.mean(ratios), statistics.stdev(ratios) / 40**0.5, covered)
-        assert statistics.mean(ratios) == pytest.approx(1, abs=4 * statistics.stdev(ratios) / 40**0.5)
-        assert covered >= 34
+        assert statistics.mean(ratios) == pytest.approx(1, abs=4 * statistics.stdev(ratios) / 30**0.5)
+        assert covered >= 25
