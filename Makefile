@@ -1,7 +1,7 @@
 BIN := .venv/bin
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: setup demo test lint acceptance benchmarks figures
+.PHONY: setup demo test lint acceptance benchmarks figures check-install
 
 setup:
 	@bash scripts/setup.sh
@@ -25,3 +25,6 @@ benchmarks: setup
 
 figures: setup
 	$(BIN)/hor figures --out runs/figures-$(STAMP)
+
+check-install: setup
+	bash scripts/check_install.sh
