@@ -124,6 +124,6 @@ def _table_row(row: Row, keys: list[str], figures: tuple[str, ...]) -> list[str]
         if row["engine"] == "theory":
             line += ["", f"{row[name]:.4g}"]
         else:
-            measured = f"{row[name]:.4g} ({row[f'{name}_low']:.3g} to {row[f'{name}_high']:.3g})"
+            measured = f"{row[name]:.4g} ({row[f'{name}_low']:.3g}\xa0to\xa0{row[f'{name}_high']:.3g})"
             line += [measured, f"{row[f'{name}_predicted']:.4g}" + " (outside)" * (not _covers(row, name))]
     return [*line, f"{row['slots']:,}" if "slots" in row else "", row.get("stopped_by", "")]
