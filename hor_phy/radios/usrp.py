@@ -16,7 +16,9 @@ from hor_phy.radios.interface import Chunk, GainRange, Radio, RadioLostError, Re
 
 INSTALL_HINT = "install GNU Radio with gr-uhd (apt-get install gnuradio), then run `make setup`"
 _PROBE_INTERVAL_S = 0.5
-_SEND_POLL_S = 1e-4
+_FIRST_SEND_POLL_S, _LONGEST_SEND_POLL_S = 2e-4, 2e-3
+_USUAL_BUFFER_SAMPLES = 8192  # GNU Radio's own choice, which a maximum cannot raise
+_ROOMY_BUFFER_SAMPLES = 1 << 17  # for the times when the sink must wait for the interpreter
 _LOCK_POLL_S = 0.002
 _RECEIVE_TIMEOUT_S = 0.35  # GNU Radio rests a source that timed out for 0.25 s; that must time out no other
 Result = TypeVar("Result")
@@ -93,7 +95,10 @@ class UsrpRadio(Radio):
 
         from hor_phy.radios.usrp_streams import BurstSource, ChunkSink, EventCounter
 
-        self._source.set_max_output_buffer(self.node.chunk_samples)
+        if self.node.buffers:
+            self._source.set_min_output_buffer(0, _ROOMY_BUFFER_SAMPLES)
+        else:
+            self._source.set_max_output_buffer(min(self.node.chunk_samples, _USUAL_BUFFER_SAMPLES))
         self._source.set_recv_timeout(_RECEIVE_TIMEOUT_S, True)
         self._chunks = ChunkSink(
             self.node, self.settings.sample_rate_hz, self.counters, self._ask_for_time_tag
@@ -224,11 +229,13 @@ class UsrpRadio(Radio):
         with self._sending, self._talking():
             self._bursts.give(samples[:0] if self._muted else samples, time_s, end)
             # Wait until UHD has it all: the caller may reuse its array, and a later read cannot overtake it.
+            self._poll_s = _FIRST_SEND_POLL_S
             while (taken := self._sink.nitems_read(0)) < self._bursts.samples_given:
                 self._wait(lambda _: self._takes_more_than(taken), "has taken no samples")
 
     def _takes_more_than(self, count: int) -> bool | None:
-        time.sleep(_SEND_POLL_S)
+        time.sleep(self._poll_s)
+        self._poll_s = min(1.5 * self._poll_s, _LONGEST_SEND_POLL_S)
         return self._sink.nitems_read(0) > count or None
 
     def close(self) -> None:

@@ -185,3 +185,19 @@ def test_mixed_kinds_share_an_air_and_a_disconnect_mutes_the_rest():
             assert watcher.air.radiating("source")
             relay.read()
         assert not watcher.air.radiating("source")
+
+
+def test_a_usrp_that_reads_ahead_as_a_real_one_does_keeps_its_samples_in_order():
+    bench = load_bench("virtual-usrp").with_values(source=None, relay=None, destination={"buffers": 8})
+    with open_bench(bench) as opened:
+        radio = opened.radios["destination"]
+        opened.air.connect_generator("destination", radio.node.rx_offset_db - 10)
+        for _ in range(3):
+            chunks = [radio.read() for _ in range(50)]
+            radio.pause()
+            samples, indices = (
+                np.concatenate([chunk.samples for chunk in chunks]),
+                np.arange(chunks[0].index, chunks[-1].end),
+            )
+            assert likeness(samples, np.exp(0.2j * np.pi * indices)) > 0.999
+        assert radio.counters.overflows == 0
