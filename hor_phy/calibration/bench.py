@@ -108,13 +108,15 @@ class BenchCalibration:
             raise RunError(f"{self._radios[role]} gives one constant value; raise {role}.rx_gain_db")
         return noise_figures(samples, self._bench.sample_rate_hz)
 
-    def _level(self, role: str, port: str) -> MeasuredDb:
-        """dBm at the connector for 0 dBFS."""
+    def _level(self, role: str, port: str) -> MeasuredDb | None:
+        """dBm at the connector for 0 dBFS. None for a relay that has only itself to hear, and does not."""
         node = self._bench.nodes[role]
         if port == "tx":
             level_dbm, line = self._metered(role), MeasuredDb(value=TEST_DBFS, uncertainty=0)
         elif self._reference.kind == "power meter":
-            level_dbm, line = self._metered_and_heard(role)
+            if (found := self._metered_and_heard(role)) is None:
+                return None
+            level_dbm, line = found
         else:
             level_dbm, line = self._from_source(role)
         offset = difference(level_dbm, line)
@@ -139,10 +141,13 @@ class BenchCalibration:
         with switched_on(self._radios[role]), Tone(self._radios[role], METER_CYCLES, TEST_DBFS):
             return self._read_meter(role, "tx")
 
-    def _metered_and_heard(self, role: str) -> tuple[MeasuredDb, MeasuredDb]:
+    def _metered_and_heard(self, role: str) -> tuple[MeasuredDb, MeasuredDb] | None:
         sender, receiver = self._radios[self._senders[0]], self._radios[role]
         with switched_on(sender), probes.Path(sender, receiver) as path:
-            self._check_heard(path.line(), f"the {sender.role}", role)
+            line = path.line()
+            if receiver is sender and line.snr_db < probes.HEARD_SNR_DB:
+                return None
+            self._check_heard(line, f"the {sender.role}", role)
             with Tone(sender, METER_CYCLES, TEST_DBFS) as tone:
                 level_dbm = self._read_meter(role, "rx")
                 line = Line.at(tone.capture(receiver, probes.SHORT_SAMPLES), path.heard_cycles(tone))
@@ -197,7 +202,7 @@ class BenchCalibration:
         """A level that had no reference this time keeps the one that the file has, with its date."""
         port, node = self._port(role, side), self._bench.nodes[role]
         fields = {"port": port, "date": now(), "virtual": node.virtual, "reference_date": now()}
-        if (role, side) in levels:
+        if levels.get((role, side)) is not None:
             return fields | {"reference": self._reference.kind, "full_scale_dbm": levels[role, side]}
         if (before := entry_for(earlier, port)) and before.is_absolute:
             return fields | before.model_dump(include={"reference", "reference_date", "full_scale_dbm"})

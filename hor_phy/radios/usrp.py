@@ -124,6 +124,7 @@ class UsrpRadio(Radio):
                 choose(name, 0)
         for block in self._blocks_in_use():
             block.set_samp_rate(node.sample_rate_hz)
+        for block in self._blocks_in_use():  # only now, since one side's rate may move the master clock
             self._confirm_rate(block.get_samp_rate())
         self._tune(node.frequency_hz)
         if node.clock_source not in (None, "internal") and "ref_locked" in source.get_mboard_sensor_names(0):

@@ -17,7 +17,7 @@ from hor_phy.textfiles import read_json, read_text, read_toml, replace_text, to_
 CALIBRATION_FORMAT = 1
 MAX_CALIBRATION_BYTES = 1 << 20
 STALE_AFTER_DAYS = 90
-RELATIVE_NOTICE = "no power meter or known source was used, so its dBm are only as stated or nominal"
+RELATIVE_NOTICE = "no power meter or known source was used, so dBm are only as stated or nominal"
 # A run moves a receiver onto its transmitter's carrier, which is that much away at most.
 _TOLERANCES = {"frequency_hz": (1e-4, 0.0), "sample_rate_hz": (1e-5, 0.0), "gain_db": (0.0, 0.01)}
 

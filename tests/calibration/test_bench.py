@@ -176,3 +176,11 @@ def test_drift_and_coloured_noise_are_measured(tmp_path):
     drift, share = entry.noise_drift_db_per_s, entry.effective_sample_share
     assert abs(drift.value - 2.0) < 4 * drift.uncertainty < 0.3
     assert abs(share.value - 1 / (1 + 2 * 0.3**2)) < 4 * share.uncertainty < 0.1
+
+
+def test_a_relay_that_does_not_hear_itself_is_still_calibrated_as_a_transmitter(one_radio, tmp_path):
+    with open_bench(one_radio[1].bench.with_values(links={"rr_db": -150})) as opened:
+        with pytest.warns(HorWarning, match="does not hear itself"):
+            measured = measure(opened, tmp_path / "lab.json", meter_of(opened))
+        assert measured.transmitters[0].is_absolute and not measured.receivers[0].is_absolute
+        assert "did not hear itself" in calibrate(opened.bench, tmp_path / "lab.json").notices[-1]
