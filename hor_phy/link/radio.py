@@ -15,7 +15,7 @@ from hor_phy.blocks.radio import RadioBlock
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT, Station
 from hor_phy.channel import air
-from hor_phy.link.run import _warm_up
+from hor_phy.link.run import warm_up
 from hor_phy.link.stage import Stage
 from hor_phy.link.supervise import supervise
 from hor_phy.nodes.protocol import Burst
@@ -118,7 +118,7 @@ class RadioStage(Stage):
             self._notices += notices
 
     def rehearse(self, plan: RunPlan) -> None:
-        _warm_up(plan)
+        warm_up(plan)
         session = Session(plan, self.parts, lambda rows: None)
         supervise(self.build(session), session)
         self.settle()

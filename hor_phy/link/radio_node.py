@@ -15,7 +15,7 @@ from hor_phy.blocks.radio_network import NetworkBlock
 from hor_phy.blocks.session import Session, Tap
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT
 from hor_phy.errors import InputError, RunError
-from hor_phy.link.network import HUB_ROLE, SILENCE_LIMIT_S, Network, Packet, split_address
+from hor_phy.link.network import HUB_ROLE, Network, Packet, split_address
 from hor_phy.link.radio import RadioStage
 from hor_phy.link.run import warm_up
 from hor_phy.link.supervise import supervise
@@ -206,7 +206,7 @@ def spoke_stage(setup: NodeSetup) -> Iterator[SpokeStage]:
     with _opened(setup, None) as (opened, applied, network):
         network.send("hello", **_greeting(applied))
         while True:
-            packet = network.take(HUB_ROLE, "plan", setup.wait_s + SILENCE_LIMIT_S)
+            packet = network.take(HUB_ROLE, "plan", setup.wait_s)
             stage = SpokeStage(
                 RunPlan.checked(packet["plan"], "the source's plan"), setup, opened, applied, network
             )

@@ -8,6 +8,7 @@ import tomli_w
 from hor_phy.blocks.session import Tap
 from hor_phy.records.columns import COLUMNS
 from hor_phy.scenario import Scenario
+from hor_phy.units import db_to_ratio
 
 PRESETS = ("virtual-pluto", "virtual-usrp")
 # The direct link is weak in two slots of five, and R is mostly ready.
@@ -43,6 +44,18 @@ def differences(on_radios, on_loopback, name):
     alike = (on_radios["case"] == on_loopback["case"]) & (on_radios["invalid"] == 0)
     values = (on_radios[name] - on_loopback[name])[alike]
     return values[np.isfinite(values)]
+
+
+def assert_same_levels(on_radios, on_loopback):
+    """Each limit is five standard deviations or more, since the noise on radios is new in every run."""
+    for name, limit_db in (("source_tx_dbm", 1e-4), ("relay_rx_dbm", 0.7), ("destination_rx_dbm", 0.7)):
+        assert np.abs(differences(on_radios, on_loopback, name)).max() < limit_db, name
+    for name in ("snr_sd_db", "sinr_rd_db"):
+        # From 256 pilot symbols, the root of an SNR has a variance of (2 + SNR) / 1024.
+        error = np.sqrt(2 * (2 + db_to_ratio(on_loopback[name])) / 1024)
+        scaled = [log | {name: np.sqrt(db_to_ratio(log[name])) / error} for log in (on_radios, on_loopback)]
+        gaps = differences(*scaled, name)
+        assert abs(np.median(gaps)) < 6.5 / np.sqrt(len(gaps)), name
 
 
 def free_port():

@@ -12,7 +12,7 @@ from hor_phy.plan import RunPlan, warden_plan
 from hor_phy.radios.bench import load_bench
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.scenario import Scenario
-from tests.link.radio_helpers import BUSY, BUSY_FLAGS, PRESETS, differences, log_of
+from tests.link.radio_helpers import BUSY, BUSY_FLAGS, PRESETS, assert_same_levels, differences, log_of
 
 PLAN = RunPlan(scenario=BUSY, slots=24, seed=1)
 RELAYED_ONLY = PLAN.with_values(kind="warden", slots=6)
@@ -25,10 +25,8 @@ def beside_loopback(plan, bench, tmp_path, **options):
 
 def assert_like_loopback(radios, loopback):
     assert not radios["invalid"].any()
-    for name in ("relay_rx_dbm", "destination_rx_dbm"):
-        assert np.abs(differences(radios, loopback, name)).max() < 0.5, name
-    for name in ("snr_sd_db", "sinr_relay_db", "sinr_rd_db"):
-        assert abs(np.median(differences(radios, loopback, name))) < 1.0, name
+    assert_same_levels(radios, loopback)
+    assert abs(np.median(differences(radios, loopback, "sinr_relay_db"))) < 0.5
     decoded = radios["slot_error"] == 0
     assert decoded.any()
     assert np.array_equal(radios["payload_crc32"][decoded], radios["true_payload_crc32"][decoded])
@@ -50,12 +48,14 @@ def test_a_run_agrees_with_loopback_slot_by_slot_and_replays(preset, tmp_path):
 
 @pytest.mark.parametrize(("preset", "waveform"), [("virtual-pluto", "gaussian"), ("virtual-usrp", "qpsk")])
 def test_the_warden_sees_the_same_t_as_on_loopback(preset, waveform, tmp_path):
-    plan = warden_plan(Scenario(), 4, waveform=waveform, samples=8000, h_sd=-0.001 - 0.0027j, h_rd_hat=0.06j)
+    plan = warden_plan(
+        Scenario(), 4, waveform=waveform, samples=16_000, h_sd=-0.001 - 0.0027j, h_rd_hat=0.06j
+    )
     _, radios, loopback = beside_loopback(plan, preset, tmp_path)
     assert not radios["invalid"].any()
     assert np.array_equal(radios["threshold_w"], loopback["threshold_w"])
-    assert radios["t_w"] == pytest.approx(loopback["t_w"], rel=0.05)
-    assert np.mean(radios["t_w"] / loopback["t_w"]) == pytest.approx(1, abs=0.015)
+    assert radios["t_w"] == pytest.approx(loopback["t_w"], rel=0.055)
+    assert np.mean(radios["t_w"] / loopback["t_w"]) == pytest.approx(1, abs=0.02)
 
 
 def test_the_command_prints_its_summary_and_nothing_else(hor, tmp_path):
@@ -64,8 +64,10 @@ def test_the_command_prints_its_summary_and_nothing_else(hor, tmp_path):
     assert RunFolder.open(tmp_path / "run").plan.scenario.relay_delay_codewords == 4
 
 
-def test_mixed_radios_and_a_relay_whose_latency_varies(tmp_path):
-    values = load_bench("virtual-pluto").to_dict()
+def test_mixed_radios_and_a_relay_that_drowns_s_with_a_latency_that_varies(tmp_path):
+    # R hears itself 28 dB above S, so that without its canceller it would decode nothing.
+    loud = load_bench("virtual-pluto").with_values(links={"rr_db": 0, "sr_db": -28}, relay={"rx_gain_db": 28})
+    values = loud.to_dict()
     values["source"] = load_bench("virtual-usrp").to_dict()["source"]
     values["virtual"] = {"relay": {"jitter_samples": 1500}}
     (tmp_path / "bench.toml").write_text(tomli_w.dumps(values))

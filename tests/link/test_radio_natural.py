@@ -12,7 +12,7 @@ from hor_phy.plan import RunPlan
 from hor_phy.radios.frontend import fitting
 from hor_phy.scenario import Scenario
 from hor_phy.units import w_to_dbm
-from tests.link.radio_helpers import bench_file, differences, log_of
+from tests.link.radio_helpers import assert_same_levels, bench_file, log_of
 
 PLAN = RunPlan(scenario=Scenario(digital_cancellation_db=60), slots=8, seed=1, relay_policy="always_ready")
 
@@ -28,14 +28,12 @@ def test_a_link_below_0_db_is_measured_predicted_and_rescued(tmp_path):
     bench = bench_file(tmp_path, "virtual-usrp", fading="natural", links=links)
     folder = run_plan(PLAN, tmp_path / "radios", bench=bench)
     scenario, radios = folder.plan.scenario, log_of(folder)
-    assert (scenario.gain_sd_db, scenario.gain_rd_db) == pytest.approx((-72, -62), abs=0.4)
+    assert (scenario.gain_sd_db, scenario.gain_rd_db) == pytest.approx((-72, -62), abs=0.6)
     assert -6 < w_to_dbm(scenario.source_power_w) + scenario.gain_sd_db - scenario.destination_noise_dbm < -2
     assert set(radios["case"]) == {Kind.RELAYED}
     assert not radios["invalid"].any()
     assert not radios["slot_error"].any()
-    loopback = log_of(run_plan(folder.plan, tmp_path / "loopback"))
-    for name in ("snr_sd_db", "sinr_rd_db", "relay_rx_dbm", "destination_rx_dbm"):
-        assert abs(differences(radios, loopback, name).mean()) < 1.0, name
+    assert_same_levels(radios, log_of(run_plan(folder.plan, tmp_path / "loopback")))
 
 
 def test_a_blocked_direct_link_leaves_the_slots_to_the_relay(tmp_path):

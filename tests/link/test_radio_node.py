@@ -17,7 +17,7 @@ from hor_phy.link.run import run_plan
 from hor_phy.nodes.protocol import Kind
 from hor_phy.radios.bench import ROLES
 from hor_phy.records.run_folder import RunFolder
-from tests.link.radio_helpers import BUSY_FLAGS, BUSY_KEYS, differences, free_port, log_of
+from tests.link.radio_helpers import BUSY_FLAGS, BUSY_KEYS, assert_same_levels, free_port, log_of
 
 ROOT = Path(__file__).parents[2]
 
@@ -55,8 +55,7 @@ def test_the_three_flowgraphs_make_one_run_folder(start, tmp_path):
     assert len(radios["slot"]) == 12
     assert Kind.RELAYED in radios["case"]
     assert not radios["invalid"].any()
-    for name in ("source_tx_dbm", "relay_rx_dbm", "destination_rx_dbm"):  # one column from each node
-        assert abs(differences(radios, loopback, name)).max() < 0.5
+    assert_same_levels(radios, loopback)
     assert set(folder.read_status()["radios"]) == set(ROLES)
     assert (tmp_path / "run/report.html").exists()
 

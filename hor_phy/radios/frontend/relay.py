@@ -73,8 +73,9 @@ class RelayFrontEnd(ReceivingFrontEnd):
                 scenario.decoder_si_residual * abs(levels.gain("rr")) ** 2 * scenario.relay_power_w
             )
         fault = Fault.LATE if forwarder.is_late else Fault.NONE
-        if self.phy.is_coded:  # in an uncoded frame, what R sends does not depend on what it hears
-            fault = first_fault(fault, self._range_fault(levels, real_w, interference_w))
+        # R decodes nothing of an uncoded frame, so there only its whole power must be right.
+        other_w = interference_w + (0.0 if self.phy.is_coded else self._source_w(levels))
+        fault = first_fault(fault, self._range_fault(levels, real_w, other_w))
 
         self._forward(turn, slot, levels, arrival.lock, forwarder, loop, real_w)
         self._hear_out(turn, arrival)
