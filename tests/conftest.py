@@ -1,4 +1,6 @@
 import json
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -42,3 +44,22 @@ class Command:
 @pytest.fixture(scope="session")
 def hor():
     return Command()
+
+
+@pytest.fixture
+def stored_run(tmp_path):
+    """A copy of a recorded run folder in format 1, which every release must open."""
+    return Path(shutil.copytree(Path(__file__).parent / "stored" / "run-format-1", tmp_path / "stored"))
+
+
+@pytest.fixture(scope="session")
+def compiled_flowgraphs(hor, tmp_path_factory):
+    """The folder of every flowgraph's program, made as a user would: `hor companion`, then grcc."""
+    home = tmp_path_factory.mktemp("home")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "GRC_"))}
+    environment["HOME"] = str(home)
+    hor("companion", "--flowgraphs", home / "flowgraphs", env=environment)
+    sources = sorted(home.glob("flowgraphs/*.grc"))
+    subprocess.run(["grcc", "-o", home, *sources], env=environment, check=True, capture_output=True)
+    assert len(list(home.glob("*.py"))) == len(sources) >= 6
+    return home

@@ -114,7 +114,7 @@ class LinkTally:
         scenario, notices = self._scenario, []
         if self._has_been_ready and self._is_mostly_starting():
             notices.append(
-                f"The battery starts empty and took {self._slots_to_first_ready:,} slots to become ready. "
+                f"The battery starts empty and was first ready in slot {self._slots_to_first_ready:,}. "
                 "The predictions are for the long run, so a longer run would be fairer to them."
             )
         elif self._slots_to_first_ready and not self._has_been_ready:

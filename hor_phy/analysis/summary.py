@@ -139,6 +139,11 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
     if counts.faults:
         causes = ", ".join(f"{count:,} {cause.replace('_', ' ')}" for cause, count in counts.faults.items())
         notices.append(f"{counts.faults.total():,} slots are invalid ({causes}) and enter no figure.")
+    if counts.faults["out_of_range"] > 0.01 * counts.slots:
+        notices.append(
+            "Slots out of the bench's range are those with extreme gains, so leaving them out biases the "
+            "figures. `hor calibrate plan` says what to change."
+        )
     if counts.undetected_errors:
         notices.append(f"In {counts.undetected_errors:,} slots every CRC passed, but the bits were not S's.")
     return notices + (_model_limits(folder, counts) if plan.follows_the_protocol else [])

@@ -1,6 +1,7 @@
 """The entry point: the table of commands, and exit statuses."""
 
-import importlib.util
+import importlib
+import io
 import sys
 import warnings
 
@@ -52,9 +53,9 @@ def build_app() -> typer.Typer:
     app.add_typer(calibrate, name="calibrate")
     for words in COMMANDS:
         group, _, name = words.rpartition(" ")
-        module_name = f"hor_phy.cli.{words.replace(' ', '_').replace('-', '_')}"
-        if importlib.util.find_spec(module_name) is not None:
-            (calibrate if group else app).command(name)(importlib.import_module(module_name).command)
+        module = importlib.import_module(f"hor_phy.cli.{words.replace(' ', '_').replace('-', '_')}")
+        summary = module.command.__doc__.splitlines()[0]  # whole, where Typer would cut it short
+        (calibrate if group else app).command(name, short_help=summary)(module.command)
     return app
 
 
@@ -63,6 +64,8 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII terminal has no Greek letters
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", HorWarning)
     try:

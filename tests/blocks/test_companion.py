@@ -39,23 +39,8 @@ window.wait()
 """
 
 
-@pytest.fixture(scope="module")
-def compile_flowgraph(hor, tmp_path_factory):
-    home = tmp_path_factory.mktemp("home")
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "GRC_"))}
-    environment["HOME"] = str(home)
-    hor("companion", "--flowgraphs", home / "flowgraphs", env=environment)
-
-    def compiled(name):
-        command = ["grcc", "-o", home, home / "flowgraphs" / f"{name}.grc"]
-        subprocess.run(command, env=environment, check=True, capture_output=True)
-        return home
-
-    return compiled
-
-
-def test_the_loopback_flowgraph_gives_the_log_of_hor_run(compile_flowgraph, tmp_path):
-    program = compile_flowgraph("loopback") / "hor_loopback.py"
+def test_the_loopback_flowgraph_gives_the_log_of_hor_run(compiled_flowgraphs, tmp_path):
+    program = compiled_flowgraphs / "hor_loopback.py"
     # Companion would start it with GNU Radio's own Python, which knows nothing of this installation.
     base_python = os.path.realpath(sys.executable)
     subprocess.run(
@@ -66,10 +51,10 @@ def test_the_loopback_flowgraph_gives_the_log_of_hor_run(compile_flowgraph, tmp_
     assert (tmp_path / "grc" / "report.html").exists()
 
 
-def test_a_slider_of_the_live_window_moves_measurement_and_prediction(compile_flowgraph):
+def test_a_slider_of_the_live_window_moves_measurement_and_prediction(compiled_flowgraphs):
     done = subprocess.run(
         [sys.executable, "-c", DRIVE_THE_WINDOW],
-        cwd=compile_flowgraph("live"),
+        cwd=compiled_flowgraphs,
         env=os.environ | {"QT_QPA_PLATFORM": "offscreen"},
         capture_output=True,
         text=True,

@@ -2,12 +2,9 @@
 
 import contextlib
 import json
-import os
-import shutil
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 import tomli_w
@@ -18,8 +15,6 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.radios.bench import ROLES
 from hor_phy.records.run_folder import RunFolder
 from tests.link.radio_helpers import BUSY_FLAGS, BUSY_KEYS, assert_same_levels, free_port, log_of
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture
@@ -35,16 +30,12 @@ def start():
         yield start
 
 
-def test_the_three_flowgraphs_make_one_run_folder(start, tmp_path):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "hor_phy/blocks/grc"), "HOME": str(tmp_path)}
-    sources = [ROOT / f"flowgraphs/{role}_radio.grc" for role in ROLES]
-    compiler = [sys.executable, shutil.which("grcc"), "-o", tmp_path, *sources]
-    subprocess.run(compiler, env=environment, check=True, capture_output=True)
+def test_the_three_flowgraphs_make_one_run_folder(start, compiled_flowgraphs, tmp_path):
     (tmp_path / "busy.toml").write_text(tomli_w.dumps(BUSY_KEYS))
     shared = ("--bench", "virtual-usrp", "--hub", f"127.0.0.1:{free_port()}")
     own = {"source": ("--scenario", tmp_path / "busy.toml", "--slots", 12, "--out", tmp_path / "run")}
     nodes = [
-        start(sys.executable, tmp_path / f"hor_{role}_radio.py", *shared, *own.get(role, ()))
+        start(sys.executable, compiled_flowgraphs / f"hor_{role}_radio.py", *shared, *own.get(role, ()))
         for role in ROLES
     ]
     for node in nodes:

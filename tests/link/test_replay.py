@@ -1,11 +1,9 @@
 import json
-import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,7 +19,6 @@ from hor_phy.records.run_folder import RunFolder
 from hor_phy.scenario import Scenario
 from hor_phy.textfiles import to_json
 
-ROOT = Path(__file__).parents[2]
 FIGURES = ("top", "top_receiver", "slot_error_rate", "p_ready", "p_e")
 # Short slots, a fifth of them weak.
 SCENARIO = Scenario(snr_threshold=7, codeword_bits=648, codewords_per_slot=2, harvest_efficiency=0.9)
@@ -213,12 +210,11 @@ def test_the_command(hor, full, tmp_path):
         Replay(tmp_path / "again")
 
 
-def test_the_flowgraph_replays_exactly(full, tmp_path):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "hor_phy/blocks/grc"), "HOME": str(tmp_path)}
-    compiler = [sys.executable, shutil.which("grcc"), "-o", tmp_path, ROOT / "flowgraphs/replay.grc"]
-    subprocess.run(compiler, env=environment, check=True, capture_output=True)
+def test_the_flowgraph_replays_exactly(full, compiled_flowgraphs, tmp_path):
     arguments = ("--recording", full[0], "--out", tmp_path / "again")
-    subprocess.run([sys.executable, tmp_path / "hor_replay.py", *arguments], check=True, timeout=200)
+    subprocess.run(
+        [sys.executable, compiled_flowgraphs / "hor_replay.py", *arguments], check=True, timeout=200
+    )
     assert (tmp_path / "again/slots.csv").read_bytes() == full[0].with_suffix(".csv").read_bytes()
     assert (tmp_path / "again/report.html").exists()
 
