@@ -58,8 +58,18 @@ def _library(name: str, module: str, fix: str) -> Finding:
         return Finding(name, False, f"{error}; {fix}")
 
 
+def _companion() -> str:
+    if (program := shutil.which("gnuradio-companion")) is None:
+        raise RunError("no gnuradio-companion on PATH; it comes with GNU Radio")
+    try:
+        importlib.import_module("gi").require_version("Gtk", "3.0")
+    except (ImportError, ValueError):
+        raise RunError("its window needs GTK 3: `sudo apt install python3-gi gir1.2-gtk-3.0`") from None
+    return program
+
+
 def core_findings() -> list[Finding]:
-    reinstall, grcc = "install hor_phy again, or run `make setup` in a clone", shutil.which("grcc")
+    reinstall = "install hor_phy again, or run `make setup` in a clone"
     return [
         Finding("Python", True, f"{platform.python_version()} at {sys.executable}"),
         Finding.of("GNU Radio", require_gnuradio),
@@ -67,7 +77,7 @@ def core_findings() -> list[Finding]:
             _library(name, name.lower(), reinstall)
             for name in ("NumPy", "SciPy", "Numba", "Matplotlib", "SigMF")
         ),
-        Finding("Companion", bool(grcc), grcc or "no grcc on PATH; it comes with GNU Radio"),
+        Finding.of("Companion", _companion),
         _library("live window", "gnuradio.qtgui", "install GNU Radio with its Qt blocks"),
         _library("ZeroMQ, for hor node", "zmq", "install hor_phy's extra `radios`"),
         _library("Dask, for --scheduler", "distributed", "install hor_phy's extra `cluster`"),
