@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from hor_phy.calibration.realised import check_measured
+from hor_phy.dsp.estimation import fit_gain
+from hor_phy.dsp.pulse import Lock, demodulate, modulate
+from hor_phy.dsp.randomness import qpsk_symbols, stream_key
 from hor_phy.errors import InputError
 from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan
@@ -21,6 +24,7 @@ from hor_phy.units import db_to_ratio, ratio_to_db, w_to_dbm
 
 MOST_OUT_OF_RANGE = 0.01
 _TRIAL_SLOTS = 4000
+_TRIAL_SYMBOLS = 4096
 _GOOD_DRIVE_DBFS = (-30.0, -12.0)
 _GOOD_DIGITAL_GAIN_DB = (
     -8.0,
@@ -194,10 +198,20 @@ class _Planner:
             )
 
 
-def out_of_range_shares(bench: Bench, scenario: Scenario) -> dict[str, float]:
-    """How often the real noise, scaled as imposed fading scales it, would exceed what the scenario allows.
+def _pulse_distortion(samples_per_symbol: int) -> float:
+    """The share of a signal's power that its truncated pulses spill onto neighbouring symbols."""
+    symbols = qpsk_symbols(stream_key(0, "pulse"), np.zeros(1, np.int64), _TRIAL_SYMBOLS)
+    samples = np.zeros(2 * _TRIAL_SYMBOLS * samples_per_symbol, np.complex64)
+    lock = Lock(len(samples) / 4, float(samples_per_symbol), 0.0)
+    modulate(samples, symbols[0], lock)
+    _, residual = fit_gain(demodulate(samples, lock, slice(0, _TRIAL_SYMBOLS))[None], symbols)
+    return float(residual[0])
 
-    Every weak slot is taken to be relayed. The radios' distortion is left out, so a run may count more.
+
+def out_of_range_shares(bench: Bench, scenario: Scenario) -> dict[str, float]:
+    """How often real noise and distortion, as imposed fading scales them, exceed the scenario's noise.
+
+    Every weak slot is taken to be relayed. The amplifiers are taken to be linear, so a run may count more.
     """
     plan = LevelPlan(RunPlan(scenario=scenario, slots=_TRIAL_SLOTS), bench)
     floors = {
@@ -205,18 +219,21 @@ def out_of_range_shares(bench: Bench, scenario: Scenario) -> dict[str, float]:
         for role, node in bench.nodes.items()
         if role in RECEIVERS
     }
+    distortion = _pulse_distortion(bench.samples_per_symbol)
     is_weak, at_relay, at_destination = np.zeros((3, _TRIAL_SLOTS), bool)
     for slot in range(_TRIAL_SLOTS):
         levels = plan.levels(Kind.DIRECT, slot)
         direct_w = scenario.source_power_w * abs(levels.gain("sd")) ** 2
         is_weak[slot] = direct_w < scenario.snr_threshold * scenario.destination_noise_w
-        beside_w = scenario.source_power_w * abs(levels.gain("sr")) ** 2
+        heard_w = beside_w = scenario.source_power_w * abs(levels.gain("sr")) ** 2
+        forwarded_w = is_weak[slot] * scenario.relay_power_w * abs(levels.gain("rd")) ** 2
         if is_weak[slot]:
             levels = plan.levels(Kind.RELAYED, slot)
             beside_w = scenario.decoder_si_residual * scenario.relay_power_w * abs(levels.gain("rr")) ** 2
-        real_w = floors["destination"] * levels.at_destination**2
+        real_w = floors["destination"] * levels.at_destination**2 + distortion * (direct_w + forwarded_w)
         at_destination[slot] = real_w > scenario.destination_noise_w
         excess_w = floors.get("relay", 0.0) * abs(levels.at_relay) ** 2 - scenario.relay_noise_w
+        excess_w += distortion * heard_w if has_relay_radio(bench) else 0.0
         at_relay[slot] = excess_w > _HARMLESS_SHARE * (scenario.relay_noise_w + beside_w)
     is_out = at_relay | at_destination
     return {
