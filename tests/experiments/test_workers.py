@@ -58,7 +58,7 @@ def has_ended(process):
         return True
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.acceptance)])
 def test_a_killed_sweep_leaves_no_worker_and_resumes_to_the_same_table(
     hor, start, local_table, tmp_path, how
 ):
