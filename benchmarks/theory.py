@@ -69,11 +69,18 @@ def _threshold() -> Result:
     return Result("best threshold and its errors", 1e6 * seconds, "µs a slot", "scipy.stats", 1e6 * plain)
 
 
-def _start_up() -> Result:
-    seconds = min(seconds_and_peak_mb(*HOR, "theory")[0] for _ in range(3))
+def _start_up(argument: str, aim: str) -> Result:
+    seconds = min(seconds_and_peak_mb(*HOR, argument)[0] for _ in range(3))
     plain = min(seconds_and_peak_mb(sys.executable, "-c", "import numpy")[0] for _ in range(3))
-    return Result("hor theory", seconds, "s", "importing NumPy", plain, "1.5")
+    return Result(f"hor {argument}", seconds, "s", "importing NumPy", plain, aim)
 
 
 def measure() -> list[Result]:
-    return [_simulation(), _chain(25, 200, "1"), _chain(2000, 1, "2000"), _threshold(), _start_up()]
+    return [
+        _simulation(),
+        _chain(25, 200, "1"),
+        _chain(2000, 1, "2000"),
+        _threshold(),
+        _start_up("--help", "0.3"),
+        _start_up("theory", "1.5"),
+    ]

@@ -11,6 +11,8 @@ from scripts.isolate import isolate_network
 
 # Before any thread starts, so that no test can reach a real radio or another computer.
 ISOLATED = isolate_network()
+# Tests run side by side, and a BLAS thread that spins on a busy core slows them severalfold.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 OUTSIDE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

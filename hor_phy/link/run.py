@@ -143,6 +143,7 @@ def _describe_phy(plan: RunPlan) -> dict[str, Any]:
 
 def warm_up(plan: RunPlan) -> None:
     """Compile on two throw-away slots, so that no run is timed, and no radio waits, meanwhile."""
+    require_gnuradio()
     from hor_phy.link.loopback import LoopbackGraph
 
     if plan.waveform in _warmed_up and not plan.covert_file:
