@@ -9,7 +9,7 @@ from hor_phy.dsp.fountain import PACKET_BITS
 from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows
-from hor_phy.theory.tally import Z_95, Share
+from hor_phy.theory.tally import Share
 
 
 class CovertTally:
@@ -37,15 +37,22 @@ class CovertTally:
             return None
         received = self._folder.path / COVERT_FILE
         packets = self._failed_packets + round(self._bits / PACKET_BITS)
-        rate: dict[str, float | None] = dict.fromkeys(("measured", "low", "high"))
-        if self._slots:
-            mean = self._bits / self._slots
-            half = Z_95 * float(np.sqrt(max(self._squared_bits / self._slots - mean**2, 0) / self._slots))
-            rate = {"measured": mean, "low": max(mean - half, 0.0), "high": mean + half}
+        per_slot = packets / max(self._slots, 1)
+        failed = Share(self._failed_packets, packets, max(per_slot, 1.0))
+        if failed.stderr:
+            # The packets of one slot share its fade, so the spread is taken between slots.
+            spread = self._squared_bits / self._slots - (self._bits / self._slots) ** 2
+            independent = per_slot * failed.value * (1 - failed.value) * PACKET_BITS**2
+            failed = Share(self._failed_packets, packets, max(spread / independent, 1.0))
+        errors = Comparison(failed).figure()
+        rate = {
+            name: None if (share := errors[opposite]) is None else (1 - share) * per_slot * PACKET_BITS
+            for name, opposite in (("measured", "measured"), ("low", "high"), ("high", "low"))
+        }
         return {
             "file_bytes": len(file.content),
             "received_intact": received.is_file() and received.read_bytes() == file.content,
             "overlay_slots": self._slots,
             "bits_per_overlay_slot": rate,
-            "packet_error_rate": Comparison(Share(self._failed_packets, packets)).figure(),
+            "packet_error_rate": errors,
         }

@@ -100,6 +100,8 @@ class LinkTally:
         p_ready = prediction.values["p_ready"]
         due = min(ready.rare_side(p_ready), ready.trials * p_ready * prediction.outage.q_sd)
         has_cycled = self._discharges >= FEWEST_EVENTS or due >= 5 * FEWEST_EVENTS
+        # A first charge that takes far longer than it should is evidence too: of a dead harvester, say.
+        has_cycled |= self._slots_to_first_ready > FEWEST_EVENTS * prediction.charging_slots and p_ready > 0
         figures["p_ready"] = replace(figures["p_ready"], has_enough_events=has_cycled)
         if not has_cycled and p_ready > 0 and self._is_mostly_starting():
             for name, figure in figures.items():

@@ -7,6 +7,7 @@ import numpy as np
 from hor_phy.analysis.verdict import calibration_spread
 from hor_phy.plan import RunPlan
 from hor_phy.scenario import Scenario
+from hor_phy.theory.fading import GainLaw, unit_quadrature
 from hor_phy.theory.outage import Outage, predict_outage, predict_slot_errors
 from hor_phy.theory.tally import Z_95
 from hor_phy.units import ratio_to_db
@@ -23,6 +24,7 @@ class LinkPrediction:
     values: dict[str, float]
     bands: dict[str, tuple[float, float]]
     without_relay: dict[str, float]
+    charging_slots: float  # about how long an empty battery takes to become ready
 
 
 def predict_link(plan: RunPlan, required_snr: float) -> LinkPrediction:
@@ -44,7 +46,18 @@ def predict_link(plan: RunPlan, required_snr: float) -> LinkPrediction:
         dict(zip(LINK_FIGURES, values.tolist(), strict=True)),
         {name: (low, high) for name, low, high in zip(LINK_FIGURES, lows, highs, strict=True) if low < high},
         {"top": outage.top_no_relay, "top_receiver": outage.top_no_relay, "slot_error_rate": errors_alone},
+        _charging_slots(plan.scenario),
     )
+
+
+def _charging_slots(scenario: Scenario) -> float:
+    shares, weights = unit_quadrature(0.05, 15.0)
+    input_w = scenario.source_power_w * GainLaw.of_link(scenario, "sr").quantile(shares)
+    stored_j = scenario.harvested_w(input_w) * scenario.slot_time_s
+    if not scenario.continuous_battery:
+        stored_j = stored_j // scenario.level_j * scenario.level_j
+    mean_j = float(weights @ np.minimum(stored_j, scenario.battery_capacity_j))
+    return scenario.battery_capacity_j / mean_j if mean_j else np.inf
 
 
 def _shifted(scenario: Scenario, key: str, shift_db: float) -> Scenario:

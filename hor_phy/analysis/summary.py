@@ -11,6 +11,7 @@ from hor_phy.analysis import link, wardens
 from hor_phy.analysis.covert import CovertTally
 from hor_phy.analysis.link import LinkTally
 from hor_phy.analysis.predictions import LINK_FIGURES, LinkPrediction, predict_link
+from hor_phy.analysis.radiometer_model import unpredicted_wardens
 from hor_phy.analysis.threshold_check import ThresholdCheck
 from hor_phy.analysis.validation import Validation
 from hor_phy.analysis.verdict import NOTHING, Comparison
@@ -97,7 +98,7 @@ def analyse(folder: RunFolder) -> Analysis:
     summary = {
         "format": FORMAT,
         "kind": plan.kind,
-        "complete": status.get("state") == "finished",
+        "complete": _is_complete(folder, status, counts),
         "slots": counts.slots,
         "invalid_slots": counts.faults.total(),
         "relayed_slots": counts.cases["relayed"],
@@ -129,9 +130,15 @@ def _symbols_per_second(folder: RunFolder, status: dict[str, Any]) -> float | No
     return slots * _phy_number(folder, "symbols_per_slot") / wall_time_s if slots and wall_time_s else None
 
 
+def _is_complete(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> bool:
+    return status.get("state") == "finished" and (
+        counts.slots >= folder.plan.slots or folder.plan.relayed_only
+    )
+
+
 def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list[str]:
     plan, notices = folder.plan, [*folder.header.get("notices", ()), *status.get("notices", ())]
-    if status.get("state") != "finished" or (counts.slots < plan.slots and not plan.relayed_only):
+    if not _is_complete(folder, status, counts):
         cause = f" It failed: {status['error']}" if "error" in status else ""
         notices.append(
             f"The log holds {counts.slots:,} of the {plan.slots:,} slots that were planned.{cause}"
@@ -143,6 +150,11 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
         notices.append(
             "Slots out of the bench's range are those with extreme gains, so leaving them out biases the "
             "figures. `hor calibrate plan` says what to change."
+        )
+    if counts.cases["relayed"] and (names := sorted(unpredicted_wardens(plan) - {"cancelling"})):
+        notices.append(
+            f"With 16-QAM the model does not hold for the {' or '.join(names)} warden here, so its P_E has "
+            "no prediction, and its threshold may not be the best."
         )
     if counts.undetected_errors:
         notices.append(f"In {counts.undetected_errors:,} slots every CRC passed, but the bits were not S's.")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hor_phy.analysis.intervals import ErrorSum
-from hor_phy.analysis.radiometer_model import logged_model, miscalibrated
+from hor_phy.analysis.radiometer_model import logged_model, miscalibrated, unpredicted_wardens
 from hor_phy.analysis.validation import GRID_STEP, Curves, Mark, StatisticTally, Validation, edges_around
 from hor_phy.analysis.verdict import Comparison, calibration_spread
 from hor_phy.analysis.wardens import halves
@@ -52,6 +52,10 @@ class ThresholdCheck:
     def validation(self, sample: Rows) -> Validation | None:
         if self._tally is None:
             return None
+        unit = "W" if self._is_absolute else "× each slot's own threshold"
+        if "radiometer" in unpredicted_wardens(self._plan):
+            marks = [Mark(name, self._places[name], Comparison(each)) for name, each in self._errors.items()]
+            return Validation(self._tally, unit, [], marks)
         if not any(np.ptp(values) for values in sample.values()):
             sample = select(sample, np.arange(1))
         model = logged_model(self._plan, sample)
@@ -75,7 +79,6 @@ class ThresholdCheck:
                 else "The emulator was told to follow the paper's model, which a physical channel does not."
             )
         )
-        unit = "W" if self._is_absolute else "× each slot's own threshold"
         return Validation(self._tally, unit, predictions, marks, [remark])
 
     def _curves(self, model: RadiometerModel, thresholds_w: np.ndarray, note: str) -> Curves:

@@ -97,6 +97,10 @@ class Validation:
     def grid(self) -> np.ndarray:
         return self.tally.edges[::GRID_STEP]
 
+    @property
+    def _has_enough_trials(self) -> bool:
+        return min(self.tally.trials(False), self.tally.trials(True)) >= 5 * FEWEST_EVENTS
+
     def empirical_best(self) -> Mark:
         """Chosen on one half of the trials and scored on the other."""
         edge = self.tally.best_edge(0)
@@ -112,7 +116,7 @@ class Validation:
 
     def verdict(self) -> list[str]:
         """In sentences."""
-        if min(self.tally.trials(False), self.tally.trials(True)) < 5 * FEWEST_EVENTS:
+        if not self._has_enough_trials:
             return [f"Too few trials for a verdict: it takes {5 * FEWEST_EVENTS} under each hypothesis."]
         sentences = [
             f"The measured curves {'agree' if self.band_used(curves) <= 1 else 'disagree'} "
@@ -133,7 +137,7 @@ class Validation:
 
     def summary(self) -> dict[str, Any]:
         marks = [*self.marks, self.empirical_best()]
-        used = self.band_used(self.predictions[0]) if self.predictions else None
+        used = self.band_used(self.predictions[0]) if self.predictions and self._has_enough_trials else None
         return {
             "unit": self.unit,
             "within_band": None if used is None else used <= 1,

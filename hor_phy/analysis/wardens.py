@@ -6,7 +6,7 @@ import numpy as np
 
 from hor_phy.analysis import radiometer_model
 from hor_phy.analysis.intervals import ErrorSum
-from hor_phy.analysis.radiometer_model import keep_sample, logged_model, miscalibrated
+from hor_phy.analysis.radiometer_model import keep_sample, logged_model, miscalibrated, unpredicted_wardens
 from hor_phy.analysis.validation import BINS, StatisticTally
 from hor_phy.analysis.verdict import NOTHING, Comparison, calibration_spread
 from hor_phy.plan import RunPlan
@@ -66,12 +66,15 @@ class WardenTally:
         # Each half is scored at the threshold that was best on the other.
         tally = self._residuals
         cancelling = tally.score(tally.best_edge(0), 1) + tally.score(tally.best_edge(1), 0)
-        return {
+        figures = {
             "radiometer": Comparison(
                 self._errors["radiometer"], predicted["radiometer"], self._band(predicted["radiometer"])
             ),
             "pilot": Comparison(self._errors["pilot"], predicted["pilot"]),
             "cancelling": Comparison(cancelling) if self._plan.waveform == "coded" else NOTHING,
+        }
+        return figures | {
+            name: Comparison(figures[name].measured) for name in unpredicted_wardens(self._plan)
         }
 
     def extras(self) -> dict[str, dict[str, Any]]:

@@ -10,7 +10,7 @@ from hor_phy.dsp.randomness import complex_normal, stream_key, uniform
 from hor_phy.nodes.protocol import Entry
 from hor_phy.plan import RunPlan
 from hor_phy.scenario import LINKS
-from hor_phy.theory.fading import GainLaw, direct_share_below
+from hor_phy.theory.fading import GainLaw, weak_direct_gain
 from hor_phy.units import db_to_ratio, ratio_to_db, w_to_dbm
 
 _RD = LINKS.index("rd")
@@ -51,10 +51,6 @@ class Fading:
         # The last draw is h̃; the others are what the links hold besides.
         self._scatter_amplitudes = self._mean_amplitudes * math.sqrt(scenario.scattered_share)
         self._scatter_amplitudes[_RD] *= math.sqrt(1 - scenario.csi_error)
-        self._sd_quantiles = plan.sd_quantiles
-        if plan.kind == "warden" and not plan.sd_quantiles and scenario.scattered_share:
-            # A warden sees relayed slots only, and those are the ones with a weak direct link.
-            self._sd_quantiles = (0.0, direct_share_below(scenario, scenario.snr_threshold))
 
     def draw(self, first_slot: int, count: int) -> Gains:
         plan, scenario = self._plan, self._plan.scenario
@@ -70,10 +66,12 @@ class Fading:
 
         if plan.h_sd:
             gains["sd"] = np.full(count, complex(*plan.h_sd))
-        elif self._sd_quantiles and scenario.scattered_share:
-            low, high = self._sd_quantiles
+        elif plan.sd_quantiles and scenario.scattered_share:
+            low, high = plan.sd_quantiles
             gain = GainLaw.of_link(scenario, "sd").quantile(low + (high - low) * draws[:, links])
             gains["sd"] = _with_gain(gains["sd"], gain)
+        elif plan.kind == "warden":
+            gains["sd"] = _with_gain(gains["sd"], weak_direct_gain(scenario, draws[:, links]))
 
         known = np.full(count, complex(*plan.h_rd_hat)) if plan.h_rd_hat else gains["rd"]
         unknown = scatter[:, links] * math.sqrt(scenario.unknown_gain_rd)

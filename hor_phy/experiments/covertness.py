@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from hor_phy.analysis.radiometer_model import unpredicted_wardens
 from hor_phy.analysis.summary import analyse
 from hor_phy.errors import InputError
 from hor_phy.link.run import run_plan, warm_up
@@ -88,7 +89,7 @@ def largest_covert_ratio(
 ) -> dict[str, Any]:
     """The largest ratio up to which the scenario's warden keeps P_E ≥ 1 − ε, checked on a fresh seed.
 
-    The two radiometers are searched on their predictions. The cancelling warden has none, and is measured.
+    A warden is searched on its predictions where it has them, and otherwise on measurements.
     """
     if not 0 < epsilon < 1:
         raise InputError(f"--epsilon {epsilon}: should lie between 0 and 1")
@@ -97,12 +98,12 @@ def largest_covert_ratio(
             "covertness must hold at the best threshold: unset warden_threshold_w and false_alarm_rate"
         )
     warden, target = scenario.warden, 1 - epsilon
-    is_measured = warden == "cancelling"
+    is_measured = warden in unpredicted_wardens(warden_plan(scenario, 1, waveform="coded"))
     needed = math.ceil(8 / epsilon**2)  # P_E's standard error is then at most ε / 4
     trials = trials or (max(2 * needed, 2000) if is_measured else 2000)
     if is_measured and not needed <= trials <= MAX_TRIALS:
         raise InputError(
-            f"--epsilon {epsilon} needs --trials {needed:,} or more against the cancelling warden, "
+            f"--epsilon {epsilon} needs --trials {needed:,} or more against the {warden} warden, "
             f"and the limit is {MAX_TRIALS:,}"
         )
     steps: list[tuple[float, dict[str, Any]]] = []

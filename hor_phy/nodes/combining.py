@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hor_phy.dsp.estimation import add_scaled_rows, fit_gain, mean_power, scale_rows
+from hor_phy.dsp.frame import Transmitter
 from hor_phy.dsp.reception import Reception
 from hor_phy.nodes.phy import Phy
 
@@ -47,7 +48,8 @@ def decode_successively(phy: Phy, reception: Reception, pilots: Pilots) -> Combi
     codec, frame = phy.codec, phy.frame
     shape = (len(pilots.noise_w), phy.codewords)
     payload = np.empty((*shape, codec.payload_bits), np.uint8)
-    crc_ok, faithful = np.zeros(shape, bool), np.zeros(shape, bool)
+    crc_ok, relay_gains = np.zeros(shape, bool), np.zeros(shape, complex)
+    known: dict[int, np.ndarray] = {}  # by codeword; zero in the slots where it failed
     for index in range(phy.codewords):
         direct_span = frame.codeword("source", index, codec.symbols)
         relayed_span = frame.codeword("relay", index, codec.symbols)
@@ -67,19 +69,39 @@ def decode_successively(phy: Phy, reception: Reception, pilots: Pilots) -> Combi
             rescued = failed[alone.crc_ok]
             payload[rescued, index], crc_ok[rescued, index] = alone.payload[alone.crc_ok], True
 
-        if (passed := crc_ok[:, index]).any():
-            symbols = phy.encode(payload[:, index], index)
-            direct_gain, relayed_gain = fit_gain(direct, symbols)[0], fit_gain(relayed, symbols)[0]
-            share = (relayed_gain * pilots.relay.conj()).real / pilots.relay_w
-            faithful[:, index] = passed & (share > FAITHFUL_COPY_SHARE)
-            reception.subtract("source", direct_span, scale_rows(symbols, direct_gain * passed))
-            reception.subtract("relay", relayed_span, scale_rows(symbols, relayed_gain * passed))
+        if crc_ok[:, index].any():
+            known[index] = phy.encode(payload[:, index], index) * crc_ok[:, [index]]
+            _subtract(reception, "source", direct_span, known[index], direct)
+            relay_gains[:, index] = _subtract(reception, "relay", relayed_span, known[index], relayed)
 
-    cleared = faithful.copy()
+    # R's copies were fitted under codewords from S that are gone now. With a strong S, the error would
+    # hide an overlay, so each copy is fitted once more to what is left.
+    for index, symbols in known.items():
+        relay_gains[:, index] += _subtract(
+            reception, "relay", frame.codeword("relay", index, codec.symbols), symbols
+        )
+    for index, symbols in known.items():
+        _subtract(reception, "source", frame.codeword("source", index, codec.symbols), symbols)
+
+    faithful = (relay_gains * (pilots.relay.conj() / pilots.relay_w)[:, None]).real > FAITHFUL_COPY_SHARE
+    cleared = faithful & crc_ok
     lag, spills = divmod(max(reception.delay_symbols, 0), codec.symbols)
     for index in range(phy.codewords):
         cleared[:, index] &= crc_ok[:, index + lag : index + lag + 1 + bool(spills)].all(axis=1)
     return Combined(payload, crc_ok, cleared)
+
+
+def _subtract(
+    reception: Reception,
+    transmitter: Transmitter,
+    span: slice,
+    symbols: np.ndarray,
+    heard: np.ndarray | None = None,
+) -> np.ndarray:
+    """Remove these symbols at the gain that fits best, and give that gain. `heard` saves a second look."""
+    gain, _ = fit_gain(reception.symbols(transmitter, span) if heard is None else heard, symbols)
+    reception.subtract(transmitter, span, scale_rows(symbols, gain))
+    return gain
 
 
 def residual_w(phy: Phy, reception: Reception, combined: Combined) -> np.ndarray:

@@ -69,7 +69,8 @@ class RunFolder:
         return self.path / "slots.csv"
 
     def rows(self, names: Iterable[str] = COLUMNS) -> Iterator[Rows]:
-        return read_rows(self.log_path, names)
+        was_killed_at_once = not self.log_path.exists() and not self.read_status()
+        return iter(()) if was_killed_at_once else read_rows(self.log_path, names)
 
     def read_status(self) -> dict[str, Any]:
         file = self.path / "status.json"

@@ -76,6 +76,7 @@ def _plot(points: Points) -> Figure:
             axes.set_xscale("log")
         elif positive:
             axes.set_xscale("symlog", linthresh=positive[0], linscale=0.4)
+            axes.set_xlim(-0.3 * positive[0], 1.3 * positive[-1])
     for axes in (errors, outage):
         axes.legend(frameon=False, fontsize=9, loc="lower left", ncols=3 if axes is outage else 1)
     return figure

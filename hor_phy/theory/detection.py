@@ -10,7 +10,7 @@ import numpy as np
 from hor_phy.errors import InputError
 from hor_phy.scenario import Scenario
 from hor_phy.theory import radiometer_law
-from hor_phy.theory.fading import GainLaw, direct_share_below, unit_quadrature
+from hor_phy.theory.fading import GainLaw, unit_quadrature, weak_direct_gain
 
 WAVEFORMS = ("gaussian", "qpsk")
 PerSlot = float | np.ndarray
@@ -170,9 +170,9 @@ def model_over_fading(
     fixed = np.array([0.5]), np.ones(1)
     direct_shares, direct_weights = unit_quadrature(1.0, 13.0) if direct.scattered else fixed
     known_shares, known_weights = unit_quadrature(0.25, 13.0) if known.scattered else fixed
-    if weak_only:
-        direct_shares = direct_shares * direct_share_below(scenario, scenario.snr_threshold)
-    gain_sd, known_gain = np.meshgrid(direct.quantile(direct_shares), known.quantile(known_shares))
+    is_weak = weak_only and h_sd is None
+    direct_gains = weak_direct_gain(scenario, direct_shares) if is_weak else direct.quantile(direct_shares)
+    gain_sd, known_gain = np.meshgrid(direct_gains, known.quantile(known_shares))
     model = RadiometerModel.for_scenario(
         scenario, np.sqrt(gain_sd.ravel()), np.sqrt(known_gain.ravel()), samples, waveform
     )

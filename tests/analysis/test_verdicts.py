@@ -96,3 +96,17 @@ def test_the_band_holds_the_right_law_and_not_a_wrong_one():
     assert best.threshold == pytest.approx(2 * np.log(2), rel=0.25)
     assert best.result.measured.trials == 20_000
     assert best.result.measured.value == pytest.approx(0.75, abs=0.02)
+
+
+def test_a_dead_harvester_disagrees_and_a_slow_one_is_given_time():
+    rows = {name: np.zeros(1000) for name in COLUMNS}
+    for scenario, verdict in (
+        (Scenario(distance_sr_m=1), "disagrees"),
+        (Scenario(source_power_dbm=-20), "too few events"),
+    ):
+        tally = LinkTally(scenario)
+        tally.add(rows)
+        assert (
+            tally.compare(predict_link(RunPlan(scenario=scenario, slots=1), 1.3))["p_ready"].verdict
+            == verdict
+        )

@@ -33,3 +33,8 @@ def test_a_warden_run_draws_weak_direct_links_and_hides_its_share_of_h_rd():
     assert 0.999 < snr.max() < 1
     hidden = np.mean(np.abs(drawn.h["rd"] - drawn.h_rd_hat) ** 2)
     assert hidden == pytest.approx(0.2 * scenario.mean_gain("rd"), rel=0.03)
+
+
+def test_a_direct_link_that_is_almost_never_weak_sits_at_the_threshold():
+    drawn = Fading(warden_plan(Scenario(fading="rician", rician_k_db=35), 1)).draw(0, 10)
+    assert np.abs(drawn.h["sd"]) ** 2 * 1e5 == pytest.approx(1, abs=0.03)

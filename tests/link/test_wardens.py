@@ -113,3 +113,20 @@ def test_impossible_warden_runs_are_refused_before_anything_is_written(tmp_path)
         file = CovertFile.of(b"", "key")
         run_plan(warden_plan(Scenario(covert_spreading=13), 10, covert_file=file), tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_a_strong_source_does_not_hide_the_overlay_from_the_cancelling_warden(measure):
+    scenario = Scenario(snr_threshold=1e5, source_power_dbm=10)
+    assert measure(scenario, 200, waveform="coded")["wardens"]["cancelling"]["high"] < 0.35
+
+
+def test_no_prediction_is_given_where_16qam_breaks_the_model(measure):
+    summary = measure(Scenario(target_rate=2, csi_error=0), 100, waveform="coded", **EXAMPLE)
+    assert summary["p_e"]["predicted"] is summary["validation"]["within_band"] is None
+    assert "16-QAM" in summary["notices"][0]
+
+
+def test_packets_that_share_a_fade_do_not_count_as_independent(measure):
+    scenario = Scenario(covert_spreading=1, distance_rc_m=1)
+    errors = measure(scenario, 60, covert_file=CovertFile.of(b"x", "key"))["covert"]["packet_error_rate"]
+    assert errors["high"] - errors["low"] > 0.15  # 720 independent packets would give 0.07
