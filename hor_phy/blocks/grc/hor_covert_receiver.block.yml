@@ -8,6 +8,7 @@ parameters:
   label: Run
   dtype: raw
   default: hor_run
+  hide: part
 
 inputs:
 - label: rx

@@ -4,7 +4,7 @@ category: '[HOR]'
 flags: [python, need_qt_gui]
 
 parameters:
-- {id: run, label: Run, dtype: raw, default: hor_run}
+- {id: run, label: Run, dtype: raw, default: hor_run, hide: part}
 - {id: gui_hint, label: GUI Hint, dtype: gui_hint, hide: part}
 
 templates:

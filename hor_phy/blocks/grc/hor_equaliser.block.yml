@@ -4,7 +4,7 @@ category: '[HOR]'
 flags: [python]
 
 parameters:
-- {id: run, label: Run, dtype: raw, default: hor_run}
+- {id: run, label: Run, dtype: raw, default: hor_run, hide: part}
 
 inputs:
 - {label: rx, domain: stream, dtype: complex}

@@ -8,6 +8,7 @@ parameters:
   label: Replay
   dtype: raw
   default: hor_run
+  hide: part
 - id: covert
   label: Covert receiver
   dtype: bool
