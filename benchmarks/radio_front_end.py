@@ -34,17 +34,17 @@ class _Recording(Tap):
     """All that one front end is given in a run."""
 
     def __init__(self, radio: Radio) -> None:
-        self.radio, self._read, self._first_settings = radio, radio.read, radio.settings
+        self.radio, self._read, self._first_settings = radio, radio.read_chunks, radio.settings
         self.cues: list[Message] = []
         self.turns: list[list[Chunk]] = []
-        radio.read = self._keep
+        radio.read_chunks = self._keep
 
-    def _keep(self) -> Chunk:
-        chunk = self._read()
-        if chunk.lost or not self.turns:  # the first after a pause
+    def _keep(self, most: int) -> list[Chunk]:
+        chunks = self._read(most)
+        if chunks[0].lost or not self.turns:  # the first after a pause
             self.turns.append([])
-        self.turns[-1].append(chunk)
-        return chunk
+        self.turns[-1] += chunks
+        return chunks
 
     def read(self, node: str, message: Message) -> None:
         # `sending` starts a time-out, which only the first beacon needs. In a playback it comes too soon.
@@ -55,7 +55,8 @@ class _Recording(Tap):
         radio = self.radio
         played = SimpleNamespace(role=radio.role, node=radio.node, exact_timing=False, counters=Counters())
         turns = (itertools.chain(turn, itertools.repeat(turn[-1])) for turn in self.turns)
-        played.pause = lambda: setattr(played, "read", next(turns, iter(())).__next__)
+        played.pause = lambda: setattr(played, "turn", next(turns, iter(())))
+        played.read_chunks = lambda most: list(itertools.islice(played.turn, most))
         played.pause()
         played.settings, played.transmit = self._first_settings, lambda *arguments: None
         played.retune = lambda frequency_hz: setattr(played, "settings", radio.settings)

@@ -1,8 +1,12 @@
 """Each node in a process of its own, on virtual radios, with every slot relayed and coded.
 
-A node's rate is the samples of the bursts over the CPU time of its whole process: the radio's client
-library, synchronisation, the canceller, decoding, GNU Radio and ZeroMQ. Samples between bursts cost time
-and are not counted. The virtual air has its own process.
+The time is the CPU time of the node's whole process: the radio's client library, synchronisation, the
+canceller, decoding, GNU Radio and ZeroMQ. The virtual air has its own process. It gives two rates:
+
+- Of the stream: the samples that the radio delivered, or those that it was given if they are more. This is
+  what a node must keep up with. R both reads and sends, and counts only one of the two.
+- Of the bursts alone: samples that are read while a burst is awaited cost time and are not counted. Those are
+  cheaper than a burst's, and a busy host reads more of them, so this is the cautious figure.
 """
 
 import itertools
@@ -12,6 +16,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 from benchmarks.harness import Result
@@ -25,6 +30,7 @@ from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.frontend.base import log_part
 from hor_phy.radios.frontend.layout import Layout
+from hor_phy.radios.interface import Chunk, Radio
 from hor_phy.scenario import Scenario
 
 SLOTS, WARM_SLOTS = 45, 5
@@ -34,26 +40,45 @@ PLUTO_USB_MSPS = 4.0
 
 
 class _Stopwatch(Tap):
+    """The CPU time, and the samples read and sent, up to the end of each slot."""
+
     def __init__(self, role: str) -> None:
-        self._part, self.cpu_s = log_part(role), []
+        self._part, self.laps = log_part(role), []
+        self._read = self._sent = 0
+
+    def watch(self, radio: Radio) -> None:
+        read_chunks, transmit = radio.read_chunks, radio.transmit
+
+        def count_read(most: int) -> list[Chunk]:
+            chunks = read_chunks(most)
+            self._read += sum(len(chunk.samples) for chunk in chunks)
+            return chunks
+
+        def count_sent(samples: np.ndarray, at: int | None = None, end: bool = True) -> None:
+            self._sent += len(samples)
+            transmit(samples, at, end)
+
+        radio.read_chunks, radio.transmit = count_read, count_sent
 
     def logged(self, entry: Entry) -> None:
         if entry.part == self._part:
-            self.cpu_s.append(time.process_time())
+            self.laps.append((time.process_time(), self._read, self._sent))
 
 
-def _megasamples_per_cpu_s(setup: NodeSetup) -> float:
+def _megasamples_per_cpu_s(setup: NodeSetup) -> dict[str, float]:
     stopwatch = _Stopwatch(setup.role)
     if setup.role == "source":
         plan = RunPlan(scenario=Scenario(), slots=SLOTS, kind="warden")
         with hub_stage(setup, plan) as stage, tempfile.TemporaryDirectory() as folder:
+            stopwatch.watch(stage.opened.radios[setup.role])
             run_stage(stage, Path(folder) / "run", taps=[stopwatch])
     else:
         with spoke_stage(setup) as stage:
+            stopwatch.watch(stage.opened.radios[setup.role])
             stage.session.taps.append(stopwatch)
             stage.run()
-    cpu_s = stopwatch.cpu_s[WARM_SLOTS:]
-    return slot_megasamples(stage, setup.role) * (len(cpu_s) - 1) / (cpu_s[-1] - cpu_s[0])
+    cpu_s, read, sent = np.diff(stopwatch.laps[WARM_SLOTS:], axis=0).mean(axis=0).tolist()
+    return {"stream": max(read, sent) / 1e6 / cpu_s, "bursts": slot_megasamples(stage, setup.role) / cpu_s}
 
 
 def slot_megasamples(stage: RadioStage, role: str) -> float:
@@ -83,7 +108,8 @@ def measure() -> list[Result]:
         ):
             bench, hub = _bench(folder, preset, msps), f"127.0.0.1:{5570 + 2 * index}"
             rates = pool.map(_megasamples_per_cpu_s, [NodeSetup(role, bench, hub) for role in ROLES])
-            for role, rate in zip(ROLES, rates, strict=True):
-                work = f"{role} on {preset} set to {msps} MS/s, per core"
-                results.append(Result(work, rate, "MS/s", "a Pluto's USB link", PLUTO_USB_MSPS, aim))
+            for role, rate_of in zip(ROLES, rates, strict=True):
+                for counted, rate in rate_of.items():
+                    work = f"{role}'s {counted} on {preset} set to {msps} MS/s, per core"
+                    results.append(Result(work, rate, "MS/s", "a Pluto's USB link", PLUTO_USB_MSPS, aim))
     return results

@@ -1,11 +1,11 @@
 """A radio and its front end as one block, which stands at a node's antenna."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import Station
-from hor_phy.nodes.protocol import Output
+from hor_phy.nodes.protocol import Message, Output
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.destination import DestinationFrontEnd
 from hor_phy.radios.frontend.mailbox import Mailbox
@@ -34,7 +34,13 @@ class RadioBlock(Station):
         )
         self.front_end = _FRONT_ENDS[role](session.plan, bench, radio, mailbox)
         self.thread = mailbox.thread = threading.Thread(target=self._serve, name=name, daemon=True)
+        self._send_cue: Callable[[Message], None] | None = None
         session.at_end(mailbox.end)
+
+    def cue_directly(self, send: Callable[[Message], None]) -> Callable[[bytes], None]:
+        """Spare cues the control ports, where each wakes a thread. Returns what takes those that come in."""
+        self._send_cue = send
+        return self._read
 
     def _serve(self) -> None:
         try:
@@ -43,4 +49,7 @@ class RadioBlock(Station):
             self._session.fail(self._name, error)
 
     def _send(self, output: Output) -> None:
-        self._act(lambda: [output])
+        if self._send_cue and isinstance(output, Message):
+            self._send_cue(output)
+        else:
+            self._act(lambda: [output])

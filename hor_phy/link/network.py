@@ -4,10 +4,12 @@ import contextlib
 import ipaddress
 import json
 import re
+import select
+import socket
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -28,6 +30,8 @@ SILENCE_LIMIT_S = 6.0
 _HEARTBEAT_S = 0.5
 _LINGER_MS = 1000
 _MAX_PACKET_BYTES = 1 << 22
+# As plain integers: arithmetic on pyzmq's enums takes longer than sending a packet.
+_POLLIN, _DONTWAIT, _MORE_FOLLOWS = int(zmq.POLLIN), int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 
 Packet = dict[str, Any]
 
@@ -85,6 +89,8 @@ class Network:
         self.has_finished = False  # only then is leaving no failure
         self._keys = keys
         self._changed = threading.Condition()
+        self._using_socket = threading.Lock()  # ZeroMQ allows one thread at a time
+        self._is_open = False
         self._waiting: dict[tuple[str, str], deque[Packet]] = defaultdict(deque)
         self._heard_at: dict[str, float] = {}
         self._thread = threading.Thread(target=self._serve, name="network", daemon=True)
@@ -105,11 +111,9 @@ class Network:
                     self._socket.connect(self.address)
             except zmq.ZMQError as error:
                 raise InputError(f"--hub {self.address}: {error.strerror}") from None
-            # A socket belongs to one thread, so the others send through a pipe.
-            self._outbox, self._pipe = context.socket(zmq.PULL), context.socket(zmq.PUSH)
-            self._outbox.rcvhwm = self._pipe.sndhwm = 0
-            self._outbox.bind("inproc://outbox")
-            self._pipe.connect("inproc://outbox")
+            self._alarm, self._alarm_button = map(tidy.enter_context, socket.socketpair())
+            self._alarm_button.setblocking(False)
+            self._signal, self._is_open = self._socket.fileno(), True
             self._thread.start()
             self._tidy = tidy.pop_all()
         return self
@@ -117,9 +121,9 @@ class Network:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         reason = str(error).split("\n")[0] if isinstance(error, Exception) else "it was interrupted"
         self.send("left", reason=None if self.has_finished and error is None else reason)
-        with self._changed:
-            self._pipe.send(b"")
-            self._pipe.close()
+        with self._using_socket:
+            self._is_open = False
+            self._wake()
         self._thread.join()
         self._tidy.close()
 
@@ -137,12 +141,10 @@ class Network:
         else:
             self._socket.curve_serverkey = known[0]
 
-    def send(self, kind: str, **fields: Any) -> None:
-        """To every peer, from any thread."""
-        data = json.dumps({"kind": kind, **fields}).encode()
-        with self._changed:
-            if not self._pipe.closed:
-                self._pipe.send(data)
+    def send(self, kind: str, to: Sequence[str] = ROLES, **fields: Any) -> None:
+        """From any thread. The hub passes a `message` on to the others in `to`."""
+        data = json.dumps({"kind": kind, "to": to, **fields}).encode()
+        self._write(data, [peer for peer in self.peers if peer in to or not self.is_hub])
 
     def take(self, sender: str, kind: str, wait_s: float) -> Packet:
         with self._changed:
@@ -156,17 +158,10 @@ class Network:
         )
 
     def _serve(self) -> None:
-        poller, beat_at = zmq.Poller(), 0.0
-        poller.register(self._socket, zmq.POLLIN)
-        poller.register(self._outbox, zmq.POLLIN)
-        while True:
-            ready = dict(poller.poll(round(1000 * _HEARTBEAT_S)))
-            if self._outbox in ready:
-                if not (data := self._outbox.recv()):
-                    return
-                self._write(data, self.peers)
-            if self._socket in ready:
-                self._read(self._socket.recv_multipart())
+        beat_at = 0.0
+        while self._is_open:
+            if frames := self._receive():
+                self._read(frames)
             elif silent := [
                 peer for peer, at in self._heard_at.items() if time.monotonic() - at > SILENCE_LIMIT_S
             ]:
@@ -176,10 +171,37 @@ class Network:
                 self.send("alive")
                 self.on_heartbeat()
 
+    def _receive(self) -> list[bytes]:
+        """The next packet, unless the wait for it ends first."""
+        if not (frames := self._take_frames()):
+            alarm = self._alarm.fileno()
+            if alarm in select.select([self._signal, alarm], [], [], _HEARTBEAT_S)[0]:
+                self._alarm.recv(4096)
+            frames = self._take_frames()
+        return frames
+
+    def _take_frames(self) -> list[bytes]:
+        with self._using_socket:
+            return self._socket.recv_multipart() if self._has_input() else []
+
+    def _has_input(self) -> bool:
+        return bool(int(self._socket.get(zmq.EVENTS)) & _POLLIN)
+
+    def _wake(self) -> None:
+        with contextlib.suppress(BlockingIOError):  # it is ringing already
+            self._alarm_button.send(b"!")
+
     def _write(self, data: bytes, peers: list[str]) -> None:
-        for peer in peers:
-            with contextlib.suppress(zmq.Again):  # a peer that is gone shows by its silence
-                self._socket.send_multipart([peer.encode(), data] if self.is_hub else [data], zmq.DONTWAIT)
+        with self._using_socket:
+            if not (self._is_open and peers):
+                return
+            for peer in peers:
+                with contextlib.suppress(zmq.Again):  # a peer that is gone shows by its silence
+                    if self.is_hub:
+                        self._socket.send(peer.encode(), _MORE_FOLLOWS)
+                    self._socket.send(data, _DONTWAIT)
+            if self._has_input():  # sending may have used up the signal that a packet has come
+                self._wake()
 
     def _read(self, frames: list[bytes]) -> None:
         sender = frames[0].decode(errors="replace") if self.is_hub else HUB_ROLE
@@ -190,7 +212,8 @@ class Network:
             packet = json.loads(frames[-1])
             kind = packet["kind"]
             if kind == "message" and self.is_hub:
-                self._write(frames[-1], [peer for peer in self.peers if peer != sender])
+                audience = packet.get("to", ROLES)
+                self._write(frames[-1], [peer for peer in self.peers if peer != sender and peer in audience])
             if kind == "left" and packet["reason"] is None:
                 del self._heard_at[sender]
             elif kind == "left":

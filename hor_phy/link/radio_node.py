@@ -24,6 +24,7 @@ from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.calibrated import CalibratedBench, calibrate
 from hor_phy.radios.frontend.fitting import fit_plan
+from hor_phy.radios.frontend.mailbox import cue_audience
 from hor_phy.radios.opening import OpenBench, open_bench
 
 _NODES = {"source": SourceBlock, "relay": RelayBlock, "destination": DestinationBlock}
@@ -46,14 +47,15 @@ class NodeGraph(gr.top_block):
         role = stage.network.role
         super().__init__(f"hor {role}")
         self.node, self.radio = _NODES[role](session), stage.radio_block(session, role)
+        stage.take_cue = self.radio.cue_directly(stage.send_message)
         self.network = stage.network_block(session)
         if role != "destination":
             self.connect(self.node, self.radio)
         if role != "source":
             self.connect(self.radio, self.node)
-        for block in (self.node, self.radio):
+        for block in (self.node, self.radio):  # a block with no control port connected is never started
             self.msg_connect(block, CONTROL_OUT, self.network, CONTROL_IN)
-            self.msg_connect(self.network, CONTROL_OUT, block, CONTROL_IN)
+        self.msg_connect(self.network, CONTROL_OUT, self.node, CONTROL_IN)
 
 
 class NodeStage(RadioStage):
@@ -62,20 +64,31 @@ class NodeStage(RadioStage):
     ) -> None:
         super().__init__(plan, setup.bench, opened, applied)
         self.network, self._wait_s = network, setup.wait_s
+        self.take_cue: Callable[[bytes], None] | None = None  # without it, cues go by the control ports
 
     def build(self, session: Session) -> Any:
         return NodeGraph(session, self)
 
     def network_block(self, session: Session) -> NetworkBlock:
         network = self.network
-        block = NetworkBlock(
-            session, self._on_start, lambda message: network.send("message", text=message.encode().decode())
-        )
-        network.handlers["message"] = lambda _, packet: block.deliver(Message.decode(packet["text"]))
+        block = NetworkBlock(session, self._on_start, self.send_message)
+
+        def deliver(sender: str, packet: Packet) -> None:
+            message = Message.decode(packet["text"])
+            if self.take_cue and message.topic == "cue":
+                self.take_cue(packet["text"].encode())
+            else:
+                block.deliver(message)
+
+        network.handlers["message"] = deliver
         network.on_failure = lambda error: session.fail("the network", error)
         if network.failure:
             raise network.failure
         return block
+
+    def send_message(self, message: Message) -> None:
+        audience = cue_audience(message) if message.topic == "cue" else ROLES
+        self.network.send("message", to=audience, text=message.encode().decode())
 
     def _on_start(self) -> None:
         """Only now can a message reach the blocks."""

@@ -84,9 +84,13 @@ class Radio(ABC):
     def __str__(self) -> str:
         return f"the {self.role}'s {self.node.radio} at {self.node.address}"
 
-    @abstractmethod
     def read(self) -> Chunk:
         """Wait for the next chunk, of at most `node.chunk_samples`. The first call starts the receiver."""
+        return self.read_chunks(1)[0]
+
+    @abstractmethod
+    def read_chunks(self, most: int) -> list[Chunk]:
+        """From one chunk to `most` of them, for less work than a `read` of each."""
 
     @abstractmethod
     def pause(self) -> None:

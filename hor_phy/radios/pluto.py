@@ -16,7 +16,7 @@ from hor_phy.radios.interface import Chunk, GainRange, Radio, RadioLostError, Re
 STATUS_REGISTER, OVERFLOW_BIT, UNDERFLOW_BIT = 0x80000088, 0x4, 0x1
 INSTALL_HINT = "install libiio 0.x (apt-get install libiio0), then: pip install pyadi-iio 'pylibiio<1'"
 _FULL_SCALE_COUNTS = 2048
-_TX_WORD_PER_COUNT = 16  # the DAC takes the upper 12 bits of each 16-bit word
+_SPARE_BITS = 4  # of a 16-bit word, the ADC fills the lower 12 and the DAC takes the upper 12
 _TX_KERNEL_BUFFERS = 64  # so that handing over a whole slot does not keep the caller from reading
 _BANDWIDTH_LIMITS_HZ = (200_000, 40_000_000)
 
@@ -174,31 +174,38 @@ class PlutoRadio(Radio):
             device.reg_write(STATUS_REGISTER, bit)
         return raised
 
-    def _refill(self) -> np.ndarray:
+    def _refill(self) -> Chunk:
         if is_starting := self._rx_buffer is None:
-            self._sdr._rx_init_channels()  # as `rx` would; but it forgets a buffer that fails, see `_destroy`
+            self._sdr._rx_init_channels()
             self._rx_buffer = self._sdr._rxbuf
         elif self._sdr._rxbuf is None:
             raise OSError("its buffer has failed")
-        counts = self._sdr.rx()
-        self._index += len(counts)
+        # pyadi's `rx` would take I and Q apart and join them again, which costs more than the transfer.
+        try:
+            self._rx_buffer.refill()
+        except OSError:
+            self._sdr._rxbuf = None
+            raise
+        words = np.frombuffer(self._rx_buffer.read(), "<i2") << _SPARE_BITS
+        samples = (words * np.float32(1 / (_FULL_SCALE_COUNTS << _SPARE_BITS))).view(np.complex64)
+        self._index += len(samples)
         if is_starting:
             self._queue_end = 0
             self._adc.reg_write(STATUS_REGISTER, OVERFLOW_BIT)  # raised whenever nobody was reading
-        return counts
+        return Chunk(samples, self._index - len(samples))
 
-    def read(self) -> Chunk:
+    def read_chunks(self, most: int) -> list[Chunk]:
         with self._reading, self._talking():
-            counts = self._refill()
+            chunks = [self._refill() for _ in range(most)]
             while self._take_flag(self._adc, OVERFLOW_BIT):
-                # The flag has no position: the gap is somewhere among the buffers that are queued.
+                # The flag has no position: the gap is among these buffers, or those that are queued.
                 self.counters.overflows += 1
                 self._lost = True
                 for _ in range(self.node.buffers + 1):
-                    counts = self._refill()
-            lost, self._lost = self._lost, False
-            samples = counts.astype(np.complex64) * np.float32(1 / _FULL_SCALE_COUNTS)
-            return Chunk(samples, self._index - len(samples), lost)
+                    chunks = [self._refill()]
+            if self._lost:
+                chunks[0], self._lost = replace(chunks[0], lost=True), False
+            return chunks
 
     def pause(self) -> None:
         with self._reading:
@@ -211,9 +218,16 @@ class PlutoRadio(Radio):
         return max(self._queue_end, self._index + self.node.latency_samples)
 
     def _push(self, samples: np.ndarray) -> None:
-        words = np.rint(samples.view(np.float32) * _FULL_SCALE_COUNTS) * _TX_WORD_PER_COUNT
-        self._queue_end = self._next_start() + len(samples)
-        self._sdr.tx(words.view(np.complex64))
+        """Whole buffers."""
+        size = self.node.chunk_samples
+        words = np.rint(samples.view(np.float32) * _FULL_SCALE_COUNTS).astype("<i2") << _SPARE_BITS
+        for buffer_words in words.reshape(-1, 2 * size):
+            self._queue_end = self._next_start() + size
+            if self._sdr._txbuf is None:  # pyadi opens it; after that its conversions are only a cost
+                self._sdr.tx(buffer_words.astype(np.float32).view(np.complex64))
+            else:
+                self._sdr._txbuf.write(bytearray(buffer_words))
+                self._sdr._txbuf.push()
 
     def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None:
         with self._sending, self._talking():
@@ -234,18 +248,21 @@ class PlutoRadio(Radio):
                 self.counters.late_bursts += 1
                 self._burst = "late"
                 return
-        stream = np.pad(self._held, (lead, -(lead + len(self._held)) % size if end else 0))
+        stream, tail = self._held, -(lead + len(self._held)) % size if end else 0
+        if lead or tail:
+            stream = np.concatenate([np.zeros(lead, np.complex64), stream, np.zeros(tail, np.complex64)])
         whole = len(stream) - len(stream) % size
         if whole == 0:
             return
-        self._held, flag_is_ours = stream[whole:], False
-        for start in range(0, whole, size):
-            self._push(stream[start : start + size])
-            flag_is_ours = self._burst == "sending"
-            if not flag_is_ours:
-                self._burst = "sending"
-                self._dac.reg_write(STATUS_REGISTER, UNDERFLOW_BIT)  # raised whenever the DAC was idle
-        if flag_is_ours and self._take_flag(self._dac, UNDERFLOW_BIT):
+        self._held, stream = stream[whole:], stream[:whole]
+        if self._burst != "sending":
+            self._push(stream[:size])
+            self._burst, stream = "sending", stream[size:]
+            self._dac.reg_write(STATUS_REGISTER, UNDERFLOW_BIT)  # raised whenever the DAC was idle
+            if len(stream) == 0:
+                return
+        self._push(stream)
+        if self._take_flag(self._dac, UNDERFLOW_BIT):
             self.counters.underflows += 1
 
     def mute(self) -> None:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -191,11 +192,11 @@ class UsrpRadio(Radio):
             self.settings = replace(self.settings, tx_gain_db=self._sink.get_gain(0))
         self._confirm("tx_gain_db", gain_db, self.settings.tx_gain_db)
 
-    def read(self) -> Chunk:
+    def read_chunks(self, most: int) -> list[Chunk]:
         with self._reading, self._talking():
             if not self._is_receiving:
                 self._resume()
-            return self._wait(self._chunks.take, "has sent no samples")
+            return self._wait(partial(self._chunks.take, most), "has sent no samples")
 
     def _resume(self) -> None:
         now_s = self._source.get_time_now(0).get_real_secs()

@@ -11,11 +11,12 @@ from gnuradio import gr
 
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Counters
+from hor_phy.radios.lean_block import LeanSyncBlock
 
 _RX_TIME, _TX_TIME, _SOB, _EOB = map(pmt.intern, ("rx_time", "tx_time", "tx_sob", "tx_eob"))
 
 
-class ChunkSink(gr.sync_block):
+class ChunkSink(LeanSyncBlock):
     """Cuts the stream into chunks, each placed by the last `rx_time` tag.
 
     With `node.buffers` chunks waiting it takes no more unless a reader asks, which bounds the read-ahead.
@@ -24,7 +25,7 @@ class ChunkSink(gr.sync_block):
     def __init__(
         self, node: BenchNode, rate_hz: float, counters: Counters, ask_for_tag: Callable[[], None]
     ) -> None:
-        gr.sync_block.__init__(self, "chunk sink", [np.complex64], None)
+        super().__init__("chunk sink", [np.complex64], None)
         self._rate_hz, self._chunk_samples, self._backlog = rate_hz, node.chunk_samples, node.buffers
         self._counters, self._ask_for_tag = counters, ask_for_tag
         self._changed = threading.Condition()
@@ -32,7 +33,8 @@ class ChunkSink(gr.sync_block):
         self._parts: list[np.ndarray] = []
         self._fresh_from = 0
         self._next_index: int | None = None  # None until a tag has placed the stream
-        self._asked = self._stopped = self._lost = False
+        self._asked = 0  # how many chunks a reader waits for
+        self._stopped = self._lost = False
 
     def skip_to(self, index: int) -> None:
         """Drop everything up to the first tag at or after this index."""
@@ -75,18 +77,19 @@ class ChunkSink(gr.sync_block):
 
     def _finish_chunk(self) -> None:
         if self._parts:
-            samples = np.concatenate(self._parts)
+            samples = np.concatenate(self._parts) if len(self._parts) > 1 else self._parts[0]
             self._chunks.append(Chunk(samples, (self._next_index or 0) - len(samples), self._lost))
             self._parts, self._lost = [], False
-            self._changed.notify_all()
+            if len(self._chunks) >= self._asked:
+                self._changed.notify_all()
 
-    def take(self, timeout_s: float) -> Chunk | None:
+    def take(self, most: int, timeout_s: float) -> list[Chunk] | None:
         with self._changed:
-            self._asked = True
+            self._asked = most
             self._changed.notify_all()
-            self._changed.wait_for(lambda: self._chunks or self._stopped, timeout_s)
-            self._asked = False
-            return self._chunks.popleft() if self._chunks else None
+            self._changed.wait_for(lambda: len(self._chunks) >= most or self._stopped, timeout_s)
+            self._asked = 0
+            return [self._chunks.popleft() for _ in range(min(most, len(self._chunks)))] or None
 
     def release(self) -> None:
         with self._changed:
@@ -101,11 +104,11 @@ class _Piece:
     end: bool
 
 
-class BurstSource(gr.sync_block):
+class BurstSource(LeanSyncBlock):
     """Gives out the pieces of bursts, tagged as usrp_sink wants them."""
 
     def __init__(self) -> None:
-        gr.sync_block.__init__(self, "burst source", None, [np.complex64])
+        super().__init__("burst source", None, [np.complex64])
         self._changed = threading.Condition()
         self._pieces: deque[_Piece] = deque()
         self._stopped = self._in_burst = False

@@ -22,6 +22,22 @@ def keys(tmp_path):
     return tmp_path / "keys"
 
 
+def test_a_message_reaches_only_those_it_is_for(address):
+    with (
+        Network("source", address, None) as source,
+        Network("relay", address, None) as relay,
+        Network("destination", address, None) as destination,
+    ):
+        destination.send("hello")
+        source.take("destination", "hello", PATIENCE_S)
+        relay.send("message", to=["source"], number=1)
+        assert source.take("relay", "message", PATIENCE_S)["number"] == 1
+        source.send("message", to=["relay"], number=2)
+        relay.send("message", number=3)
+        assert relay.take("source", "message", PATIENCE_S)["number"] == 2
+        assert destination.take("source", "message", PATIENCE_S)["number"] == 3
+
+
 def test_messages_pass_through_the_hub_in_order(address, keys):
     with (
         Network("source", address, keys) as source,

@@ -22,24 +22,31 @@ from tests.link.radio_helpers import BUSY, PRESETS, InMidSlot, bench_file, free_
 RELAYED_ONLY = RunPlan(scenario=BUSY, slots=3, seed=1, kind="warden")
 
 
-def spoil_next_read(radio, spoil):
-    def read():
-        del radio.read
-        return spoil(radio.read())
+def spoiler(radio):
+    """Gives a function that spoils one chunk of the next read to end, which may have begun already."""
+    read_chunks, waiting = radio.read_chunks, []
 
-    radio.read = read
+    def spoilt(most):
+        chunks = read_chunks(most)
+        if waiting:
+            chunks[len(chunks) // 2] = waiting.pop()(chunks[len(chunks) // 2])
+        return chunks
+
+    radio.read_chunks = spoilt
+    return waiting.append
 
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_fault_costs_its_own_slot_and_no_other(preset, tmp_path):
     with radio_stage(RELAYED_ONLY.with_values(slots=11), preset, transmit=False, calibration=None) as stage:
         air, (_, relay, destination) = stage.opened.air, stage.opened.radios.values()
+        spoil_relay, spoil_destination = spoiler(relay), spoiler(destination)
 
         def slip_unreported():
-            spoil_next_read(destination, lambda chunk: replace(chunk, samples=chunk.samples[1:]))
+            spoil_destination(lambda chunk: replace(chunk, samples=chunk.samples[1:]))
 
         def fall_behind():
-            spoil_next_read(relay, lambda chunk: replace(chunk, samples=read_on(chunk)))
+            spoil_relay(lambda chunk: replace(chunk, samples=read_on(chunk)))
 
         def read_on(chunk):
             return np.concatenate([chunk.samples, *(relay.read().samples for _ in range(4))])
@@ -49,7 +56,7 @@ def test_each_fault_costs_its_own_slot_and_no_other(preset, tmp_path):
             3: lambda: air.drop_samples("destination", 50_000),
             5: slip_unreported,
             7: fall_behind,
-            9: lambda: spoil_next_read(destination, lambda chunk: replace(chunk, samples=chunk.samples + 1)),
+            9: lambda: spoil_destination(lambda chunk: replace(chunk, samples=chunk.samples + 1)),
         }
         folder = run_stage(stage, tmp_path / "run", taps=[InMidSlot(actions)])
     invalid = log_of(folder)["invalid"].tolist()

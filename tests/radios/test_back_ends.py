@@ -104,9 +104,10 @@ def test_a_late_burst_is_counted_and_not_sent(opened):
 def test_a_piece_that_comes_too_late_is_an_underflow(opened):
     relay = opened.radios["relay"]
     end = relay.read().end
-    relay.transmit(BURST, end=False)
+    # Timed, and then short: a long piece with no lead could also run dry as a USRP's host reads ahead.
+    relay.transmit(BURST, end + relay.node.latency_samples, end=False)
     heard_from(relay, end, 3 * len(BURST))
-    relay.transmit(BURST)
+    relay.transmit(BURST[:100])
     assert counted(relay, "underflows") == 1
     relay.pause()
 
@@ -121,6 +122,17 @@ def test_dropped_samples_are_flagged_and_counted(opened):
     (gap,) = [gap for lost, gap in gaps if lost or gap]
     assert (True, gap) in gaps and radio.counters.overflows == 1
     assert gap == 777 or not radio.exact_timing
+
+
+def test_chunks_read_together_join_up_and_show_a_gap(opened):
+    radio = opened.radios["destination"]
+    chunks = [radio.read(), *radio.read_chunks(6)]
+    assert len(chunks) > 2 and not any(b.lost or b.index != a.end for a, b in pairwise(chunks))
+    opened.air.drop_samples("destination", 777)
+    chunks += radio.read_chunks(6) + radio.read_chunks(2)
+    radio.pause()
+    assert [b.lost for a, b in pairwise(chunks) if b.lost or b.index != a.end] == [True]
+    assert radio.counters.overflows == 1
 
 
 def test_after_a_pause_samples_are_fresh(opened):

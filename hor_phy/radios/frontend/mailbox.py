@@ -7,11 +7,20 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
+from hor_phy.radios.bench import ROLES
 from hor_phy.radios.frontend.layout import Turn
 
 
 class RunEndedError(Exception):
     """Unwinds a front end's thread."""
+
+
+def cue_audience(cue: Message) -> tuple[str, ...]:
+    """The front ends that can be waiting for it."""
+    sender, name, _ = cue.bits
+    if name == "armed" or sender == "destination":
+        return ("source",)
+    return ("destination",) if name == "sent" else ROLES
 
 
 class Mailbox(Node):
