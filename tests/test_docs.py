@@ -1,0 +1,63 @@
+"""The manual's examples run, and what it names exists."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import hor_phy
+from hor_phy.cli.main import build_app
+from hor_phy.records.columns import COLUMNS
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("calibration/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for example in blocks(page, "python"):
+        exec(example, names)
+    if page.name == "python.md":
+        assert names["again"].summary["top"] == names["run"].summary["top"]
+        assert names["run"].summary["top"]["predicted"] == names["predicted"]["top"]
+        assert len(names["relayed_t_w"]) == names["run"].summary["relayed_slots"] > 0
+        assert [point["power_split"] for point in names["study"].points] == [0.2, 0.5, 0.8]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_commands_and_flags_exist(page):
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), anchor
+    lines = re.findall(r"^(?:\.venv/bin/)?hor (\w.*)", text.replace("\\\n", " "), re.M)
+    for line in lines + re.findall(r"`hor (\w[^`]*)`", text):
+        words, command = shlex.split(line, comments=True), typer.main.get_command(build_app())
+        while words and hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+        assert {word.split("=")[0] for word in words if word.startswith("--")} <= flags | {"--help"}, line
+
+
+def test_every_column_and_public_name_is_described():
+    columns, api = (
+        (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("run-folder.md", "python.md")
+    )
+    assert not [name for name in COLUMNS if f"`{name}`" not in columns]
+    assert not [name for name in hor_phy.__all__ if f"`{name}" not in api or not getattr(hor_phy, name)]
