@@ -9,6 +9,10 @@ def db_to_ratio(level_db: Any) -> Any:
     return 10.0 ** (level_db / 10.0)
 
 
+def db_to_amplitude(level_db: Any) -> Any:
+    return db_to_ratio(level_db / 2.0)
+
+
 def ratio_to_db(ratio: Any) -> Any:
     with np.errstate(divide="ignore"):
         return 10.0 * np.log10(ratio)

@@ -14,6 +14,7 @@ from hor_phy.dsp.randomness import qpsk_symbols, stream_key
 from hor_phy.errors import RunError
 from hor_phy.radios.interface import Radio
 from hor_phy.records.calibration_file import CurvePoint, Measured, MeasuredDb
+from hor_phy.units import db_to_amplitude
 
 TEST_DBFS = -12.0
 METER_CYCLES = 0.1875  # the middle of a run's band
@@ -187,7 +188,7 @@ def _lateness(radio: Radio, burst: np.ndarray) -> int | None:
 def measure_latency(radio: Radio) -> dict[str, Measured]:
     """From the end of a read to hearing the earliest answer to it, and a timed radio's own delay."""
     symbols = qpsk_symbols(stream_key(0, "latency"), np.zeros(1, np.int64), BINS)[0]
-    burst = symbols * np.float32(10 ** (TEST_DBFS / 20))
+    burst = symbols * np.float32(db_to_amplitude(TEST_DBFS))
     found = [trial for _ in range(_LATENCY_TRIALS) if (trial := _lateness(radio, burst)) is not None]
     if len(found) <= _LATENCY_TRIALS // 2:
         raise RunError(

@@ -1,7 +1,6 @@
 """Plays a test tone on one radio for as long as it is needed, and captures whole stretches on another."""
 
 import contextlib
-import math
 import queue
 import threading
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import numpy as np
 
 from hor_phy.errors import InputError, RunError
 from hor_phy.radios.interface import Chunk, Radio
-from hor_phy.units import db_to_ratio
+from hor_phy.units import db_to_amplitude
 
 TONE_GRID = 512  # a tone has a whole number of cycles in this many samples, so that its pieces join
 _CUSHION_CHUNKS = 4
@@ -53,7 +52,7 @@ class Tone:
     def __init__(self, sender: Radio, cycles: float, level_dbfs: float) -> None:
         self.sender, self.cycles = sender, round(cycles * TONE_GRID) / TONE_GRID
         turns = self.cycles * np.arange(sender.node.chunk_samples)
-        self._piece = (math.sqrt(db_to_ratio(level_dbfs)) * np.exp(2j * np.pi * turns)).astype(np.complex64)
+        self._piece = (db_to_amplitude(level_dbfs) * np.exp(2j * np.pi * turns)).astype(np.complex64)
         self._is_up, self._is_over = threading.Event(), threading.Event()
         self._heard: queue.SimpleQueue[Chunk] | None = None
         self._failure: Exception | None = None

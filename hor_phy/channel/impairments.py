@@ -15,10 +15,6 @@ _PHASES = 4096
 _KAISER_BETA = 5.0
 
 
-def amplitude(level_db: float) -> float:
-    return math.sqrt(db_to_ratio(level_db))
-
-
 def compress(samples: np.ndarray, saturation_dbfs: float) -> np.ndarray:
     """Rapp's amplifier with smoothness 2: the gain is 1 dB down 1.16 dB below `saturation_dbfs`."""
     drive = (samples.real**2 + samples.imag**2) * np.float32(db_to_ratio(-saturation_dbfs))

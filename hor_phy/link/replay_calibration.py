@@ -1,6 +1,5 @@
 """A calibration that was measured after a run, applied to its recording."""
 
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, Bench
 from hor_phy.radios.calibrated import calibrate
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio, ratio_to_db
+from hor_phy.units import db_to_amplitude, ratio_to_db
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Recalibration:
 
     @property
     def amplitude_gains(self) -> dict[str, float]:
-        return {role: math.sqrt(db_to_ratio(shift_db)) for role, shift_db in self.shifts_db.items()}
+        return {role: db_to_amplitude(shift_db) for role, shift_db in self.shifts_db.items()}
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         changes = {}

@@ -11,7 +11,7 @@ from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Fault, Kind
 from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio, ratio_to_db, w_to_dbm
+from hor_phy.units import db_to_amplitude, ratio_to_db, w_to_dbm
 
 
 class Forwarding:
@@ -71,7 +71,7 @@ class Forwarding:
         heard = self._split(span)
         if self._scenario.digital_cancellation_db:
             loop_gain, _ = fit_gain(heard, self._sent[:, span])
-            removed = 1 - math.sqrt(db_to_ratio(-self._scenario.digital_cancellation_db))
+            removed = 1 - db_to_amplitude(-self._scenario.digital_cancellation_db)
             add_scaled_rows(heard, self._sent[:, span], -removed * loop_gain)
         interference_w = np.maximum(mean_power(heard) - np.abs(self._gain) ** 2, self._noise_w)
         decoded = phy.decode(heard, index, self._gain, interference_w)

@@ -14,16 +14,12 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.layout import has_relay_radio
-from hor_phy.units import db_to_ratio, dbm_to_w
+from hor_phy.units import db_to_amplitude, dbm_to_w
 
 DRIVE_DBFS = -16.0  # leaves room for the peaks of a Gaussian signal and its tone
 TONE_SHARE = 0.5  # of a mark's amplitude
 _NATURAL_MARK_BOOST_DB = 10.0
 _WEAKEST_AMPLITUDE = 1e-15  # √W; a gain of exactly zero would leave nothing to divide by
-
-
-def _amplitude(level_db: float) -> float:
-    return math.sqrt(db_to_ratio(level_db))
 
 
 @dataclass(frozen=True)
@@ -47,15 +43,17 @@ class LevelPlan:
         self._fading = Fading(plan) if bench.fading == "imposed" else None
         self._gains: Gains | None = None  # a sounding and its payload share one draw
         stated = {link: bench.digital_gain_db(link) for link in bench.link_names}
-        self._static = {link: _amplitude(gain_db) for link, gain_db in stated.items() if gain_db is not None}
+        self._static = {
+            link: db_to_amplitude(gain_db) for link, gain_db in stated.items() if gain_db is not None
+        }
 
     def mark_amplitude(self, role: str, is_beacon: bool = False) -> float:
         """In full scale. Marks and tones are never faded on purpose."""
         if self._fading or is_beacon:
-            return _amplitude(DRIVE_DBFS)
+            return db_to_amplitude(DRIVE_DBFS)
         power_w = self._scenario.source_power_w if role == "source" else self._scenario.relay_power_w
         data_dbfs = 10 * math.log10(power_w / dbm_to_w(self._bench.nodes[role].tx_offset_db))
-        return _amplitude(max(data_dbfs, min(data_dbfs + _NATURAL_MARK_BOOST_DB, DRIVE_DBFS)))
+        return db_to_amplitude(max(data_dbfs, min(data_dbfs + _NATURAL_MARK_BOOST_DB, DRIVE_DBFS)))
 
     def levels(self, kind: Kind, slot: int) -> Levels:
         if self._fading is None:
@@ -70,7 +68,7 @@ class LevelPlan:
         return self._imposed(kind, self._gains)
 
     def _imposed(self, kind: Kind, gains: Gains) -> Levels:
-        scenario, drive = self._scenario, _amplitude(DRIVE_DBFS)
+        scenario, drive = self._scenario, db_to_amplitude(DRIVE_DBFS)
         h_sd, h_sr, h_rd = (complex(gains.h[link][0]) for link in ("sd", "sr", "rd"))
         h_sd = h_sd or _WEAKEST_AMPLITUDE
         source_at_d = math.sqrt(scenario.source_power_w) * abs(h_sd)

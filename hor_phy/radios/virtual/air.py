@@ -14,12 +14,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from hor_phy.channel import impairments
-from hor_phy.channel.impairments import INTERPOLATOR_TAPS, amplitude
+from hor_phy.channel.impairments import INTERPOLATOR_TAPS
 from hor_phy.dsp.randomness import stream_key
 from hor_phy.radios.bench import LINK_ENDS, Bench
 from hor_phy.radios.virtual import truth
 from hor_phy.radios.virtual.transceiver import Transceiver
-from hor_phy.units import db_to_ratio, ratio_to_db
+from hor_phy.units import db_to_amplitude, db_to_ratio, ratio_to_db
 
 MAX_QUEUED_SAMPLES = 1 << 24
 MAX_TRANSFER_SAMPLES = 1 << 22
@@ -42,7 +42,7 @@ class Air:
         for link in bench.link_names:
             sender, receiver = LINK_ENDS[link]
             phase = math.tau * int(stream_key(seed, link)) / 2**64
-            gain = cmath.rect(amplitude(truth.true_link_gain_db(bench, link)), phase)
+            gain = cmath.rect(db_to_amplitude(truth.true_link_gain_db(bench, link)), phase)
             self._heard[receiver].append((self.radios[sender], gain))
 
     @contextmanager
@@ -177,7 +177,9 @@ class Air:
         arriving = np.zeros(count, np.complex64)
         if radio.generator_dbm is not None:
             turn = math.tau * GENERATOR_CYCLES_PER_SAMPLE
-            impairments.add_tone(arriving, cmath.rect(amplitude(radio.generator_dbm), turn * index), turn)
+            impairments.add_tone(
+                arriving, cmath.rect(db_to_amplitude(radio.generator_dbm), turn * index), turn
+            )
             return arriving
         time_s, rate_hz = radio.time_s(index), radio.rate_hz * radio.clock
         for sender, link_gain in self._heard[radio.role]:

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hor_phy.channel import impairments
-from hor_phy.channel.impairments import amplitude
 from hor_phy.dsp.randomness import add_noise, stream_key, uniform
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.virtual.options import Twin
-from hor_phy.units import db_to_ratio, ratio_to_db
+from hor_phy.units import db_to_amplitude, db_to_ratio, ratio_to_db
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 _ONE_ROW = np.zeros(1, np.int64)
@@ -63,7 +62,7 @@ class Transceiver:
         self._clock_phase, *turns = uniform(stream_key(seed, role), _ONE_ROW, 5)[0].tolist()
         levels_db = (twin.carrier_leak_dbfs, twin.tx_image_db, twin.rx_image_db, twin.dc_offset_dbfs)
         self.carrier_leak, self._tx_image, self._rx_image, self._dc_offset = (
-            cmath.rect(amplitude(level_db), math.tau * turn)
+            cmath.rect(db_to_amplitude(level_db), math.tau * turn)
             for level_db, turn in zip(levels_db, turns, strict=True)
         )
 
@@ -86,7 +85,9 @@ class Transceiver:
     @property
     def tx_gain(self) -> float:
         """√mW at the antenna for a full-scale sample."""
-        return amplitude(self.tx_full_scale_dbm - self.node.tx_attenuator_db) if self.tx_powered else 0.0
+        return (
+            db_to_amplitude(self.tx_full_scale_dbm - self.node.tx_attenuator_db) if self.tx_powered else 0.0
+        )
 
     @property
     def idle_carrier(self) -> complex:
@@ -128,7 +129,7 @@ class Transceiver:
         full_scale_dbm = self.rx_full_scale_dbm(gain_db, self.time_s(index))
         thermal_dbm = THERMAL_NOISE_DBM_PER_HZ + ratio_to_db(self.rate_hz) + twin.noise_figure_db
         noise_power = db_to_ratio(thermal_dbm - full_scale_dbm) + db_to_ratio(twin.converter_noise_dbfs)
-        arriving *= np.float32(amplitude(-full_scale_dbm - self.node.rx_attenuator_db))
+        arriving *= np.float32(db_to_amplitude(-full_scale_dbm - self.node.rx_attenuator_db))
         if twin.noise_correlation:
             white = np.zeros((1, len(arriving) + 1), np.complex64)
             add_noise(white, self._noise_key, _ONE_ROW, noise_power, index)
