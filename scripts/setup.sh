@@ -27,7 +27,8 @@ if [ -n "${PYTHON:-}" ]; then
   has_gnuradio "$PYTHON" || { echo "PYTHON=$PYTHON cannot import gnuradio." >&2; exit 1; }
   python=$PYTHON
 elif ! python=$(find_python); then
-  apt_install "GNU Radio was not found" gnuradio gir1.2-gtk-3.0 python3-venv  # GTK is for Companion
+  # Companion needs GTK, and the Qt blocks complain without QtSvg.
+  apt_install "GNU Radio was not found" gnuradio gir1.2-gtk-3.0 python3-pyqt5.qtsvg python3-venv
   python=$(find_python) || { echo "GNU Radio is installed, but no python3 imports it. Set PYTHON." >&2; exit 1; }
 fi
 "$python" -c 'import ensurepip' 2>/dev/null || apt_install "$python cannot make a venv" python3-venv
