@@ -11,7 +11,7 @@ from hor_phy.errors import InputError
 
 def command(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME]...", help="Such as fig04. Default: all of them.")
+        list[str] | None, typer.Argument(metavar="NAME", help="Such as fig04. Default: all of them.")
     ] = None,
     engine: sweep.Engines = None,
     workers: sweep.WorkerCount = None,

@@ -34,9 +34,7 @@ ResumableOut = Annotated[
 def command(
     experiment: Annotated[
         str | None,
-        typer.Argument(
-            metavar="[EXPERIMENT]", help="An experiment or scenario file, or a name such as fig04."
-        ),
+        typer.Argument(metavar="EXPERIMENT", help="An experiment or scenario file, or a name such as fig04."),
     ] = None,
     vary: Annotated[
         list[str] | None,
