@@ -125,15 +125,7 @@ class Validation:
             for curves in self.predictions
         ]
         best = self.empirical_best().result.measured
-        for mark in self.marks:
-            measured = mark.result.measured
-            is_worse = measured.interval(VERDICT_CONFIDENCE)[0] > best.interval()[1]
-            sentences.append(
-                f"The {mark.name} threshold gives P_E = {measured.value:.3f}, which is "
-                f"{'worse than' if is_worse else 'as good as'} the {best.value:.3f} of the empirical best"
-                + ("." if is_worse else ", as far as these trials can tell.")
-            )
-        return sentences + self.remarks
+        return sentences + [_against_the_best(mark, best) for mark in self.marks] + self.remarks
 
     def summary(self) -> dict[str, Any]:
         marks = [*self.marks, self.empirical_best()]
@@ -147,3 +139,18 @@ class Validation:
             ],
             "verdict": " ".join(self.verdict()),
         }
+
+
+def _against_the_best(mark: Mark, best: Share | ErrorSum) -> str:
+    """The two are taken as independent. They share trials, so that errs on the wide side."""
+    measured = mark.result.measured
+    excess = measured.value - best.value
+    low, high = measured.interval(VERDICT_CONFIDENCE)[0], best.interval(VERDICT_CONFIDENCE)[1]
+    most = excess + math.hypot(measured.interval()[1] - measured.value, best.value - best.interval()[0])
+    opening = f"The {mark.name} threshold gives P_E = {measured.value:.3f}"
+    if excess > math.hypot(measured.value - low, high - best.value):
+        return f"{opening}, which is worse than the {best.value:.3f} of the empirical best."
+    return (
+        f"{opening}, against {best.value:.3f} at the empirical best. "
+        f"These trials do not show it to be worse; if it is, then by {max(most, 0):.3f} at most (95%)."
+    )

@@ -6,7 +6,7 @@ import pytest
 from hor_phy.analysis.intervals import ErrorSum
 from hor_phy.analysis.link import LinkTally
 from hor_phy.analysis.predictions import predict_link
-from hor_phy.analysis.validation import GRID_STEP, Curves, StatisticTally, Validation, edges_around
+from hor_phy.analysis.validation import GRID_STEP, Curves, Mark, StatisticTally, Validation, edges_around
 from hor_phy.analysis.verdict import Comparison
 from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.protocol import Kind
@@ -110,3 +110,20 @@ def test_a_dead_harvester_disagrees_and_a_slow_one_is_given_time():
             tally.compare(predict_link(RunPlan(scenario=scenario, slots=1), 1.3))["p_ready"].verdict
             == verdict
         )
+
+
+def test_a_threshold_is_called_worse_or_else_its_loss_is_bounded():
+    # Exponentials of means 1 and 2 have P_E = 1 + exp(-τ) - exp(-τ/2), which is least at τ = ln 4.
+    rng, trials = np.random.default_rng(4), 40_000
+    covert, half = np.arange(trials) % 2 == 1, np.arange(trials) // 2 % 2
+    values = rng.exponential(1.0 + covert)
+    tally = StatisticTally(edges_around(values))
+    tally.add(values, covert, half)
+    marks = [
+        Mark(name, tau, Comparison(ErrorSum.count(values > tau, covert)))
+        for name, tau in (("near", 1.7), ("far", 3.0))
+    ]
+    near, far = Validation(tally, "W", marks=marks).verdict()
+    assert "which is worse than" in far and "do not show it to be worse" in near
+    true_loss = 1 + np.exp(-1.7) - np.exp(-0.85) - 0.75
+    assert true_loss < float(near.split("then by ")[1].split()[0]) < 0.04
