@@ -6,11 +6,12 @@ import json
 import math
 import os
 import sys
+import warnings
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import InputError
+from hor_phy.errors import HorWarning, InputError
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -74,12 +75,16 @@ def parse_toml_value(text: str) -> Any:
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         _, found, rest = str(error).partition("at line ")
         line = text.split("\n")[int(rest.split(",")[0]) - 1].strip() if found else ""
         quoted = f": {line[:80]!r}" if line else ""
-        raise InputError(f"{path}: not valid TOML: {error}{quoted}") from None
+        hint = ". It has a no-break space; type a plain one" if "\xa0" in line else ""
+        raise InputError(f"{path}: not valid TOML: {error}{quoted}{hint}") from None
+    if not values:  # as a failed save leaves it, and the defaults would pass for its results
+        warnings.warn(f"{path}: holds no keys", HorWarning, stacklevel=2)
+    return values
 
 
 def read_json(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> dict[str, Any]:

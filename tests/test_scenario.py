@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.errors import HorWarning, InputError
 from hor_phy.scenario import Scenario, load_scenario
 from hor_phy.textfiles import parse_toml_value
 
@@ -28,6 +28,16 @@ def test_a_file_from_notepad_reads_like_a_clean_one(tmp_path, encoding):
     path = tmp_path / "scenario.toml"
     path.write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
     assert load_scenario(path) == Scenario(source_power_dbm=-12.5, battery_levels=50)
+
+
+def test_an_empty_file_and_a_pasted_space_are_named(tmp_path):
+    path = tmp_path / "scenario.toml"
+    path.write_text("\n")
+    with pytest.warns(HorWarning, match="scenario.toml: holds no keys"):
+        assert load_scenario(path) == Scenario()
+    path.write_text("power_split =\xa00.2", encoding="utf-8")
+    with pytest.raises(InputError, match=r"line 1.*no-break space"):
+        load_scenario(path)
 
 
 @pytest.mark.parametrize(
