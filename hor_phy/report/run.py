@@ -97,11 +97,15 @@ def _add_method(page: Page, analysis: Analysis) -> None:
     page.heading("How to read this")
     page.text(
         "Every measured figure comes from what the nodes estimated or decoded from samples. Intervals are at "
-        "95%; those of the outage and battery figures allow for the battery's memory between slots. A figure "
-        f"agrees if its {VERDICT_CONFIDENCE:.1%} interval meets the prediction, and has too few events below "
-        f"{FEWEST_EVENTS}. The prediction of slot_error_rate knows the code by its SNR gap alone, and is "
-        f"allowed ±{GAP_MODEL_TOLERANCE:.0%} for that."
+        f"95%. A figure agrees if its {VERDICT_CONFIDENCE:.1%} interval meets the prediction, and has "
+        f"too few events below {FEWEST_EVENTS}."
     )
+    if analysis.figures["top"].measured.trials:
+        page.text(
+            "The intervals of the outage and battery figures allow for the battery's memory between slots. "
+            "The prediction of slot_error_rate knows the code by its SNR gap alone, and is allowed "
+            f"±{GAP_MODEL_TOLERANCE:.0%} for that."
+        )
     if plan.uncertainty_db:
         levels = ", ".join(f"{key} ± {value:.2g} dB" for key, value in plan.uncertainty_db.items())
         page.text(f"The bands and the verdicts allow for the calibration's standard uncertainties: {levels}.")
