@@ -160,6 +160,8 @@ class NoiseStudy:
     def summary(self, levels: Levels) -> dict[str, Any]:
         low, high = np.quantile(self.threshold.rates, _TAILS)
         textbook = Share(int(np.sum(self.powers > self.textbook_power)), len(self.powers))
+        share = self.effective_samples / self.meter.white_samples
+        factor = _effective_samples_factor(self.powers, self.threshold.memory)
         return {
             "file": self.meter.capture.name,
             "windows": len(self.powers),
@@ -170,7 +172,9 @@ class NoiseStudy:
             "extrapolated": self.threshold.is_extrapolated,
             "held_out": self.held_out(),
             "white": self.spectrum.is_white,
-            "effective_sample_share": self.effective_samples / self.meter.white_samples,
+            "effective_sample_share": share,
+            "effective_sample_share_low": share / factor,
+            "effective_sample_share_high": share * factor,
             "textbook_false_alarm_rate": textbook.value,
         }
 
@@ -178,3 +182,10 @@ class NoiseStudy:
 def effective_samples(powers: np.ndarray) -> float:
     """The n of the Gamma law that has the mean and the variance of these powers."""
     return 1.0 / max(float(np.var(powers / powers.mean(), ddof=1)), 1e-18)
+
+
+def _effective_samples_factor(powers: np.ndarray, memory: float) -> float:
+    """The 95% interval of `effective_samples` reaches this factor to either side, by the delta method."""
+    deviations, count = powers / powers.mean() - 1, max(len(powers) / memory, 2.0)
+    influences = deviations**2 / np.mean(deviations**2) - 2 * deviations
+    return math.exp(special.stdtrit(count - 1, _TAILS[1]) * influences.std(ddof=1) / math.sqrt(count))

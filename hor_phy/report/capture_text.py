@@ -80,10 +80,11 @@ def noise_sentences(noise: dict[str, Any]) -> list[str]:
         False: "This noise is not white: its spectrum is not flat.",
         None: "There is too little noise to tell whether it is white.",
     }[noise["white"]]
-    share = noise["effective_sample_share"]
+    share, least, most = (noise[f"effective_sample_share{end}"] for end in ("", "_low", "_high"))
     sentences.append(
-        f"{colour} The variance of a window's power is {1 / share:.3g} times the textbook value "
-        f"(effective_sample_share = {share:.3g}), and the textbook threshold would give "
+        f"{colour} The variance of a window's power is {1 / share:.2f} times the textbook value, so "
+        f"effective_sample_share = {share:.3g} (95% interval: {least:.3g} to {most:.3g}). "
+        "The textbook threshold would give "
         f"{_percent(noise['textbook_false_alarm_rate'])} false alarms."
     )
     return sentences

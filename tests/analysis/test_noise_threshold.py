@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from hor_phy.analysis.capture_power import PowerMeter, Reading
+from hor_phy.analysis.capture_power import Levels, PowerMeter, Reading
 from hor_phy.analysis.noise_threshold import NoiseStudy, Spectrum, Threshold, memory_in_windows
 from hor_phy.records.iq.opening import open_capture
 
@@ -71,3 +71,12 @@ def test_thresholds_hold_on_real_noise(outside_data, window, textbook, rate):
     assert window / study.effective_samples == pytest.approx(1.145, abs=0.01)
     if rate == 0.01:
         assert np.mean(powers > study.textbook_power) == pytest.approx(textbook, abs=0.0005)
+
+
+def test_the_interval_of_the_effective_share_covers_it(tmp_path):
+    generator, covered = np.random.default_rng(6), 0
+    meter = meter_of(tmp_path, generator.standard_normal(2000).view(complex))
+    for _ in range(300):
+        noise = NoiseStudy.of(meter, generator.gamma(8, size=600), 0.1).summary(Levels())
+        covered += noise["effective_sample_share_low"] <= 8 / 16 <= noise["effective_sample_share_high"]
+    assert 273 <= covered <= 295
