@@ -73,7 +73,13 @@ def _read_rows(path: Path) -> Columns:
         "frequency": list(_FREQUENCY_UNITS),
         "output": ["pwr_pw"],
     }
-    table = Table(path, columns, optional=["frequency", "output"], may_be_blank=["output"])
+    table = Table(
+        path,
+        columns,
+        optional=["frequency", "output"],
+        may_be_blank=["output"],
+        may_be_percent=["efficiency"],
+    )
     rows = table.read(MAX_ROWS)
 
     def require(name: str, valid: np.ndarray, wanted: str) -> None:
@@ -91,7 +97,8 @@ def _read_rows(path: Path) -> Columns:
         "level", (level_dbm >= LOWEST_DBM) & (level_dbm <= HIGHEST_DBM), f"{LOWEST_DBM} to {HIGHEST_DBM} dBm"
     )
     rows["level"] = level_dbm
-    share = _EFFICIENCY_UNITS[table.headings["efficiency"]] or _unstated_share(path, rows)
+    stated = 0.01 if table.in_percent["efficiency"] else _EFFICIENCY_UNITS[table.headings["efficiency"]]
+    share = stated or _unstated_share(path, rows)
     require(
         "efficiency", (rows["efficiency"] >= 0) & (rows["efficiency"] <= 1 / share), f"0 to {1 / share:g}"
     )

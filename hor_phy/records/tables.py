@@ -57,7 +57,8 @@ class Table:
     `columns` gives, for each column, the headings that it may have, best first; letter case, spaces and
     punctuation do not count. `headings` says which one each column has here, and so what its unit is.
     Columns are required, numeric and full, but for those named in `optional`, `text` and `may_be_blank`
-    (where a blank is NaN). With `headerless`, a file of just these columns needs no header.
+    (where a blank is NaN). With `headerless`, a file of just these columns needs no header. A column
+    in `may_be_percent` may have a % in every cell; once it is read, `in_percent` says whether it had.
     """
 
     def __init__(
@@ -68,10 +69,13 @@ class Table:
         optional: Collection[str] = (),
         text: Collection[str] = (),
         may_be_blank: Collection[str] = (),
+        may_be_percent: Collection[str] = (),
         headerless: bool = False,
     ) -> None:
         self.path = path
         self.headings: dict[str, str] = {}
+        self.in_percent: dict[str, bool] = {}
+        self._may_be_percent = may_be_percent
         self._columns, self._text, self._may_be_blank = columns, text, may_be_blank
         self._required = [name for name in columns if name not in optional]
         self._known: dict[str, list[tuple[int, str, str]]] = {}
@@ -218,9 +222,23 @@ class Table:
                 if len(cells) < needed and self._ends_mid_line and not self._may_be_blank:
                     warnings.warn(f"{self.path}: cut short in line {line}, which is left out", HorWarning, 1)
                     continue
-                yield line, cells if len(cells) >= needed else cells + [""] * needed
+                if len(cells) < needed:
+                    cells += [""] * needed
+                for name in self._may_be_percent:
+                    at = self._positions[name]
+                    cells[at] = self._without_percent(name, line, cells[at].strip())
+                yield line, cells
         except csv.Error as error:
             raise InputError(f"{self.path}, line {previous + 1}: not valid CSV: {error}") from None
+
+    def _without_percent(self, name: str, line: int, cell: str) -> str:
+        has_sign = cell.endswith("%")
+        if cell and self.in_percent.setdefault(name, has_sign) != has_sign:
+            raise InputError(
+                f"{self.path}, line {line}: {self.headings[name]} is {cell[:40]!r}; "
+                "give a % in every row or in none"
+            )
+        return cell.removesuffix("%")
 
     def _decimal_mark(self) -> str:
         """The first number that can be read one way only decides for the whole file."""

@@ -110,3 +110,12 @@ def test_the_command_writes_the_curve_that_its_scenario_names(hor, table, tmp_pa
     assert (tmp_path / "curve/plots/efficiency.pdf").exists()
     assert "below the rectifier's turn-on level" in hor(*arguments).stderr
     assert "below the rectifier's turn-on level" in hor("theory", scenario).stderr
+
+
+def test_cells_in_a_spreadsheets_percent_format(tmp_path):
+    path = tmp_path / "curve.csv"
+    path.write_text("Input (dBm);Efficiency\n-20;0,30%\n-10;0,90\xa0%\n", encoding="utf-8")
+    assert list(read_curve(path).efficiency) == [0.003, 0.009]
+    path.write_text("level_dbm,efficiency\n-10,3%\n0,0.312\n")
+    with pytest.raises(InputError, match=r"line 3: efficiency .* give a % in every row or in none"):
+        read_curve(path)
