@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from hor_phy.analysis.summary import analyse
 from hor_phy.errors import RunError
@@ -13,7 +14,7 @@ from hor_phy.link.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan, warden_plan
 from hor_phy.scenario import Scenario
-from hor_phy.units import dbm_to_w, ratio_to_db
+from hor_phy.units import db_to_ratio, dbm_to_w, ratio_to_db
 from tests.link.radio_helpers import BUSY, PRESETS, InMidSlot, differences, log_of
 
 pytestmark = [pytest.mark.acceptance, pytest.mark.timeout(3600), pytest.mark.parametrize("preset", PRESETS)]
@@ -88,12 +89,23 @@ def test_the_four_gains_that_the_nodes_measure_are_independent(preset, tmp_path)
 
 def test_the_warden_errs_as_predicted(preset, tmp_path):
     scenario = Scenario(csi_model="paper")
-    plan = warden_plan(scenario, 200, seed=1, h_sd=-0.001 - 0.0027j, h_rd_hat=0.0261 + 0.0526j)
+    plan = warden_plan(scenario, 1000, seed=1, h_sd=-0.001 - 0.0027j, h_rd_hat=0.0261 + 0.0526j)
     radios, loopback = run_both(plan, preset, tmp_path)
-    p_e = analyse(radios).summary["p_e"]
-    print(f"  p_e: {p_e}; loopback {measured(loopback, 'p_e'):.4f}")
-    assert p_e["low"] <= p_e["predicted"] <= p_e["high"]
-    assert p_e["low"] <= measured(loopback, "p_e") <= p_e["high"]
+    p_e, log = analyse(radios).summary["p_e"], log_of(radios)
+    # The seed fixes the gains, which hold most of P_E's scatter. Given them, T is Gamma, and that is sharper.
+    covert, n = log["true_covert"] == 1, log["warden_samples"]
+    mean_w = (
+        scenario.source_power_w * db_to_ratio(log["true_gain_sd_db"])
+        + (scenario.relay_power_w + covert * scenario.covert_power_w) * db_to_ratio(log["true_gain_rd_db"])
+        + scenario.destination_noise_w
+    )
+    alarm = stats.gamma.sf(log["threshold_w"], n, scale=mean_w / n)
+    errors = np.where(covert, 1 - alarm, alarm)[log["invalid"] == 0]
+    due, stderr = 2 * errors.mean(), 2 * np.sqrt(np.mean(errors * (1 - errors)) / len(errors))
+    print(f"  p_e: {p_e}; loopback {measured(loopback, 'p_e'):.4f}; for these gains {due:.4f} ± {stderr:.4f}")
+    for folder in (radios, loopback):
+        assert measured(folder, "p_e") == pytest.approx(due, abs=3.3 * stderr)
+    assert p_e["measured"] == pytest.approx(p_e["predicted"], abs=0.07)
 
 
 def test_a_disconnection_ends_the_run_within_10_s(preset, tmp_path):
