@@ -88,8 +88,10 @@ class MarkSearch:
                 np.abs(fft.ifft(spectrum * _spectrum(None, per_symbol, size))) ** 2, dtype=float
             )
             lags = slice(reach, reach + count + settling)
+            # The energy must span every symbol that is correlated, or a strong burst's edge scores.
+            before = slice(lags.start - per_symbol // 2 - 1, lags.stop - per_symbol // 2 - 1)
             # The floor keeps rounding errors in digital silence from scoring.
-            in_band = np.maximum(energy[length:][lags] - energy[lags], 1e-9 * energy[-1] + 1e-30)
+            in_band = np.maximum(energy[length:][before] - energy[before], 1e-9 * energy[-1] + 1e-30)
             scores = heights[lags] ** 2 * per_symbol / in_band
             best = int(scores.argmax())
             if scores[best] >= FOUND_SCORE and best < count:

@@ -98,6 +98,15 @@ def test_nothing_else_passes_for_a_mark():
         assert MarkSearch("another", CENTRE, STEP).advance(samples) is None
 
 
+@pytest.mark.parametrize("snr_db", [55, 70])
+def test_the_edges_of_a_strong_burst_do_not_pass_for_a_mark(snr_db):
+    # The end of this mark falls off steeply, which tests the score's normalisation.
+    for seed in range(100):
+        samples = noise(12_000, db_to_ratio(-snr_db), seed)
+        modulate(samples, mark_symbols("relay opening 3"), Lock(4000 + seed / 100, STEP, CENTRE))
+        assert MarkSearch("source opening 3", CENTRE, STEP).advance(samples) is None, seed
+
+
 @pytest.mark.parametrize("offset", [-0.12, 0.12])
 def test_a_carrier_50_ppm_away_is_acquired_below_0_db(offset):
     samples = burst(Lock(6000.0, STEP, CENTRE + offset), -6)[:12_000] + np.complex64(0.5)
