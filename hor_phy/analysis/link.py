@@ -120,7 +120,7 @@ class LinkTally:
                 "The predictions are for the long run, so a longer run would be fairer to them."
             )
         elif self._slots_to_first_ready and not self._has_been_ready:
-            notices.append("R never became ready, so no slot was relayed.")
+            notices.append("R never became ready to relay.")
         if scenario.noise_uncertainty_db and self._ready.share().trials:
             notices.append(
                 "The outage predictions take D's noise at its nominal level, without its uncertainty."

@@ -145,6 +145,12 @@ def test_a_replay_names_the_slot_from_which_a_real_run_differs(full, tmp_path, c
     assert f"would have altered what was transmitted, from slot {slot}:" in " ".join(summary["notices"])
 
 
+def test_a_replay_that_starves_the_relay_does_not_deny_its_recorded_slots(full, tmp_path):
+    _, summary = replay(full[0], tmp_path / "again", harvest_efficiency=1e-6)
+    assert summary["relayed_slots"] == full[2]["relayed_slots"] > 0
+    assert "R never became ready to relay." in summary["notices"]
+
+
 def test_what_is_baked_into_the_samples_cannot_be_changed(full):
     with pytest.raises(InputError, match=r"source_power_dbm.*from slot 0"):
         Replay(full[0], {"source_power_dbm": 0})
