@@ -74,9 +74,15 @@ class Warden:
 
     def residual_ratio(self, residual_w: np.ndarray, pilots: Pilots) -> np.ndarray:
         """The cancelling warden's statistic: its estimate of P_Δ / P_R from what subtraction left."""
-        scenario = self.scenario
-        noise_w = pilots.noise_w if scenario.noise_uncertainty_db else scenario.destination_noise_w
-        return (residual_w - noise_w) / pilots.relay_w
+        return (residual_w - self._noise_floor_w(pilots)) / pilots.relay_w
+
+    def _noise_floor_w(self, pilots: Pilots) -> np.ndarray:
+        """D's nominal noise and the pilots' estimate, each weighted by its precision in decibels."""
+        nominal_w = self.scenario.destination_noise_w
+        prior_variance = (self.scenario.noise_uncertainty_db * np.log(10) / 10) ** 2 / 3
+        pilot_variance = 1 / (2 * (self._phy.frame.pilot_symbols - 1))
+        weight = prior_variance / (prior_variance + pilot_variance)
+        return nominal_w * (pilots.noise_w / nominal_w) ** weight
 
     def _judge(self, model: RadiometerModel, t_w: np.ndarray, prefix: str) -> dict[str, Any]:
         threshold_w = self.threshold_scale * model.warden_threshold_w(self.scenario)
