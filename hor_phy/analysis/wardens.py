@@ -11,7 +11,6 @@ from hor_phy.analysis.validation import BINS, StatisticTally
 from hor_phy.analysis.verdict import NOTHING, Comparison, calibration_spread
 from hor_phy.plan import RunPlan
 from hor_phy.records.slot_log import Rows
-from hor_phy.theory.tally import Share
 
 _PREFIXES = {"radiometer": "", "pilot": "pilot_"}
 COLUMNS = (
@@ -21,7 +20,7 @@ COLUMNS = (
         for name in ("decision", "p_fa_predicted", "p_md_predicted")
     ),
     *radiometer_model.COLUMNS,
-    *("slot", "t_w", "true_covert", "pilot_csi_error", "residual_ratio"),
+    *("slot", "t_w", "true_covert", "pilot_csi_error", "residual_ratio", "slot_error"),
 )
 
 
@@ -39,7 +38,7 @@ class WardenTally:
         self._errors = dict.fromkeys(_PREFIXES, ErrorSum())
         self._predicted = dict.fromkeys(_PREFIXES, 0.0)
         self._pilot_csi_error = 0.0
-        self._decoded = 0
+        self._decoded = self._subtracted = 0
         self.sample: Rows = {}
         scale = plan.scenario.covert_ratio or 0.01
         self._residuals = StatisticTally(scale / 2 + scale / 20 * np.sinh(np.linspace(-8, 8, BINS + 1)))
@@ -53,10 +52,11 @@ class WardenTally:
                 np.sum(rows[f"{prefix}p_fa_predicted"] + rows[f"{prefix}p_md_predicted"])
             )
         self._pilot_csi_error += float(rows["pilot_csi_error"].sum())
-        decoded = ~np.isnan(rows["residual_ratio"])
-        self._decoded += int(decoded.sum())
+        subtracted = ~np.isnan(rows["residual_ratio"])
+        self._subtracted += int(subtracted.sum())
+        self._decoded += int(np.sum(rows["slot_error"] == 0))
         fallback = np.where(rows["decision"] == 1, np.inf, -np.inf)
-        self._residuals.add(np.where(decoded, rows["residual_ratio"], fallback), covert, halves(rows))
+        self._residuals.add(np.where(subtracted, rows["residual_ratio"], fallback), covert, halves(rows))
         self.sample = keep_sample(self.sample, rows)
 
     def compare(self) -> dict[str, Comparison]:
@@ -81,11 +81,14 @@ class WardenTally:
         """What stands beside each warden's P_E."""
         is_coded = self._plan.waveform == "coded"
         beta = self._pilot_csi_error / self._slots if self._slots else None
-        share = Share(self._decoded, self._slots).value if is_coded and self._slots else None
+        counts = {"decoded_share": self._decoded, "subtracted_share": self._subtracted}
         return {
             "radiometer": {},
             "pilot": {"effective_csi_error": beta},
-            "cancelling": {"decoded_share": share},
+            "cancelling": {
+                name: count / self._slots if is_coded and self._slots else None
+                for name, count in counts.items()
+            },
         }
 
     def _band(self, predicted: float) -> tuple[float, float] | None:

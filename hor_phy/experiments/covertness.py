@@ -60,6 +60,7 @@ def measure_tradeoff(
             {
                 "covert_ratio": ratio,
                 "decoded_share": wardens["wardens"]["cancelling"]["decoded_share"],
+                "subtracted_share": wardens["wardens"]["cancelling"]["subtracted_share"],
                 "overlay_slot_share": scenario.covert_prior * outage["relayed_slots"] / outage["slots"],
                 **{name: {key: figure.get(key) for key in keys} for name, figure in figures.items()},
             }

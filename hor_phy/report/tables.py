@@ -7,7 +7,7 @@ Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 MEANINGS = {
     "top": "outage by the paper's rule",
     "top_receiver": "outage of a real receiver with an ideal code",
-    "slot_error_rate": "slots in which a codeword failed its CRC",
+    "slot_error_rate": "slots lost to a failed CRC, or to charging",
     "p_ready": "share of slots in which R has the energy to forward",
     "p_e": "the warden's P_FA + P_MD; 1 is blind",
 }
@@ -47,7 +47,10 @@ def wardens_table(summary: dict[str, Any]) -> Table:
         if warden.get("effective_csi_error") is not None:
             beside = f"effective β {warden['effective_csi_error']:.2g}"
         if warden.get("decoded_share") is not None:
-            beside = f"decoded in {warden['decoded_share']:.1%} of slots"
+            beside = (
+                f"decoded {warden['decoded_share']:.1%} of relayed slots whole; "
+                f"subtracted in {warden['subtracted_share']:.1%}"
+            )
         if warden["measured"] is not None:
             rows.append((name, *measured_cells(warden), warden["verdict"] or "–", beside))
     return ("warden", "P_E", "95% interval", "predicted", "verdict", ""), rows

@@ -21,7 +21,7 @@ def tradeoff_table(points: Points) -> Table:
         (
             f"{point['covert_ratio']:g}",
             *(number(point[name]["measured"]) for name in names),
-            f"{point['decoded_share']:.0%}",
+            *(f"{point[name]:.0%}" for name in ("decoded_share", "subtracted_share")),
         )
         for point in points
     ]
@@ -31,6 +31,7 @@ def tradeoff_table(points: Points) -> Table:
         "covert bits",
         "slot errors",
         "decoded",
+        "subtracted",
     ), rows
 
 
@@ -42,9 +43,9 @@ def write_tradeoff_report(points: Points, out: Path) -> Path:
     page.text(
         "Covert bits are those that passed their CRC at the covert receiver, in each slot that carried the "
         f"overlay. About {np.mean(shares):.2%} of the link's slots do. Slot errors are over the whole link. "
-        "Decoded is the share of relayed slots in which the cancelling warden could subtract anything; in "
-        "the others it falls back on the paper's radiometer. The overlay is only as covert as the lowest "
-        "P_E says."
+        "Decoded is the share of relayed slots whose every codeword passed its CRC at D. Subtracted is the "
+        "share in which the cancelling warden could clear at least one codeword; in the others it falls back "
+        "on the paper's radiometer. The overlay is only as covert as the lowest P_E says."
     )
     return page.write()
 
