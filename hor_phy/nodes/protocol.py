@@ -27,6 +27,7 @@ class Fault(IntEnum):
     LATE = 3
     UNLOCKED = 4
     OUT_OF_RANGE = 5
+    INTERFERED = 6
 
 
 @dataclass(frozen=True)
