@@ -5,7 +5,6 @@ starts a latency after that. So its signal is known that far ahead, and a read i
 that is receiving is known up to the read's end. A slow host stops the clock; it never tears a burst.
 """
 
-import cmath
 import math
 import threading
 from collections.abc import Iterator
@@ -13,19 +12,18 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from hor_phy.channel import impairments
 from hor_phy.channel.impairments import INTERPOLATOR_TAPS
 from hor_phy.dsp.randomness import stream_key
-from hor_phy.radios.bench import LINK_ENDS, Bench
+from hor_phy.radios.bench import Bench
 from hor_phy.radios.virtual import truth
+from hor_phy.radios.virtual.propagation import Propagation
 from hor_phy.radios.virtual.transceiver import Transceiver
-from hor_phy.units import db_to_amplitude, db_to_ratio, ratio_to_db
+from hor_phy.units import db_to_ratio, ratio_to_db
 
 MAX_QUEUED_SAMPLES = 1 << 24
 MAX_TRANSFER_SAMPLES = 1 << 22
 METER_NOISE_DB = 0.02
 METER_FLOOR_DBM = -80.0
-GENERATOR_CYCLES_PER_SAMPLE = 0.1
 
 
 class Air:
@@ -38,12 +36,7 @@ class Air:
         self.now_s = 0.0
         self._changed = threading.Condition()
         self._meter_noise = np.random.default_rng(int(stream_key(seed, "meter")))
-        self._heard: dict[str, list[tuple[Transceiver, complex]]] = {role: [] for role in self.radios}
-        for link in bench.link_names:
-            sender, receiver = LINK_ENDS[link]
-            phase = math.tau * int(stream_key(seed, link)) / 2**64
-            gain = cmath.rect(db_to_amplitude(truth.true_link_gain_db(bench, link)), phase)
-            self._heard[receiver].append((self.radios[sender], gain))
+        self._propagation = Propagation(bench, self.radios)
 
     @contextmanager
     def using(self, radio: Transceiver) -> Iterator[None]:
@@ -140,7 +133,7 @@ class Air:
             if radio.stream is not stream:
                 raise ConnectionError("the stream has ended")
             index = radio.cursor
-            samples = radio.digitise(self._arriving(radio, index, count), index, gain_db)
+            samples = radio.digitise(self._propagation.arriving(radio, index, count), index, gain_db)
             radio.cursor += count
             self.now_s = max(self.now_s, radio.time_s(radio.cursor))
             self._forget_the_past()
@@ -153,7 +146,7 @@ class Air:
     def meter_dbm(self, role: str, port: str) -> float:
         """What a power meter reads in place of a node's `tx` or `rx` antenna."""
         with self._changed:
-            paths = [(self.radios[role], 1 + 0j)] if port == "tx" else self._heard[role]
+            paths = [(self.radios[role], 1 + 0j)] if port == "tx" else self._propagation.heard[role]
             power_mw = sum(abs(gain) ** 2 * self._radiated_mw(sender) for sender, gain in paths)
             reading_dbm = ratio_to_db(power_mw + db_to_ratio(METER_FLOOR_DBM))
             return float(reading_dbm + METER_NOISE_DB * self._meter_noise.standard_normal())
@@ -171,36 +164,6 @@ class Air:
             for radio in self.radios.values()
             if radio.stream
         )
-
-    def _arriving(self, radio: Transceiver, index: int, count: int) -> np.ndarray:
-        """√mW at this radio's antenna, mixed down by its oscillator and sampled by its clock."""
-        arriving = np.zeros(count, np.complex64)
-        if radio.generator_dbm is not None:
-            turn = math.tau * GENERATOR_CYCLES_PER_SAMPLE
-            impairments.add_tone(
-                arriving, cmath.rect(db_to_amplitude(radio.generator_dbm), turn * index), turn
-            )
-            return arriving
-        time_s, rate_hz = radio.time_s(index), radio.rate_hz * radio.clock
-        for sender, link_gain in self._heard[radio.role]:
-            offset_hz = sender.tx_frequency_hz * sender.clock - radio.rx_frequency_hz * radio.clock
-            if abs(offset_hz) >= rate_hz / 2:
-                continue
-            gain, turn = (
-                link_gain * cmath.exp(1j * math.tau * offset_hz * time_s),
-                math.tau * offset_hz / rate_hz,
-            )
-            if carrier := sender.idle_carrier:
-                impairments.add_tone(arriving, gain * carrier, turn)
-            start = sender.index_at(time_s) - sender.twin.delay_samples
-            step = sender.rate_hz * sender.clock / rate_hz
-            for segment in sender.segments:
-                if segment.start > start + count * step + INTERPOLATOR_TAPS:
-                    break
-                impairments.add_resampled(
-                    arriving, segment.planes, start - segment.start, step, gain * segment.gain, turn
-                )
-        return arriving
 
     def _forget_the_past(self) -> None:
         reading = (radio.time_s(radio.cursor) for radio in self.radios.values() if radio.stream)
