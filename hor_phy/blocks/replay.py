@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hor_phy.blocks.session import Session
+from hor_phy.blocks.session import Session, Tap
 from hor_phy.blocks.station import Station
 from hor_phy.nodes.protocol import Burst, Entry, Kind, Message, Node, Output, Routed
-from hor_phy.records.recorded_run import SOURCE_COLUMNS, TRUE_COLUMNS, RecordedRun
+from hor_phy.records.recorded_run import SENT_COLUMNS, SOURCE_COLUMNS, TRUE_COLUMNS, RecordedRun
 from hor_phy.records.slot_log import Rows
 
 _POLL_S = 0.005
@@ -25,6 +25,25 @@ class _Starter(Node):
         return ()
 
 
+class _AsSent(Tap):
+    """Logs what R measured of its transmission in the run, in place of the one that it rebuilds."""
+
+    def __init__(self) -> None:
+        self._kept: dict[int, np.ndarray] = {}
+
+    def keep(self, table: Iterator[Rows]) -> Iterator[Rows]:
+        for rows in table:
+            values = np.column_stack([rows[name] for name in SENT_COLUMNS])
+            known = ~np.isnan(values).any(axis=1)
+            self._kept.update(zip(rows["slot"][known].astype(int).tolist(), values[known], strict=True))
+            yield rows
+
+    def logged(self, entry: Entry) -> None:
+        for index in range(entry.count) if SENT_COLUMNS[0] in entry.columns else ():
+            for name, value in zip(SENT_COLUMNS, self._kept.pop(entry.first_slot + index, ()), strict=False):
+                entry.columns[name][index] = value
+
+
 class Player(Station):
     """Its outputs are the antennas of R, D and, with a covert file, C. Its control output goes to R."""
 
@@ -32,12 +51,14 @@ class Player(Station):
         """`gains` scale the amplitudes at those receivers that have a new calibration."""
         super().__init__(session, "player", _Starter(self._play), inputs=0, outputs=len(recorded.receivers))
         self._recorded, self._gains = recorded, gains
+        self._as_sent = _AsSent()
+        session.taps.insert(0, self._as_sent)
         self._played = dict.fromkeys(("sounding", *recorded.receivers), 0)  # by part of the log
 
     def _play(self) -> None:
         session, recorded = self._session, self._recorded
         streams = [self._heard(port, name) for port, name in enumerate(recorded.receivers)]
-        streams.append(self._logged("source", recorded.transmitted(), SOURCE_COLUMNS))
+        streams.append(self._logged("source", self._as_sent.keep(recorded.transmitted()), SOURCE_COLUMNS))
         if recorded.has_truth:
             streams.append(self._logged("truth", recorded.truth(), TRUE_COLUMNS))
         try:

@@ -9,6 +9,7 @@ from typing import Any
 from hor_phy.errors import HorError, RunError
 from hor_phy.nodes.protocol import Burst, Entry, File, Message
 from hor_phy.plan import RunPlan
+from hor_phy.records.joined_columns import with_joined_columns
 from hor_phy.records.slot_log import RowJoiner, Rows
 
 STALL_LIMIT_S = 180.0  # longer than any compilation
@@ -44,7 +45,7 @@ class Session:
         self.folder = folder
         self.taps = list(taps)
         self.stations: list[tuple[str, Any]] = []  # the blocks and their names, as they are made
-        self.rows = RowJoiner(parts, plan.slots, deliver)
+        self.rows = RowJoiner(parts, plan.slots, lambda rows: deliver(with_joined_columns(rows)))
         self.ended = threading.Event()
         self.error: HorError | None = None
         self.stall_limit_s = STALL_LIMIT_S

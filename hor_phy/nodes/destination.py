@@ -62,16 +62,15 @@ class Destination(Node):
         if not phy.is_coded:
             return columns
 
-        floor_w = pilots.noise_w + self.warden.imputed_overlay_w(reception, pilots, burst.slots)
         combined = decode_successively(phy, reception, pilots)
         left_w = residual_w(phy, reception, combined)
-        floor_w = np.where(np.isnan(left_w), floor_w, np.maximum(left_w, 1e-30))
         return (
             columns
             | _outcome(combined.payload, combined.crc_ok)
             | {
-                "sinr_rd_db": ratio_to_db(pilots.relay_w / floor_w),
-                "floor_rise_db": ratio_to_db(floor_w / pilots.noise_w),
+                "rd_pilot_dbm": w_to_dbm(pilots.relay_w),
+                "snr_rd_db": ratio_to_db(pilots.relay_w / pilots.noise_w),
+                "floor_rise_db": ratio_to_db(np.maximum(left_w, 1e-30) / pilots.noise_w),
                 "cleared_codewords": combined.cleared.sum(axis=1),
                 "residual_ratio": self.warden.residual_ratio(left_w, pilots),
             }

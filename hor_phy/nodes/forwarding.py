@@ -26,6 +26,7 @@ class Forwarding:
         shape = (len(slots), phy.frame.payload_symbols)
         self._antenna = np.zeros(shape, np.complex64)
         self._sent = np.zeros(shape, np.complex64)
+        self._forwarded = np.zeros((len(slots), phy.frame.data_symbols), np.complex64)
         self._heard_symbols = 0
         self._forwarded_symbols = 0
         self._gain = np.zeros(len(slots), np.complex128)
@@ -89,7 +90,7 @@ class Forwarding:
         start, stop = frame.relay_data.start + done.start, frame.relay_data.start + done.stop
         covert_amplitude = np.float32(math.sqrt(scenario.covert_power_w))
         self._sent[:, start:stop] = amplitude * symbols + covert_amplitude * self._overlay[:, done]
-        self._forwarded_symbols = done.stop
+        self._forwarded[:, done], self._forwarded_symbols = symbols, done.stop
         if done.stop == frame.data_symbols:
             self._sent[:, frame.relay_pilot] = amplitude * self._phy.pilots["relay"]
             stop = frame.relay_pilot.stop
@@ -100,8 +101,16 @@ class Forwarding:
         frame = self._phy.frame
         return mean_power(self._antenna[:, frame.relay_data.start : frame.source_data.stop])
 
+    def _overlay_ratio(self, sent: np.ndarray) -> np.ndarray:
+        """The power of all that R sent besides S's data, over the power of those data."""
+        gain, rest_w = fit_gain(sent, self._forwarded)
+        ratio = rest_w / np.maximum(np.abs(gain) ** 2, 1e-30)
+        # No finer than the log keeps it, so that a replay joins the very same number.
+        return np.array([float(f"{value:.6g}") for value in ratio.round(12)])
+
     def columns(self) -> dict[str, Any]:
-        columns = {"relay_tx_dbm": w_to_dbm(mean_power(self._sent[:, self._phy.frame.relay_data]))}
+        sent = self._sent[:, self._phy.frame.relay_data]
+        columns = {"relay_tx_dbm": w_to_dbm(mean_power(sent)), "overlay_ratio": self._overlay_ratio(sent)}
         if not self._phy.is_coded:
             return columns
         under_own_signal = self._interference_w[self._scenario.relay_delay_codewords :]

@@ -60,4 +60,7 @@ COLUMNS: dict[str, str | tuple[str, ...]] = {
     "true_gain_rd_db": _LEVEL,
     "true_gain_rr_db": _LEVEL,
     "true_destination_noise_dbm": _LEVEL,
+    "overlay_ratio": _LEVEL,
+    "rd_pilot_dbm": _LEVEL,
+    "snr_rd_db": _LEVEL,
 }

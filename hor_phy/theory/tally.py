@@ -54,12 +54,16 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Share:
-    """Events among trials. `inflation` is how much memory between trials multiplies the variance."""
+    """Events among trials. `inflation` is how much memory between trials multiplies the variance.
+
+    The interval also covers those of `alternatives`: other ways to count that the data cannot rule out.
+    """
 
     events: int
     trials: int
     inflation: float = 1.0
     degrees_of_freedom: float = 1e9
+    alternatives: tuple["Share", ...] = ()
 
     def __add__(self, other: "Share") -> "Share":
         return Share(self.events + other.events, self.trials + other.trials)
@@ -78,7 +82,9 @@ class Share:
             return math.nan, math.nan
         quantile = float(stdtrit(self.degrees_of_freedom, (1 + confidence) / 2))
         estimate = Estimate.wilson(self.value, self.trials / self.inflation, quantile)
-        return estimate.low, estimate.high
+        others = [other.interval(confidence) for other in self.alternatives if other.trials]
+        lows, highs = zip((estimate.low, estimate.high), *others, strict=True)
+        return min(lows), max(highs)
 
     def estimate(self) -> Estimate:
         return Estimate(self.value, *self.interval()) if self.trials else Estimate(0.0, 0.0, 1.0)

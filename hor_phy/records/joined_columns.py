@@ -1,0 +1,16 @@
+"""The columns of slots.csv that take the measurements of two nodes."""
+
+import numpy as np
+
+from hor_phy.units import db_to_ratio, ratio_to_db
+
+
+def with_joined_columns(rows: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Fill in the overlay's effect at D where D decoded nothing, and so could not measure it alone.
+
+    The overlay shares R's channel. So its power at D is R's power there, which D measured, times the
+    overlay's share of what was sent, which R measured.
+    """
+    rise_db = ratio_to_db(1 + rows["overlay_ratio"] * db_to_ratio(rows["snr_rd_db"]))
+    rise_db = np.where(np.isnan(rows["floor_rise_db"]), rise_db, rows["floor_rise_db"])
+    return rows | {"floor_rise_db": rise_db, "sinr_rd_db": rows["snr_rd_db"] - rise_db}
