@@ -16,7 +16,7 @@ from hor_phy.records.columns import COLUMNS
 from hor_phy.records.slot_log import Rows, read_rows
 from hor_phy.textfiles import make_new_folder, read_json, replace_text, to_json
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
