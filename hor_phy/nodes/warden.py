@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from hor_phy.dsp.estimation import mean_power
-from hor_phy.dsp.randomness import random_bits, stream_key, uniform
+from hor_phy.dsp.randomness import random_bits, stream_key
 from hor_phy.dsp.reception import Reception
 from hor_phy.nodes.combining import Pilots
 from hor_phy.nodes.phy import Phy
@@ -19,7 +18,6 @@ class Warden:
         self.scenario = plan.scenario
         self.threshold_scale = 1.0
         self._phy = phy
-        self._imputation_key = stream_key(plan.seed, "destination imputation")
         self._is_gaussian = plan.waveform == "gaussian"
         self._power_variance = float(self._is_gaussian)  # of one symbol of unit mean power
         if phy.is_coded:
@@ -54,23 +52,6 @@ class Warden:
             "warden_known_gain": told.known_gain,
             "warden_unknown_gain": told.unknown_gain,
         }
-
-    def imputed_overlay_w(self, reception: Reception, pilots: Pilots, slots: np.ndarray) -> np.ndarray:
-        """The overlay's received power, for D's SINRs where nothing decodes: a draw from its posterior.
-
-        The evidence is the power of R's lone tail, over what its pilot accounts for. That difference as it
-        stands is too spread, and its posterior mean too narrow: either biases `top_receiver` by 3 to 6%.
-        """
-        frame, scenario = self._phy.frame, self.scenario
-        count = min(max(reception.delay_symbols, 1), frame.data_symbols)
-        tail = reception.symbols("relay", slice(frame.relay_data.stop - count, frame.relay_data.stop))
-        excess_w = mean_power(tail) - pilots.relay_w - pilots.noise_w
-        overlay_w = scenario.covert_ratio * pilots.relay_w
-        variance = _variance(pilots.noise_w + overlay_w / 2, [pilots.relay_w], self._power_variance) / count
-        variance += (2 * pilots.relay_w + pilots.noise_w / 2) * pilots.noise_w / frame.pilot_symbols
-        evidence = overlay_w * (excess_w - overlay_w / 2) / variance
-        posterior = special.expit(evidence + special.logit(scenario.covert_prior))
-        return overlay_w * (uniform(self._imputation_key, slots, 1)[:, 0] < posterior)
 
     def residual_ratio(self, residual_w: np.ndarray, pilots: Pilots) -> np.ndarray:
         """The cancelling warden's statistic: its estimate of P_Δ / P_R from what subtraction left."""
