@@ -1,6 +1,8 @@
 """Text files as people save them, and files that are replaced whole or not at all."""
 
+import atexit
 import codecs
+import contextlib
 import itertools
 import json
 import math
@@ -19,6 +21,8 @@ else:
     import tomli as tomllib
 
 MAX_SETTINGS_BYTES = 1 << 20
+LOCK_FILE = ".lock"
+_locks: dict[Path, Any] = {}  # by folder
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -129,17 +133,71 @@ def replace_text(path: Path, text: str) -> None:
 
 
 def dated_folder(name: str) -> Path:
-    """Where results go when the user names no folder."""
+    """Where results go when the user names no folder. It is made at once, so that no one else picks it."""
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
-    candidates = (Path("runs", f"{stem}-{number}" if number > 1 else stem) for number in itertools.count(1))
-    return next(path for path in candidates if not path.exists())
+    for number in itertools.count(1):
+        path = Path("runs", f"{stem}-{number}" if number > 1 else stem)
+        made = [folder for folder in (path.parent, path) if not os.path.lexists(folder)]
+        try:
+            path.mkdir(parents=True)
+        except OSError:
+            if os.path.lexists(path):
+                continue
+            break  # whoever writes there will name the cause
+        for folder in made:
+            atexit.register(_remove_if_empty, folder.absolute())
+        break
+    return path
+
+
+def _remove_if_empty(folder: Path) -> None:
+    unlock_folder(folder)
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def lock_folder(path: Path) -> None:
+    """Make the folder if need be, and keep other writers out until `unlock_folder` or this process ends."""
+    import filelock  # slow to import
+
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(path.resolve() / LOCK_FILE, timeout=0, thread_local=False)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"{path}: another command is writing there") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot make this folder, or write in it: {error.strerror}") from None
+    _locks[path.resolve()] = lock
+
+
+def unlock_folder(path: Path) -> None:
+    if lock := _locks.pop(path.resolve(), None):
+        with contextlib.suppress(OSError):  # Windows refuses while it is held
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
+@atexit.register
+def _unlock_all() -> None:
+    for path in list(_locks):
+        unlock_folder(path)
 
 
 def make_new_folder(path: Path) -> None:
-    """Make an output folder. One that already holds something is refused."""
+    """Make an output folder and lock it. One that holds something, or is being written, is refused."""
+    _refuse_if_occupied(path)
+    lock_folder(path)
     try:
-        path.mkdir(parents=True, exist_ok=True)
-        occupied = any(path.iterdir())
+        _refuse_if_occupied(path)  # another writer may have come and gone meanwhile
+    except InputError:
+        unlock_folder(path)
+        raise
+
+
+def _refuse_if_occupied(path: Path) -> None:
+    try:
+        occupied = path.is_dir() and any(each.name != LOCK_FILE for each in path.iterdir())
     except OSError as error:
         raise InputError(f"{path}: cannot make this folder: {error.strerror}") from None
     if occupied:

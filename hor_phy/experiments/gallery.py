@@ -10,6 +10,7 @@ from hor_phy.experiments.report import CAPTION, coverage_sentence, paragraphs
 from hor_phy.experiments.sweeps import Progress, Sweep, run_experiment
 from hor_phy.experiments.workers import Workers
 from hor_phy.report.page import Page
+from hor_phy.textfiles import LOCK_FILE, lock_folder, unlock_folder
 
 PAPER = (
     "Li, Zhao, Nie and Aghvami, “Harvest-and-Opportunistically-Relay: Analyses on Transmission Outage and "
@@ -23,7 +24,7 @@ def check_gallery_folder(out: Path) -> None:
         return
     if not out.is_dir():
         raise InputError(f"{out}: not a folder")
-    names = {path.name for path in out.iterdir()}
+    names = {path.name for path in out.iterdir()} - {LOCK_FILE}
     if names - {*shipped_experiments(), "report.html"} or names == {"report.html"}:
         raise InputError(
             f"{out}: already holds other files, and nothing is overwritten; choose another --out"
@@ -35,9 +36,13 @@ def build_gallery(
 ) -> tuple[int, dict[str, tuple[int, int]]]:
     """A sweep folder for each experiment, and report.html. Gives the points resumed, and the coverage."""
     sweeps: list[Sweep] = []
-    for name, experiment in experiments.items():
-        before = sum(each.experiment.points for each in sweeps)
-        sweeps.append(run_experiment(experiment, out / name, workers, False, _offset(progress, before)))
+    lock_folder(out)
+    try:
+        for name, experiment in experiments.items():
+            before = sum(each.experiment.points for each in sweeps)
+            sweeps.append(run_experiment(experiment, out / name, workers, False, _offset(progress, before)))
+    finally:
+        unlock_folder(out)
     coverage: dict[str, tuple[int, int]] = {}
     for each in sweeps:
         for engine, (inside, count) in each.coverage.items():

@@ -16,6 +16,7 @@ from hor_phy.nodes.phy import Phy
 from hor_phy.plan import RunPlan
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import SlotWriter
+from hor_phy.textfiles import unlock_folder
 
 Progress = Callable[[int], None]
 
@@ -71,6 +72,7 @@ class ActiveRun:
         is_whole = session.rows.slots_done >= session.plan.slots
         with contextlib.suppress(OSError):  # a full disk must not hide the error that it caused
             self.save_status("failed" if session.error else "finished" if is_whole else "interrupted")
+        unlock_folder(self.folder.path)
         if session.error:
             kept = f"The slots so far are kept; `hor report {self.folder.path}` reads them."
             raise type(session.error)(f"{session.error}\n{kept}") from session.error.__cause__

@@ -82,7 +82,7 @@ def test_a_failure_leaves_no_half_table_and_no_folder_is_overwritten(tmp_path):
     np.append(noise(200_000, 5), np.complex64("nan")).tofile(tmp_path / "a.cfile")
     with pytest.raises(InputError, match="sample 200,000 is NaN"):
         command(str(tmp_path / "a.cfile"), window=1, threshold_dbfs=-20, out=tmp_path / "out")
-    assert not any((tmp_path / "out").iterdir())
+    assert {path.name for path in (tmp_path / "out").iterdir()} <= {".lock"}
     (tmp_path / "out/power.csv").write_text("mine")
     with pytest.raises(InputError, match="nothing is overwritten"):
         command(str(tmp_path / "a.cfile"), count=200_000, out=tmp_path / "out")
