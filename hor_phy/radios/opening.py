@@ -136,6 +136,6 @@ def mute_bench(bench: Bench, roles: Iterable[str], air_port: int | None = None) 
             if node.radio == "pluto":
                 mute_pluto(addresses[role], node.timeout_s)
             else:
-                mute_usrp(addresses[role])
+                mute_usrp(addresses[role], role in TRANSMITTERS)
 
         return _at_once(mute, addresses)

@@ -52,8 +52,16 @@ def _range(sdr: Any, channel: str, output: bool, name: str) -> list[float]:
     ]
 
 
+def _tx_gain_range(sdr: Any) -> GainRange:
+    low, step, high = _range(sdr, "voltage0", True, "hardwaregain")
+    if low < 0:
+        return GainRange(low, step, high)
+    # Old firmware lists the attenuation in thousandths of a dB, though it too takes a gain in dB.
+    return GainRange(-high / 1000, step / 1000, 0.0)
+
+
 def _silence(sdr: Any) -> None:
-    lowest_db = _range(sdr, "voltage0", True, "hardwaregain")[0]
+    lowest_db = _tx_gain_range(sdr).low_db
     sdr.tx_hardwaregain_chan0 = lowest_db
     # Closing the buffer hands the DAC back to the tone generators, at whatever scale they were left.
     sdr.dds_scales = [0] * len(sdr.dds_scales)
@@ -112,6 +120,9 @@ class PlutoRadio(Radio):
                 f"{self.role}.frequency_hz = {node.frequency_hz:g}: {self} tunes from "
                 f"{low_hz / 1e6:g} to {high_hz / 1e6:g} MHz"
             )
+        # A new rate or bandwidth calibrates the transmitter, which radiates. The mode outlasts this program.
+        calibration = "auto" if self.transmits else "manual_tx_quad"
+        sdr.ctx.find_device("ad9361-phy").attrs["calib_mode"].value = calibration
         try:
             sdr.sample_rate = round(node.sample_rate_hz)
         except (ValueError, OSError) as error:
@@ -122,9 +133,7 @@ class PlutoRadio(Radio):
         self._confirm_rate(sdr.sample_rate)
         self._tune(node.frequency_hz)
 
-        rx_range, tx_range = (
-            GainRange(*_range(sdr, "voltage0", out, "hardwaregain")) for out in (False, True)
-        )
+        rx_range = GainRange(*_range(sdr, "voltage0", False, "hardwaregain"))
         self._check_gain("rx_gain_db", node.rx_gain_db, rx_range)
         sdr.gain_control_mode_chan0 = "manual"
         sdr.rx_hardwaregain_chan0 = node.rx_gain_db
@@ -141,7 +150,7 @@ class PlutoRadio(Radio):
             float(sdr.sample_rate),
             float(sdr.tx_hardwaregain_chan0),
             float(sdr.rx_hardwaregain_chan0),
-            tx_range,
+            _tx_gain_range(sdr),
             rx_range,
         )
 

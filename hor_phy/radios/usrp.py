@@ -21,6 +21,7 @@ _FIRST_SEND_POLL_S, _LONGEST_SEND_POLL_S = 2e-4, 2e-3
 _USUAL_BUFFER_SAMPLES = 8192  # GNU Radio's own choice, which a maximum cannot raise
 _ROOMY_BUFFER_SAMPLES = 1 << 17  # for the times when the sink must wait for the interpreter
 _LOCK_POLL_S = 0.002
+_NO_GAIN_RANGE = GainRange(0.0, 0.0, 0.0)
 _RECEIVE_TIMEOUT_S = 0.35  # GNU Radio rests a source that timed out for 0.25 s; that must time out no other
 Result = TypeVar("Result")
 
@@ -40,7 +41,9 @@ def _connect(block_name: str, address: str, *options: object) -> Any:
     try:
         return getattr(uhd, block_name)(address, uhd.stream_args(cpu_format="fc32", channels=[0]), *options)
     except RuntimeError as error:
-        hint = "is uhd-soapysdr installed?" if "hor_virtual" in address else "check its cable and address"
+        hint = "check its cable and address, and that `hor doctor` finds the USRP images"
+        if "hor_virtual" in address:
+            hint = "is uhd-soapysdr installed?"
         raise RadioLostError(
             f"no USRP answers at {address} ({' '.join(str(error).split())}); {hint}"
         ) from None
@@ -51,8 +54,11 @@ def _gain_range(block: Any) -> GainRange:
     return GainRange(found.start(), found.step(), found.stop())
 
 
-def mute_usrp(address: str) -> None:
+def mute_usrp(address: str, transmits: bool = True) -> None:
     """Mute a USRP that this process has not opened."""
+    if not transmits:  # it may have no transmitter, and opening it puts one at its lowest gain
+        _connect("usrp_source", address, False)
+        return
     sink = _connect("usrp_sink", address)
     try:
         sink.set_gain(_gain_range(sink).low_db, 0)
@@ -69,10 +75,11 @@ class UsrpRadio(Radio):
         self._closed, self._muted, self._is_receiving = False, True, False
         self._running: list[tuple[Any, Any]] = []
         self._source = _connect("usrp_source", address, False)  # False: no streaming until a read asks
-        self._sink = _connect("usrp_sink", address)
+        self._sink: Any = None  # a node that only listens may have a board that cannot send
         with self._talking():
             try:
-                self._sink.set_gain(_gain_range(self._sink).low_db, 0)
+                if transmits:
+                    self._open_sink(address)
                 self._configure()
                 self._start_flowgraphs()
             except BaseException:
@@ -90,6 +97,12 @@ class UsrpRadio(Radio):
         except RuntimeError as error:
             raise RadioLostError(f"{self} stopped answering ({error})") from None
 
+    def _open_sink(self, address: str) -> None:
+        self._sink = _connect("usrp_sink", address)
+        if self._sink.get_freq_range(0).stop() == 0:  # UHD's stand-in for a transmitter that is not there
+            raise InputError(f"{self} does not transmit; a receive-only board can only be the destination")
+        self._sink.set_gain(_gain_range(self._sink).low_db, 0)
+
     def _start_flowgraphs(self) -> None:
         """Both stay up until the radio is closed: GNU Radio's buffers are slow and unsure to make anew."""
         from gnuradio import gr
@@ -104,14 +117,17 @@ class UsrpRadio(Radio):
         self._chunks = ChunkSink(
             self.node, self.settings.sample_rate_hz, self.counters, self._ask_for_time_tag
         )
-        self._bursts, self._events = BurstSource(), EventCounter(self.counters)
-        receiver, sender = gr.top_block(f"{self.role} receiver"), gr.top_block(f"{self.role} sender")
+        if self.transmits:
+            self._bursts, self._events = BurstSource(), EventCounter(self.counters)
+            sender = gr.top_block(f"{self.role} sender")
+            sender.connect(self._bursts, self._sink)
+            sender.msg_connect(self._sink, "async_msgs", self._events, "events")
+            sender.start()
+            self._running.append((sender, self._bursts))
+        receiver = gr.top_block(f"{self.role} receiver")
         receiver.connect(self._source, self._chunks)
-        sender.connect(self._bursts, self._sink)
-        sender.msg_connect(self._sink, "async_msgs", self._events, "events")
-        for flowgraph, python_block in ((sender, self._bursts), (receiver, self._chunks)):
-            flowgraph.start()
-            self._running.append((flowgraph, python_block))
+        receiver.start()
+        self._running.append((receiver, self._chunks))
 
     def _configure(self) -> None:
         node, source, sink = self.node, self._source, self._sink
@@ -127,7 +143,12 @@ class UsrpRadio(Radio):
             block.set_samp_rate(node.sample_rate_hz)
         for block in self._blocks_in_use():  # only now, since one side's rate may move the master clock
             self._confirm_rate(block.get_samp_rate())
+            # A B2xx starts at 56 MHz, which lets a whole band's traffic load its converters.
+            widths = block.get_bandwidth_range(0)
+            block.set_bandwidth(float(np.clip(node.sample_rate_hz, widths.start(), widths.stop())), 0)
         self._tune(node.frequency_hz)
+        # An AD936x's tracking makes the amplitude jump when both mixers share a frequency, as the relay's do.
+        source.set_auto_iq_balance(False, 0)
         if node.clock_source not in (None, "internal") and "ref_locked" in source.get_mboard_sensor_names(0):
             self._wait_for_lock(source.get_mboard_sensor, "ref_locked")
         self._check_gain("rx_gain_db", node.rx_gain_db, _gain_range(source))
@@ -138,9 +159,9 @@ class UsrpRadio(Radio):
             source.get_usrp_info(0)["mboard_serial"],
             source.get_center_freq(0),
             source.get_samp_rate(),
-            sink.get_gain(0),
+            sink.get_gain(0) if self.transmits else 0.0,
             source.get_gain(0),
-            _gain_range(sink),
+            _gain_range(sink) if self.transmits else _NO_GAIN_RANGE,
             _gain_range(source),
         )
 
@@ -184,7 +205,8 @@ class UsrpRadio(Radio):
 
     def mute(self) -> None:
         self._muted = True
-        self._set_gain(self.settings.tx_gain_range.low_db)
+        if self.transmits:
+            self._set_gain(self.settings.tx_gain_range.low_db)
 
     def _set_gain(self, gain_db: float) -> None:
         with self._talking():

@@ -73,6 +73,10 @@ class VirtualAir:
         """Whether this node's transmitter is on and above its lowest gain."""
         return self._ask("radiating", role)
 
+    def state(self, role: str) -> dict[str, float]:
+        """What this node's hardware is set to, and how often it has calibrated its transmitter."""
+        return self._ask("state", role)
+
     def meter_dbm(self, role: str, port: str) -> float:
         """A power meter in place of the node's `tx` or `rx` antenna."""
         return self._ask("meter", role, port)

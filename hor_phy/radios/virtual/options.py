@@ -35,6 +35,8 @@ class Twin(Settings):
     drop_at_s: tuple[Seconds, ...] = ()
     drop_samples: int = Field(default=5000, ge=1, le=100_000_000)
     disconnect_at_s: Seconds | None = None
+    old_firmware: bool = False
+    receive_only: bool = False
 
 
 class VirtualOptions(Settings):

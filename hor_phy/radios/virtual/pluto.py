@@ -15,6 +15,9 @@ _RX, _TX = "INPUT voltage0", "OUTPUT voltage0"
 _RX_LO, _TX_LO = "OUTPUT altvoltage0", "OUTPUT altvoltage1"
 _FIR_ON = (PHY, "INPUT out", "voltage_filter_fir_en")
 _LOWEST_RATE_WITH_FIR = 520833
+_TX_GAINS = (PHY, _TX, "hardwaregain_available")
+_OLD_TX_GAINS = "[0 250 89750]"  # as firmware 0.29 lists them: attenuations, in thousandths of a dB
+_CALIBRATING = ("rf_bandwidth", "voltage_filter_fir_en")
 _READ_ONLY = ("_available", "path_rates")
 
 
@@ -38,6 +41,8 @@ class VirtualPluto:
         with self.air.using(self.radio):
             if address not in self._values:
                 raise OSError(errno.ENOENT, "no such attribute")
+            if address == _TX_GAINS and self.radio.twin.old_firmware:
+                return _OLD_TX_GAINS
             if name != "direct_reg_access":
                 return self._values[address]
             if self.radio.queue_end < self.air.present(self.radio):
@@ -86,6 +91,8 @@ class VirtualPluto:
 
     def _store(self, address: Address, value: str) -> None:
         self._values[address] = value
+        if address[2] in _CALIBRATING and self._values[PHY, "", "calib_mode"] != "manual_tx_quad":
+            self.radio.tx_calibrations += 1  # each radiates, even from a muted transmitter
         if address[0] == PHY and address[2] == "sampling_frequency":
             for group in GROUPS:  # one rate serves both directions
                 if "sampling_frequency" in group.shared:
@@ -102,6 +109,9 @@ class VirtualPluto:
         radio.rx_frequency_hz = self._number(_RX_LO, "frequency")
         radio.tx_frequency_hz = self._number(_TX_LO, "frequency")
         radio.rx_gain_db = self._number(_RX, "hardwaregain")
+        radio.rx_bandwidth_hz = self._number(_RX, "rf_bandwidth")
+        radio.tx_bandwidth_hz = self._number(_TX, "rf_bandwidth")
+        radio.iq_tracking = int(self._number(_RX, "quadrature_tracking_en"))
         self.air.set_rate(radio, self._number(_RX, "sampling_frequency"))
         self.air.set_transmitter(
             radio, self._number(_TX, "hardwaregain"), not self._number(_TX_LO, "powerdown")

@@ -15,6 +15,7 @@ from hor_phy.radios.virtual.transceiver import Transceiver
 from hor_phy.radios.virtual.usrp import UsrpSession
 
 FIRST_CLIENT_WAIT_S = 60.0
+_STATE = ("tx_gain_db", "tx_bandwidth_hz", "rx_bandwidth_hz", "iq_tracking", "tx_calibrations")
 
 
 def _plug_in(air: Air, radio: Transceiver) -> int:
@@ -78,6 +79,8 @@ class Control:
                 return (
                     radio.connected and radio.tx_powered and radio.tx_gain_db > radio.node.kind.min_tx_gain_db
                 )
+            case ["state", role]:
+                return {name: getattr(self._air.radios[role], name) for name in _STATE}
             case ["disconnect", role]:
                 self._air.disconnect(self._air.radios[role])
             case ["drop", role, int(count)] if count > 0:

@@ -125,7 +125,9 @@ public:
     std::string getDriverKey() const override { return "hor_virtual"; }
     std::string getHardwareKey() const override { return "Virtual USRP"; }
     SoapySDR::Kwargs getHardwareInfo() const override { return {{"serial", ask("GET serial").str()}}; }
-    size_t getNumChannels(int) const override { return 1; }
+    size_t getNumChannels(int direction) const override {
+        return direction == SOAPY_SDR_TX ? get<size_t>("transmitters") : 1;
+    }
 
     Names listAntennas(int direction, size_t) const override {
         return {getAntenna(direction, 0)};
@@ -169,8 +171,14 @@ public:
     void setSampleRate(int, size_t, double value) override { set("rate_hz", value); }
     double getSampleRate(int, size_t) const override { return get<double>("rate_hz"); }
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {range("rate_hz")}; }
-    double getBandwidth(int, size_t) const override { return get<double>("rate_hz"); }
-    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {range("rate_hz")}; }
+    void setBandwidth(int direction, size_t, double value) override { set(side(direction) + "bandwidth_hz", value); }
+    double getBandwidth(int direction, size_t) const override { return get<double>(side(direction) + "bandwidth_hz"); }
+    SoapySDR::RangeList getBandwidthRange(int direction, size_t) const override {
+        return {range(side(direction) + "bandwidth_hz")};
+    }
+    bool hasIQBalanceMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
+    void setIQBalanceMode(int, size_t, bool automatic) override { set("iq_tracking", automatic); }
+    bool getIQBalanceMode(int, size_t) const override { return get<double>("iq_tracking") != 0; }
     double getMasterClockRate() const override { return 32e6; }
     long long getHardwareTime(const std::string&) const override { return get<long long>("time_ns"); }
 

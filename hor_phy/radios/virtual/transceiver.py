@@ -45,6 +45,9 @@ class Transceiver:
         self.rate_hz = node.sample_rate_hz
         self.tx_frequency_hz = self.rx_frequency_hz = node.frequency_hz
         self.tx_gain_db, self.rx_gain_db = node.kind.min_tx_gain_db, 0.0
+        self.tx_bandwidth_hz = self.rx_bandwidth_hz = 56e6
+        self.iq_tracking = 1
+        self.tx_calibrations = 0
         self.tx_powered = True
         self.connected = True
         self.generator_dbm: float | None = None

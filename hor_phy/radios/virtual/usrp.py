@@ -15,6 +15,7 @@ from hor_phy.radios.virtual.transceiver import Transceiver
 
 _MASTER_CLOCK_HZ = 32e6
 _TUNING_RANGE_HZ = (70e6, 6e9, 0.0)
+_BANDWIDTH_RANGE_HZ = (200e3, 56e6, 0.0)
 
 
 class UsrpSession:
@@ -29,6 +30,9 @@ class UsrpSession:
             "rate_hz": (_MASTER_CLOCK_HZ / 512, _MASTER_CLOCK_HZ, 0.0),
             "tx_frequency_hz": _TUNING_RANGE_HZ,
             "rx_frequency_hz": _TUNING_RANGE_HZ,
+            "tx_bandwidth_hz": _BANDWIDTH_RANGE_HZ,
+            "rx_bandwidth_hz": _BANDWIDTH_RANGE_HZ,
+            "iq_tracking": (0, 1, 1),
             "tx_gain_db": (kind.min_tx_gain_db, kind.max_tx_gain_db, kind.tx_gain_step_db),
             "rx_gain_db": (kind.min_rx_gain_db, kind.max_rx_gain_db, kind.rx_gain_step_db),
         }
@@ -61,6 +65,8 @@ class UsrpSession:
                 self._in_burst = end == "0"
             case ["GET", "time_ns"]:
                 send(self._time_ns(self._air.present(self._radio)))
+            case ["GET", "transmitters"]:
+                send(int(not self._radio.twin.receive_only))
             case ["GET", name] if name == "serial" or name in self._ranges:
                 send(getattr(self._radio, name))
             case ["SET", name, value] if name in self._ranges:
