@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hor_phy.radios.links import Links
 from hor_phy.settings import Settings
@@ -28,6 +28,10 @@ class Twin(Settings):
     noise_figure_db: float = Field(default=5.0, ge=0, le=100)
     converter_noise_dbfs: LevelDb = -72.0
     noise_correlation: float = Field(default=0.0, ge=0, le=0.5)
+    filter_scale: float = Field(default=1.0, ge=0.7, le=1000)
+    phase_noise_deg: float = Field(default=1.0, ge=0, le=10)
+    phase_noise_corner_hz: float = Field(default=100e3, ge=1e3, le=10e6)
+    interference_loss_db: float = Field(default=0.0, ge=0, le=300)
     bits: int = Field(default=12, ge=4, le=16)
     delay_samples: float = Field(default=40.3, ge=20, le=1e6)
     host_samples: int | None = Field(default=None, ge=0, le=10_000_000)
@@ -42,7 +46,24 @@ class Twin(Settings):
 class VirtualOptions(Settings):
     seed: int = Field(default=1, ge=0, lt=2**63)
     unstated_errors: bool = False
+    doppler_hz: float = Field(default=0.0, ge=0, le=1000)
+    echo_db: float | None = Field(default=None, ge=-100, le=-3)
+    echo_delay_ns: float = Field(default=200.0, gt=0, le=10_000)
+    interference_dbm: float = Field(default=-60.0, ge=-200, le=20)
+    interference_share: float = Field(default=0.0, ge=0, le=0.8)
+    interference_at_s: tuple[Seconds, ...] = ()
+    interference_ms: float = Field(default=1.0, ge=0.01, le=1e6)
     links: Links = Links()
     source: Twin = Twin()
     relay: Twin = Twin()
     destination: Twin = Twin()
+
+    @model_validator(mode="after")
+    def _refuse_keys_that_would_do_nothing(self) -> "VirtualOptions":
+        given = self.model_fields_set
+        if "echo_delay_ns" in given and self.echo_db is None:
+            raise ValueError("echo_delay_ns needs echo_db")
+        for key in ("interference_dbm", "interference_ms"):
+            if key in given and not given & {"interference_share", "interference_at_s"}:
+                raise ValueError(f"{key} needs interference_share or interference_at_s")
+        return self

@@ -1,62 +1,122 @@
-"""What reaches each virtual radio's antenna."""
+"""What reaches each virtual radio's antenna. It depends on the seed and the time, not on how it is read."""
 
 import cmath
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from hor_phy.channel import impairments
+from hor_phy.channel.analogue_filters import RECEIVE_REACH
+from hor_phy.channel.doppler import DopplerFading
 from hor_phy.channel.impairments import INTERPOLATOR_TAPS
 from hor_phy.dsp.randomness import stream_key
 from hor_phy.radios.bench import LINK_ENDS, Bench
 from hor_phy.radios.virtual import truth
+from hor_phy.radios.virtual.interference import Interference
 from hor_phy.radios.virtual.transceiver import Transceiver
 from hor_phy.units import db_to_amplitude
 
 GENERATOR_CYCLES_PER_SAMPLE = 0.1
 
 
+@dataclass(frozen=True)
+class _Link:
+    """`paths` are (delay in seconds, share of `gain`). The shares add up to 1."""
+
+    sender: Transceiver
+    gain: complex
+    paths: tuple[tuple[float, complex], ...]
+    fading: DopplerFading | None
+
+
+def _phasor(level_db: float, key: np.uint64) -> complex:
+    return cmath.rect(db_to_amplitude(level_db), math.tau * int(key) / 2**64)
+
+
+def _link(bench: Bench, name: str, sender: Transceiver) -> _Link:
+    options = truth.options(bench)
+    gain = _phasor(truth.true_link_gain_db(bench, name), stream_key(options.seed, name))
+    paths: tuple[tuple[float, complex], ...] = ((0.0, 1),)
+    if options.echo_db is not None:
+        echo = _phasor(options.echo_db, stream_key(options.seed, f"{name} echo"))
+        paths = ((0.0, 1 / (1 + echo)), (1e-9 * options.echo_delay_ns, echo / (1 + echo)))
+    fading = None
+    if options.doppler_hz and name != "rr":
+        fading = DopplerFading(stream_key(options.seed, f"{name} fading"), options.doppler_hz)
+    return _Link(sender, gain, paths, fading)
+
+
 class Propagation:
     """The air's lock guards all of this."""
 
     # A sent sample bears on what arrives from `lead_samples` before its delay to `trail_samples` after it.
-    lead_samples = trail_samples = INTERPOLATOR_TAPS
+    lead_samples = INTERPOLATOR_TAPS  # half for the transmitter's filter, and half for the receiver's
 
     def __init__(self, bench: Bench, radios: dict[str, Transceiver]) -> None:
-        seed = truth.options(bench).seed
-        self.heard: dict[str, list[tuple[Transceiver, complex]]] = {role: [] for role in radios}
-        for link in bench.link_names:
-            sender, receiver = LINK_ENDS[link]
-            phase = math.tau * int(stream_key(seed, link)) / 2**64
-            gain = cmath.rect(db_to_amplitude(truth.true_link_gain_db(bench, link)), phase)
-            self.heard[receiver].append((radios[sender], gain))
+        options = truth.options(bench)
+        self._links: dict[str, list[_Link]] = {role: [] for role in radios}
+        for name in bench.link_names:
+            sender, receiver = LINK_ENDS[name]
+            self._links[receiver].append(_link(bench, name, radios[sender]))
+        self.heard = {
+            role: [(each.sender, each.gain) for each in links] for role, links in self._links.items()
+        }
+        self._interference = Interference(options)
+        echo_s = 0.0 if options.echo_db is None else 1e-9 * options.echo_delay_ns
+        rate_hz = max(radio.rate_hz for radio in radios.values())
+        self.trail_samples = INTERPOLATOR_TAPS + math.ceil(echo_s * rate_hz)
+        for radio in radios.values():
+            _warm_up(radio)
 
     def arriving(self, radio: Transceiver, index: int, count: int) -> np.ndarray:
-        """√mW at this radio's antenna, mixed down by its oscillator and sampled by its clock."""
-        arriving = np.zeros(count, np.complex64)
+        """√mW at this radio's antenna, mixed down by its oscillator, filtered, and sampled by its clock."""
+        first = index - RECEIVE_REACH
+        signal = np.zeros(count + 2 * RECEIVE_REACH, np.complex64)
         if radio.generator_dbm is not None:
             turn = math.tau * GENERATOR_CYCLES_PER_SAMPLE
-            impairments.add_tone(
-                arriving, cmath.rect(db_to_amplitude(radio.generator_dbm), turn * index), turn
-            )
-            return arriving
-        time_s, rate_hz = radio.time_s(index), radio.rate_hz * radio.clock
-        for sender, link_gain in self.heard[radio.role]:
-            offset_hz = sender.tx_frequency_hz * sender.clock - radio.rx_frequency_hz * radio.clock
-            if abs(offset_hz) >= rate_hz / 2:
-                continue
-            gain, turn = (
-                link_gain * cmath.exp(1j * math.tau * offset_hz * time_s),
-                math.tau * offset_hz / rate_hz,
-            )
-            if carrier := sender.idle_carrier:
-                impairments.add_tone(arriving, gain * carrier, turn)
-            start = sender.index_at(time_s) - sender.twin.delay_samples
-            step = sender.rate_hz * sender.clock / rate_hz
-            for segment in sender.segments:
-                if segment.start > start + count * step + INTERPOLATOR_TAPS:
-                    break
-                impairments.add_resampled(
-                    arriving, segment.planes, start - segment.start, step, gain * segment.gain, turn
-                )
+            impairments.add_tone(signal, cmath.rect(db_to_amplitude(radio.generator_dbm), turn * first), turn)
+            return radio.mix_and_filter(signal, first)
+        time_s = radio.time_s(first)
+        for link in self._links[radio.role]:
+            if link.fading is None:
+                _add_link(signal, link, radio, time_s)
+            else:
+                steady = np.zeros_like(signal)
+                _add_link(steady, link, radio, time_s)
+                link.fading.add_faded(signal, steady, time_s, radio.rate_hz * radio.clock)
+        arriving = radio.mix_and_filter(signal, first)
+        self._interference.add_to(arriving, radio, index)
         return arriving
+
+
+def _warm_up(like: Transceiver) -> None:
+    """Load the kernels and design the filters now, since a first read on the wall clock cannot wait."""
+    radio = Transceiver(like.role, like.node, like.twin, 0)
+    radio.tx_bandwidth_hz = radio.rx_bandwidth_hz = radio.rate_hz
+    signal = np.ones(4 * INTERPOLATOR_TAPS, np.complex64)
+    radio.queue(-round(radio.twin.delay_samples), signal)
+    _add_link(signal, _Link(radio, 1 + 0j, ((0.0, 1),), None), radio, 0.0)
+    DopplerFading(np.uint64(0), 1.0).add_faded(signal, signal, 0.0, radio.rate_hz)
+    radio.digitise(radio.mix_and_filter(signal, 0), 0, 0.0)
+
+
+def _add_link(out: np.ndarray, link: _Link, radio: Transceiver, time_s: float) -> None:
+    sender, rate_hz = link.sender, radio.rate_hz * radio.clock
+    offset_hz = sender.tx_frequency_hz * sender.clock - radio.rx_frequency_hz * radio.clock
+    if abs(offset_hz) >= rate_hz / 2:
+        return
+    gain, turn = link.gain * cmath.exp(1j * math.tau * offset_hz * time_s), math.tau * offset_hz / rate_hz
+    if carrier := sender.idle_carrier:
+        impairments.add_tone(out, gain * carrier, turn)
+    step = sender.rate_hz * sender.clock / rate_hz
+    for delay_s, share in link.paths:
+        start = sender.index_at(time_s - delay_s) - sender.twin.delay_samples
+        for segment in sender.segments:
+            if segment.start > start + len(out) * step + INTERPOLATOR_TAPS:
+                break
+            if segment.end > start - INTERPOLATOR_TAPS:
+                path_gain = gain * share * segment.gain
+                impairments.add_resampled(
+                    out, segment.planes, start - segment.start, step, path_gain, turn, sender.tx_filter
+                )

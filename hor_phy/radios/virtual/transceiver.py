@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hor_phy.channel import impairments
+from hor_phy.channel import analogue_filters, impairments
 from hor_phy.dsp.randomness import add_noise, stream_key, uniform
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.virtual.options import Twin
@@ -62,6 +62,7 @@ class Transceiver:
         self.host_samples = twin.host_samples or 0
         self.jitter = np.random.default_rng(int(stream_key(seed, f"{role} jitter")))
         self._noise_key = stream_key(seed, f"{role} noise")
+        self._oscillator_keys = {side: stream_key(seed, f"{role} {side} oscillator") for side in ("tx", "rx")}
         self._clock_phase, *turns = uniform(stream_key(seed, role), _ONE_ROW, 5)[0].tolist()
         levels_db = (twin.carrier_leak_dbfs, twin.tx_image_db, twin.rx_image_db, twin.dc_offset_dbfs)
         self.carrier_leak, self._tx_image, self._rx_image, self._dc_offset = (
@@ -101,6 +102,26 @@ class Transceiver:
         error_db = self.twin.rx_gain_error_db + self.twin.rx_drift_db_per_s * time_s
         return self.node.kind.rx_full_scale_dbm(gain_db) - error_db
 
+    @property
+    def tx_filter(self) -> np.ndarray:
+        """For `add_resampled`, which applies it on the way to each receiver."""
+        return analogue_filters.interpolator("tx", self._filter_width(self.tx_bandwidth_hz))
+
+    def _filter_width(self, bandwidth_hz: float) -> float:
+        return self.twin.filter_scale * bandwidth_hz / self.rate_hz
+
+    def _add_phase_noise(self, side: str, samples: np.ndarray, index: int) -> None:
+        rms_rad, corner = (
+            math.radians(self.twin.phase_noise_deg),
+            self.twin.phase_noise_corner_hz / self.rate_hz,
+        )
+        impairments.add_phase_noise(samples, self._oscillator_keys[side], index, rms_rad, corner)
+
+    def mix_and_filter(self, samples: np.ndarray, index: int) -> np.ndarray:
+        """The receiver's phase noise and filter. The result is shorter by RECEIVE_REACH at each end."""
+        self._add_phase_noise("rx", samples, index)
+        return analogue_filters.receive(samples, self._filter_width(self.rx_bandwidth_hz))
+
     def queue(self, start: int, samples: np.ndarray) -> None:
         self.queue_end = start + len(samples)
         converted = impairments.quantise(samples, self.twin.bits)
@@ -111,6 +132,7 @@ class Transceiver:
         amplified = impairments.compress(
             impairments.add_image(converted, self._tx_image), self.twin.saturation_dbfs
         )
+        self._add_phase_noise("tx", amplified, start)
         self.segments.append(Segment(start, impairments.padded_planes(amplified), self.tx_gain))
 
     def regain_from(self, index: int, gain: float) -> None:
