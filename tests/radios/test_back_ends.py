@@ -65,11 +65,11 @@ def test_settings_are_read_back(opened):
 
 def test_a_tone_arrives_at_the_stated_level_and_50_ppm_off(opened):
     source, destination = opened.radios["source"], opened.radios["destination"]
-    with Tone(source, 0.125, -15.0) as tone:
+    with Tone(source, 0.0625, -15.0) as tone:  # it arrives in the middle of a run's band, where levels count
         samples = tone.capture(destination, 1 << 14)
         assert opened.air.meter_dbm("source", "tx") == pytest.approx(source.node.tx_offset_db - 15, abs=0.1)
     cycles = strongest_cycles(samples)
-    assert cycles == pytest.approx((2400 + 0.125) * (1 + 25e-6) / (1 - 25e-6) - 2400, abs=1e-6)
+    assert cycles == pytest.approx((2400 + 0.0625) * (1 + 25e-6) / (1 - 25e-6) - 2400, abs=1e-6)
     assert Line.at(samples, cycles).level_dbfs.value == pytest.approx(
         opened.bench.digital_gain_db("sd") - 15, abs=0.05
     )
