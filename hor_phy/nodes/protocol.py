@@ -80,6 +80,9 @@ class Burst:
         )
 
 
+# In the `side` of a relayed slot's pieces: it may be sent again, so R closes it only on a piece without this.
+UNJUDGED = "unjudged"
+
 STRONG_FEEDBACK, WEAK_FEEDBACK = "11", "00"
 STRONG_NOTICE, WEAK_NOTICE = "01", "10"
 READY, NOT_READY = "1", "0"

@@ -46,12 +46,12 @@ class Relay(Node):
             antenna_w = mean_power(burst.samples[:, self._phy.frame.source_data])
             yield from self._close(burst, antenna_w, {})
             return
-        if self._forwarding is None:
+        if self._forwarding is None or burst.offset == 0:
             overlay = self._overlay(burst.slots)
             self._forwarding = Forwarding(self.scenario, self._phy, self._plan.seed, burst.slots, overlay)
         forwarding = self._forwarding
         yield from forwarding.hear(burst)
-        if forwarding.is_complete:
+        if forwarding.is_complete and protocol.UNJUDGED not in burst.side:
             self._forwarding = None
             columns = {"true_covert": self._is_covert(burst.slots), "invalid": forwarding.fault}
             yield from self._close(burst, forwarding.antenna_w(), forwarding.columns() | columns)
