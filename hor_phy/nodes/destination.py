@@ -59,6 +59,7 @@ class Destination(Node):
         pilots = Pilots.measure(phy, reception)
         columns = self.warden.radiometers(reception, pilots, burst.side.get("warden"))
         columns["destination_rx_dbm"] = w_to_dbm(columns["t_w"])
+        columns["rd_pilot_dbm"] = w_to_dbm(pilots.relay_w)
         if not phy.is_coded:
             return columns
 
@@ -68,7 +69,6 @@ class Destination(Node):
             columns
             | _outcome(combined.payload, combined.crc_ok)
             | {
-                "rd_pilot_dbm": w_to_dbm(pilots.relay_w),
                 "snr_rd_db": ratio_to_db(pilots.relay_w / pilots.noise_w),
                 "floor_rise_db": ratio_to_db(np.maximum(left_w, 1e-30) / pilots.noise_w),
                 "cleared_codewords": combined.cleared.sum(axis=1),

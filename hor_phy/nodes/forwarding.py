@@ -115,8 +115,10 @@ class Forwarding:
             return columns
         under_own_signal = self._interference_w[self._scenario.relay_delay_codewords :]
         interference_w = sum(under_own_signal) / len(under_own_signal)
+        kept = 1 - self._scenario.power_split
         return columns | {
             "sinr_relay_db": ratio_to_db(np.abs(self._gain) ** 2 / interference_w),
+            "sr_pilot_dbm": w_to_dbm(np.abs(self._gain) ** 2 / kept) if kept else np.nan,
             "relay_crc_failures": self._phy.codewords - np.sum(self._passed, axis=0),
             "relay_payload_crc32": checksums(np.hstack(self._guesses)),
         }

@@ -63,4 +63,7 @@ COLUMNS: dict[str, str | tuple[str, ...]] = {
     "overlay_ratio": _LEVEL,
     "rd_pilot_dbm": _LEVEL,
     "snr_rd_db": _LEVEL,
+    "sr_pilot_dbm": _LEVEL,
+    "repeats": _WHOLE,
+    "time_s": _FINE,
 }

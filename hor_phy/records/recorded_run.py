@@ -15,8 +15,8 @@ from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, read_rows
 
 IQ_FOLDER, TRANSMITTED_FILE, TRUTH_FILE = "iq", "transmitted.csv", "truth.csv"
-# S hears no samples, so its columns are kept as it logged them.
-SOURCE_COLUMNS = ("case", "invalid", "notice_bits", "ready_bit", "source_tx_dbm")
+# S hears no samples, so its columns are kept as it logged them. So are those of the radios.
+SOURCE_COLUMNS = ("case", "invalid", "notice_bits", "ready_bit", "source_tx_dbm", "repeats", "time_s")
 # What R measured of the samples that it sent. They are not recorded, so these are kept too.
 SENT_COLUMNS = ("relay_tx_dbm", "overlay_ratio")
 TRANSMITTED_COLUMNS = ("slot", *SOURCE_COLUMNS, "feedback_bits", "relay_payload_crc32", *SENT_COLUMNS)
