@@ -1,12 +1,13 @@
 """`hor node`."""
 
+from collections.abc import Mapping
 from enum import Enum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hor_phy.cli import running
+from hor_phy.cli import running, warden
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json
 from hor_phy.errors import InputError, RunError
 
@@ -18,6 +19,10 @@ class Role(str, Enum):
     source = "source"
     relay = "relay"
     destination = "destination"
+
+
+def _given(options: Mapping[str, object]) -> list[str]:
+    return [name for name, value in options.items() if value is not None and value is not False]
 
 
 def command(
@@ -50,6 +55,25 @@ def command(
     ] = None,
     out: running.Out = None,
     as_json: AsJson = False,
+    record: running.Record = False,
+    record_format: running.RecordAs = None,
+    record_relayed_only: running.RecordRelayedOnly = False,
+    is_warden: Annotated[
+        bool, typer.Option("--warden", help="Run `hor warden`'s experiment. Each option below implies this.")
+    ] = False,
+    trials: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=warden.MAX_TRIALS,
+            metavar="N",
+            help=f"Under each hypothesis. Default: {warden.DEFAULT_TRIALS}.",
+        ),
+    ] = None,
+    h_sd: warden.FixedHSd = None,
+    h_rd_hat: warden.FixedHRdHat = None,
+    samples: warden.Samples = None,
+    waveform: warden.WaveformName = None,
 ) -> None:
     """Run one node of a bench on this computer. The source takes the scenario, and writes the run folder."""
     if new_keys is not None:
@@ -63,17 +87,29 @@ def command(
         return
     if role is None or bench is None:
         raise InputError("give a role (source, relay or destination) and --bench")
-    of_the_source = {
-        "SCENARIO": scenario_file,
-        "--set": assignments or None,
-        "--slots": slots,
-        "--seed": seed,
-    }
-    for name, value in (of_the_source | {"--out": out}).items():
-        if role != Role.source and value is not None:
-            raise InputError(
-                f"{name} goes to the source, which sends the plan to the others and keeps the log"
-            )
+    warden_options = _given(
+        {"--warden": is_warden, "--trials": trials, "--samples": samples, "--waveform": waveform}
+        | {"--h-sd": h_sd, "--h-rd-hat": h_rd_hat}
+    )
+    source_options = warden_options + _given(
+        {
+            "SCENARIO": scenario_file,
+            "--set": assignments or None,
+            "--slots": slots,
+            "--seed": seed,
+            "--out": out,
+        }
+        | {"--record": record, "--record-format": record_format, "--record-relayed-only": record_relayed_only}
+    )
+    if source_options and role != Role.source:
+        raise InputError(
+            f"{source_options[0]} goes to the source, which sends the plan to the others "
+            "and keeps the log and the recording"
+        )
+    if warden_options and slots is not None:
+        raise InputError(
+            f"{warden_options[0]} makes this a warden run, whose length is --trials, not --slots"
+        )
 
     from hor_phy.environment import require_gnuradio
 
@@ -88,12 +124,16 @@ def command(
     setup = NodeSetup(role.value, bench, hub, keys, transmit, calibration, wait)
     if role == Role.source:
         scenario = load_scenario(scenario_file, assignments or ())
-        plan = RunPlan.checked(
-            {"scenario": scenario, "slots": DEFAULT_SLOTS if slots is None else slots, "seed": seed or 0}
-        )
-        out = out or dated_folder("run")
+        if warden_options:
+            trials = trials or warden.DEFAULT_TRIALS
+            plan = warden.plan_from_options(scenario, trials, seed or 0, waveform, samples, h_sd, h_rd_hat)
+        else:
+            slots = DEFAULT_SLOTS if slots is None else slots
+            plan = RunPlan.checked({"scenario": scenario, "slots": slots, "seed": seed or 0})
+        out = out or dated_folder(plan.kind)
+        recorder = running.make_recorder(record, record_format, record_relayed_only)
         with running.run_progress(plan.slots, out) as progress, hub_stage(setup, plan) as source:
-            folder = run_stage(source, out, progress=progress)
+            folder = run_stage(source, out, recorder=recorder, progress=progress)
         running.report_and_print(folder, as_json)
         return
     try:

@@ -1,12 +1,18 @@
 """`hor warden`."""
 
 from enum import Enum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hor_phy.cli import running
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed, parse_complex
+
+if TYPE_CHECKING:
+    from hor_phy.plan import CovertFile, RunPlan
+    from hor_phy.scenario import Scenario
+
+DEFAULT_TRIALS, MAX_TRIALS = 5000, 500_000_000
 
 
 class Waveform(str, Enum):
@@ -15,35 +21,64 @@ class Waveform(str, Enum):
     coded = "coded"
 
 
+FixedHSd = Annotated[
+    str | None, typer.Option(metavar="C", help="Fix h_SD, as in --h-sd=-0.001-0.0027j. Default: drawn, weak.")
+]
+FixedHRdHat = Annotated[
+    str | None,
+    typer.Option(metavar="C", help="Fix ĥ, the part of h_RD that the warden knows. Default: drawn."),
+]
+Samples = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        max=1_000_000,
+        metavar="N",
+        help="The radiometer's n. Default: 1000, or a coded slot's overlap.",
+    ),
+]
+WaveformName = Annotated[
+    Waveform | None,
+    typer.Option(
+        help="Only `coded` brings in the cancelling warden. Default: gaussian, unless that is needed."
+    ),
+]
+
+
+def plan_from_options(
+    scenario: "Scenario",
+    trials: int,
+    seed: int,
+    waveform: Waveform | None,
+    samples: int | None,
+    h_sd: str | None,
+    h_rd_hat: str | None,
+    covert_file: "CovertFile | None" = None,
+) -> "RunPlan":
+    from hor_phy.plan import warden_plan
+
+    return warden_plan(
+        scenario,
+        trials,
+        seed=seed,
+        waveform=waveform.value if waveform else None,
+        samples=samples,
+        h_sd=None if h_sd is None else parse_complex("--h-sd", h_sd),
+        h_rd_hat=None if h_rd_hat is None else parse_complex("--h-rd-hat", h_rd_hat),
+        covert_file=covert_file,
+    )
+
+
 def command(
     scenario_file: ScenarioFile = None,
     assignments: Assignments = None,
-    h_sd: Annotated[
-        str | None,
-        typer.Option(metavar="C", help="Fix h_SD, as in --h-sd=-0.001-0.0027j. Default: drawn, weak."),
-    ] = None,
-    h_rd_hat: Annotated[
-        str | None,
-        typer.Option(metavar="C", help="Fix ĥ, the part of h_RD that the warden knows. Default: drawn."),
-    ] = None,
-    samples: Annotated[
-        int | None,
-        typer.Option(
-            min=1,
-            max=1_000_000,
-            metavar="N",
-            help="The radiometer's n. Default: 1000, or a coded slot's overlap.",
-        ),
-    ] = None,
+    h_sd: FixedHSd = None,
+    h_rd_hat: FixedHRdHat = None,
+    samples: Samples = None,
     trials: Annotated[
-        int, typer.Option(min=1, max=500_000_000, metavar="N", help="Under each hypothesis.")
-    ] = 5000,
-    waveform: Annotated[
-        Waveform | None,
-        typer.Option(
-            help="Only `coded` brings in the cancelling warden. Default: gaussian, unless that is needed."
-        ),
-    ] = None,
+        int, typer.Option(min=1, max=MAX_TRIALS, metavar="N", help="Under each hypothesis.")
+    ] = DEFAULT_TRIALS,
+    waveform: WaveformName = None,
     seed: Seed = 0,
     out: running.Out = None,
     bench: running.BenchName = "loopback",
@@ -58,20 +93,12 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Validate the radiometer's threshold on samples, and measure three wardens."""
-    from hor_phy.plan import warden_plan
     from hor_phy.scenario import load_scenario
     from hor_phy.textfiles import dated_folder
 
-    plan = warden_plan(
-        load_scenario(scenario_file, assignments or ()),
-        trials,
-        seed=seed,
-        waveform=waveform.value if waveform else None,
-        samples=samples,
-        h_sd=None if h_sd is None else parse_complex("--h-sd", h_sd),
-        h_rd_hat=None if h_rd_hat is None else parse_complex("--h-rd-hat", h_rd_hat),
-        covert_file=running.read_covert_file(covert_file, covert_key, receiver_key),
-    )
+    scenario = load_scenario(scenario_file, assignments or ())
+    covert = running.read_covert_file(covert_file, covert_key, receiver_key)
+    plan = plan_from_options(scenario, trials, seed, waveform, samples, h_sd, h_rd_hat, covert)
     running.run_and_report(
         plan,
         out or dated_folder("warden"),

@@ -1,10 +1,14 @@
-"""ZeroMQ between the nodes' computers. S is the hub, R and D connect to it, and every packet is JSON."""
+"""ZeroMQ between the nodes' computers. S is the hub, R and D connect to it, and every packet is JSON.
+
+Bytes that are attached to a packet follow it, in further frames of the same ZeroMQ message.
+"""
 
 import contextlib
 import ipaddress
 import json
 import re
 import select
+import shlex
 import socket
 import threading
 import time
@@ -29,7 +33,7 @@ HUB_ROLE = "source"
 SILENCE_LIMIT_S = 6.0
 _HEARTBEAT_S = 0.5
 _LINGER_MS = 1000
-_MAX_PACKET_BYTES = 1 << 22
+_MAX_FRAME_BYTES = 1 << 22
 # As plain integers: arithmetic on pyzmq's enums takes longer than sending a packet.
 _POLLIN, _DONTWAIT, _MORE_FOLLOWS = int(zmq.POLLIN), int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 
@@ -73,7 +77,8 @@ def _load_keys(path: Path) -> tuple[bytes, bytes | None]:
 class Network:
     """Packets of a kind with a handler go to it, in the network's thread. The others wait for `take`."""
 
-    def __init__(self, role: str, address: str, keys: Path | None) -> None:
+    def __init__(self, role: str, address: str, keys: Path | None, bench: str = "BENCH") -> None:
+        """`bench` is this computer's name for the bench, for the advice when a node dies."""
         host, port = split_address(address)
         if keys is None and not _is_this_computer(host):
             raise InputError(
@@ -87,7 +92,9 @@ class Network:
         self.on_failure: Callable[[HorError], None] = lambda error: None
         self.failure: HorError | None = None
         self.has_finished = False  # only then is leaving no failure
-        self._keys = keys
+        self._keys, self._bench = keys, bench
+        self._blame: Packet = {}  # the failure as the others are told it, if it is some other node's
+        self._joined = {role}
         self._changed = threading.Condition()
         self._using_socket = threading.Lock()  # ZeroMQ allows one thread at a time
         self._is_open = False
@@ -100,7 +107,7 @@ class Network:
             context = zmq.Context()
             tidy.callback(context.destroy, _LINGER_MS)
             self._socket = context.socket(zmq.ROUTER if self.is_hub else zmq.DEALER)
-            self._socket.sndhwm, self._socket.maxmsgsize = 0, _MAX_PACKET_BYTES
+            self._socket.sndhwm, self._socket.maxmsgsize = 0, _MAX_FRAME_BYTES
             if self._keys is not None:
                 self._secure(context, self._keys, tidy)
             try:
@@ -120,7 +127,10 @@ class Network:
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         reason = str(error).split("\n")[0] if isinstance(error, Exception) else "it was interrupted"
-        self.send("left", reason=None if self.has_finished and error is None else reason)
+        if reason == self._blame.get("reason"):
+            self.send("left", **self._blame)
+        else:
+            self.send("left", reason=None if self.has_finished and error is None else reason)
         with self._using_socket:
             self._is_open = False
             self._wake()
@@ -141,10 +151,30 @@ class Network:
         else:
             self._socket.curve_serverkey = known[0]
 
-    def send(self, kind: str, to: Sequence[str] = ROLES, **fields: Any) -> None:
+    def send(self, kind: str, to: Sequence[str] = ROLES, attachment: bytes = b"", **fields: Any) -> None:
         """From any thread. The hub passes a `message` on to the others in `to`."""
-        data = json.dumps({"kind": kind, "to": to, **fields}).encode()
-        self._write(data, [peer for peer in self.peers if peer in to or not self.is_hub])
+        frames = [json.dumps({"kind": kind, "to": to, **fields}).encode()]
+        frames += [
+            attachment[at : at + _MAX_FRAME_BYTES] for at in range(0, len(attachment), _MAX_FRAME_BYTES)
+        ]
+        self._write(frames, [peer for peer in self.peers if peer in to or not self.is_hub])
+
+    def join(self, wait_s: float, **greeting: Any) -> None:
+        """Wait for all three nodes. R and D greet the hub, which tells them who has come."""
+        if not self.is_hub:
+            self.send("hello", **greeting)
+        with self._changed:
+            self._changed.wait_for(lambda: len(self._joined) == len(ROLES) or self.failure, wait_s)
+            absent = [role for role in ROLES if role not in self._joined]
+        if absent:
+            absent = [HUB_ROLE] if HUB_ROLE in absent else absent  # only the hub knows of the third
+            commands = " and ".join(f"`hor node {role}`" for role in absent)
+            rival = f", and no second {self.role}" if HUB_ROLE in absent else ""
+            raise self._fail(
+                f"the {' and the '.join(absent)} did not join on {self.address} in {wait_s:g} s; "
+                f"start {commands} with the same --hub and keys of the same set{rival}",
+                absent,
+            )
 
     def take(self, sender: str, kind: str, wait_s: float) -> Packet:
         with self._changed:
@@ -152,33 +182,32 @@ class Network:
             self._changed.wait_for(lambda: packets or self.failure, wait_s)
             if packets:
                 return packets.popleft()
-        raise self.failure or RunError(
-            f"no word from the {sender} on {self.address} in {wait_s:g} s; "
-            f"is `hor node {sender}` running, with the same --hub and keys of the same set?"
-        )
+        raise self.failure or self._fail(f"no `{kind}` from the {sender} in {wait_s:g} s", [sender])
 
     def _serve(self) -> None:
         beat_at = 0.0
         while self._is_open:
-            if frames := self._receive():
+            if frames := self._take_frames():
                 self._read(frames)
-            elif silent := [
-                peer for peer, at in self._heard_at.items() if time.monotonic() - at > SILENCE_LIMIT_S
-            ]:
-                self._fail(f"the {silent[0]} has been silent for {SILENCE_LIMIT_S:g} s")
+            else:
+                self._miss_the_silent()  # only once all that has come is read, in case this node stood still
+                self._wait_for_input()
             if self._heard_at and time.monotonic() > beat_at:
                 beat_at = time.monotonic() + _HEARTBEAT_S
                 self.send("alive")
                 self.on_heartbeat()
 
-    def _receive(self) -> list[bytes]:
-        """The next packet, unless the wait for it ends first."""
-        if not (frames := self._take_frames()):
-            alarm = self._alarm.fileno()
-            if alarm in select.select([self._signal, alarm], [], [], _HEARTBEAT_S)[0]:
-                self._alarm.recv(4096)
-            frames = self._take_frames()
-        return frames
+    def _miss_the_silent(self) -> None:
+        silent = [peer for peer, at in self._heard_at.items() if time.monotonic() - at > SILENCE_LIMIT_S]
+        if silent:
+            self._fail(
+                f"the {silent[0]} has been silent for {SILENCE_LIMIT_S:g} s", silent[:1], has_died=True
+            )
+
+    def _wait_for_input(self) -> None:
+        alarm = self._alarm.fileno()
+        if alarm in select.select([self._signal, alarm], [], [], _HEARTBEAT_S)[0]:
+            self._alarm.recv(4096)
 
     def _take_frames(self) -> list[bytes]:
         with self._using_socket:
@@ -191,7 +220,7 @@ class Network:
         with contextlib.suppress(BlockingIOError):  # it is ringing already
             self._alarm_button.send(b"!")
 
-    def _write(self, data: bytes, peers: list[str]) -> None:
+    def _write(self, frames: list[bytes], peers: list[str]) -> None:
         with self._using_socket:
             if not (self._is_open and peers):
                 return
@@ -199,25 +228,32 @@ class Network:
                 with contextlib.suppress(zmq.Again):  # a peer that is gone shows by its silence
                     if self.is_hub:
                         self._socket.send(peer.encode(), _MORE_FOLLOWS)
-                    self._socket.send(data, _DONTWAIT)
+                    for frame in frames[:-1]:
+                        self._socket.send(frame, _MORE_FOLLOWS)
+                    self._socket.send(frames[-1], _DONTWAIT)
             if self._has_input():  # sending may have used up the signal that a packet has come
                 self._wake()
 
     def _read(self, frames: list[bytes]) -> None:
-        sender = frames[0].decode(errors="replace") if self.is_hub else HUB_ROLE
+        sender = frames.pop(0).decode(errors="replace") if self.is_hub else HUB_ROLE
         if sender not in self.peers:
             return
         self._heard_at[sender] = time.monotonic()
         try:
-            packet = json.loads(frames[-1])
+            packet = json.loads(frames[0])
             kind = packet["kind"]
+            if len(frames) > 1:
+                packet["attachment"] = b"".join(frames[1:])
             if kind == "message" and self.is_hub:
                 audience = packet.get("to", ROLES)
-                self._write(frames[-1], [peer for peer in self.peers if peer != sender and peer in audience])
-            if kind == "left" and packet["reason"] is None:
-                del self._heard_at[sender]
+                self._write(frames, [peer for peer in self.peers if peer != sender and peer in audience])
+            if kind == "hello" and self.is_hub:
+                self._note_joined([sender])
+                self.send("joined", roles=sorted(self._joined))
+            if kind == "joined":
+                self._note_joined(packet["roles"])
             elif kind == "left":
-                self._fail(f"the {sender} has left the run: {packet['reason']}")
+                self._note_left(sender, packet)
             elif kind in self.handlers:
                 self.handlers[kind](sender, packet)
             elif kind != "alive":
@@ -229,8 +265,31 @@ class Network:
         except Exception as error:
             self._fail(f"the {sender} sent a packet that cannot be used ({type(error).__name__}: {error})")
 
-    def _fail(self, message: str) -> None:
+    def _note_joined(self, roles: Sequence[str]) -> None:
         with self._changed:
-            self.failure = self.failure or RunError(message)
+            self._joined.update(roles)
+            self._changed.notify_all()
+
+    def _note_left(self, sender: str, packet: Packet) -> None:
+        del self._heard_at[sender]
+        reason, culprits = packet["reason"], packet.get("culprits")
+        if culprits and self.role not in culprits:  # the sender only passes the news on
+            self._fail(reason, culprits, packet["has_died"])
+        elif reason is not None:
+            self._fail(f"the {sender} has left the run: {reason}", [sender])
+
+    def _fail(self, reason: str, culprits: Sequence[str] = (), has_died: bool = False) -> HorError:
+        """The first failure stands, and is returned."""
+        with self._changed:
+            if self.failure is None:
+                self._blame = {"reason": reason, "culprits": culprits, "has_died": has_died}
+                self.failure = RunError(
+                    f"{reason}\n{self._muting_advice(culprits[0])}" if has_died else reason
+                )
             self._changed.notify_all()
         self.on_failure(self.failure)
+        return self.failure
+
+    def _muting_advice(self, role: str) -> str:
+        command = shlex.join(["hor", "mute", "--bench", self._bench, "--node", role])
+        return f"A node that dies cannot mute its radio. On the {role}'s computer, run `{command}`."

@@ -1,22 +1,23 @@
 """One node on a computer of its own. S holds the plan and the run folder; R and D send it their logs."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from gnuradio import gr
 
 from hor_phy import __version__
 from hor_phy.blocks.nodes import DestinationBlock, RelayBlock, SourceBlock
 from hor_phy.blocks.radio_network import NetworkBlock
-from hor_phy.blocks.session import Session, Tap
+from hor_phy.blocks.session import STALL_LIMIT_S, Session
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT
-from hor_phy.errors import InputError, RunError
+from hor_phy.errors import HorWarning, InputError, RunError
 from hor_phy.link.network import HUB_ROLE, Network, Packet, split_address
 from hor_phy.link.radio import RadioStage
+from hor_phy.link.remote_taps import HUB_PART, TapReceiver, TapSender, wants_bursts
 from hor_phy.link.run import warm_up
 from hor_phy.link.supervise import supervise
 from hor_phy.nodes.protocol import Entry, Message
@@ -28,7 +29,8 @@ from hor_phy.radios.frontend.mailbox import cue_audience
 from hor_phy.radios.opening import OpenBench, open_bench
 
 _NODES = {"source": SourceBlock, "relay": RelayBlock, "destination": DestinationBlock}
-_HUB_PART = "hub"  # away from the hub, a run is as far on as the hub says
+# Each node reads what it reads in one process, and no more, or a recording would hold messages twice.
+_READERS = {"source": ("relay",), "relay": ("source",), "destination": ("source",)}
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class NodeSetup:
     transmit: bool = False
     calibration: Path | None = None
     wait_s: float = 300.0
+
+    @property
+    def answer_wait_s(self) -> float:
+        """For a node that has joined, and may be compiling. One that dies is missed much sooner."""
+        return max(self.wait_s, STALL_LIMIT_S)
 
 
 class NodeGraph(gr.top_block):
@@ -63,7 +70,7 @@ class NodeStage(RadioStage):
         self, plan: RunPlan, setup: NodeSetup, opened: OpenBench, applied: CalibratedBench, network: Network
     ) -> None:
         super().__init__(plan, setup.bench, opened, applied)
-        self.network, self._wait_s = network, setup.wait_s
+        self.network, self._wait_s = network, setup.answer_wait_s
         self.take_cue: Callable[[bytes], None] | None = None  # without it, cues go by the control ports
 
     def build(self, session: Session) -> Any:
@@ -87,7 +94,7 @@ class NodeStage(RadioStage):
         return block
 
     def send_message(self, message: Message) -> None:
-        audience = cue_audience(message) if message.topic == "cue" else ROLES
+        audience = cue_audience(message) if message.topic == "cue" else _READERS[self.network.role]
         self.network.send("message", to=audience, text=message.encode().decode())
 
     def _on_start(self) -> None:
@@ -102,10 +109,13 @@ class HubStage(NodeStage):
 
     def network_block(self, session: Session) -> NetworkBlock:
         network, block = self.network, super().network_block(session)
-        network.handlers["entry"] = lambda _, packet: session.log(_read_entry(packet))
+        TapReceiver(network, session)
         network.handlers["reports"] = lambda _, packet: self._remote_reports.update(packet["reports"])
         network.send(
-            "plan", plan=session.plan.model_dump(mode="json"), is_survey=session.plan is not self.plan
+            "plan",
+            plan=session.plan.model_dump(mode="json"),
+            is_survey=session.plan is not self.plan,
+            wants_bursts=wants_bursts(session),
         )
         for peer in network.peers:
             network.take(peer, "ready", self._wait_s)
@@ -123,41 +133,26 @@ class HubStage(NodeStage):
             self._tell_progress()
             self._session = None
             for peer in self.network.peers:
-                with contextlib.suppress(RunError):  # the log is whole, whatever became of that node since
+                try:
                     self._remote_reports.update(self.network.take(peer, "finished", self._wait_s)["reports"])
+                except RunError as error:
+                    warnings.warn(f"the log is whole, but {error}", HorWarning, stacklevel=1)
         return super().radio_reports() | self._remote_reports
-
-
-class _EntrySender(Tap):
-    def __init__(self, network: Network) -> None:
-        self._network = network
-
-    def logged(self, entry: Entry) -> None:
-        if entry.part != _HUB_PART:
-            columns = {name: np.asarray(values, float).tolist() for name, values in entry.columns.items()}
-            self._network.send(
-                "entry", part=entry.part, first=entry.first_slot, count=entry.count, columns=columns
-            )
-
-
-def _read_entry(packet: Packet) -> Entry:
-    columns = {name: np.asarray(values, float) for name, values in packet["columns"].items()}
-    return Entry(packet["part"], packet["first"], packet["count"], columns)
 
 
 class SpokeStage(NodeStage):
     """R or D, for one plan of the hub's."""
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: Any, sends_bursts: bool = False) -> None:
         super().__init__(*arguments)
         warm_up(self.plan)
         network = self.network
         network.has_finished = False
         self.session = session = Session(
-            self.plan, [_HUB_PART], lambda rows: None, taps=[_EntrySender(network)]
+            self.plan, [HUB_PART], lambda rows: None, taps=[TapSender(network, sends_bursts)]
         )
         network.on_heartbeat = lambda: network.send("reports", reports=self.radio_reports())
-        network.handlers["progress"] = lambda _, packet: session.log(Entry(_HUB_PART, packet["slots"], 0, {}))
+        network.handlers["progress"] = lambda _, packet: session.log(Entry(HUB_PART, packet["slots"], 0, {}))
 
     def _on_start(self) -> None:
         self.network.send("ready")
@@ -180,14 +175,17 @@ class SpokeStage(NodeStage):
 
 @contextlib.contextmanager
 def _opened(setup: NodeSetup, plan: RunPlan | None) -> Iterator[tuple[OpenBench, CalibratedBench, Network]]:
-    network = Network(setup.role, setup.hub, setup.keys)
+    network = Network(setup.role, setup.hub, setup.keys, setup.bench)
     applied = calibrate(load_bench(setup.bench), setup.calibration)
     if len(applied.bench.nodes) < len(ROLES):
-        raise InputError(f"{setup.bench}: `hor node` needs a bench of three radios; use `hor run`")
+        raise InputError(
+            f"{setup.bench}: `hor node` needs a bench of three radios; use `hor run` or `hor warden`"
+        )
     if plan is not None:
         fit_plan(plan, applied.bench)  # refuses what cannot run before any radio is opened
     air_port = split_address(setup.hub)[1] + 1
     with open_bench(applied.bench, setup.transmit, [setup.role], air_port) as opened, network:
+        network.join(setup.wait_s, **_greeting(applied))
         yield opened, applied, network
 
 
@@ -199,9 +197,8 @@ def _greeting(applied: CalibratedBench) -> Packet:
 def hub_stage(setup: NodeSetup, plan: RunPlan) -> Iterator[HubStage]:
     """S, once R and D have joined."""
     with _opened(setup, plan) as (opened, applied, network):
-        # Both are awaited before either is refused, so that both hear why.
-        greetings = {peer: network.take(peer, "hello", setup.wait_s) for peer in network.peers}
-        for peer, greeting in greetings.items():
+        for peer in network.peers:
+            greeting = network.take(peer, "hello", setup.answer_wait_s)
             for key, own in _greeting(applied).items():
                 if greeting.get(key) != own:
                     raise InputError(
@@ -217,11 +214,11 @@ def hub_stage(setup: NodeSetup, plan: RunPlan) -> Iterator[HubStage]:
 def spoke_stage(setup: NodeSetup) -> Iterator[SpokeStage]:
     """R or D, once S has sent the plan of the run itself."""
     with _opened(setup, None) as (opened, applied, network):
-        network.send("hello", **_greeting(applied))
         while True:
-            packet = network.take(HUB_ROLE, "plan", setup.wait_s)
+            packet = network.take(HUB_ROLE, "plan", setup.answer_wait_s)
+            plan = RunPlan.checked(packet["plan"], "the source's plan")
             stage = SpokeStage(
-                RunPlan.checked(packet["plan"], "the source's plan"), setup, opened, applied, network
+                plan, setup, opened, applied, network, sends_bursts=packet.get("wants_bursts", False)
             )
             if not packet["is_survey"]:
                 break

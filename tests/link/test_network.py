@@ -1,5 +1,8 @@
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 import zmq
 
@@ -65,7 +68,7 @@ def test_a_node_with_another_key_is_not_heard(address, keys, tmp_path):
         relay.send("hello")
         destination.send("hello")
         source.take("destination", "hello", PATIENCE_S)
-        with pytest.raises(RunError, match="no word from the relay"):
+        with pytest.raises(RunError, match="no `hello` from the relay"):
             source.take("relay", "hello", 0.3)
 
 
@@ -79,8 +82,46 @@ def test_a_node_that_falls_silent_is_missed(address, monkeypatch):
         relay.identity, relay.linger = b"relay", 0
         relay.connect(source.address)
         relay.send_json({"kind": "hello"})
-        with pytest.raises(RunError, match="the relay has been silent"):
+        with pytest.raises(RunError, match=r"the relay has been silent.*\n.*hor mute .* --node relay"):
             source.take("relay", "ready", PATIENCE_S)
+
+
+def test_an_attachment_larger_than_a_frame_arrives_whole(address):
+    samples = np.random.default_rng(1).bytes(9_000_000)
+    with Network("source", address, None) as source, Network("destination", address, None) as destination:
+        destination.send("heard", attachment=samples, slot=7)
+        packet = source.take("destination", "heard", PATIENCE_S)
+    assert (packet["slot"], packet["attachment"] == samples) == (7, True)
+
+
+@pytest.mark.parametrize("impatient", ["source", "relay"])
+def test_both_name_the_absent_node_whichever_gives_up_first(address, impatient):
+    both_here = threading.Barrier(2, timeout=PATIENCE_S)
+
+    def complaint(role):
+        with pytest.raises(RunError) as raised, Network(role, address, None) as node:
+            if role == "relay":
+                node.send("hello")
+                node.take("source", "welcome", PATIENCE_S)
+            else:
+                node.take("relay", "hello", PATIENCE_S)
+                node.send("welcome")
+            both_here.wait()
+            node.join(0.1 if role == impatient else PATIENCE_S)
+        return str(raised.value)
+
+    with ThreadPoolExecutor() as pool:
+        for text in pool.map(complaint, ["source", "relay"]):
+            assert text.startswith("the destination did not join")
+            assert "source" not in text and "relay" not in text and "hor mute" not in text
+
+
+@pytest.mark.parametrize(
+    ("role", "absent"), [("source", "the relay and the destination"), ("destination", "the source")]
+)
+def test_a_node_on_its_own_names_only_those_that_it_knows_to_be_absent(address, role, absent):
+    with pytest.raises(RunError, match=f"^{absent} did not join"), Network(role, address, None) as node:
+        node.join(0.1)
 
 
 def test_only_this_computer_goes_without_keys():
