@@ -1,6 +1,5 @@
 """Predict, run and load, for notebooks and scripts."""
 
-from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from hor_phy.report.run import write_report
 from hor_phy.scenario import Scenario
 from hor_phy.settings import unknown_name
 from hor_phy.textfiles import dated_folder
-from hor_phy.theory.outage import predict_outage
+from hor_phy.theory.baselines import predict_with_baselines
 
 
 class Run:
@@ -53,7 +52,7 @@ class Run:
 
 def predict(scenario: Scenario | None = None) -> dict[str, Any]:
     """The analytical outage figures and the battery's law, with the keys of `hor theory --json`."""
-    return asdict(predict_outage(scenario or Scenario()))
+    return predict_with_baselines(scenario or Scenario())
 
 
 def run(

@@ -33,11 +33,16 @@ class GainLaw:
 
     def below(self, gain: float) -> float:
         """Pr(g < gain)."""
+        return float(self.cdf(gain))
+
+    def cdf(self, gains: Any) -> np.ndarray:
+        """`below`, for each of an array."""
         if self.scattered == 0:
-            return float(self.steady < gain)
+            return np.less(self.steady, gains).astype(float)
         if self.steady == 0:
-            return float(-np.expm1(-gain / self.scattered))
-        return float(self._rice().cdf(gain))
+            return -np.expm1(-gains / self.scattered)
+        # SciPy's series may not converge so far out, where nothing is left.
+        return self._rice().cdf(np.minimum(gains, (self.steady**0.5 + 30 * self.scattered**0.5) ** 2))
 
     def quantile(self, share: np.ndarray) -> np.ndarray:
         if self.scattered == 0:
