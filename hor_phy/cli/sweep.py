@@ -26,7 +26,8 @@ Scheduler = Annotated[
 ResumableOut = Annotated[
     Path | None,
     typer.Option(
-        metavar="DIR", help="A new folder, or that of a stopped sweep to resume. Default: under runs/."
+        metavar="DIR",
+        help="A new folder, or that of a sweep to resume or to give a larger budget. Default: under runs/.",
     ),
 ]
 
@@ -48,7 +49,8 @@ def command(
     figure: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="top (default), top_receiver, slot_error_rate, p_ready, p_e or battery."
+            metavar="NAME",
+            help="top (default), top_receiver, slot_error_rate, p_ready, p_e, battery or baselines.",
         ),
     ] = None,
     precision: Annotated[

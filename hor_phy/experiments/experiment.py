@@ -1,6 +1,7 @@
 """An experiment file: a scenario, the keys to vary, and how to estimate each point."""
 
 import math
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -40,6 +41,8 @@ def _plain_value(key: str, value: Any) -> Value:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool) or not isinstance(value, int | float | str | None):
         raise ValueError(f"{key}: {str(value)[:40]} should be a number or a word")
+    if isinstance(value, str) and any(unicodedata.category(letter) in ("Cc", "Cs") for letter in value):
+        raise ValueError(f"{key}: {value[:40]!r} holds a control character, or is not UTF-8")
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
@@ -118,7 +121,9 @@ class Experiment(Settings):
     format: int = Field(default=FORMAT, ge=1)
     title: str = ""
     description: str = ""
-    figure: Literal["top", "top_receiver", "slot_error_rate", "p_ready", "p_e", "battery"] = "top"
+    figure: Literal["top", "top_receiver", "slot_error_rate", "p_ready", "p_e", "battery", "baselines"] = (
+        "top"
+    )
     engines: tuple[str, ...] = ("theory", "montecarlo")
     seed: int = Field(default=0, ge=0, lt=2**63)
     scenario: Scenario = Field(default_factory=Scenario)
@@ -149,6 +154,11 @@ class Experiment(Settings):
             raise ValueError("trials applies only where the figure is p_e")
         return self
 
+    @property
+    def metric(self) -> str:
+        """What the points estimate."""
+        return "top_receiver" if self.figure == "baselines" else self.figure
+
     def sampling(self, engine: str) -> Sampling:
         return self.flowgraph if engine == "flowgraph" else self.montecarlo
 
@@ -160,8 +170,9 @@ class Experiment(Settings):
         return sum(math.prod(map(len, self.grid(engine).values())) for engine in self.engines)
 
 
-def shipped_experiments() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+def shipped_experiments(names: str = "fig*") -> dict[str, Path]:
+    """By default, the paper's figures."""
+    return {path.stem: path for path in sorted(SHIPPED.glob(f"{names}.toml"))}
 
 
 def load_experiment(source: Path | str | None = None, changes: Mapping[str, Any] | None = None) -> Experiment:
@@ -189,7 +200,7 @@ def load_experiment(source: Path | str | None = None, changes: Mapping[str, Any]
 
 
 def _find(source: Path | str) -> Path:
-    path, shipped = Path(source), shipped_experiments()
+    path, shipped = Path(source), shipped_experiments("*")
     if path.is_file() or path.suffix or len(path.parts) > 1:
         return path
     matches = [name for name in shipped if path.name in (name, name.partition("-")[0])]

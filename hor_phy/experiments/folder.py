@@ -2,9 +2,9 @@
 
 import csv
 import fcntl
-import hashlib
 import json
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -15,30 +15,33 @@ import numpy as np
 
 from hor_phy import __version__
 from hor_phy.errors import InputError, RunError
+from hor_phy.experiments.budget import is_outdated, with_larger_budgets
 from hor_phy.experiments.engines import columns
 from hor_phy.experiments.experiment import Experiment
+from hor_phy.experiments.identity import held_experiment, outside_inputs
 from hor_phy.experiments.points import Result, Row
-from hor_phy.rectifier import load_rectifier
-from hor_phy.textfiles import make_new_folder, read_bytes, read_json, replace_text, to_json
+from hor_phy.textfiles import make_new_folder, read_json, replace_text, to_json
 
 FORMAT = 1
 _MAX_HEADER_BYTES = 1 << 24
+# What a spreadsheet would take for a formula, a number or a date, and what starts like the escape itself.
+_NOT_TAKEN_AS_TEXT = re.compile(r"\s*[-=+@'\uff0b\uff0d\uff1d\uff20]|[\d.][-+\d\s.,:/%eE]*$")
 
 
 class SweepFolder(ExitStack):
-    """A new folder, or one that holds this very sweep. A context manager, which locks out a second writer."""
+    """A new folder, or one that holds this sweep with no larger a budget.
+
+    It is a context manager, which locks out a second writer. `experiment` has the budgets now in force.
+    """
 
     def __init__(self, path: Path, experiment: Experiment) -> None:
         super().__init__()
         self.path, self.experiment = path, experiment
-        identity = json.loads(to_json(_identity(experiment)))
         if (path / "sweep.json").is_file():
-            _check_same(path / "sweep.json", identity)
+            held_experiment(self._read_header(), path / "sweep.json", experiment)
         else:
             make_new_folder(path)
-            replace_text(
-                path / "sweep.json", to_json({"format": FORMAT, **identity, "command": sys.argv[1:]})
-            )
+            self._write_header(__version__)
         self._journal = self.enter_context((path / "journal.jsonl").open("a+b", buffering=0))
         try:
             fcntl.flock(self._journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -46,33 +49,36 @@ class SweepFolder(ExitStack):
             self.close()
             raise InputError(f"{path}: another sweep is writing there") from None
         self._offsets = np.full(experiment.points, -1)
-        self._recover()
+        self._outdated = np.zeros(experiment.points, bool)
+        try:
+            self._recover()
+            self._take_larger_budget()
+        except BaseException:
+            self.close()
+            raise
 
     @property
     def points_done(self) -> int:
-        return int(np.count_nonzero(self._offsets >= 0))
+        return int(np.count_nonzero((self._offsets >= 0) & ~self._outdated))
 
     def has(self, index: int) -> bool:
-        return bool(self._offsets[index] >= 0)
+        return bool(self._offsets[index] >= 0 and not self._outdated[index])
 
     def add(self, results: Iterable[tuple[int, Result]]) -> None:
         for index, result in results:
-            line = json.dumps({"index": index, **vars(result)}).encode() + b"\n"
-            offset = self._journal.seek(0, os.SEEK_END)
-            try:
-                if self._journal.write(line) < len(line):
-                    raise OSError(0, "the disk is full")
-            except OSError as error:
-                raise RunError(f"{self._journal.name}: cannot write: {error.strerror}") from None
-            self._offsets[index] = offset
+            self._offsets[index] = self._append({"index": index, **vars(result)})
+            self._outdated[index] = False
+
+    def indexed_results(self) -> Iterator[tuple[int, Result]]:
+        """In the order of the points. One that awaits a larger budget stands until it is replaced."""
+        with (self.path / "journal.jsonl").open("rb") as journal:
+            for index in np.flatnonzero(self._offsets >= 0).tolist():
+                journal.seek(self._offsets[index])
+                entry = json.loads(journal.readline())
+                yield index, Result(entry["rows"], entry["trace"], entry["notices"])
 
     def results(self) -> Iterator[Result]:
-        """In the order of the points, whatever order they were finished in."""
-        with (self.path / "journal.jsonl").open("rb") as journal:
-            for offset in self._offsets[self._offsets >= 0]:
-                journal.seek(offset)
-                entry = json.loads(journal.readline())
-                yield Result(entry["rows"], entry["trace"], entry["notices"])
+        return (result for _, result in self.indexed_results())
 
     def rows(self) -> Iterator[Row]:
         return (row for result in self.results() for row in result.rows)
@@ -85,6 +91,45 @@ class SweepFolder(ExitStack):
             table.writerows([_cell(row.get(name, "")) for name in names] for row in self.rows())
         scratch.replace(self.path / "points.csv")
 
+    def _append(self, entry: dict[str, Any]) -> int:
+        """Gives the line's offset."""
+        line, offset = json.dumps(entry).encode() + b"\n", self._journal.seek(0, os.SEEK_END)
+        try:
+            if self._journal.write(line) < len(line):
+                raise OSError(0, "the disk is full")
+        except OSError as error:
+            raise RunError(f"{self._journal.name}: cannot write: {error.strerror}") from None
+        return offset
+
+    def _read_header(self) -> dict[str, Any]:
+        header = read_json(file := self.path / "sweep.json", _MAX_HEADER_BYTES)
+        if type(version := header.get("format")) is not int or version > FORMAT:
+            raise InputError(
+                f"{file}: format {version} is not one that this hor_phy reads ({FORMAT}); upgrade it"
+            )
+        return header
+
+    def _write_header(self, begun_with: str) -> None:
+        header = {
+            "format": FORMAT,
+            "hor_phy": begun_with,
+            "experiment": self.experiment.model_dump(mode="json"),
+        }
+        header |= outside_inputs(self.experiment) | {"command": sys.argv[1:]}
+        replace_text(self.path / "sweep.json", to_json(header))
+
+    def _take_larger_budget(self) -> None:
+        """The journal names the points to take again before the header changes, so a kill loses neither."""
+        header = self._read_header()  # again, now that no other sweep can change it
+        held = held_experiment(header, self.path / "sweep.json", self.experiment)
+        self.begun_with = str(header.get("hor_phy"))
+        self.experiment = raised = with_larger_budgets(self.experiment, held, self.path)
+        if (raised.montecarlo, raised.flowgraph) != (held.montecarlo, held.flowgraph):
+            again = [i for i, result in self.indexed_results() if is_outdated(result.rows[0], raised, held)]
+            self._append({"again": again})
+            self._outdated[again] = True
+            self._write_header(self.begun_with)
+
     def _recover(self) -> None:
         """A line that a kill or a full disk left unfinished is dropped, and its point is done again."""
         offset = 0
@@ -96,7 +141,9 @@ class SweepFolder(ExitStack):
                 try:
                     entry = json.loads(line)
                     if entry.keys() == {"index", "rows", "trace", "notices"}:
-                        self._offsets[entry["index"]] = offset
+                        self._offsets[entry["index"]], self._outdated[entry["index"]] = offset, False
+                    elif entry.keys() == {"again"}:
+                        self._outdated[entry["again"]] = True
                 except (ValueError, IndexError, AttributeError):
                     pass
                 offset += len(line)
@@ -105,46 +152,6 @@ class SweepFolder(ExitStack):
 def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.12g}"
+    if isinstance(value, str) and _NOT_TAKEN_AS_TEXT.match(value):
+        return f"'{value}"
     return str(value).lower() if isinstance(value, bool) else value
-
-
-def _identity(experiment: Experiment) -> dict[str, Any]:
-    """Everything on which the points depend."""
-    identity = {"hor_phy": __version__, "experiment": experiment.model_dump(mode="json")}
-    if "flowgraph" in experiment.engines and experiment.flowgraph.bench != "loopback":
-        from hor_phy.radios.bench import load_bench
-
-        identity["bench"] = load_bench(experiment.flowgraph.bench).to_dict()
-    if "flowgraph" in experiment.engines and experiment.flowgraph.calibration:
-        content = read_bytes(Path(experiment.flowgraph.calibration), _MAX_HEADER_BYTES)
-        identity["calibration_sha256"] = hashlib.sha256(content).hexdigest()
-    if names := [str(name) for name in experiment.vary.get("rectifier", ()) if name is not None]:
-        identity["rectifiers"] = {name: load_rectifier(Path(name)).model_dump(mode="json") for name in names}
-    return identity
-
-
-def _check_same(file: Path, identity: dict[str, Any]) -> None:
-    header = read_json(file, _MAX_HEADER_BYTES)
-    version = header.get("format")
-    if type(version) is not int or version > FORMAT:
-        raise InputError(
-            f"{file}: format {version} is not one that this hor_phy reads ({FORMAT}); upgrade it"
-        )
-    if difference := _first_difference(identity, {key: header.get(key) for key in identity}):
-        raise InputError(
-            f"{file.parent}: holds another sweep ({difference.removeprefix('.').removeprefix('experiment.')} "
-            "differs), and nothing is overwritten; choose another --out"
-        )
-
-
-def _first_difference(new: Any, old: Any) -> str:
-    """The dotted path of the first key that differs, or nothing. Order counts: it numbers the points."""
-    if not (isinstance(new, dict) and isinstance(old, dict) and list(new) == list(old)):
-        return ""
-    for key in new:
-        if key not in ("title", "description"):
-            deeper = _first_difference(new[key], old[key])
-            is_table = isinstance(new[key], dict) and isinstance(old[key], dict)
-            if deeper or (list(new[key]) != list(old[key]) if is_table else new[key] != old[key]):
-                return f".{key}{deeper}"
-    return ""

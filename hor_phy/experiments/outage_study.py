@@ -4,12 +4,20 @@ from typing import Any
 
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.scenario import Scenario
+from hor_phy.theory.baselines import BASELINES, predict_baselines
 from hor_phy.theory.estimation import measure_outage
 from hor_phy.theory.outage import predict_outage, with_required_snr
 from hor_phy.theory.tally import Z_95, Estimate
 
 FIGURES = ("top", "top_receiver", "slot_error_rate", "p_ready")
-COLUMNS = (*figure_columns(*FIGURES), "top_no_relay", "slot_error_rate_no_relay", "prediction", "weighted")
+COLUMNS = (
+    *figure_columns(*FIGURES),
+    "top_no_relay",
+    "slot_error_rate_no_relay",
+    *BASELINES,
+    "prediction",
+    "weighted",
+)
 
 
 def with_real_code(scenario: Scenario) -> Scenario:
@@ -50,6 +58,7 @@ def evaluate(point: Point) -> Result:
 def _predict(point: Point, scenario: Scenario) -> Row:
     outage = predict_outage(scenario)
     row: Row = {"top_no_relay": outage.top_no_relay, "prediction": outage.method}
+    row |= predict_baselines(scenario).outages
     sources = {figure: (outage, figure) for figure in ("top", "top_receiver", "p_ready")}
     if point.figure == "slot_error_rate" or point.engine == "flowgraph":
         coded = predict_outage(with_real_code(scenario))

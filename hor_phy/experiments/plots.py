@@ -32,6 +32,7 @@ _SYMBOLS = {  # key: symbol, unit
     "battery_levels": ("$L$", ""),
     "covert_ratio": (r"$P_\Delta/P_\mathrm{R}$", ""),
     "csi_error": (r"$\beta$", ""),
+    "codewords_per_slot": ("Codewords per slot", ""),
     "warden_samples": ("$n$", ""),
     "warden_threshold_w": (r"$\tau$", "W"),
 }
@@ -42,6 +43,10 @@ _PANELS = {  # figure: title, vertical axis, the column drawn dashed, its label
     "p_ready": ("", "Probability that R is ready", "", ""),
     "p_e": ("", r"Detection error $P_\mathrm{E}$", "p_e_paper_formula", "the paper's formula"),
     "share": ("", "Share of slots", "", ""),
+}
+_BASELINES = {  # column: label, dashes
+    "top_half_duplex": ("half duplex", (0, (6, 1.5, 1, 1.5))),
+    "top_no_relay_equal_airtime": ("no relay, equal airtime", (0, (1, 1.5))),
 }
 _ENGINE_NAMES = {"theory": "theory", "montecarlo": "Monte Carlo", "flowgraph": "flowgraph"}
 _MARKERS = {
@@ -59,7 +64,7 @@ def drawn_figures(experiment: Experiment) -> tuple[str, ...]:
     """The paper's outage is never drawn without the receiver's."""
     if experiment.figure in ("top", "top_receiver"):
         return ("top", "top_receiver")
-    return ("share",) if experiment.figure == "battery" else (experiment.figure,)
+    return ("share",) if experiment.figure == "battery" else (experiment.metric,)
 
 
 def draw_sweep(experiment: Experiment, results: Iterable[Result]) -> Figure:
@@ -73,7 +78,9 @@ def draw_sweep(experiment: Experiment, results: Iterable[Result]) -> Figure:
             label = _label(row, list(experiment.vary)[1:])
             if label in curves or len(curves) < MAX_CURVES:
                 _file_row(curves.setdefault(label, {}), row, axis.position(row), figures, experiment)
-    figure, _ = new_figure(1, len(figures), (7.0, 3.7) if len(figures) == 2 else (5.2, 3.9))
+    if experiment.figure == "baselines":
+        return _draw_break_even(curves, axis)
+    figure, _ = new_figure(1, len(figures), (7.0, 3.9) if len(figures) == 2 else (5.2, 3.9))
     for panel, name in zip(figure.axes, figures, strict=True):
         for index, by_kind in enumerate(curves.values()):
             _draw_curve(panel, name, by_kind, index, axis.is_numeric)
@@ -82,9 +89,60 @@ def draw_sweep(experiment: Experiment, results: Iterable[Result]) -> Figure:
     for panel in figure.axes[1:]:
         panel.sharey(figure.axes[0])
         panel.tick_params(which="both", labelleft=False)
+    rivals = _draw_baselines(figure.axes[-1], curves, axis.is_numeric) if "top_receiver" in figures else []
     _scale_vertically(figure.axes[0], figures, curves)
     lines = [Line2D([], [], label=label or "predicted", **_curve_style(i)) for i, label in enumerate(curves)]
-    _legend(figure, lines, curves, _PANELS[figures[0]][3])
+    _legend(figure, lines + rivals, curves, _PANELS[figures[0]][3])
+    return figure
+
+
+def _predicted(by_kind: dict[tuple[str, bool], Series], name: str) -> np.ndarray:
+    """(2, points): x in order, and the column."""
+    return np.array(sorted(by_kind["theory", False][name]))[:, :2].T
+
+
+def _draw_baselines(panel: Any, curves: dict[str, Any], joined: bool, marked: bool = False) -> list[Line2D]:
+    """Black where all curves share it, and otherwise in its curve's colour. Gives the legend's lines."""
+    handles = []
+    for name, (label, dashes) in _BASELINES.items():
+        lines = [_predicted(by_kind, name) for by_kind in curves.values()]
+        is_shared = all(np.array_equal(line, lines[0]) for line in lines)
+        for index, (x, outage) in enumerate(lines[:1] if is_shared else lines):
+            colour = "black" if is_shared else _curve_style(index)["color"]
+            if joined:
+                marks = _curve_marks(index, len(lines), len(x)) if marked and not is_shared else {}
+                panel.plot(x, outage, color=colour, linestyle=dashes, linewidth=1.0, **marks)
+            else:
+                panel.hlines(outage, x - 0.3, x + 0.3, colour, [dashes], linewidth=1.0)
+        handles.append(Line2D([], [], color="black", linestyle=dashes, linewidth=1.0, label=label))
+    return handles
+
+
+def _draw_break_even(curves: dict[str, Any], axis: "_Axis") -> Figure:
+    """The outages, and beside them the relay's over that of the better baseline."""
+    figure, (outages, ratios) = new_figure(1, 2, (7.0, 4.0))
+    own = [_predicted(by_kind, "top_receiver") for by_kind in curves.values()]
+    is_shared = all(np.array_equal(line, own[0]) for line in own)
+    lines = [Line2D([], [], color="black", label="full duplex")]
+    for index, (label, by_kind) in enumerate(curves.items()):
+        colour = "black" if is_shared else None
+        _draw_curve(outages, "top_receiver", by_kind, index, axis.is_numeric, colour)
+        best = np.min([_predicted(by_kind, name)[1] for name in _BASELINES], axis=0)
+        x, outage = own[index]
+        style = _curve_style(index) | _curve_marks(index, len(curves), len(x))
+        style |= {} if axis.is_numeric else {"linestyle": "", "markevery": None}
+        ratios.plot(x, outage / np.where(best > 0, best, np.nan), linewidth=1.3, **style)
+        style["markevery"] = None
+        lines += [Line2D([], [], label=label, **style)] * bool(label)
+    rivals = _draw_baselines(outages, curves, axis.is_numeric, marked=True)
+    ratios.axhline(1, color="black", linewidth=0.6)
+    ratios.set_ylabel("Ratio to the better baseline")
+    ratios.set_title("Below 1, full duplex wins", fontsize=10)
+    outages.set_title("A real receiver, an ideal code", fontsize=10)
+    for panel in figure.axes:
+        axis.apply(panel)
+    _scale_vertically(outages, ("top_receiver",), curves)
+    _legend(figure, lines + rivals, curves, "no relay")
     return figure
 
 
@@ -145,6 +203,8 @@ def _file_row(
             reference = row.get(_PANELS[name][2], np.nan)
             line = by_kind.setdefault(("theory", False), defaultdict(list))
             line[name].append((x, row[f"{name}_predicted"], reference))
+            for baseline in _BASELINES if name == "top_receiver" else ():
+                line[baseline].append((x, row.get(baseline, np.nan)))
         if row["engine"] != "theory":
             marks = by_kind.setdefault((row["engine"], bool(row.get("weighted"))), defaultdict(list))
             marks[name].append((x, row[name], row[f"{name}_low"], row[f"{name}_high"]))
@@ -152,6 +212,12 @@ def _file_row(
 
 def _curve_style(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": "-" if index < len(_COLOURS) else "-."}
+
+
+def _curve_marks(index: int, curves: int, points: int) -> dict[str, Any]:
+    """A few markers that tell a line from the others without colour, staggered so that none hides another."""
+    spacing = max(points // 4, 1)
+    return {"marker": "1x+234"[index % 6], "markersize": 6, "markevery": (index * spacing // curves, spacing)}
 
 
 def _marker_style(kind: tuple[str, bool], colour: str) -> dict[str, Any]:
@@ -162,9 +228,14 @@ def _marker_style(kind: tuple[str, bool], colour: str) -> dict[str, Any]:
 
 
 def _draw_curve(
-    panel: Any, name: str, by_kind: dict[tuple[str, bool], Series], index: int, joined: bool
+    panel: Any,
+    name: str,
+    by_kind: dict[tuple[str, bool], Series],
+    index: int,
+    joined: bool,
+    colour: str | None = None,
 ) -> None:
-    style = _curve_style(index)
+    style = _curve_style(index) | ({"color": colour} if colour else {})
     for kind, series in by_kind.items():
         x, value, *rest = np.array(sorted(series[name])).T
         if kind[0] != "theory":
@@ -181,7 +252,8 @@ def _draw_curve(
 def _scale_vertically(panel: Any, figures: tuple[str, ...], curves: dict[str, Any]) -> None:
     panel.set_ylabel(_PANELS[figures[0]][1])
     kinds = (series for by_kind in curves.values() for series in by_kind.values())
-    values = [point[1] for series in kinds for name in figures for point in series[name] if point[1] > 0]
+    names = (*figures, *_BASELINES)
+    values = [point[1] for series in kinds for name in names for point in series[name] if point[1] > 0]
     if figures[0] in ("p_e", "p_ready") or not values or max(values) < 8 * min(values):
         return
     panel.set_yscale("log")

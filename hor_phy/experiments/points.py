@@ -73,7 +73,7 @@ def points_of(experiment: Experiment, transmit: bool = False) -> Iterator[Point]
                 values,
                 derived_seed(experiment.seed, engine, values),
                 experiment.scenario.with_values(**values),
-                experiment.figure,
+                experiment.metric,
                 sampling,
                 experiment.trials,
                 transmit,

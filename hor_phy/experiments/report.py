@@ -3,12 +3,15 @@
 import math
 from collections import Counter
 
+from hor_phy import __version__
+from hor_phy.experiments.break_even import break_even_table
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.plots import MAX_CURVES, draw_sweep, drawn_figures
 from hor_phy.experiments.points import Row
 from hor_phy.report.page import Page
 from hor_phy.scenario import Scenario
+from hor_phy.theory.baselines import BASELINES
 
 _MAX_TABLE_ROWS = 300
 _MAX_BENCH_NOTICES = 10
@@ -47,6 +50,10 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
         page.text(coverage_sentence(coverage))
     for notice in (*_notices(experiment, facts), *_bench_notices(folder)):
         page.notice(notice)
+    if folder.begun_with != __version__:
+        page.notice(f"This sweep was begun with hor_phy {folder.begun_with}. Its finished points were kept.")
+    if "top_receiver" in figures:
+        _add_break_even(page, folder)
     page.heading("Points")
     if facts["rows"] > len(shown):
         page.text(f"The first {len(shown)} of {facts['rows']:,}; points.csv has them all.")
@@ -68,6 +75,17 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
         page.text(f"The flowgraph's bench: {experiment.flowgraph.bench}.")
     page.write()
     return coverage
+
+
+def _add_break_even(page: Page, folder: SweepFolder) -> None:
+    header, rows = break_even_table(folder.experiment, folder.rows(), MAX_CURVES)
+    if rows:
+        page.heading("Fair baselines")
+        page.text(
+            f"The baselines are {' and '.join(BASELINES.values())}. They are predictions for an ideal code, "
+            "set against the predicted top_receiver. Where the winner changes, the place is interpolated."
+        )
+        page.table(header, rows)
 
 
 def paragraphs(experiment: Experiment) -> list[str]:
@@ -94,7 +112,10 @@ def _notices(experiment: Experiment, facts: Counter[str]) -> list[str]:
             "link's gain, and the battery's readiness came from an unweighted run."
         )
     if facts["budget"] and experiment.figure != "battery":
-        notices.append(f"{facts['budget']:,} points stopped on their budget, max_slots.")
+        notices.append(
+            f"{facts['budget']:,} points stopped on their budget. The same command with a larger "
+            "--max-slots and the same --out takes them further."
+        )
     if facts["simulated"]:
         notices.append(
             f"No closed form holds at {facts['simulated']:,} points; their predictions are simulated."

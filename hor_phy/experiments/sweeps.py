@@ -1,8 +1,8 @@
 """Run an experiment into a folder."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,10 @@ from hor_phy.errors import HorWarning, InputError, RunError
 from hor_phy.experiments import engines
 from hor_phy.experiments.experiment import Experiment, load_experiment
 from hor_phy.experiments.folder import SweepFolder
-from hor_phy.experiments.points import Row, points_of
+from hor_phy.experiments.points import Result, Row, points_of
 from hor_phy.experiments.workers import Workers
 from hor_phy.scenario import rectifier_notice
+from hor_phy.theory.baselines import BASELINES, predict_baselines
 
 Progress = Callable[[int], None]
 
@@ -51,7 +52,7 @@ def sweep(
 
     `experiment` is a file or a shipped experiment's name. `settings` are keys of an experiment file, laid
     over it: `vary={"power_split": [0.2, 0.5, 0.8]}`, `engines=["theory"]`, `scenario=...`. The same call
-    resumes a sweep that was stopped.
+    resumes a sweep that was stopped, and with a larger budget refines one that has finished.
     """
     loaded = load_experiment(experiment, settings)
     check_experiment(loaded)
@@ -96,6 +97,8 @@ def run_experiment(
     progress: Progress = lambda done: None,
 ) -> Sweep:
     with SweepFolder(out, experiment) as folder:
+        experiment = folder.experiment
+        folder.add(_with_baselines(folder))
         resumed = done = folder.points_done
         progress(done)
         try:
@@ -110,6 +113,17 @@ def run_experiment(
         from hor_phy.experiments.report import write_report  # Matplotlib is slow to import
 
         return Sweep(out, experiment, resumed, write_report(folder))
+
+
+def _with_baselines(folder: SweepFolder) -> Iterator[tuple[int, Result]]:
+    """Finished points from before there were baselines. Radios may have realised another scenario."""
+    experiment = folder.experiment
+    for index, result in folder.indexed_results():
+        row = result.rows[0]
+        is_on_radios = row["engine"] == "flowgraph" and experiment.flowgraph.bench != "loopback"
+        if "top" in row and folder.has(index) and not (BASELINES.keys() <= row.keys() or is_on_radios):
+            scenario = experiment.scenario.with_values(**{key: row[key] for key in experiment.vary})
+            yield index, replace(result, rows=[row | predict_baselines(scenario).outages])
 
 
 def how_to_resume(out: Path) -> str:

@@ -14,7 +14,7 @@ def from_text(tmp_path, text, changes=None, encoding="utf-8"):
 def test_every_figure_of_the_paper_is_shipped_and_can_run():
     shipped = shipped_experiments()
     assert {int(name[3:5]) for name in shipped} == set(range(2, 13))
-    for path in shipped.values():
+    for path in shipped_experiments("*").values():
         experiment = load_experiment(path)
         assert experiment.engines == ("theory", "montecarlo", "flowgraph")
         check_experiment(experiment)
