@@ -22,7 +22,7 @@ from hor_phy.experiments.identity import held_experiment, outside_inputs
 from hor_phy.experiments.points import Result, Row
 from hor_phy.textfiles import make_new_folder, read_json, replace_text, to_json
 
-FORMAT = 1
+FORMAT = 2
 _MAX_HEADER_BYTES = 1 << 24
 # What a spreadsheet would take for a formula, a number or a date, and what starts like the escape itself.
 _NOT_TAKEN_AS_TEXT = re.compile(r"\s*[-=+@'\uff0b\uff0d\uff1d\uff20]|[\d.][-+\d\s.,:/%eE]*$")
