@@ -46,6 +46,10 @@ class RunPlan(Settings):
     relay_policy: Literal["battery", "always_ready", "never_ready"] = "battery"
     sd_quantiles: tuple[float, float] | None = None
 
+    # A resumed run does the slots from here to `slots`. The charge is in levels, or joules if continuous.
+    first_slot: int = Field(default=0, ge=0)
+    first_charge: float = Field(default=0.0, ge=0)
+
     batch_slots: int | None = Field(default=None, ge=1, le=4096)  # sounded at a time; no result depends on it
     batches_ahead: int = Field(default=4, ge=1, le=16)
     relayed_only: bool = False  # the other slots were not recorded
@@ -76,6 +80,11 @@ class RunPlan(Settings):
         if self.kind == "warden":
             return True
         return None if self.relay_policy == "battery" else self.relay_policy == "always_ready"
+
+    @property
+    def has_battery(self) -> bool:
+        """Whether R's battery is followed from slot to slot."""
+        return self.forced_readiness is None and not self.relayed_only
 
     @property
     def follows_the_protocol(self) -> bool:

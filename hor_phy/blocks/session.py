@@ -45,7 +45,9 @@ class Session:
         self.folder = folder
         self.taps = list(taps)
         self.stations: list[tuple[str, Any]] = []  # the blocks and their names, as they are made
-        self.rows = RowJoiner(parts, plan.slots, lambda rows: deliver(with_joined_columns(rows)))
+        self.rows = RowJoiner(
+            parts, plan.slots, lambda rows: deliver(with_joined_columns(rows)), plan.first_slot
+        )
         self.ended = threading.Event()
         self.error: HorError | None = None
         self.stall_limit_s = STALL_LIMIT_S

@@ -16,6 +16,7 @@ COMMANDS = (
     "theory",
     "threshold",
     "run",
+    "resume",
     "report",
     "warden",
     "tradeoff",

@@ -16,12 +16,17 @@ from hor_phy.nodes.protocol import Burst, Entry, Kind, Message
 from hor_phy.plan import RunPlan
 from hor_phy.records import recorded_run
 from hor_phy.records.recording import SAMPLE_BYTES, RecordingWriter
+from hor_phy.records.recording_cut import RecordingCut
 from hor_phy.records.run_folder import RunFolder
-from hor_phy.records.slot_log import RowJoiner, Rows, SlotWriter, select
+from hor_phy.records.slot_log import RowJoiner, Rows, SlotWriter, rewrite_table, select
 from hor_phy.theory.fading import GainLaw
 
 _TEXT_BYTES_PER_SLOT = 1500  # annotations and tables
 _SPARE_BYTES = 50_000_000
+_TABLES = {
+    recorded_run.TRUTH_FILE: recorded_run.TRUTH_COLUMNS,
+    recorded_run.TRANSMITTED_FILE: recorded_run.TRANSMITTED_COLUMNS,
+}
 
 
 class SigmfRecorder(Recorder):
@@ -50,20 +55,74 @@ class SigmfRecorder(Recorder):
         samples = kept * (frame.payload_symbols + frame.slot_symbols * samples_per_symbol)
         if plan.covert_file:
             samples += relayed * frame.payload_symbols + kept * frame.pilot_symbols
-        return plan.slots * (
+        return (plan.slots - plan.first_slot) * (
             samples * SAMPLE_BYTES[self._sample_format] + (kept + 0.1) * _TEXT_BYTES_PER_SLOT
         )
 
     def tap(self, folder: RunFolder) -> Tap:
         relayed_only = self._relayed_only and folder.plan.kind == "run"  # a warden run has no other slots
-        return _RecordingTap(folder, self._parts, self._sample_format, relayed_only)
+        iq = folder.path / recorded_run.IQ_FOLDER
+        iq.mkdir(exist_ok=True)
+        receivers = {
+            name: _Receiver(
+                RecordingWriter(iq / name, self._sample_format, _describe(folder, name, relayed_only)),
+                relayed_only,
+            )
+            for name in recorded_run.receivers_of(folder.plan)
+        }
+        tables = [SlotWriter(iq / file, names) for file, names in _TABLES.items()]
+        return _RecordingTap(folder.plan, self._parts, receivers, tables, relayed_only)
+
+
+class ContinuedRecorder(SigmfRecorder):
+    """Carries on the recording in a run folder, from `first_slot`."""
+
+    def __init__(self, folder: RunFolder, first_slot: int) -> None:
+        self._iq, self._first_slot = folder.path / recorded_run.IQ_FOLDER, first_slot
+        try:
+            names = recorded_run.receivers_of(folder.plan)
+            self._cuts = {name: RecordingCut(self._iq / name, first_slot) for name in names}
+            relay = self._cuts["relay"]
+            super().__init__(relay.sample_format, relay.description.get("hor:relayed_only") is True)
+            self._check_cuts(folder)
+        except InputError as error:
+            raise InputError(f"{error}. To go on without recording, move {self._iq} away") from None
+
+    def _check_cuts(self, folder: RunFolder) -> None:
+        needed = 0
+        for rows in folder.rows(("slot", "case", "invalid")):
+            slots = _kept(rows, self._relayed_only)
+            is_needed = (slots["slot"] < self._first_slot) & ~(slots["invalid"] > 0)
+            needed = int(slots["slot"].max(initial=needed - 1, where=is_needed)) + 1
+        for name, cut in self._cuts.items():
+            if (cut.description.get("hor:node"), cut.description.get("hor:seed")) != (name, folder.plan.seed):
+                raise InputError(f"{self._iq / name}: not the {name}'s recording of this run")
+            if cut.next_slot < needed:
+                raise InputError(f"{self._iq / name}: ends at slot {cut.next_slot:,}, before the log does")
+
+    def tap(self, folder: RunFolder) -> Tap:
+        relayed_only = self._relayed_only
+        # The tables hold columns of the log, and may have stopped at another row than it did.
+        tables = [
+            rewrite_table(self._iq / file, names, (_kept(rows, relayed_only) for rows in folder.rows()))
+            for file, names in _TABLES.items()
+        ]
+        receivers = {
+            name: _Receiver(cut.apply(), relayed_only, cut.next_slot) for name, cut in self._cuts.items()
+        }
+        plan = folder.plan.with_values(first_slot=self._first_slot)
+        return _RecordingTap(plan, self._parts, receivers, tables, relayed_only)
+
+
+def _kept(rows: Rows, relayed_only: bool) -> Rows:
+    return select(rows, rows["case"] == Kind.RELAYED) if relayed_only else rows
 
 
 class _Receiver:
-    def __init__(self, writer: RecordingWriter, relayed_only: bool) -> None:
+    def __init__(self, writer: RecordingWriter, relayed_only: bool, next_slot: int = 0) -> None:
         self.writer, self._relayed_only = writer, relayed_only
         self._soundings: deque[Burst] = deque()  # held back until their slots' cases are known
-        self._next_slot = 0
+        self._next_slot = next_slot
 
     def hear(self, burst: Burst) -> None:
         if burst.kind == Kind.SOUNDING:
@@ -98,23 +157,16 @@ class _Receiver:
 
 class _RecordingTap(Tap):
     def __init__(
-        self, folder: RunFolder, parts: tuple[str, ...], sample_format: str, relayed_only: bool
+        self,
+        plan: RunPlan,
+        parts: tuple[str, ...],
+        receivers: dict[str, _Receiver],
+        tables: list[SlotWriter],
+        relayed_only: bool,
     ) -> None:
-        iq = folder.path / recorded_run.IQ_FOLDER
-        iq.mkdir()
-        self._relayed_only = relayed_only
-        self._receivers = {
-            name: _Receiver(
-                RecordingWriter(iq / name, sample_format, _describe(folder, name, relayed_only)), relayed_only
-            )
-            for name in recorded_run.receivers_of(folder.plan)
-        }
-        self._tables = [
-            SlotWriter(iq / recorded_run.TRUTH_FILE, recorded_run.TRUTH_COLUMNS),
-            SlotWriter(iq / recorded_run.TRANSMITTED_FILE, recorded_run.TRANSMITTED_COLUMNS),
-        ]
+        self._receivers, self._tables, self._relayed_only = receivers, tables, relayed_only
         # A row is whole only after every receiver has heard its slot, so no table runs ahead of the IQ.
-        self._rows = RowJoiner(parts, folder.plan.slots, self._write_rows)
+        self._rows = RowJoiner(parts, plan.slots, self._write_rows, plan.first_slot)
 
     def heard(self, node: str, burst: Burst) -> None:
         if node in self._receivers:
@@ -136,9 +188,8 @@ class _RecordingTap(Tap):
             self._rows.flush()
 
     def _write_rows(self, rows: Rows) -> None:
-        kept = select(rows, rows["case"] == Kind.RELAYED) if self._relayed_only else rows
-        for table in self._tables if len(kept["slot"]) else ():
-            table.write(kept)
+        for table in self._tables:
+            table.write(_kept(rows, self._relayed_only))
 
 
 def _describe(folder: RunFolder, node: str, relayed_only: bool) -> dict[str, Any]:

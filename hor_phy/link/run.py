@@ -15,7 +15,7 @@ from hor_phy.link.supervise import supervise
 from hor_phy.nodes.phy import Phy
 from hor_phy.plan import RunPlan
 from hor_phy.records.run_folder import RunFolder
-from hor_phy.records.slot_log import SlotWriter
+from hor_phy.records.slot_log import Rows, SlotWriter
 from hor_phy.textfiles import unlock_folder
 
 Progress = Callable[[int], None]
@@ -40,25 +40,34 @@ class ActiveRun:
     def __init__(
         self, stage: Stage, out: Path, recorder: Recorder | None = None, taps: Sequence[Tap] = ()
     ) -> None:
-        plan, self._stage = stage.plan, stage
+        plan, self.stage = stage.plan, stage
         facts = stage.facts() | {"phy": _describe_phy(plan), "versions": {"gnuradio": require_gnuradio()}}
         if recorder:
             recorder.check(stage, out)
         warm_up(plan)
-        self.folder = RunFolder.create(out, plan, facts)
-        self._writer = SlotWriter(self.folder.log_path)
+        self.folder, self._writer = self._open_folder(out, facts)
         taps = [*taps, *([recorder.tap(self.folder)] if recorder else [])]
-        self.session = Session(plan, stage.parts, self._writer.write, out, taps)
+        self.session = Session(plan, stage.parts, self._write, out, taps)
         self._status_due_at = 0.0
 
     def save_status(self, state: str = "running") -> None:
         if state == "running" and time.monotonic() < self._status_due_at:
             return
         self._status_due_at = time.monotonic() + _STATUS_INTERVAL_S
+        self.folder.write_status({"state": state} | self._status())
+
+    def _open_folder(self, out: Path, facts: dict[str, Any]) -> tuple[RunFolder, SlotWriter]:
+        folder = RunFolder.create(out, self.stage.plan, facts)
+        return folder, SlotWriter(folder.log_path)
+
+    def _write(self, rows: Rows) -> None:
+        self._writer.write(rows)
+
+    def _status(self) -> dict[str, Any]:
         session = self.session
-        status = {"state": state, "slots": session.rows.slots_done, "wall_time_s": session.wall_time_s}
+        status = {"slots": session.rows.slots_done, "wall_time_s": session.wall_time_s}
         error = {"error": str(session.error)} if session.error else {}
-        self.folder.write_status(status | error | self._stage.status())
+        return status | error | self.stage.status()
 
     def close(self) -> None:
         """Once the flowgraph has stopped: keep all that can be kept, then raise what went wrong."""
@@ -74,7 +83,7 @@ class ActiveRun:
             self.save_status("failed" if session.error else "finished" if is_whole else "interrupted")
         unlock_folder(self.folder.path)
         if session.error:
-            kept = f"The slots so far are kept; `hor report {self.folder.path}` reads them."
+            kept = kept_advice(self.folder.path)
             raise type(session.error)(f"{session.error}\n{kept}") from session.error.__cause__
 
 
@@ -87,7 +96,11 @@ def run_stage(
     progress: Progress | None = None,
 ) -> RunFolder:
     """Run the flowgraph and write the log. The summary and the report are the caller's to ask for."""
-    run = ActiveRun(stage, out, recorder, taps)
+    return carry_out(ActiveRun(stage, out, recorder, taps), progress)
+
+
+def carry_out(run: ActiveRun, progress: Progress | None) -> RunFolder:
+    stage, out = run.stage, run.folder.path
 
     def on_tick() -> None:
         try:
@@ -98,7 +111,8 @@ def run_stage(
             progress(run.session.rows.slots_done)
 
     try:
-        supervise(stage.build(run.session), run.session, on_tick)
+        if not run.session.ended.is_set():
+            supervise(stage.build(run.session), run.session, on_tick)
     finally:
         run.close()
     if progress:
@@ -117,21 +131,28 @@ def run_plan(
     progress: Progress | None = None,
 ) -> RunFolder:
     """Run a plan on loopback, or on the radios of a bench file or preset."""
+    with open_stage(plan, bench, transmit=transmit, calibration=calibration) as stage:
+        return run_stage(stage, out, recorder=recorder, progress=progress)
+
+
+def open_stage(
+    plan: RunPlan, bench: str, *, transmit: bool, calibration: Path | None
+) -> contextlib.AbstractContextManager[Stage]:
     require_gnuradio()
     Phy(plan)  # refuses a rate without a code before any radio is opened
-    stage: contextlib.AbstractContextManager[Stage]
     if bench != "loopback":
         from hor_phy.link.radio import radio_stage
 
-        stage = radio_stage(plan, bench, transmit=transmit, calibration=calibration)
-    elif calibration is not None:
+        return radio_stage(plan, bench, transmit=transmit, calibration=calibration)
+    if calibration is not None:
         raise InputError(f"--calibration {calibration}: loopback has no radios to which it could apply")
-    else:
-        from hor_phy.link.loopback import Loopback
+    from hor_phy.link.loopback import Loopback
 
-        stage = contextlib.nullcontext(Loopback(plan))
-    with stage as opened:
-        return run_stage(opened, out, recorder=recorder, progress=progress)
+    return contextlib.nullcontext(Loopback(plan))
+
+
+def kept_advice(out: Path) -> str:
+    return f"The slots so far are kept; `hor report {out}` reads them, and `hor resume {out}` carries on."
 
 
 def _describe_phy(plan: RunPlan) -> dict[str, Any]:
@@ -150,7 +171,7 @@ def warm_up(plan: RunPlan) -> None:
 
     if plan.waveform in _warmed_up and not plan.covert_file:
         return
-    trial = plan.with_values(kind="warden", slots=2, relayed_only=False)
+    trial = plan.with_values(kind="warden", first_slot=0, slots=2, relayed_only=False)
     session = Session(trial, Stage(trial).parts, lambda rows: None)
     supervise(LoopbackGraph(session), session)
     if session.error:

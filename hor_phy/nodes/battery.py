@@ -7,11 +7,11 @@ from hor_phy.theory.harvest import ROUNDING_ALLOWANCE
 
 
 class Battery:
-    """It counts in whole levels, or in joules where it is continuous. It starts empty."""
+    """It counts in whole levels, or in joules where it is continuous."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, charge: float = 0.0) -> None:
         self._scenario = scenario
-        self._charge = 0.0
+        self._charge = charge
         if scenario.continuous_battery:
             self._unit_j = 1.0
             self._capacity = scenario.battery_capacity_j
@@ -22,6 +22,15 @@ class Battery:
             self._capacity = scenario.battery_levels
             self._cost = scenario.cost_levels
             self._ready_at = scenario.ready_level
+
+    @classmethod
+    def charge_after(cls, scenario: Scenario, row: dict[str, float]) -> float:
+        """The charge at the end of the slot that this row of the log describes."""
+        if not scenario.continuous_battery:
+            return row["battery_level"] + round((row["stored_j"] - row["spent_j"]) / scenario.level_j)
+        battery = cls(scenario, row["battery_j"])
+        (battery.forward if row["spent_j"] else battery.charge)(np.array([row["harvested_j"]]))
+        return battery._charge
 
     def is_ready(self, after_relayed_slots: int = 0) -> bool:
         """Whether R is sure to be ready after that many more relayed slots, whatever it harvests."""

@@ -23,9 +23,9 @@ class Relay(Node):
         self.scenario = plan.scenario
         self._plan = plan
         self._phy = Phy(plan)
-        self._battery = Battery(plan.scenario)
+        self._battery = Battery(plan.scenario, plan.first_charge)
         self._forwarding: Forwarding | None = None
-        self._next_slot = 0
+        self._next_slot = plan.first_slot
         self._asked: deque[int] = deque()  # weak slots that await an answer
         self._promised: deque[int] = deque()  # slots answered "ready" and not yet paid for
         self._sender = None
@@ -81,7 +81,7 @@ class Relay(Node):
         signal_w = np.maximum(antenna_w - scenario.relay_noise_w, 0.0)
         input_w = scenario.power_split * signal_w if relayed else signal_w
         harvested_j = scenario.harvested_w(input_w) * scenario.slot_time_s
-        if self._plan.forced_readiness is None and not self._plan.relayed_only:
+        if self._plan.has_battery:
             columns |= self._battery.forward(harvested_j) if relayed else self._battery.charge(harvested_j)
         self._next_slot = burst.first_slot + len(antenna_w)
         while self._promised and self._promised[0] < self._next_slot:

@@ -21,8 +21,7 @@ class Source(Node):
         self._plan = plan
         self._phy = Phy(plan)
         self._payload_key = stream_key(plan.seed, "source payload")
-        self._sounded = 0
-        self._sent = 0
+        self._sounded = self._sent = plan.first_slot
         self._strong: deque[bool] = deque()  # D's answers, from slot `_sent` on
         self._ready: dict[int, bool] = {}  # R's answers
 

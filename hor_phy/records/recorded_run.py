@@ -4,15 +4,13 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
-
 from hor_phy.errors import InputError
 from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan
 from hor_phy.records.columns import COLUMNS
-from hor_phy.records.recording import RecordingReader
+from hor_phy.records.recording import RecordingReader, recording_description
 from hor_phy.records.run_folder import RunFolder
-from hor_phy.records.slot_log import Rows, read_rows
+from hor_phy.records.slot_log import Rows
 
 IQ_FOLDER, TRANSMITTED_FILE, TRUTH_FILE = "iq", "transmitted.csv", "truth.csv"
 # S hears no samples, so its columns are kept as it logged them. So are those of the radios.
@@ -39,6 +37,7 @@ class RecordedRun:
                 f"{path}: has no {IQ_FOLDER}/ folder; only a run made with --record can be replayed"
             )
         self.has_truth = (self._iq / TRUTH_FILE).exists()
+        self.is_relayed_only = recording_description(self._iq / "relay").get("hor:relayed_only") is True
         self.slots, self.first_relayed_slot = self._count_slots()
         if not self.slots:
             raise InputError(f"{self._iq}: the recording holds no slot")
@@ -47,7 +46,6 @@ class RecordedRun:
             metadata = receiver.capture.metadata
             if (metadata.get("hor:node"), metadata.get("hor:seed")) != (name, self.folder.plan.seed):
                 raise InputError(f"{receiver.capture.name}: not the {name}'s recording of this run")
-        self.is_relayed_only = self.receivers["relay"].capture.metadata.get("hor:relayed_only") is True
         self.is_exact = not any(each.capture.datatype.is_integer for each in self.receivers.values())
         cut = [each.last_payload_slot() for each in self.receivers.values() if not each.is_whole]
         if self.is_relayed_only and not cut and self.folder.read_status().get("state") == "finished":
@@ -67,15 +65,7 @@ class RecordedRun:
         return self._rows(TRUTH_FILE, TRUTH_COLUMNS)
 
     def _rows(self, file: str, names: tuple[str, ...]) -> Iterator[Rows]:
-        last = -1.0
-        for rows in read_rows(self._iq / file, names):
-            slots = rows["slot"]
-            if not np.all((np.diff(slots, prepend=last) >= 1) & (slots <= self.folder.plan.slots)):
-                raise InputError(
-                    f"{self._iq / file}: after slot {max(last, 0):.0f}, the slots are out of order"
-                )
-            last = slots[-1]
-            yield rows
+        return self.folder.table(self._iq / file, names, has_gaps=self.is_relayed_only)
 
     def _count_slots(self) -> tuple[int, int | None]:
         stop, first_relayed = 0, None

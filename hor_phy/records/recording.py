@@ -3,7 +3,7 @@
 import array
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -27,11 +27,14 @@ _MAX_BURST_SAMPLES = 1 << 26
 class RecordingWriter:
     """Samples reach the disk before their annotations do, so whatever is annotated is there."""
 
-    def __init__(self, stem: Path, sample_format: str, description: dict[str, Any]) -> None:
+    def __init__(
+        self, stem: Path, sample_format: str, description: dict[str, Any], captures: Sequence[Any] = ()
+    ) -> None:
+        """With the `captures` of an earlier recording, its samples stay, and `copy` annotates them again."""
         self._is_integer = sample_format == "ci16"
         self._path = stem.with_name(stem.name + DATA_SUFFIX)
-        self._data = self._path.open("xb", buffering=0)
-        self._digest = hashlib.sha512()
+        self._data = self._path.open("ab" if captures else "xb", buffering=0)
+        self._digest = digest_of(self._path)
         self._samples = self._left_out = 0
         self._gaps = array.array("q")  # pairs of sample_start and global_index
         self._is_broken = False
@@ -45,6 +48,10 @@ class RecordingWriter:
         }
         now = f"{datetime.now(timezone.utc):%Y-%m-%dT%H:%M:%S.%f}Z"
         first = {"core:sample_start": 0, "core:global_index": 0, "core:datetime": now}
+        first, *later = captures or [first]
+        for capture in later:
+            self._gaps.extend((capture["core:sample_start"], capture["core:global_index"]))
+            self._left_out = self._gaps[-1] - self._gaps[-2]
         self._meta = MetadataWriter(stem.with_name(stem.name + META_SUFFIX), description, first)
 
     def add_burst(self, burst: Burst) -> None:
@@ -76,6 +83,11 @@ class RecordingWriter:
     def add_gap(self, slots: range, cause: str) -> None:
         self._note("gap", {"hor:gap": {"first_slot": slots.start, "slots": len(slots), "cause": cause}})
 
+    def copy(self, annotation: dict[str, Any], data: bytes) -> None:
+        """An annotation of the earlier recording, with its samples unless they are in place already."""
+        self._write(memoryview(data), [compact_json(annotation | {"core:sample_start": self._samples})])
+        self._samples += annotation["core:sample_count"]
+
     def leave_out(self, samples: int) -> None:
         """The receiver got these, but they are not kept."""
         self._left_out += samples
@@ -105,11 +117,25 @@ class RecordingWriter:
             raise RunError(f"{self._path}: cannot write: {error.strerror}") from None
 
 
+def digest_of(path: Path) -> Any:
+    digest = hashlib.sha512()
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return digest
+
+
 def _header_json(burst: Burst) -> str:
     try:
         return compact_json(burst.header())
     except ValueError:  # strict JSON has no NaN or infinity, but a string may hold them
         return compact_json(burst.header() | {"side": json.dumps(burst.side)})
+
+
+def recording_description(stem: Path) -> dict[str, Any]:
+    """The global object of its metadata."""
+    items = read_metadata(Blob.open(stem.with_name(stem.name + META_SUFFIX)))
+    return next((item for section, item in items if section == "global"), {})
 
 
 class RecordingReader:

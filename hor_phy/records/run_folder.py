@@ -9,14 +9,31 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hor_phy import __version__
 from hor_phy.errors import InputError
+from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan
 from hor_phy.records.columns import COLUMNS
-from hor_phy.records.slot_log import Rows, read_rows
+from hor_phy.records.log_reader import read_rows
+from hor_phy.records.slot_log import Rows
 from hor_phy.textfiles import make_new_folder, read_json, replace_text, to_json
 
 FORMAT = 2
+SUMMED_STATUS = ("wall_time_s", "air_time_s", "repeated_slots")  # over a resumed run's sittings, or a pool
+# Later formats list their columns in run.json.
+_COLUMNS_OF_FORMAT_1 = """
+    slot case invalid feedback_bits notice_bits ready_bit source_tx_dbm relay_tx_dbm relay_rx_dbm
+    destination_rx_dbm destination_noise_dbm harvested_j stored_j spent_j battery_j battery_level
+    relay_ready snr_sd_db sinr_relay_db sinr_rd_db floor_rise_db relay_crc_failures relay_payload_crc32
+    crc_failures payload_crc32 slot_error t_w threshold_w decision p_fa_predicted p_md_predicted
+    warden_samples warden_effective_samples warden_source_w warden_noise_w warden_known_gain
+    warden_unknown_gain pilot_threshold_w pilot_decision pilot_p_fa_predicted pilot_p_md_predicted
+    pilot_csi_error cleared_codewords residual_ratio covert_bits covert_packet_errors true_covert
+    true_payload_crc32 true_gain_sd_db true_gain_sr_db true_gain_rd_db true_gain_rr_db
+    true_destination_noise_dbm
+""".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)
@@ -29,16 +46,16 @@ class RunFolder:
     def create(cls, path: Path, plan: RunPlan, facts: dict[str, Any]) -> "RunFolder":
         """Make the folder and write run.json. `facts` holds the bench, the physical layer and the like."""
         make_new_folder(path)
-        settings = plan.model_dump(mode="json")
+        settings = plan.model_dump(mode="json", exclude={"first_slot", "first_charge"})
         header = {
             "format": FORMAT,
-            "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
-            "command": [Path(sys.argv[0]).name.replace("__main__.py", "hor"), *sys.argv[1:]],
+            **provenance(),
             "seed": settings.pop("seed"),
             "scenario": settings.pop("scenario"),
             "plan": settings,
             **facts,
-            "versions": _versions() | facts.get("versions", {}),
+            "columns": list(COLUMNS),
+            "versions": library_versions() | facts.get("versions", {}),
         }
         replace_text(path / "run.json", to_json(header))
         return cls(path, plan, header)
@@ -65,12 +82,50 @@ class RunFolder:
         return cls(path, RunPlan.checked(settings, file), header)
 
     @property
+    def runs(self) -> tuple["RunFolder", ...]:
+        """The runs whose slots `rows` gives. A pool has several."""
+        return (self,)
+
+    @property
     def log_path(self) -> Path:
         return self.path / "slots.csv"
 
     def rows(self, names: Iterable[str] = COLUMNS) -> Iterator[Rows]:
-        was_killed_at_once = not self.log_path.exists() and not self.read_status()
-        return iter(()) if was_killed_at_once else read_rows(self.log_path, names)
+        if not self.log_path.exists() and not self.read_status():  # it was killed at once
+            return
+        names = list(names)
+        for rows in self.table(self.log_path, {*names, "slot", "case", "invalid"}, self.plan.relayed_only):
+            self._check_cells(rows)
+            yield {name: rows[name] for name in names}
+
+    def table(self, file: Path, names: Iterable[str], has_gaps: bool) -> Iterator[Rows]:
+        """The log, or a table in iq/. A column may be absent only if this run never had it."""
+        logged = self.header.get("columns")
+        optional = COLUMNS.keys() - set(
+            map(str, logged if isinstance(logged, list) else _COLUMNS_OF_FORMAT_1)
+        )
+        if self.header["format"] == 1 and file != self.log_path:
+            optional.add("relay_tx_dbm")
+        is_finished = self.read_status().get("state") == "finished"
+        for rows in read_rows(file, names, optional=optional, has_gaps=has_gaps, is_finished=is_finished):
+            if (last := rows["slot"][-1]) >= self.plan.slots:
+                raise InputError(f"{file}: has slot {last:.0f}, but run.json plans only {self.plan.slots:,}")
+            yield rows
+
+    def _check_cells(self, rows: Rows) -> None:
+        """An emptied cell would count as a slot without error, alarm or outage."""
+        valid = ~(rows["invalid"] > 0)
+        relayed, is_coded = valid & (rows["case"] == Kind.RELAYED), self.plan.waveform == "coded"
+        needed = {
+            **dict.fromkeys(("case", "snr_sd_db"), valid),
+            **dict.fromkeys(("t_w", "decision", "pilot_decision", "true_covert"), relayed),
+            "sinr_relay_db": relayed & is_coded,
+            "slot_error": valid & is_coded,
+            "relay_ready": valid & self.plan.has_battery,
+        }
+        for name in sorted(needed.keys() & rows.keys()):
+            for slot in rows["slot"][needed[name] & np.isnan(rows[name])]:
+                raise InputError(f"{self.log_path}: {name} is empty in slot {slot:.0f}, which needs it")
 
     def read_status(self) -> dict[str, Any]:
         file = self.path / "status.json"
@@ -80,6 +135,14 @@ class RunFolder:
         replace_text(self.path / "status.json", to_json(status))
 
 
-def _versions() -> dict[str, str]:
+def provenance() -> dict[str, Any]:
+    """When, and by which command."""
+    return {
+        "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        "command": [Path(sys.argv[0]).name.replace("__main__.py", "hor"), *sys.argv[1:]],
+    }
+
+
+def library_versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
     return {"hor_phy": __version__, "python": platform.python_version(), **libraries}

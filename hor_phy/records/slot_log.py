@@ -1,7 +1,7 @@
-"""slots.csv: the nodes' entries are joined into rows, appended as the run goes, and read in chunks."""
+"""slots.csv: the nodes' entries are joined into rows, and appended as the run goes."""
 
-import itertools
-import math
+import contextlib
+import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -9,15 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.errors import RunError
 from hor_phy.nodes.protocol import Entry
 from hor_phy.records.columns import COLUMNS
-from hor_phy.textfiles import detect_encoding
 
 Rows = dict[str, np.ndarray]
 
 NODE_PARTS = ("source", "sounding", "relay", "destination")
-CHUNK_ROWS = 4096
 _PAGE_SLOTS = 1024
 _FLUSH_INTERVAL_S = 0.25
 _INDEX = {name: index for index, name in enumerate(COLUMNS)}
@@ -26,14 +24,16 @@ _INDEX = {name: index for index, name in enumerate(COLUMNS)}
 class RowJoiner:
     """Hands `deliver` each slot's row, in order, once every part has got past it. Safe across threads."""
 
-    def __init__(self, parts: Iterable[str], slots: int, deliver: Callable[[Rows], None]) -> None:
-        self._reached = dict.fromkeys(parts, 0)
+    def __init__(
+        self, parts: Iterable[str], slots: int, deliver: Callable[[Rows], None], first_slot: int = 0
+    ) -> None:
+        self._reached = dict.fromkeys(parts, first_slot)
         self._slots = slots
         self._deliver = deliver
         self._pages: dict[int, np.ndarray] = {}
         self._lock = threading.RLock()
         self._flushed_at = time.monotonic()
-        self.slots_done = 0
+        self.slots_done = first_slot
 
     @property
     def slots_reached(self) -> int:
@@ -85,16 +85,20 @@ class RowJoiner:
 class SlotWriter:
     """Unbuffered, so that a killed run loses at most part of its last row."""
 
-    def __init__(self, path: Path, names: Iterable[str] = COLUMNS) -> None:
+    def __init__(self, path: Path, names: Iterable[str] = COLUMNS, *, append: bool = False) -> None:
         self._names = list(names)
         self._path = path
-        self._file = path.open("xb", buffering=0)
+        self._file = path.open("ab" if append else "xb", buffering=0)
         self._is_broken = False
-        self._append(",".join(self._names) + "\n")
+        if not append:
+            self._append(",".join(self._names) + "\n")
 
     def write(self, rows: Rows) -> None:
-        cells = [_format(rows[name], COLUMNS[name]) for name in self._names]
-        self._append("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
+        # A resumed run takes its battery from these, and a continuous one has no level to round to.
+        is_continuous = np.any(~np.isnan(rows["battery_j"]) & np.isnan(rows["battery_level"]))
+        forms = COLUMNS | {"battery_j": "%r", "harvested_j": "%r"} if is_continuous else COLUMNS
+        cells = [_format(rows[name], forms[name]) for name in self._names]
+        self._append("".join(",".join(row) + "\n" for row in zip(*cells, strict=True)))
 
     def close(self) -> None:
         self._file.close()
@@ -109,6 +113,22 @@ class SlotWriter:
             raise RunError(f"{self._path}: cannot write: {error.strerror}") from None
 
 
+def rewrite_table(path: Path, names: Iterable[str], chunks: Iterable[Rows]) -> SlotWriter:
+    """Replace a table by these rows, whole or not at all. Gives the writer that carries it on."""
+    scratch = path.with_name(f".{path.name}.part")
+    scratch.unlink(missing_ok=True)
+    try:
+        with contextlib.closing(SlotWriter(scratch, names)) as writer:
+            for rows in chunks:
+                writer.write(rows)
+        with scratch.open("r+b") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+    return SlotWriter(path, names, append=True)
+
+
 def _format(values: np.ndarray, form: str | tuple[str, ...]) -> list[str]:
     present = np.flatnonzero(~np.isnan(values))
     if isinstance(form, tuple):
@@ -121,61 +141,6 @@ def _format(values: np.ndarray, form: str | tuple[str, ...]) -> list[str]:
     for index, text in zip(present.tolist(), texts, strict=True):
         cells[index] = text
     return cells
-
-
-def read_rows(path: Path, names: Iterable[str] = COLUMNS) -> Iterator[Rows]:
-    """Every whole row, CHUNK_ROWS at a time. A column that the file lacks reads as empty."""
-    names = list(names)
-    try:
-        with path.open("rb") as probe:
-            encoding = detect_encoding(probe.read(64))
-        with path.open(encoding=encoding, errors="replace") as file:
-            first = file.readline(1 << 16)
-            header = first.rstrip("\n").split(",")
-            if first.endswith("\n") and not {"slot", "case"} <= set(header):
-                raise InputError(f"{path}: the first line is not the header of a slot log")
-            line_number = 2
-            while lines := list(itertools.islice(file, CHUNK_ROWS)):
-                if whole := [line[:-1].split(",") for line in lines if line.endswith("\n") and line != "\n"]:
-                    yield _parse(whole, header, names, f"{path}, line", line_number)
-                line_number += len(lines)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-
-
-def _parse(lines: list[list[str]], header: list[str], names: list[str], place: str, first_line: int) -> Rows:
-    for number, line in enumerate(lines, first_line):
-        if len(line) != len(header):
-            raise InputError(f"{place} {number}: {len(line)} cells where the header has {len(header)}")
-    texts = dict(zip(header, zip(*lines, strict=True), strict=True))
-    rows = {}
-    for name in names:
-        form, cells = COLUMNS[name], texts.get(name, ("",) * len(lines))
-        parse = _word_parser(form) if isinstance(form, tuple) else _parse_number
-        try:
-            rows[name] = np.array(list(map(parse, cells)), np.float64)
-        except (ValueError, KeyError):
-            index = next(index for index, cell in enumerate(cells) if not _can(parse, cell))
-            raise InputError(
-                f"{place} {first_line + index}: {name} cannot be {cells[index][:40]!r}"
-            ) from None
-    return rows
-
-
-def _parse_number(cell: str) -> float:
-    return float(cell) if cell else math.nan
-
-
-def _word_parser(words: tuple[str, ...]) -> Callable[[str], float]:
-    return ({"": math.nan} | {word: float(code) for code, word in enumerate(words)}).__getitem__
-
-
-def _can(parse: Callable[[str], float], cell: str) -> bool:
-    try:
-        parse(cell)
-    except (ValueError, KeyError):
-        return False
-    return True
 
 
 def select(rows: Rows, chosen: np.ndarray) -> Rows:
