@@ -10,7 +10,7 @@ from hor_phy.channel import impairments
 # The corners of a third-order Butterworth filter and of one more pole, over half the RF bandwidth, as in
 # Analog Devices' driver and filter designer.
 _CORNERS = {"tx": (1.6, 5.0), "rx": (1.4, 2.5)}
-_UNIT_GAIN_CYCLES = 0.1875  # a radio's levels count in the middle of a run's band
+UNIT_GAIN_CYCLES = 0.1875  # a radio's levels count in the middle of a run's band
 RECEIVE_REACH = impairments.INTERPOLATOR_TAPS // 2 - 1
 
 
@@ -24,7 +24,7 @@ def _response(side: str, bandwidth: float, cycles: np.ndarray) -> np.ndarray:
 @functools.lru_cache(maxsize=16)
 def interpolator(side: str, bandwidth: float) -> np.ndarray:
     """A table for `add_resampled` that filters as it interpolates."""
-    droop = np.abs(_response(side, bandwidth, np.array(_UNIT_GAIN_CYCLES)))
+    droop = np.abs(_response(side, bandwidth, np.array(UNIT_GAIN_CYCLES)))
     return impairments.interpolator(lambda cycles: _response(side, bandwidth, cycles) / droop)
 
 

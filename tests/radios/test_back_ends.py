@@ -211,5 +211,5 @@ def test_a_usrp_that_reads_ahead_as_a_real_one_does_keeps_its_samples_in_order()
                 np.concatenate([chunk.samples for chunk in chunks]),
                 np.arange(chunks[0].index, chunks[-1].end),
             )
-            assert likeness(samples, np.exp(0.2j * np.pi * indices)) > 0.999
+            assert likeness(samples, np.exp(0.375j * np.pi * indices)) > 0.999
         assert radio.counters.overflows == 0

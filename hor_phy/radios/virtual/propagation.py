@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hor_phy.channel import impairments
-from hor_phy.channel.analogue_filters import RECEIVE_REACH
+from hor_phy.channel.analogue_filters import RECEIVE_REACH, UNIT_GAIN_CYCLES
 from hor_phy.channel.doppler import DopplerFading
 from hor_phy.channel.impairments import INTERPOLATOR_TAPS
 from hor_phy.dsp.randomness import stream_key
@@ -17,7 +17,7 @@ from hor_phy.radios.virtual.interference import Interference
 from hor_phy.radios.virtual.transceiver import Transceiver
 from hor_phy.units import db_to_amplitude
 
-GENERATOR_CYCLES_PER_SAMPLE = 0.1
+GENERATOR_CYCLES_PER_SAMPLE = UNIT_GAIN_CYCLES  # where calibration asks for a real one
 
 
 @dataclass(frozen=True)
