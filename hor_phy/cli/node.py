@@ -54,6 +54,9 @@ def command(
         typer.Option(min=0, max=2**63 - 1, metavar="S", help="Fixes everything random. Default: 0."),
     ] = None,
     out: running.Out = None,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Carry on this run, or with --slots extend it.")
+    ] = None,
     as_json: AsJson = False,
     record: running.Record = False,
     record_format: running.RecordAs = None,
@@ -98,6 +101,7 @@ def command(
             "--slots": slots,
             "--seed": seed,
             "--out": out,
+            "--resume": resume,
         }
         | {"--record": record, "--record-format": record_format, "--record-relayed-only": record_relayed_only}
     )
@@ -106,6 +110,8 @@ def command(
             f"{source_options[0]} goes to the source, which sends the plan to the others "
             "and keeps the log and the recording"
         )
+    if resume and (fixed := [name for name in source_options if name not in ("--resume", "--slots")]):
+        raise InputError(f"{fixed[0]} does not go with --resume, which keeps the run's own settings")
     if warden_options and slots is not None:
         raise InputError(
             f"{warden_options[0]} makes this a warden run, whose length is --trials, not --slots"
@@ -116,12 +122,22 @@ def command(
     require_gnuradio()
     from hor_phy.cli.common import progress_bar
     from hor_phy.link.radio_node import NodeSetup, hub_stage, spoke_stage
-    from hor_phy.link.run import run_stage
+    from hor_phy.link.resume import ResumedRun, stopped_run
+    from hor_phy.link.run import carry_out, run_stage
     from hor_phy.plan import RunPlan
     from hor_phy.scenario import load_scenario
     from hor_phy.textfiles import dated_folder
 
     setup = NodeSetup(role.value, bench, hub, keys, transmit, calibration, wait)
+    if resume:
+        with stopped_run(resume, slots) as stopped:
+            if stopped.is_done:
+                raise InputError(f"{resume}: is finished; give --slots to extend it")
+            plan = stopped.plan
+            with running.run_progress(plan.slots, resume) as progress, hub_stage(setup, plan) as source:
+                folder = carry_out(ResumedRun(source, stopped), progress)
+        running.report_and_print(folder, as_json)
+        return
     if role == Role.source:
         scenario = load_scenario(scenario_file, assignments or ())
         if warden_options:

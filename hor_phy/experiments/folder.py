@@ -1,7 +1,6 @@
 """A sweep's folder: what fixed it, a journal of the points that are done, and points.csv."""
 
 import csv
-import fcntl
 import json
 import os
 import re
@@ -20,7 +19,7 @@ from hor_phy.experiments.engines import columns
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.identity import held_experiment, outside_inputs
 from hor_phy.experiments.points import Result, Row
-from hor_phy.textfiles import make_new_folder, read_json, replace_text, to_json
+from hor_phy.textfiles import lock_folder, make_new_folder, read_json, replace_text, to_json, unlock_folder
 
 FORMAT = 2
 _MAX_HEADER_BYTES = 1 << 24
@@ -37,20 +36,17 @@ class SweepFolder(ExitStack):
     def __init__(self, path: Path, experiment: Experiment) -> None:
         super().__init__()
         self.path, self.experiment = path, experiment
-        if (path / "sweep.json").is_file():
-            held_experiment(self._read_header(), path / "sweep.json", experiment)
-        else:
-            make_new_folder(path)
-            self._write_header(__version__)
-        self._journal = self.enter_context((path / "journal.jsonl").open("a+b", buffering=0))
-        try:
-            fcntl.flock(self._journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self.close()
-            raise InputError(f"{path}: another sweep is writing there") from None
+        is_begun = (path / "sweep.json").is_file()
+        (lock_folder if is_begun else make_new_folder)(path)
+        self.callback(unlock_folder, path)
         self._offsets = np.full(experiment.points, -1)
         self._outdated = np.zeros(experiment.points, bool)
         try:
+            if is_begun:
+                held_experiment(self._read_header(), path / "sweep.json", experiment)
+            else:
+                self._write_header(__version__)
+            self._journal = self.enter_context((path / "journal.jsonl").open("a+b", buffering=0))
             self._recover()
             self._take_larger_budget()
         except BaseException:

@@ -4,12 +4,13 @@ import csv
 import itertools
 import math
 import re
+import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.errors import HorWarning, InputError
 from hor_phy.records.columns import COLUMNS
 from hor_phy.records.slot_log import Rows
 from hor_phy.textfiles import detect_encoding
@@ -21,6 +22,7 @@ _DELIMITERS = ",;\t|"
 _BLANKS = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"))
 _TRUTH_VALUES = {"false": "0", "true": "1"}
 _GROUPED_WHOLE = re.compile(r"[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(\1\d{3})*")
+_THREE_DIGITS = re.compile(r"\d([.,]\d\d?)?[eE]-\d+")
 _FLAGS = ("relay_ready", "slot_error", "decision", "pilot_decision", "true_covert")
 _MAX_DECIBELS = 4000.0  # past any float's range, so a decimal mark was lost
 
@@ -98,6 +100,8 @@ class _LogFile:
         while batch := list(itertools.islice(records, CHUNK_ROWS)):
             numbers = [number for number, _ in batch]
             texts = dict(zip(header, zip(*(cells for _, cells in batch), strict=False), strict=False))
+            if "t_w" in names:
+                self._warn_if_rounded(texts.get("t_w", ()))
             absent = np.full(len(batch), math.nan)
             yield (
                 numbers,
@@ -106,6 +110,16 @@ class _LogFile:
                     for name in names
                 },
             )
+
+    def _warn_if_rounded(self, cells: Sequence[str]) -> None:
+        """Excel saves a number with an exponent as it shows it: with three digits."""
+        written = list(filter(None, cells))
+        if len(written) >= 3 and all(map(_THREE_DIGITS.fullmatch, written)):
+            message = (
+                f"{self._path}: its powers and energies were saved with three digits, so the energy totals "
+                "and the warden's error curves are less exact than the run's own"
+            )
+            warnings.warn(message, HorWarning, stacklevel=1)
 
     def _fail(self, cause: str, line: int = 0) -> InputError:
         return InputError(f"{self._path}, line {line or self._line_number}: {cause}")
@@ -193,7 +207,7 @@ class _LogFile:
             return math.nan
         if "," in text:
             self._decimal_mark = ","
-        elif "." in text and self._decimal_mark == ",":
+        elif self._decimal_mark == "," and _GROUPED_WHOLE.fullmatch(text.lstrip("-")):
             raise ValueError  # among decimal commas, a point may separate thousands
         return float(text.replace(",", "."))
 

@@ -47,7 +47,10 @@ def test_a_torn_journal_resumes_to_the_same_table(tmp_path):
 
     with pytest.raises(InputError, match=r"scenario\.si_residual differs"):
         sweep(out=tmp_path, scenario={"si_residual": 1}, **SPLITS)
-    with SweepFolder(tmp_path, done.experiment), pytest.raises(InputError, match="another sweep is writing"):
+    with (
+        SweepFolder(tmp_path, done.experiment),
+        pytest.raises(InputError, match="another command is writing"),
+    ):
         sweep(out=tmp_path, **SPLITS)
     assert (tmp_path / "points.csv").read_text() == whole
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hor_phy import load_run
-from hor_phy.errors import InputError
+from hor_phy.errors import HorWarning, InputError
 from hor_phy.records.recorded_run import RecordedRun
 from hor_phy.records.run_folder import RunFolder
 
@@ -39,6 +39,7 @@ SAVED_AGAIN = {
     "excel": lambda text: as_numbers(text).replace("\n", "\r\n").encode("utf-8-sig"),
     "decimal commas": lambda text: as_numbers(text).replace(",", ";").replace(".", ",").encode(),
     "quoted decimal commas": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text).replace(".", ",").encode(),
+    "points left in exponents": lambda text: re.sub(r"\.(?=\d+[;\n])", ",", text.replace(",", ";")).encode(),
     "tabs in utf-16": lambda text: text.replace(",", "\t").encode("utf-16"),
     "no last line end": lambda text: text.rstrip("\n").encode(),
     "title and empty rows": lambda text: f"sep=,\nMy run,,\n\n{text},,,\n\n".encode(),
@@ -85,6 +86,13 @@ def test_a_table_of_the_recording_that_lacks_a_column_is_named(stored_run):
     edit(stored_run / "iq/transmitted.csv", without("ready_bit"))
     with pytest.raises(InputError, match=r"transmitted\.csv: has no column ready_bit"):
         RecordedRun(stored_run)
+
+
+def test_numbers_that_excel_rounded_bring_a_warning(stored_run):
+    log, top = stored_run / "slots.csv", load_run(stored_run).summary["top"]
+    log.write_text(re.sub(r"[\d.]+e-\d+", lambda number: f"{float(number[0]):.2E}", log.read_text()))
+    with pytest.warns(HorWarning, match="saved with three digits"):
+        assert load_run(stored_run).summary["top"] == top
 
 
 def test_a_huge_line_is_refused_without_being_read(stored_run):
