@@ -1,5 +1,10 @@
 """The one family of errors. The command line prints their message and no traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_kept: list[dict[str, None]] = []  # shared by all threads, since the front ends warn from their own
+
 
 class HorError(Exception):
     """Base of every error that hor_phy raises on purpose."""
@@ -15,3 +20,23 @@ class RunError(HorError, RuntimeError):
 
 class HorWarning(UserWarning):
     """The result stands, but the user should know this about it."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        # Here, since `warnings.warn` makes the instance before any filter can hide it or find it a repeat.
+        for kept in tuple(_kept):
+            kept[str(self)] = None
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[None]:
+    """Within this, `kept_warnings` gives every HorWarning so far. They are still shown as usual."""
+    _kept.append(kept := {})
+    try:
+        yield
+    finally:
+        _kept[:] = [each for each in _kept if each is not kept]
+
+
+def kept_warnings() -> list[str]:
+    return list({text: None for kept in tuple(_kept) for text in tuple(kept)})

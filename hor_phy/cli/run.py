@@ -6,8 +6,10 @@ import typer
 
 from hor_phy.cli import running
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed
+from hor_phy.errors import keeping_warnings
 
 
+@keeping_warnings()
 def command(
     scenario_file: ScenarioFile = None,
     assignments: Assignments = None,

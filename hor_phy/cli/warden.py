@@ -7,6 +7,7 @@ import typer
 
 from hor_phy.cli import running
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed, parse_complex
+from hor_phy.errors import keeping_warnings
 
 if TYPE_CHECKING:
     from hor_phy.plan import CovertFile, RunPlan
@@ -69,6 +70,7 @@ def plan_from_options(
     )
 
 
+@keeping_warnings()
 def command(
     scenario_file: ScenarioFile = None,
     assignments: Assignments = None,

@@ -14,7 +14,7 @@ from hor_phy.blocks.nodes import DestinationBlock, RelayBlock, SourceBlock
 from hor_phy.blocks.radio_network import NetworkBlock
 from hor_phy.blocks.session import STALL_LIMIT_S, Session
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT
-from hor_phy.errors import HorWarning, InputError, RunError
+from hor_phy.errors import HorWarning, InputError, RunError, keeping_warnings
 from hor_phy.link.network import HUB_ROLE, Network, Packet, split_address
 from hor_phy.link.radio import RadioStage
 from hor_phy.link.remote_taps import HUB_PART, TapReceiver, TapSender, wants_bursts
@@ -196,7 +196,7 @@ def _greeting(applied: CalibratedBench) -> Packet:
 @contextlib.contextmanager
 def hub_stage(setup: NodeSetup, plan: RunPlan) -> Iterator[HubStage]:
     """S, once R and D have joined."""
-    with _opened(setup, plan) as (opened, applied, network):
+    with keeping_warnings(), _opened(setup, plan) as (opened, applied, network):
         for peer in network.peers:
             greeting = network.take(peer, "hello", setup.answer_wait_s)
             for key, own in _greeting(applied).items():

@@ -2,14 +2,14 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from hor_phy.blocks.session import Session, Tap
 from hor_phy.dsp.gap import required_snr
 from hor_phy.environment import require_gnuradio
-from hor_phy.errors import HorError, InputError, RunError
+from hor_phy.errors import HorError, InputError, RunError, keeping_warnings, kept_warnings
 from hor_phy.link.stage import Stage
 from hor_phy.link.supervise import supervise
 from hor_phy.nodes.phy import Phy
@@ -65,9 +65,11 @@ class ActiveRun:
 
     def _status(self) -> dict[str, Any]:
         session = self.session
-        status = {"slots": session.rows.slots_done, "wall_time_s": session.wall_time_s}
+        status: dict[str, Any] = {"slots": session.rows.slots_done, "wall_time_s": session.wall_time_s}
         error = {"error": str(session.error)} if session.error else {}
-        return status | error | self.stage.status()
+        status |= error | self.stage.status()
+        notices = [*status.get("notices", ()), *map(_as_sentence, kept_warnings())]
+        return status | ({"notices": notices} if notices else {})
 
     def close(self) -> None:
         """Once the flowgraph has stopped: keep all that can be kept, then raise what went wrong."""
@@ -135,8 +137,15 @@ def run_plan(
         return run_stage(stage, out, recorder=recorder, progress=progress)
 
 
-def open_stage(
-    plan: RunPlan, bench: str, *, transmit: bool, calibration: Path | None
+@contextlib.contextmanager
+def open_stage(plan: RunPlan, bench: str, *, transmit: bool, calibration: Path | None) -> Iterator[Stage]:
+    """Every warning from here on becomes a notice of the run."""
+    with keeping_warnings(), _stage(plan, bench, transmit, calibration) as stage:
+        yield stage
+
+
+def _stage(
+    plan: RunPlan, bench: str, transmit: bool, calibration: Path | None
 ) -> contextlib.AbstractContextManager[Stage]:
     require_gnuradio()
     Phy(plan)  # refuses a rate without a code before any radio is opened
@@ -153,6 +162,11 @@ def open_stage(
 
 def kept_advice(out: Path) -> str:
     return f"The slots so far are kept; `hor report {out}` reads them, and `hor resume {out}` carries on."
+
+
+def _as_sentence(warning: str) -> str:
+    is_plain_word = warning.partition(" ")[0].isalpha()  # not a key or a path, whose case matters
+    return (warning[0].upper() + warning[1:] if is_plain_word else warning).removesuffix(".") + "."
 
 
 def _describe_phy(plan: RunPlan) -> dict[str, Any]:

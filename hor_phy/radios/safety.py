@@ -45,6 +45,12 @@ def check_cabling(bench: Bench) -> None:
 def check_safety(bench: Bench, roles: Iterable[str], transmit: bool) -> None:
     """Refuse a bench that is unsafe to open in these roles."""
     check_cabling(bench)
+    # Of every node, since S writes the report for radios that other computers have open.
+    if any(
+        node.radio == "pluto" and node.sample_rate_hz > PLUTO_USB_RATE_HZ for node in bench.nodes.values()
+    ):
+        message = f"above {PLUTO_USB_RATE_HZ / 1e6:g} MS/s a Pluto's USB link may lose samples"
+        warnings.warn(message, HorWarning, stacklevel=2)
     if bench.is_virtual:
         return
     for role in roles:
@@ -54,10 +60,4 @@ def check_safety(bench: Bench, roles: Iterable[str], transmit: bool) -> None:
                 f"the {role}'s {node.radio} at {node.address} would transmit at "
                 f"{node.frequency_hz / 1e6:g} MHz. Check the cabling, and that you may use that frequency; "
                 "then add --transmit"
-            )
-        if node.radio == "pluto" and node.sample_rate_hz > PLUTO_USB_RATE_HZ:
-            warnings.warn(
-                f"above {PLUTO_USB_RATE_HZ / 1e6:g} MS/s a Pluto's USB link may lose samples",
-                HorWarning,
-                stacklevel=2,
             )
