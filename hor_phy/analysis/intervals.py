@@ -12,10 +12,11 @@ _NONE = Share(0, 0)
 
 @dataclass(frozen=True)
 class ErrorSum:
-    """P_E = P_FA + P_MD, from separate trials under H0 and H1."""
+    """P_E = P_FA + P_MD, from separate trials under H0 and H1. `alternatives` are as a Share's."""
 
     false_alarms: Share = _NONE
     misses: Share = _NONE
+    alternatives: tuple["ErrorSum", ...] = ()
 
     @classmethod
     def count(cls, alarm: np.ndarray, covert: np.ndarray) -> "ErrorSum":
@@ -49,7 +50,9 @@ class ErrorSum:
         parts = [(share.value, *share.interval(confidence)) for share in (self.false_alarms, self.misses)]
         below = math.hypot(*(value - low for value, low, _ in parts))
         above = math.hypot(*(high - value for value, _, high in parts))
-        return max(self.value - below, 0.0), self.value + above
+        others = [other.interval(confidence) for other in self.alternatives]
+        lows, highs = zip((max(self.value - below, 0.0), self.value + above), *others, strict=True)
+        return min(lows), max(highs)
 
     def rare_side(self, probability: float) -> float:
         return min(self.false_alarms.trials, self.misses.trials) * min(probability, 1.0)

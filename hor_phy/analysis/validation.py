@@ -1,7 +1,8 @@
 """A detector's statistic under H0 and H1, against its threshold: measured, and predicted."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,15 @@ class Validation:
     predictions: list[Curves] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    unscored: tuple[int, int] = (0, 0)  # trials under H0 and H1 whose statistic is unknown
+    _widen: Callable[[Comparison], Comparison] | None = None
+
+    def allowing_for(
+        self, unscored: tuple[int, int], widen: Callable[[Comparison], Comparison]
+    ) -> "Validation":
+        """`widen` gives a threshold's result the interval that such trials, or correlation, call for."""
+        marks = [replace(mark, result=widen(mark.result)) for mark in self.marks]
+        return replace(self, marks=marks, unscored=unscored, _widen=widen)
 
     @property
     def grid(self) -> np.ndarray:
@@ -104,22 +114,37 @@ class Validation:
     def empirical_best(self) -> Mark:
         """Chosen on one half of the trials and scored on the other."""
         edge = self.tally.best_edge(0)
-        return Mark("empirical best", float(self.tally.edges[edge]), Comparison(self.tally.score(edge, 1)))
-
-    def band_used(self, curves: Curves) -> float:
-        """The largest distance from measured to predicted, as a share of the band. Over 1 is outside."""
-        measured = [curve[::GRID_STEP] for curve in self.tally.error_curves()]
-        return max(
-            float(np.abs(seen - due).max()) / (self.tally.band(covert) + curves.slack)
-            for covert, seen, due in zip((False, True), measured, (curves.p_fa, curves.p_md), strict=True)
+        result = Comparison(self.tally.score(edge, 1))
+        return Mark(
+            "empirical best", float(self.tally.edges[edge]), self._widen(result) if self._widen else result
         )
+
+    def band_used(self, curves: Curves, unscored_side: int = 0) -> float:
+        """The largest distance from measured to predicted, as a share of the band. Over 1 is outside.
+
+        The unscored trials are left out, or count against the prediction (+1) or for it (−1).
+        """
+        used = []
+        for covert, seen in enumerate(self.tally.error_curves()):
+            unknown = abs(unscored_side) * self.unscored[covert]
+            unknown /= max(unknown + self.tally.trials(bool(covert)), 1)
+            middle = (1 - unknown) * seen[::GRID_STEP] + unknown / 2
+            gap = np.abs(middle - (curves.p_fa, curves.p_md)[covert]).max() + unscored_side * unknown / 2
+            used.append(float(gap) / (self.tally.band(bool(covert)) + curves.slack))
+        return max(used)
+
+    def is_within_band(self, curves: Curves) -> bool | None:
+        """None where that depends on the unscored trials."""
+        at_best, at_worst = (self.band_used(curves, side) <= 1 for side in (-1, 1))
+        return at_worst if at_best == at_worst else None
 
     def verdict(self) -> list[str]:
         """In sentences."""
         if not self._has_enough_trials:
             return [f"Too few trials for a verdict: it takes {5 * FEWEST_EVENTS} under each hypothesis."]
+        words = {True: "agree", False: "disagree", None: "leave out too many invalid slots to be compared"}
         sentences = [
-            f"The measured curves {'agree' if self.band_used(curves) <= 1 else 'disagree'} "
+            f"The measured curves {words[self.is_within_band(curves)]} "
             f"with {curves.name}: the largest gap is {self.band_used(curves):.2f} "
             f"of the {BAND_CONFIDENCE:.1%} band."
             for curves in self.predictions
@@ -132,7 +157,7 @@ class Validation:
         used = self.band_used(self.predictions[0]) if self.predictions and self._has_enough_trials else None
         return {
             "unit": self.unit,
-            "within_band": None if used is None else used <= 1,
+            "within_band": None if used is None else self.is_within_band(self.predictions[0]),
             "band_used": used,
             "thresholds": [
                 {"name": mark.name, "tau": mark.threshold, **mark.result.figure()} for mark in marks

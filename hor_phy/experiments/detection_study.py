@@ -87,8 +87,9 @@ def _measure(point: Point, warden: Any) -> Row:
         if sampling.errors and errors.events >= sampling.errors:
             stopped_by = "errors"
             break
+    estimate = Estimate(errors.value, *errors.interval())
     return (
-        cells("p_e", Estimate(errors.value, *errors.interval()))
+        cells("p_e", warden.widened(estimate, hypotheses=2) if warden.invalid_slots else estimate)
         | {"p_fa": errors.false_alarms.value, "p_md": errors.misses.value, "stopped_by": stopped_by}
         | {"slots": 2 * spent, "invalid_slots": warden.invalid_slots, "errors": errors.events}
     )

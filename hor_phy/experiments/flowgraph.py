@@ -2,8 +2,10 @@
 
 import itertools
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.outcomes import Outcomes
+from hor_phy.theory.tally import Estimate
 from hor_phy.units import db_to_ratio
 
 
@@ -36,6 +39,25 @@ class FlowgraphSampler:
         self.scenario = point.scenario  # as the bench last realised it
         self.invalid_slots = 0
         self.notices: list[str] = []
+        # Invalid and all slots, by the quantiles of g_SD and R's policy that they were drawn with.
+        self._strata: defaultdict[tuple[Any, str], np.ndarray] = defaultdict(lambda: np.zeros(2))
+
+    def count_invalid(self, plan: RunPlan, slots: int) -> None:
+        self.invalid_slots += slots
+        self._strata[plan.sd_quantiles, plan.relay_policy] += slots, plan.slots
+
+    def widened(self, estimate: Estimate, is_weighted: bool = False, hypotheses: int = 1) -> Estimate:
+        """The interval, made to cover both outcomes of every invalid slot."""
+        most = unknown = 0.0
+        for (quantiles, _), (invalid, slots) in self._strata.items():
+            if is_weighted or quantiles is None:
+                # In a weighted point, the unweighted run tells only how often the strata find R ready.
+                spans = [quantiles] if quantiles else {span for span, _ in self._strata if span}
+                weight = sum(high - low for low, high in spans) if is_weighted else 1.0
+                share = hypotheses * float(invalid / slots)
+                most, unknown = max(most, share), unknown + weight * share
+        high = min(estimate.high + unknown, hypotheses)
+        return Estimate(estimate.value, estimate.low * max(1 - most, 0.0), high) if most else estimate
 
     def check(self) -> None:
         """Refuse now what a run would refuse."""
@@ -101,7 +123,7 @@ class FlowgraphSampler:
                 is_valid = ~(rows["invalid"] > 0)
                 valid += int(is_valid.sum())
                 yield select(rows, is_valid)
-        self.invalid_slots += plan.slots - valid
+        self.count_invalid(plan, plan.slots - valid)
         if plan.slots >= 16 and valid < plan.slots / 2:
             raise RunError(
                 f"only {valid} of {plan.slots} slots were valid; `hor run` on this bench shows why"
