@@ -16,6 +16,8 @@ from hor_phy.units import db_to_ratio, dbm_to_w, w_to_dbm
 
 MAX_BATTERY_LEVELS = 5000
 MAX_WARDEN_SAMPLES = 1_000_000
+MAX_CODEWORDS_PER_SLOT = 128
+LEAST_SAMPLE_SHARE = 1e-3
 LINKS = ("sd", "sr", "rd", "rr", "sc", "rc")
 _DEFAULT_EFFICIENCY = 0.4
 
@@ -71,7 +73,7 @@ class Scenario(Settings):
     warden_threshold_w: float | None = Field(default=None, gt=0)
     false_alarm_rate: float | None = Field(default=None, ge=1e-9, lt=1)
     noise_uncertainty_db: float = Field(default=0.0, ge=0, le=10)
-    effective_sample_share: float = Field(default=1.0, ge=1e-3, le=1)
+    effective_sample_share: float = Field(default=1.0, ge=LEAST_SAMPLE_SHARE, le=1)
 
     distance_sc_m: DistanceM | None = 15.0
     distance_rc_m: DistanceM | None = 2.0
@@ -81,7 +83,7 @@ class Scenario(Settings):
     covert_spreading: int = Field(default=12, ge=1, le=512)
 
     codeword_bits: Literal[648, 1944] = 1944
-    codewords_per_slot: int = Field(default=4, ge=2, le=128)
+    codewords_per_slot: int = Field(default=4, ge=2, le=MAX_CODEWORDS_PER_SLOT)
     relay_delay_codewords: int = Field(default=1, ge=1, le=127)
     pilot_symbols: int = Field(default=256, ge=16, le=8192)
     decoder_iterations: int = Field(default=50, ge=1, le=200)

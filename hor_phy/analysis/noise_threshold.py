@@ -11,6 +11,7 @@ from hor_phy.analysis.capture_power import Levels, PowerMeter
 from hor_phy.dsp.radiometer import periodograms
 from hor_phy.errors import InputError
 from hor_phy.records.iq.storage import warn
+from hor_phy.scenario import LEAST_SAMPLE_SHARE
 from hor_phy.theory.tally import CONFIDENCE, Share
 
 FEWEST_WINDOWS = 10
@@ -172,9 +173,10 @@ class NoiseStudy:
             "extrapolated": self.threshold.is_extrapolated,
             "held_out": self.held_out(),
             "white": self.spectrum.is_white,
-            "effective_sample_share": share,
-            "effective_sample_share_low": share / factor,
-            "effective_sample_share_high": share * factor,
+            "variance_ratio": 1 / share,
+            "effective_sample_share": allowed_sample_share(share),
+            "effective_sample_share_low": allowed_sample_share(share / factor),
+            "effective_sample_share_high": allowed_sample_share(share * factor),
             "textbook_false_alarm_rate": textbook.value,
         }
 
@@ -182,6 +184,11 @@ class NoiseStudy:
 def effective_samples(powers: np.ndarray) -> float:
     """The n of the Gamma law that has the mean and the variance of these powers."""
     return 1.0 / max(float(np.var(powers / powers.mean(), ddof=1)), 1e-18)
+
+
+def allowed_sample_share(share: float) -> float:
+    """The nearest `effective_sample_share` that a scenario takes. On white noise, estimates often pass 1."""
+    return min(max(share, LEAST_SAMPLE_SHARE), 1.0)
 
 
 def _effective_samples_factor(powers: np.ndarray, memory: float) -> float:

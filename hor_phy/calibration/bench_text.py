@@ -2,7 +2,7 @@
 
 from hor_phy.records.calibration_file import RELATIVE_NOTICE, Calibration, LevelEntry, Measured
 from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio
+from hor_phy.units import db_to_ratio, ratio_to_db
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -39,6 +39,11 @@ def notices(calibration: Calibration) -> list[str]:
         for kind, entry in levels
         if abs(entry.date - entry.reference_date).total_seconds() > 1
     ]
+    if (k := si_residual(calibration) or 0) > 1:
+        found.append(
+            f"k = {k:.3g} is more than si_residual takes. In a scenario, give si_residual = 1 and "
+            f"gain_rr_db = {ratio_to_db(k * Scenario().mean_gain('rr')):.2f}."
+        )
     return found + (["These are virtual radios."] if any(entry.virtual for _, entry in levels) else [])
 
 

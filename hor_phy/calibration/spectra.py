@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from hor_phy.analysis.noise_threshold import effective_samples
+from hor_phy.analysis.noise_threshold import allowed_sample_share, effective_samples
 from hor_phy.dsp.marks import peak_frequency
 from hor_phy.records.calibration_file import Measured, MeasuredDb
 from hor_phy.units import ratio_to_db
@@ -86,7 +86,7 @@ def noise_figures(samples: np.ndarray, rate_hz: float) -> dict[str, Any]:
     by_window = powers.reshape(-1, EFFECTIVE_WINDOW).mean(axis=1)
     windows = np.arange(len(by_window))
     trend = np.polynomial.Polynomial.fit(windows, by_window, 1)(windows)  # drift is reported by itself
-    share = effective_samples(by_window / trend) / EFFECTIVE_WINDOW
+    share = allowed_sample_share(effective_samples(by_window / trend) / EFFECTIVE_WINDOW)
     offset_error = math.sqrt(2 * powers.mean() / len(samples)) / max(abs(offset), _NOTHING)
     return {
         "noise_dbfs": mean_db(by_stretch),

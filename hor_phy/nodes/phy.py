@@ -13,6 +13,7 @@ from hor_phy.dsp.reception import AlignedReception, Reception
 from hor_phy.errors import InputError
 from hor_phy.nodes.protocol import Burst
 from hor_phy.plan import RunPlan
+from hor_phy.scenario import MAX_CODEWORDS_PER_SLOT
 
 BURST_SYMBOLS = 1 << 18
 
@@ -29,10 +30,13 @@ class Phy:
         data = self.codewords * self.codec.symbols if self.is_coded else plan.trial_samples + delay
         self.frame = Frame(scenario.pilot_symbols, data, delay)
         if (scenario.warden_samples or 0) > self.frame.overlap_symbols:
+            needed = scenario.relay_delay_codewords - (-(scenario.warden_samples or 0) // self.codec.symbols)
+            advice = f"; raise codewords_per_slot to {needed}"
+            if needed > MAX_CODEWORDS_PER_SLOT:
+                advice = ", and no coded slot is long enough; lower it, or use `hor warden --waveform qpsk`"
             raise InputError(
                 f"warden_samples = {scenario.warden_samples}: S and R overlap in only "
-                f"{self.frame.overlap_symbols} symbols of a slot"
-                + ("; raise codewords_per_slot" if self.is_coded else "")
+                f"{self.frame.overlap_symbols} symbols of a slot" + (advice if self.is_coded else "")
             )
         self.batch_slots = plan.batch_slots or max(1, BURST_SYMBOLS // self.frame.slot_symbols)
         self.random_symbols = gaussian_symbols if plan.waveform == "gaussian" else qpsk_symbols

@@ -81,10 +81,17 @@ def noise_sentences(noise: dict[str, Any]) -> list[str]:
         None: "There is too little noise to tell whether it is white.",
     }[noise["white"]]
     share, least, most = (noise[f"effective_sample_share{end}"] for end in ("", "_low", "_high"))
+    limit = ""
+    if least == most:
+        limit = (
+            "That is the end of the key's range, and the model of Gaussian noise does not fit this capture. "
+        )
+    elif abs(share * noise["variance_ratio"] - 1) > 1e-9:
+        limit = "That is the end of the key's range, which the estimate passes by no more than its error. "
     sentences.append(
-        f"{colour} The variance of a window's power is {1 / share:.2f} times the textbook value, so "
-        f"effective_sample_share = {share:.3g} (95% interval: {least:.3g} to {most:.3g}). "
-        "The textbook threshold would give "
+        f"{colour} The variance of a window's power is {noise['variance_ratio']:.2f} times the textbook "
+        f"value, so effective_sample_share = {share:.3g} (95% interval: {least:.3g} to {most:.3g}). "
+        f"{limit}The textbook threshold would give "
         f"{_percent(noise['textbook_false_alarm_rate'])} false alarms."
     )
     return sentences
