@@ -8,6 +8,12 @@ from typing import Any
 from hor_phy.scenario import Scenario
 
 HOLDS, CONDITIONAL, FAILS = "holds", "conditional", "fails"
+CONDITIONS = {
+    "outage": "Predicted for an ideal code on the default scenario, but for the key under Cases. "
+    "The paper does not state k; the default of 0.5 is this project's choice.",
+    "detection": "Predicted for Gaussian signals on the default scenario, but for the key under Cases. "
+    "Unless a claim is an average, the gains are the paper's one example, with its h_RD taken as ĥ.",
+}
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,7 @@ class Claim:
     cases: Sequence[Any]
     test: Callable[[Scenario, str], tuple[bool, float]]
     measure: str  # what that number is
+    circular: str = ""  # why it is no evidence for the paper that the claim holds
 
 
 @dataclass(frozen=True)
@@ -44,15 +51,22 @@ class Judgement:
             "source": claim.source,
             "claim": claim.statement,
             "measure": claim.measure,
+            "conditions": CONDITIONS[self.topic],
+            "circular": claim.circular or None,
         }
         findings = {variant: vars(finding) for variant, finding in self.findings.items()}
         return words | {"key": claim.key, "cases": list(claim.cases), "findings": findings}
 
     def verdict_text(self, variant: str) -> str:
         finding = self.findings[variant]
-        if finding.verdict != CONDITIONAL:
-            return finding.verdict
-        return f"holds for {self.claim.key} = {_listed(finding.holds_for)}"
+        text = finding.verdict
+        if finding.verdict == CONDITIONAL:
+            text = f"holds for {self.claim.key} = {_listed(finding.holds_for)}"
+        return (
+            f"{text}, but that is circular: {self.claim.circular}"
+            if self.claim.circular and finding.holds_for
+            else text
+        )
 
 
 def judge(claim: Claim, scenario: Scenario, variant: str) -> Finding:
@@ -78,8 +92,8 @@ def judge_claims() -> list[Judgement]:
     ]
 
 
-def claim_tables(judgements: Sequence[Judgement]) -> Iterator[tuple[str, list[str], list[list[str]]]]:
-    """A title, a header and rows, for each topic."""
+def claim_tables(judgements: Sequence[Judgement]) -> Iterator[tuple[str, str, list[str], list[list[str]]]]:
+    """A title, the conditions, a header and rows, for each topic."""
     names = {"top": "The paper's rule", "top_receiver": "A real receiver"}
     for topic in ("outage", "detection"):
         chosen = [each for each in judgements if each.topic == topic]
@@ -94,7 +108,7 @@ def claim_tables(judgements: Sequence[Judgement]) -> Iterator[tuple[str, list[st
             ]
             for each in chosen
         ]
-        yield f"Claims about {topic}", header, rows
+        yield f"Claims about {topic}", CONDITIONS[topic], header, rows
 
 
 def _listed(cases: Sequence[Any]) -> str:
@@ -103,7 +117,7 @@ def _listed(cases: Sequence[Any]) -> str:
 
 def markdown(judgements: Sequence[Judgement]) -> str:
     sections = []
-    for title, header, rows in claim_tables(judgements):
+    for title, conditions, header, rows in claim_tables(judgements):
         lines = (f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *rows))
-        sections.append(f"### {title}\n\n" + "\n".join(lines))
+        sections.append(f"### {title}\n\n{conditions}\n\n" + "\n".join(lines))
     return "\n\n".join(sections)

@@ -60,8 +60,9 @@ def build_gallery(
         covering = coverage_sentence(each.coverage) if each.coverage else ""
         place = f"The points, the PDF and a report are in {each.folder.name}/."
         page.image(each.folder / "plots" / "figure.png", f"{covering} {place}".strip())
-    for title, header, rows in claim_tables(judge_claims()):
+    for title, conditions, header, rows in claim_tables(judge_claims()):
         page.heading(title)
+        page.text(conditions)
         page.table(header, rows)
     page.write()
     return sum(each.resumed_points for each in sweeps), coverage
