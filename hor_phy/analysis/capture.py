@@ -58,7 +58,10 @@ class CaptureAnalysis:
                     )
 
     def _band_on_air(self, windows: Windows) -> tuple[float, float] | None:
-        band, rate_hz = self.meter.band_in_cycles(windows.segment), self.meter.capture.sample_rate_hz
+        band, rate_hz = (
+            self.meter.band_in_cycles(windows.segment),
+            self.meter.capture.rate_hz_of(windows.segment),
+        )
         centre_hz = windows.segment.frequency_hz or 0.0
         return (centre_hz + band[0] * rate_hz, centre_hz + band[1] * rate_hz) if band and rate_hz else None
 
@@ -66,9 +69,8 @@ class CaptureAnalysis:
         capture, segment, steps = self.meter.capture, windows.segment, np.arange(len(windows.powers))
         starts = windows.first_sample + steps * self.meter.reading.window
         columns = {"window": ("%d", windows.first_index + steps), "first_sample": ("%d", starts)}
-        if capture.sample_rate_hz:
-            lost = segment.original_start - segment.start - capture.segments[0].original_start
-            columns["time_s"] = ("%.12g", (starts + float(lost)) / capture.sample_rate_hz)
+        if rate_hz := capture.rate_hz_of(segment):
+            columns["time_s"] = ("%.12g", capture.start_times_s[segment] + (starts - segment.start) / rate_hz)
         columns["power_dbfs"] = ("%.5f", ratio_to_db(windows.powers))
         if self.levels.full_scale_dbm is not None:
             columns["power_dbm"] = ("%.5f", self.levels.of(windows.powers))
@@ -125,12 +127,15 @@ def calibrated_levels(
             raise InputError(
                 f"{capture.name}: is already in √W; `hor replay --calibration` changes its levels"
             )
-        for tuned_hz in {segment.frequency_hz or frequency_hz for segment in capture.segments}:
+        settings = {
+            (each.frequency_hz or frequency_hz, capture.rate_hz_of(each)) for each in capture.segments
+        }
+        for tuned_hz, rate_hz in settings:
             if frequency_hz and tuned_hz and abs(tuned_hz / frequency_hz - 1) > 1e-6:
                 raise InputError(
                     f"{capture.name}: says it was tuned to {tuned_hz:.9g} Hz, not {frequency_hz:.9g}"
                 )
-            known = {"frequency_hz": tuned_hz, "sample_rate_hz": capture.sample_rate_hz}
+            known = {"frequency_hz": tuned_hz, "sample_rate_hz": rate_hz}
             found.append(find_receiver(path, serial=serial, gain_db=gain_db, **known))
     if any(each.entry != found[0].entry for each in found):
         raise InputError(

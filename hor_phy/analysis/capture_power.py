@@ -165,11 +165,11 @@ class PowerMeter:
         if self.reading.band_hz is None:
             return None
         capture, (low_hz, high_hz) = self.capture, self.reading.band_hz
-        if capture.sample_rate_hz is None:
+        if (rate_hz := capture.rate_hz_of(segment)) is None:
             raise InputError(
                 f"{capture.name}: --band needs the sample rate, which it lacks; give --sample-rate"
             )
-        top_hz = capture.sample_rate_hz / 2
+        top_hz = rate_hz / 2
         bottom_hz = -top_hz if capture.datatype.is_complex else 0.0
         for centre_hz in (0.0, segment.frequency_hz or 0.0):
             if bottom_hz <= low_hz - centre_hz and high_hz - centre_hz <= top_hz:

@@ -1,11 +1,13 @@
 """Fit the canceller on the first 90% of a pair of captures, and score it on the rest."""
 
+import itertools
 import warnings
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from hor_phy.calibration.slips import Slip, find_disturbance, find_slips
 from hor_phy.dsp.canceller import Design, find_delay, fit_canceller
 from hor_phy.errors import HorWarning, InputError
 from hor_phy.records.iq.opening import open_capture
@@ -30,6 +32,7 @@ class CancellerScore:
     after_linear: np.ndarray
     after: np.ndarray
     noise: np.ndarray | None
+    notices: tuple[str, ...] = ()
 
     def below_input_db(self, samples: np.ndarray) -> float:
         return float(ratio_to_db(_power(self.before)) - ratio_to_db(_power(samples)))
@@ -43,14 +46,15 @@ class CancellerScore:
             "fitted_samples": self.fitted_samples,
             "scored_samples": len(self.before),
             **asdict(self.design),
+            "notices": list(self.notices),
         }
 
 
 def read_samples(
-    name: str, datatype: str | None, channel: int, most: int | None
+    name: str, datatype: str | None, channel: int, most: int | None, skip_bytes: int = 0
 ) -> tuple[np.ndarray, float | None]:
     """The first `most` samples of a capture, or all, and its sample rate if it states one."""
-    capture = open_capture(name, datatype=datatype, channel=channel)
+    capture = open_capture(name, datatype=datatype, channel=channel, skip_bytes=skip_bytes)
     count = min(capture.sample_count, most or capture.sample_count)
     if count > MAX_SAMPLES:
         raise InputError(
@@ -58,14 +62,15 @@ def read_samples(
         )
     if not capture.datatype.is_complex:
         raise InputError(f"{name}: the samples are real-valued, and the canceller needs I and Q")
-    if len(capture.segments) > 1:
+    if len(spans := capture.spans(0, count)) > 1:
         warnings.warn(
-            f"{name}: the capture has gaps or retunes, which one delay cannot follow",
+            f"{name}: a gap, retune or change of rate at sample {spans[1][1].start:,}, which one "
+            "delay cannot follow",
             HorWarning,
             stacklevel=2,
         )
     samples = capture.read(0, count)
-    capture.warn_of_levels()
+    capture.warn_of_clipping()  # the scale does not bear on a ratio
     if np.all(samples == samples[0]):
         raise InputError(f"{name}: every sample is the same, so there is no signal")
     if not 1 / _LARGEST_PEAK < (peak := np.abs(samples).max()) < _LARGEST_PEAK:
@@ -79,10 +84,23 @@ def score_canceller(
     """Align the two, and split the span that they share. The held-out part bears on no weight."""
     if np.array_equal(sent, received):
         raise InputError("--tx and --rx hold the same samples")
-    delay = find_delay(sent, received)
-    (sent_from, sent_to), (received_from, received_to) = _signal_span(sent), _signal_span(received)
-    start = max(received_from, sent_from + delay + design.reach) + _EDGE_SAMPLES
-    stop = min(received_to, sent_to + delay - design.reach) - _EDGE_SAMPLES
+    delay, notices = find_delay(sent, received), []
+    start, stop = _shared_span(sent, received, delay, design)
+    if stop - start > design.fewest_samples and (
+        slips := find_slips(sent, received, range(start, stop), delay, design.taps)
+    ):
+        edges = [0, *(slip.at for slip in slips), len(received)]
+        first, last = max(
+            itertools.pairwise(edges), key=lambda pair: min(pair[1], stop) - max(pair[0], start)
+        )
+        delay = find_delay(sent, received[first:last])
+        start, stop = (first + at for at in _shared_span(sent, received[first:last], delay, design))
+        delay += first
+        notices.append(
+            f"--rx slips against --tx: {_describe(slips)}. One delay cannot follow that, so only samples "
+            f"{start:,} to {stop:,} are used"
+        )
+        warnings.warn(notices[0], HorWarning, stacklevel=2)
     split = start + round(FITTED_SHARE * (stop - start))
     if split - start < design.fewest_samples:
         raise InputError(
@@ -105,12 +123,33 @@ def score_canceller(
         after=residual(design),
         noise=None if noise is None else noise - noise.mean(),
     )
+    if (odd := find_disturbance(score.before, score.after)) is not None:
+        notices.append(
+            f"what is left of --rx jumps near sample {split + odd:,}, which lowers the score: samples were "
+            "lost there, or something else was on the air. --samples N ends the files before it"
+        )
+        warnings.warn(notices[-1], HorWarning, stacklevel=2)
     if _power(sent[split - delay : stop - delay]) < _power(sent[start - delay : split - delay]) / 2:
         warnings.warn(
             "--tx is much weaker in its last tenth, which lowers the score", HorWarning, stacklevel=2
         )
     _doubt_a_poor_score(max(map(score.below_input_db, (score.after, score.after_linear))))
-    return score
+    return replace(score, notices=tuple(notices))
+
+
+def _shared_span(sent: np.ndarray, received: np.ndarray, delay: int, design: Design) -> tuple[int, int]:
+    """The received samples whose whole cause is known."""
+    (sent_from, sent_to), (received_from, received_to) = _signal_span(sent), _signal_span(received)
+    start = max(received_from, sent_from + delay + design.reach) + _EDGE_SAMPLES
+    return start, min(received_to, sent_to + delay - design.reach) - _EDGE_SAMPLES
+
+
+def _describe(slips: list[Slip]) -> str:
+    each = (
+        f"{abs(slip.lost):,} {'lost' if slip.lost > 0 else 'gained'} near sample {slip.at:,}"
+        for slip in slips[:5]
+    )
+    return ", ".join(each) + (f", and {len(slips) - 5} more slips" if len(slips) > 5 else "")
 
 
 def _doubt_a_poor_score(cancellation_db: float) -> None:

@@ -16,6 +16,7 @@ MAX_ROWS = 200_000
 LOGISTIC_POINTS = 5
 _LOGGER_CEILING_PW = 2**32 - 1
 _SAME_FREQUENCY = 1e-6
+_WIDE_SPREAD = 0.05
 
 # Each heading, with what one of its units is in watts (None for dBm), as a share (None if unsaid), or in MHz.
 _LEVEL_UNITS = {
@@ -38,15 +39,26 @@ Columns = dict[str, np.ndarray]
 
 def read_curve(path: Path, frequency_mhz: float | None = None) -> Rectifier:
     """The curve at this frequency, interpolated between the two nearest where it was not measured."""
-    rows = _read_rows(path)
+    table = _open_table(path)
+    rows, weights = table.read(MAX_ROWS), None
+    is_used = np.ones(len(rows["line"]), bool)
     if "frequency" in rows:
+        for message in _faults(table, rows, "frequency", rows["frequency"] > 0, "above 0").values():
+            raise InputError(message)
+        rows["frequency"] = (rows["frequency"] * _FREQUENCY_UNITS[table.headings["frequency"]]).round(9)
         weights = _frequency_weights(path, np.unique(rows["frequency"]), frequency_mhz)
         frequency_mhz = frequency_mhz or next(iter(weights))
-        curves = [(_points(path, _select(rows, rows["frequency"] == at)), w) for at, w in weights.items()]
-    else:
-        if frequency_mhz is not None:
-            _warn(f"{path}: no frequency_mhz column, so every row counts as {frequency_mhz:g} MHz")
-        curves = [(_points(path, rows), 1.0)]
+        is_used = np.isin(rows["frequency"], list(weights))
+    elif frequency_mhz is not None:
+        _warn(f"{path}: no frequency_mhz column, so every row counts as {frequency_mhz:g} MHz")
+    rows = _checked_rows(table, rows, is_used)
+    curves = (
+        [(_points(path, rows), 1.0)]
+        if weights is None
+        else [
+            (_points(path, _select(rows, rows["frequency"] == at)), weight) for at, weight in weights.items()
+        ]
+    )
     levels = np.unique(np.concatenate([levels for (levels, _), _ in curves]))
     for (measured, _), _ in curves:
         levels = levels[(measured[0] <= levels) & (levels <= measured[-1])]
@@ -65,55 +77,67 @@ def _select(rows: Columns, which: np.ndarray) -> Columns:
     return {name: column[which] for name, column in rows.items()}
 
 
-def _read_rows(path: Path) -> Columns:
-    """Levels in dBm, efficiencies from 0 to 1, and frequencies in MHz."""
+def _open_table(path: Path) -> Table:
     columns = {
         "level": list(_LEVEL_UNITS),
         "efficiency": list(_EFFICIENCY_UNITS),
         "frequency": list(_FREQUENCY_UNITS),
         "output": ["pwr_pw"],
     }
-    table = Table(
+    return Table(
         path,
         columns,
         optional=["frequency", "output"],
         may_be_blank=["output"],
         may_be_percent=["efficiency"],
+        may_be_bad=["level", "efficiency", "output"],
     )
-    rows = table.read(MAX_ROWS)
+
+
+def _faults(table: Table, rows: Columns, name: str, valid: np.ndarray, wanted: str) -> dict[int, str]:
+    """A message for each line that is not valid."""
+    return {
+        line: f"{table.path}, line {line}: {table.headings[name]} is {value:g}; it should be {wanted}"
+        for line, value in zip(rows["line"][~valid].tolist(), rows[name][~valid], strict=True)
+    }
+
+
+def _checked_rows(table: Table, rows: Columns, is_used: np.ndarray) -> Columns:
+    """The used rows, with levels in dBm and efficiencies from 0 to 1. A bad row elsewhere is only named."""
+    faults = dict(table.problems)
 
     def require(name: str, valid: np.ndarray, wanted: str) -> None:
-        if not valid.all():
-            line, value = rows["line"][~valid][0], rows[name][~valid][0]
-            raise InputError(
-                f"{path}, line {line}: {table.headings[name]} is {value:g}; it should be {wanted}"
-            )
+        faults.update(_faults(table, rows, name, valid, wanted) | faults)
+        for line in sorted(faults.keys() & set(rows["line"][is_used].tolist())):
+            raise InputError(faults[line])
 
     level_dbm = rows["level"]
     if (watts := _LEVEL_UNITS[table.headings["level"]]) is not None:
         require("level", rows["level"] > 0, "above 0")
-        level_dbm = w_to_dbm(rows["level"] * watts).round(9)
+        level_dbm = w_to_dbm(np.where(rows["level"] > 0, rows["level"], 1) * watts).round(9)
     require(
         "level", (level_dbm >= LOWEST_DBM) & (level_dbm <= HIGHEST_DBM), f"{LOWEST_DBM} to {HIGHEST_DBM} dBm"
     )
     rows["level"] = level_dbm
-    stated = 0.01 if table.in_percent["efficiency"] else _EFFICIENCY_UNITS[table.headings["efficiency"]]
-    share = stated or _unstated_share(path, rows)
+    stated = 0.01 if table.in_percent.get("efficiency") else _EFFICIENCY_UNITS[table.headings["efficiency"]]
+    share = stated or _unstated_share(table.path, _select(rows, is_used), rows["efficiency"][~is_used])
     require(
         "efficiency", (rows["efficiency"] >= 0) & (rows["efficiency"] <= 1 / share), f"0 to {1 / share:g}"
     )
-    rows["efficiency"] = rows["efficiency"] * share
-    if "frequency" in rows:
-        require("frequency", rows["frequency"] > 0, "above 0")
-        rows["frequency"] = (rows["frequency"] * _FREQUENCY_UNITS[table.headings["frequency"]]).round(9)
-    return rows
+    if faults:
+        more = f", as are {len(faults) - 1:,} more bad rows" if len(faults) > 1 else ""
+        _warn(f"{faults[min(faults)]}. That row is at another frequency, and is left out{more}")
+    return _select(rows | {"efficiency": rows["efficiency"] * share}, is_used)
 
 
-def _unstated_share(path: Path, rows: Columns) -> float:
-    """Percent or fraction: by the output power where the file has it, else by the largest value."""
+def _unstated_share(path: Path, rows: Columns, elsewhere: np.ndarray) -> float:
+    """Percent or fraction: by the output power where the file has it, else by the largest value.
+
+    One stray value at another frequency does not decide it.
+    """
     best = rows["efficiency"].argmax()
     peak = rows["efficiency"][best]
-    if peak > 2 or peak <= 0:
+    if peak > 2 or peak <= 0 or len(np.unique(elsewhere[(elsewhere > 2) & (elsewhere <= 100)])) > 1:
         return 0.01
     if "output" in rows and rows["output"][best] > 0:
         true_efficiency = 1e-12 * rows["output"][best] / dbm_to_w(rows["level"][best])
@@ -121,7 +145,9 @@ def _unstated_share(path: Path, rows: Columns) -> float:
     advice = "head the column efficiency_percent or efficiency_fraction"
     if peak > 1:
         raise InputError(f"{path}, line {rows['line'][best]}: the highest efficiency is {peak:g}; {advice}")
-    _warn(f"{path}: no efficiency is above 1, so they are read as fractions; to be sure, {advice}")
+    _warn(
+        f"{path}: no efficiency of this curve is above 1, so they are read as fractions; to be sure, {advice}"
+    )
     return 1.0
 
 
@@ -148,16 +174,21 @@ def _points(path: Path, rows: Columns) -> tuple[np.ndarray, np.ndarray]:
         levels = ", ".join(f"{level:g}" for level in np.unique(rows["level"][clipped])[:10])
         _warn(f"{path}: at {levels} dBm pwr_pw is at a 32-bit logger's ceiling, so that is left out")
         rows = _select(rows, ~clipped)
-    rows = _select(rows, np.argsort(rows["level"], kind="stable"))
-    for at in np.flatnonzero((np.diff(rows["level"]) == 0) & (np.diff(rows["efficiency"]) != 0)):
-        raise InputError(
-            f"{path}, lines {rows['line'][at]} and {rows['line'][at + 1]}: two efficiencies at "
-            f"{rows['level'][at]:g} dBm. Keep one curve, or tell them apart by a frequency_mhz column"
-        )
-    levels_dbm, first = np.unique(rows["level"], return_index=True)
+    levels_dbm, group, counts = np.unique(rows["level"], return_inverse=True, return_counts=True)
     if len(levels_dbm) < 2:
         raise InputError(f"{path}: a curve needs at least two input levels")
-    return levels_dbm, rows["efficiency"][first]
+    lowest, highest = np.full(len(counts), np.inf), np.zeros(len(counts))
+    np.minimum.at(lowest, group, rows["efficiency"])
+    np.maximum.at(highest, group, rows["efficiency"])
+    worst = int((highest - lowest).argmax())
+    if (spread := highest[worst] - lowest[worst]) > 0:
+        doubt = ". That is much for one rectifier at one load and frequency" if spread > _WIDE_SPREAD else ""
+        _warn(
+            f"{path}: repeated rows are averaged at {np.count_nonzero(counts > 1):,} of its levels. "
+            f"They differ most at {levels_dbm[worst]:g} dBm, from {100 * lowest[worst]:.4g}% to "
+            f"{100 * highest[worst]:.4g}%{doubt}"
+        )
+    return levels_dbm, np.bincount(group, rows["efficiency"]) / counts
 
 
 def with_logistic(curve: Rectifier) -> Rectifier:

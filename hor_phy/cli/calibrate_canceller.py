@@ -18,8 +18,14 @@ def command(
     ] = None,
     datatype: Annotated[
         str | None,
-        typer.Option("--format", metavar="F", help="The SigMF datatype of raw files, e.g. ci16_le."),
+        typer.Option(
+            "--format", metavar="F", help="The samples' SigMF datatype, e.g. ci16_le. It overrides any label."
+        ),
     ] = None,
+    skip_bytes: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Pass over a header of this length in --rx and --noise.")
+    ] = 0,
+    tx_skip_bytes: Annotated[int, typer.Option(min=0, metavar="N", help="The same for --tx.")] = 0,
     channel: Annotated[int, typer.Option(min=0, metavar="I", help="The channel of --rx and --noise.")] = 0,
     samples: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Read only the first N samples of each file.")
@@ -42,11 +48,11 @@ def command(
     from hor_phy.textfiles import make_new_folder
 
     design = Design(taps, nonlinear_taps, order)
-    sent, tx_rate_hz = read_samples(tx, datatype, 0, samples)
-    received, rx_rate_hz = read_samples(rx, datatype, channel, samples)
+    sent, tx_rate_hz = read_samples(tx, datatype, 0, samples, tx_skip_bytes)
+    received, rx_rate_hz = read_samples(rx, datatype, channel, samples, skip_bytes)
     if tx_rate_hz and rx_rate_hz and abs(tx_rate_hz / rx_rate_hz - 1) > 1e-5:
         raise InputError(f"{tx} is at {tx_rate_hz:g} S/s and {rx} at {rx_rate_hz:g} S/s; the two must agree")
-    quiet = None if noise is None else read_samples(noise, datatype, channel, samples)[0]
+    quiet = None if noise is None else read_samples(noise, datatype, channel, samples, skip_bytes)[0]
     if out is not None:
         make_new_folder(out)
     score = score_canceller(sent, received, design, quiet)

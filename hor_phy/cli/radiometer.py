@@ -26,7 +26,9 @@ def command(
     file: Annotated[
         str,
         typer.Argument(
-            metavar="FILE", help="SigMF, raw IQ, a GNU Radio meta file, WAV, .npy, FILE.mat:variable or CSV."
+            metavar="FILE",
+            help="SigMF, raw IQ, GNU Radio meta, WAV, .sdriq, .iq.tar, Digital RF, .npy, MATLAB or text. "
+            "FILE:name or FILE:I,Q picks variables or columns.",
         ),
     ],
     window: Annotated[
@@ -34,8 +36,15 @@ def command(
     ] = 1000,
     datatype: Annotated[
         str | None,
-        typer.Option("--format", metavar="F", help="A raw file's SigMF datatype: cf32_le, ci16_le, cu8…"),
+        typer.Option(
+            "--format",
+            metavar="F",
+            help="The samples' SigMF datatype: cf32_le, ci16_le, cu8… It overrides any label.",
+        ),
     ] = None,
+    skip_bytes: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Pass over a header, and read the rest as bare samples.")
+    ] = 0,
     channel: Annotated[int, typer.Option(min=0, metavar="I", help="Which channel, from 0.")] = 0,
     sample_rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="Where the file does not say.")
@@ -105,6 +114,7 @@ def command(
             channel=channel,
             sample_rate_hz=sample_rate,
             full_scale=full_scale,
+            skip_bytes=skip_bytes,
             verify=False,
         )
 

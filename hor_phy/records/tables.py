@@ -1,5 +1,7 @@
 """The one reader of CSV, as people, instruments and spreadsheets save it."""
 
+import cmath
+import contextlib
 import csv
 import itertools
 import math
@@ -8,6 +10,7 @@ import unicodedata
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +20,7 @@ from hor_phy.textfiles import detect_encoding
 MAX_LINE_CHARACTERS = 100_000
 MAX_LINES_ABOVE_HEADER = 200
 _CHUNK_ROWS = 8192
-_DELIMITERS = "\t;,| "
+DELIMITERS = "\t;,| "
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _FRACTION_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
@@ -27,7 +30,7 @@ _GROUPED = {
 Row = tuple[int, list[str]]
 
 
-def _key(name: str) -> str:
+def heading_key(name: str) -> str:
     """What "Level (dBm)" and "level_dbm" have in common."""
     name = unicodedata.normalize("NFKC", name).casefold().replace("%", "percent").replace("μ", "u")
     return "".join(filter(str.isalnum, name))
@@ -47,8 +50,58 @@ def _number(text: str, mark: str) -> float | None:
     return value if math.isfinite(value := float(text)) else None
 
 
+def any_number(cell: str) -> float | None:
+    """Its value with a decimal point or, failing that, a decimal comma."""
+    text = _tidy(cell)
+    return value if (value := _number(text, ".")) is not None else _number(text, ",")
+
+
 def _is_number(cell: str) -> bool:
-    return any(_number(_tidy(cell), mark) is not None for mark in ".,")
+    return any_number(cell) is not None
+
+
+def parse_complex(cell: str) -> complex | None:
+    """As NumPy, pandas, MATLAB and spreadsheets write one: (1+2j), 1 - 2i or 1+-2j."""
+    text = _tidy(cell).lower().replace("+-", "-").replace("*", "").replace("i", "j")
+    text = re.sub(r" *([+-]) *", r"\1", text)
+    with contextlib.suppress(ValueError):
+        if "_" not in text and re.search(r"\d\.?j", text) and not re.search(r",\d*$", text):
+            return value if cmath.isfinite(value := complex(text.replace(",", "."))) else None
+    return None
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    line = line.lstrip("\ufeff").removeprefix("#").strip(" \n")
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return cells
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    try:
+        with path.open("rb") as raw:
+            encoding = detect_encoding(raw.read(1 << 16))
+        with path.open(encoding=encoding, errors="replace") as file:
+            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
+                if "\0" in line:
+                    raise InputError(f"{path}: not a text file; from a spreadsheet, save as CSV")
+                if len(line) == MAX_LINE_CHARACTERS:
+                    raise InputError(f"{path}, line {number}: too long; give one row a line")
+                yield line
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    except UnicodeError as error:
+        raise InputError(f"{path}: not a text file: {error}") from None
+
+
+class Placement(NamedTuple):
+    """Where the columns are, for a caller that does not find them by their headings."""
+
+    delimiter: str
+    lines_above: int
+    width: int
+    positions: dict[str, int]
 
 
 class Table:
@@ -57,8 +110,9 @@ class Table:
     `columns` gives, for each column, the headings that it may have, best first; letter case, spaces and
     punctuation do not count. `headings` says which one each column has here, and so what its unit is.
     Columns are required, numeric and full, but for those named in `optional`, `text` and `may_be_blank`
-    (where a blank is NaN). With `headerless`, a file of just these columns needs no header. A column
-    in `may_be_percent` may have a % in every cell; once it is read, `in_percent` says whether it had.
+    (where a blank is NaN). A column in `may_be_percent` may have a % in every cell; once it is read,
+    `in_percent` says whether it had. In a column of `may_be_bad`, a cell that is no number gives NaN, and
+    `problems` has the message for its line.
     """
 
     def __init__(
@@ -70,26 +124,33 @@ class Table:
         text: Collection[str] = (),
         may_be_blank: Collection[str] = (),
         may_be_percent: Collection[str] = (),
-        headerless: bool = False,
+        may_be_bad: Collection[str] = (),
+        complex_valued: Collection[str] = (),
+        placement: Placement | None = None,
     ) -> None:
         self.path = path
         self.headings: dict[str, str] = {}
         self.in_percent: dict[str, bool] = {}
-        self._may_be_percent = may_be_percent
+        self.problems: dict[int, str] = {}
+        self._may_be_percent, self._may_be_bad, self._complex = may_be_percent, may_be_bad, complex_valued
         self._columns, self._text, self._may_be_blank = columns, text, may_be_blank
         self._required = [name for name in columns if name not in optional]
         self._known: dict[str, list[tuple[int, str, str]]] = {}
         for name, headings in columns.items():
             for rank, heading in enumerate(headings):
-                self._known.setdefault(_key(heading), []).append((rank, name, heading))
+                self._known.setdefault(heading_key(heading), []).append((rank, name, heading))
         self._positions: dict[str, int] = {}
         self._delimiter, self._mark = ",", ""
         self._lines_above = self._width = 0
         self._ends_mid_line = False
+        if placement:
+            self._delimiter, self._lines_above, self._width, self._positions = placement
+            self.headings = {name: headings[0] for name, headings in columns.items()}
+            return
         head = list(itertools.islice(self._lines(), MAX_LINES_ABOVE_HEADER))
         if not any(line.strip() for line in head):
             raise InputError(f"{path}: the file is empty")
-        if not (self._find_header(head) or (headerless and self._find_bare_numbers(head))):
+        if not self._find_header(head):
             raise InputError(self._describe_missing_header(head))
 
     def chunks(self) -> Iterator[dict[str, np.ndarray]]:
@@ -115,80 +176,47 @@ class Table:
         return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
     def _lines(self) -> Iterator[str]:
-        try:
-            with self.path.open("rb") as raw:
-                encoding = detect_encoding(raw.read(1 << 16))
-            with self.path.open(encoding=encoding, errors="replace") as file:
-                for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
-                    if "\0" in line:
-                        raise InputError(f"{self.path}: not a text file; from a spreadsheet, save as CSV")
-                    if len(line) == MAX_LINE_CHARACTERS:
-                        raise InputError(f"{self.path}, line {number}: too long; give one row a line")
-                    self._ends_mid_line = not line.endswith("\n")
-                    yield line
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot read it: {error.strerror}") from None
-        except UnicodeError as error:
-            raise InputError(f"{self.path}: not a text file: {error}") from None
-
-    @staticmethod
-    def _split(line: str, delimiter: str) -> list[str]:
-        line = line.lstrip("\ufeff").removeprefix("#").strip(" \n")
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        while cells and not cells[-1].strip():
-            cells.pop()
-        return cells
+        for line in read_lines(self.path):
+            self._ends_mid_line = not line.endswith("\n")
+            yield line
 
     def _match(self, cells: Sequence[str]) -> dict[str, str]:
-        found = sorted(match for cell in cells for match in self._known.get(_key(cell), ()))
+        found = sorted(match for cell in cells for match in self._known.get(heading_key(cell), ()))
         return {name: heading for _, name, heading in reversed(found)}
 
     def _find_header(self, head: list[str]) -> bool:
-        for (index, line), delimiter in itertools.product(enumerate(head), _DELIMITERS):
-            cells = self._split(line, delimiter)
+        for (index, line), delimiter in itertools.product(enumerate(head), DELIMITERS):
+            cells = split_line(line, delimiter)
             if len(cells) == 1 and delimiter != ",":
                 continue  # a line of one cell says nothing of its delimiter
             if not any(character.isalpha() for character in line):
                 continue
-            below = self._split(head[index + 1], delimiter) if index + 1 < len(head) else []
+            below = split_line(head[index + 1], delimiter) if index + 1 < len(head) else []
             has_units = bool(below) and not any(map(_is_number, below)) and not self._match(below)
             if has_units:
                 cells = [
-                    cell if _key(cell).endswith(_key(unit)) else f"{cell} {unit}"
+                    cell if heading_key(cell).endswith(heading_key(unit)) else f"{cell} {unit}"
                     for cell, unit in zip(cells, itertools.chain(below, itertools.repeat("")), strict=False)
                 ]
             headings = self._match(cells)
             if not all(name in headings for name in self._required) or not headings:
                 continue
-            keys = list(map(_key, cells))
+            keys = list(map(heading_key, cells))
             headings = {name: headings[name] for name in self._columns if name in headings}
             for name, heading in headings.items():
-                if keys.count(_key(heading)) > 1:
+                if keys.count(heading_key(heading)) > 1:
                     raise InputError(f"{self.path}, line {index + 1}: two columns are headed {heading!r}")
-                self._positions[name] = keys.index(_key(heading))
-            if has_units and (lost := self._match(self._split(line, delimiter)).keys() - headings.keys()):
+                self._positions[name] = keys.index(heading_key(heading))
+            if has_units and (lost := self._match(split_line(line, delimiter)).keys() - headings.keys()):
                 raise InputError(f"{self.path}, line {index + 2}: unknown unit of {min(lost)} in {below}")
             self.headings, self._delimiter, self._width = headings, delimiter, len(cells)
             self._lines_above = index + 1 + has_units
             return True
         return False
 
-    def _find_bare_numbers(self, head: list[str]) -> bool:
-        index, line = next(
-            ((i, line) for i, line in enumerate(head) if line.strip() and line[0] != "#"), (0, "")
-        )
-        for delimiter in _DELIMITERS:
-            cells = self._split(line, delimiter)
-            if len(cells) == len(self._columns) and all(map(_is_number, cells)):
-                self._positions = {name: position for position, name in enumerate(self._columns)}
-                self.headings = {name: headings[0] for name, headings in self._columns.items()}
-                self._delimiter, self._width, self._lines_above = delimiter, len(cells), index
-                return True
-        return False
-
     def _describe_missing_header(self, head: list[str]) -> str:
         index, found = max(
-            ((i, self._match(self._split(line, d))) for i, line in enumerate(head) for d in _DELIMITERS),
+            ((i, self._match(split_line(line, d))) for i, line in enumerate(head) for d in DELIMITERS),
             key=lambda pair: (len(pair[1]), bool(head[pair[0]].strip())),
         )
         missing = [name for name in self._required or self._columns if name not in found]
@@ -233,7 +261,7 @@ class Table:
 
     def _without_percent(self, name: str, line: int, cell: str) -> str:
         has_sign = cell.endswith("%")
-        if cell and self.in_percent.setdefault(name, has_sign) != has_sign:
+        if _is_number(cell.removesuffix("%")) and self.in_percent.setdefault(name, has_sign) != has_sign:
             raise InputError(
                 f"{self.path}, line {line}: {self.headings[name]} is {cell[:40]!r}; "
                 "give a % in every row or in none"
@@ -243,7 +271,7 @@ class Table:
     def _decimal_mark(self) -> str:
         """The first number that can be read one way only decides for the whole file."""
         doubtful = None
-        numeric = [at for name, at in self._positions.items() if name not in self._text]
+        numeric = [at for name, at in self._positions.items() if name not in (*self._text, *self._complex)]
         for line, cells in self._rows():
             for text in (_tidy(cells[at]) for at in numeric):
                 if _FRACTION_OR_THOUSANDS.fullmatch(text) and ("," in text or self._delimiter in ";\t"):
@@ -260,6 +288,10 @@ class Table:
     def _convert(self, name: str, lines: list[int], cells: list[str]) -> np.ndarray:
         if name in self._text:
             return np.array([cell.strip() for cell in cells], dtype=object)
+        if name in self._complex:
+            return np.array(
+                [self._one_complex(name, *pair) for pair in zip(lines, cells, strict=True)], complex
+            )
         joined = "".join(cells)
         if not self._mark and ("." in joined or "," in joined):
             self._mark = self._decimal_mark()
@@ -272,6 +304,13 @@ class Table:
             except ValueError:
                 pass
         return np.array([self._one_number(name, *pair) for pair in zip(lines, cells, strict=True)])
+
+    def _one_complex(self, name: str, line: int, cell: str) -> complex:
+        with contextlib.suppress(ValueError):
+            if cmath.isfinite(plain := complex(cell.replace("i", "j"))) and "_" not in cell and cell != "j":
+                return plain
+        value = parse_complex(cell)
+        return self._one_number(name, line, cell) if value is None else value
 
     def _one_number(self, name: str, line: int, cell: str) -> float:
         text = _tidy(cell)
@@ -286,4 +325,8 @@ class Table:
             cause = f"is {text[:40]!r}, but other numbers here have {self._mark!r} as their decimal mark"
         else:
             cause = f"is {text[:40]!r}, not a finite number"
-        raise InputError(f"{self.path}, line {line}: {self.headings[name]} {cause}")
+        message = f"{self.path}, line {line}: {self.headings[name]} {cause}"
+        if name not in self._may_be_bad:
+            raise InputError(message)
+        self.problems.setdefault(line, message)
+        return math.nan

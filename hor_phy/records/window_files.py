@@ -64,8 +64,8 @@ class DetectionFile:
             "core:description": f"Detections in channel {capture.channel} of {capture.name}: {comment}",
             "core:recorder": f"hor_phy {__version__}",
         }
-        if capture.sample_rate_hz:
-            description["core:sample_rate"] = capture.sample_rate_hz
+        if capture.steady_rate_hz:
+            description["core:sample_rate"] = capture.steady_rate_hz
         data = folder / (DETECTIONS_NAME + DATA_SUFFIX)
         if capture.plain_file:
             with contextlib.suppress(OSError):  # not every file system has links

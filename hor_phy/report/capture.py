@@ -47,7 +47,7 @@ def write_capture_report(folder: Path, analysis: CaptureAnalysis, summary: dict[
 
 def _power(analysis: CaptureAnalysis) -> Figure:
     figure, axes = new_figure(size_in=(9.0, 3.6))
-    trace, levels, rate_hz = analysis.trace, analysis.levels, analysis.meter.capture.sample_rate_hz
+    trace, levels, rate_hz = analysis.trace, analysis.levels, analysis.meter.capture.steady_rate_hz
     places = trace.first_sample / (rate_hz or 1)
     if trace.windows_per_point > 1:
         lowest, highest = levels.of(trace.lowest), levels.of(trace.highest)
@@ -75,7 +75,7 @@ def _noise(noise: NoiseStudy, levels: Levels) -> Figure:
     tail.plot(levels.of(noise.threshold.power), noise.false_alarm_rate, "o", color=RED, label="threshold")
     tail.set(xlabel=f"threshold ({levels.unit})", ylabel="false-alarm rate")
     tail.legend(frameon=False, fontsize=9)
-    rate_hz = noise.meter.capture.sample_rate_hz
+    rate_hz = noise.meter.capture.steady_rate_hz
     spectrum.axhline(0, color=GREY, linestyle=":")
     spectrum.plot(
         noise.spectrum.cycles * (rate_hz or 1), ratio_to_db(noise.spectrum.relative_power), color=BLUE

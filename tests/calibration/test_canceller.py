@@ -39,6 +39,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.filterwarnings("error::hor_phy.errors.HorWarning")
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_measured_capture_is_cancelled_by_46_db(measured, change):
     reached_db = cancellation_db(*CHANGES[change](*measured))
@@ -65,6 +66,25 @@ def test_the_score_is_of_samples_that_the_fit_never_saw():
 def test_pairs_that_cannot_be_scored_are_refused(sent, received, words):
     with pytest.raises(InputError, match=words):
         cancellation_db(sent, received)
+
+
+@pytest.mark.parametrize(("at", "lost"), [(300, 1), (3000, 40), (2000, -3), (4000, 1500), (5700, 2)])
+def test_a_slip_is_named_and_scored_around(at, lost):
+    slipped = np.concatenate([RECEIVED[:at], RECEIVED[at + lost :]])
+    with pytest.warns(HorWarning, match=f"{abs(lost):,} {'lost' if lost > 0 else 'gained'} near") as caught:
+        assert cancellation_db(SENT, slipped) == pytest.approx(40, abs=1)
+    named = str(caught[0].message).partition("near sample ")[2].partition(".")[0]
+    assert int(named.replace(",", "")) == pytest.approx(at, abs=8)
+
+
+def test_a_slip_too_near_the_end_to_follow_is_named():
+    with pytest.warns(HorWarning, match="near sample 5,[89]"):
+        cancellation_db(SENT, np.delete(RECEIVED, range(5920, 5925)))
+
+
+def test_a_slip_of_one_sample_in_the_measured_capture(measured):
+    with pytest.warns(HorWarning, match="1 lost near sample (5,9|6,0)"):
+        assert cancellation_db(measured[0], np.delete(measured[1], 6000)) > 45
 
 
 def test_doubtful_scores_come_with_a_warning():

@@ -50,6 +50,25 @@ def test_small_efficiencies_without_a_unit_are_settled_by_the_output_or_warned_o
     assert read_curve(logged).efficiency == (0.001, 0.005)
 
 
+@pytest.mark.parametrize("row", ["930,0,-1", "930,0,n/a", "930,,5", "930,900,5", "930,0,999", "930,0,"])
+def test_a_bad_row_at_another_frequency_is_named_and_left_out(table, row):
+    clean = read_curve(table(CLEAN), 900)
+    with pytest.warns(HorWarning, match="line 10: .* another frequency"):
+        assert read_curve(table(f"{CLEAN}{row}\n"), 900) == clean
+
+
+def test_a_stray_value_elsewhere_does_not_turn_fractions_into_percent(table):
+    with pytest.warns(HorWarning):
+        curve = read_curve(table("freq_mhz,level_dbm,efficiency\n9,0,0.3\n9,5,0.5\n8,0,50\n"), 9)
+    assert curve.efficiency == (0.3, 0.5)
+
+
+def test_repeats_are_averaged(table):
+    with pytest.warns(HorWarning, match="at 0 dBm, from 30% to 38%. That is much"):
+        curve = read_curve(table("level_dbm,efficiency\n0,30\n5,50\n5,51\n0,38\n0,31\n"))
+    assert curve.efficiency == pytest.approx((0.33, 0.505))
+
+
 def test_rows_at_the_loggers_ceiling_are_left_out(table):
     with pytest.warns(HorWarning, match="ceiling"):
         curve = read_curve(table("level_dbm,efficiency,pwr_pw\n0,30,3e8\n5,50,\n10,42.95,4294967295\n"))
@@ -68,7 +87,7 @@ def test_a_frequency_between_two_curves_is_interpolated_where_both_reach(table):
     [
         (CLEAN, None, "900, 920 MHz; choose one with --frequency-mhz"),
         (CLEAN, 2400, "--frequency-mhz 2400: outside"),
-        (CLEAN + "900,0,31\n", 900, "lines 4 and 10: two efficiencies at 0 dBm"),
+        (CLEAN + "900,9,n/a\n", 900, "line 10: efficiency is 'n/a'"),
         (CLEAN + "900,9,131\n", 900, "line 10: efficiency is 131"),
         (CLEAN + "900,9,-1\n", 900, "line 10: efficiency is -1"),
         (CLEAN + "900,900,1\n", 900, "line 10: level_dbm is 900"),

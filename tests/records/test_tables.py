@@ -71,10 +71,10 @@ def test_optional_text_and_blank_columns(tmp_path):
 
 
 def test_a_cut_last_row_is_left_out(tmp_path):
-    with pytest.warns(HorWarning, match="cut short in line 3"):
-        assert table(tmp_path, "1,2\n3,4\n5", headerless=True).read()["share"].tolist() == [2, 4]
+    with pytest.warns(HorWarning, match="cut short in line 4"):
+        assert table(tmp_path, "level_w,share\n1,2\n3,4\n5").read()["share"].tolist() == [2, 4]
 
 
 def test_the_limit_of_rows(tmp_path):
     with pytest.raises(InputError, match="limit of 2 rows"):
-        table(tmp_path, "1,2\n" * 3, headerless=True).read(max_rows=2)
+        table(tmp_path, "level_w,share\n" + "1,2\n" * 3).read(max_rows=2)

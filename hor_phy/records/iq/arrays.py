@@ -1,30 +1,21 @@
-"""Arrays as captures: `.npy` files, CSV columns, and the rules of shape that MATLAB files share."""
+"""Arrays as captures: `.npy` files, and the rules of shape that MATLAB files share."""
 
 import io
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from tokenize import TokenError
 
 import numpy as np
 
 from hor_phy.errors import InputError
 from hor_phy.records.iq.capture import Capture, Request
+from hor_phy.records.iq.column_roles import is_axis
 from hor_phy.records.iq.datatypes import Datatype
 from hor_phy.records.iq.storage import Blob, Interleaved, Paired, Storage, channel_lanes, warn
-from hor_phy.records.tables import Table
 
 NPY_MAGIC = b"\x93NUMPY"
-_CSV_ENDINGS = ("", " data", " value", " sample", " samples", " part", " (V)", " (volts)")
-_CSV_COLUMNS = {
-    column: [name + ending for ending in _CSV_ENDINGS for name in names]
-    for column, names in (
-        ("i", ("I", "in-phase", "real", "re")),
-        ("q", ("Q", "quadrature", "imag", "im", "imaginary")),
-    )
-}
 
 
 @dataclass(frozen=True)
@@ -45,6 +36,11 @@ class Shape:
         outer, inner = [*sizes, 1, 1][:2]
         is_interleaved = outer > inner or (outer == inner and not is_column_major)
         return cls(max(outer, inner), min(outer, inner), is_interleaved or inner == 1)
+
+    def paired_up(self, is_complex: bool, request: Request) -> "Shape":
+        """As two lanes, if the user says that this real vector is I, Q, I, Q."""
+        is_flat = not is_complex and self.lanes == 1 and request.pairs_up(0)
+        return Shape(math.ceil(self.length / 2), 2, True) if is_flat else self
 
     def choose(self, name: str, is_complex: bool, request: Request) -> tuple[bool, int, range]:
         """Whether samples are complex, how many channels there are, and the lanes of the wanted one."""
@@ -86,7 +82,62 @@ def split_element(name: str, dtype: np.dtype) -> tuple[np.dtype, int]:
     return component, parts
 
 
+def join_parts(name: str, in_phase: Capture, quadrature: Capture) -> Capture:
+    """One capture from two real ones."""
+    if in_phase.datatype.is_complex or quadrature.datatype.is_complex:
+        raise InputError(f"{name}: I and Q must each be real; a complex array is named alone")
+    if in_phase.sample_count != quadrature.sample_count or in_phase.datatype != quadrature.datatype:
+        described = (f"{part.sample_count:,} of {part.datatype.name}" for part in (in_phase, quadrature))
+        raise InputError(f"{name}: I and Q differ in length or type: {' and '.join(described)}")
+    datatype, storage = (
+        Datatype(in_phase.datatype.component, True),
+        Paired(in_phase.storage, quadrature.storage),
+    )
+    return replace(in_phase, name=name, datatype=datatype, storage=storage)
+
+
+def choose_columns(
+    open_array: Callable[[Request], Capture], columns: str | None, request: Request
+) -> Capture:
+    """`columns` is what the user named, by number. Without it, the array must leave no doubt."""
+    if columns is None:
+        capture = open_array(request)
+        if request.datatype is None and not request.is_real and capture.sample_count:
+            _check_columns(capture, open_array)
+        return capture
+    numbers = [number.strip() for number in columns.split(",")]
+    if len(numbers) > 2 or not all(number.isdecimal() and len(number) < 9 for number in numbers):
+        name = open_array(request).name
+        raise InputError(f"{name}:{columns}: give one column's number, or I's and Q's, as in {name}:0,1")
+    parts = [open_array(replace(request, channel=int(number), is_real=True)) for number in numbers]
+    name = f"{parts[0].name}:{columns}"
+    channel_lanes(name, request.channel, 1, 1)
+    return replace(
+        join_parts(name, *parts) if len(parts) == 2 else parts[0], name=name, channels=1, channel=0
+    )
+
+
+def _check_columns(capture: Capture, open_array: Callable[[Request], Capture]) -> None:
+    first, name = open_array(Request(is_real=True)), capture.name
+    if first.datatype.is_complex or first.channels == 1:
+        return
+    if capture.channel == 0 and is_axis(first.storage.read(0, min(first.sample_count, 4096))[:, 0]):
+        raise InputError(
+            f"{name}: column 0 rises like a time or an index. Name the signal's columns by number, as in "
+            f"{name}:1 for a real one, or {name}:1,2 for I and Q"
+        )
+    if first.channels > 2:
+        warn(
+            f"{name}: of its {first.channels} real columns, only column {capture.channel} is read, as a real "
+            f"signal. For I and Q, name two, as in {name}:0,1"
+        )
+
+
 def open_npy(blob: Blob, request: Request) -> Capture:
+    return choose_columns(lambda each: _open_npy(blob, each), request.member, request)
+
+
+def _open_npy(blob: Blob, request: Request) -> Capture:
     head = io.BytesIO(blob.read(0, 1 << 14))
     try:
         major, _ = np.lib.format.read_magic(head)
@@ -98,17 +149,9 @@ def open_npy(blob: Blob, request: Request) -> Capture:
         raise InputError(f"{blob.name}: the header of this .npy file is damaged") from None
     component, parts = split_element(blob.name, dtype)
     shape = Shape.of(blob.name, sizes, is_column_major)
-    if parts == shape.lanes == 1 and request.pairs_up(0):
-        shape = Shape(math.ceil(shape.length / 2), 2, True)  # I, Q, I, Q in one vector
+    if (extra := blob.size - head.tell() - math.prod(sizes) * dtype.itemsize) > 0:
+        warn(f"{blob.name}: {extra:,} bytes after its array are left out; save all the samples as one array")
+    shape = shape.paired_up(parts == 2, request)
     is_complex, channels, lanes = shape.choose(blob.name, parts == 2, request)
     storage = shape.storage(blob.part(blob.name, head.tell(), blob.size), component, lanes, parts)
     return Capture(blob.name, "NumPy", Datatype(component, is_complex), storage, channels, request.channel)
-
-
-def open_csv(path: Path, request: Request) -> Capture:
-    lanes = channel_lanes(str(path), request.channel, 1, 2)
-    chunks = Table(path, _CSV_COLUMNS, headerless=True).chunks()
-    blob = Blob.spooled(str(path), (np.column_stack([rows["i"], rows["q"]]).tobytes() for rows in chunks))
-    datatype = Datatype(np.dtype(np.float64), True)
-    storage = Interleaved(blob, datatype.component, 2, lanes, [(0, blob.size // datatype.sample_bytes)])
-    return Capture(str(path), "CSV", datatype, storage)

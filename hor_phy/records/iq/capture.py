@@ -1,6 +1,9 @@
 """One channel of an IQ file, whatever its format, in units of full scale."""
 
+import functools
 import hashlib
+import itertools
+import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -16,29 +19,42 @@ from hor_phy.records.iq.storage import Blob, Storage, warn
 CHUNK_SAMPLES = 1 << 17
 PLUTO_FULL_SCALE = 2048
 _ABSURD = 1e15
+_BEYOND_ANY_PEAK = 16.0  # noise of unit power, as simulations write it, stays below this
 _RAIL = 1.0 - 2.0**-11  # the top code of a 12-bit converter, wherever its bits lie in the word
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the user says of a file. `member` is the part after the colon in FILE.mat:variable."""
+    """What the user says of a file. `member` is the part after the colon in FILE:name."""
 
     member: str | None = None
     datatype: Datatype | None = None
     channel: int = 0
+    skip_bytes: int = 0
+    sample_rate_hz: float | None = None
+    is_real: bool = False  # each lane is a channel of its own
+
+    def instead_of(self, label: Datatype, name: str) -> Datatype:
+        """The user's word counts before the file's."""
+        if self.datatype and self.datatype != label:
+            warn(f"{name}: says {label.name}, but is read as {self.datatype.name}, as --format asks")
+        return self.datatype or label
 
     def pairs_up(self, lanes: int) -> bool:
         """Whether neighbouring real lanes, which a file does not explain, are I and Q."""
+        if self.is_real:
+            return False
         return lanes == 2 if self.datatype is None else self.datatype.is_complex and lanes % 2 == 0
 
 
 @dataclass(frozen=True)
 class Segment:
-    """A stretch with no gap or retune. `original_start` counts the samples lost before it too."""
+    """A stretch with no gap, retune or change of rate. `original_start` counts lost samples too."""
 
     start: int
     original_start: int
     frequency_hz: float | None = None
+    sample_rate_hz: float | None = None  # where it is not the capture's
 
 
 @dataclass
@@ -62,7 +78,8 @@ class Capture:
 
     def __post_init__(self) -> None:
         self._lock = threading.Lock()
-        self._peak = 0.0
+        self._peak = self._energy_beyond = 0.0
+        self._has_counts = False
         self._values_at_rail = self._values_read = 0
 
     @property
@@ -72,6 +89,30 @@ class Capture:
     @property
     def frequency_hz(self) -> float | None:
         return self.segments[0].frequency_hz
+
+    @property
+    def steady_rate_hz(self) -> float | None:
+        """The sample rate, if one holds throughout."""
+        return None if any(segment.sample_rate_hz for segment in self.segments) else self.sample_rate_hz
+
+    def rate_hz_of(self, segment: Segment) -> float | None:
+        return segment.sample_rate_hz or self.sample_rate_hz
+
+    @functools.cached_property
+    def start_times_s(self) -> dict[Segment, float]:
+        """From the first sample, gaps included."""
+        lengths_s = (
+            (following.original_start - segment.original_start) / (self.rate_hz_of(segment) or math.nan)
+            for segment, following in itertools.pairwise(self.segments)
+        )
+        return dict(zip(self.segments, itertools.accumulate(lengths_s, initial=0.0), strict=True))
+
+    def scale_by(self, factor: float) -> None:
+        """Make each stored unit count as this much. Integers still clip at their own rails."""
+        if self.datatype.is_integer:
+            self.gains = np.array([0]), np.array([factor * self.datatype.full_scale])
+        elif factor != 1:
+            self.full_scale = 1 / factor
 
     def spans(self, start: int = 0, count: int | None = None) -> list[tuple[Segment, range]]:
         """The samples of each segment that lie in the given stretch."""
@@ -133,20 +174,34 @@ class Capture:
 
     def warn_of_levels(self) -> None:
         """Name clipping, or a doubtful full scale, in the samples read so far."""
-        if self.datatype.is_integer and self._peak > 1.001:
-            warn(f"{self.name}: values reach {self._peak:.3g} times the full scale that was given")
-        elif self.clipped_share:
+        self.warn_of_clipping()
+        if "hor:format" in self.metadata:
+            return
+        is_too_strong = self._peak > _BEYOND_ANY_PEAK or self._energy_beyond > 1.01 * self._values_read
+        if self._peak > 1.001 and (self.datatype.is_integer or self.full_scale):
+            warn(f"{self.name}: values reach {self._peak:.3g} times the full scale; check --full-scale")
+        elif is_too_strong or self._has_counts:
+            warn(
+                f"{self.name}: values reach {self._peak:.4g}, where full scale is 1, which is more than a "
+                f"receiver gives. Raw counts need --full-scale: {PLUTO_FULL_SCALE} for 12 bits, 32768 for 16"
+            )
+        if self.full_scale is not None or self.gains is not None or not self.datatype.is_integer:
+            return
+        counts, word_bits = self._peak * self.datatype.full_scale, 8 * self.datatype.component.itemsize
+        widths = {16: (12,), 32: (12, 16, 24)}.get(word_bits, ())
+        if bits := next((bits for bits in widths if 0 < counts <= 2 ** (bits - 1)), None):
+            whose = "a Pluto's raw counts" if bits == 12 else f"a {bits}-bit converter's counts"
+            at_rail = "; at that scale it is clipped" if counts >= 2 ** (bits - 1) - 1 else ""
+            warn(
+                f"{self.name}: no value passes {bits} bits. If these are {whose}, dBFS reads "
+                f"{6.0206 * (word_bits - bits):.1f} dB low, and needs --full-scale {2 ** (bits - 1)}{at_rail}"
+            )
+
+    def warn_of_clipping(self) -> None:
+        if self._peak <= 1.001 and self.clipped_share:
             warn(
                 f"{self.name}: clipping: {100 * self.clipped_share:.2g}% of the values are at full scale, "
                 "so strong signals read low"
-            )
-        counts = self._peak * self.datatype.full_scale
-        is_unscaled_i16 = self.datatype.component.str[1:] == "i2" and self.full_scale is None
-        if is_unscaled_i16 and self.gains is None and 0 < counts <= PLUTO_FULL_SCALE:
-            at_rail = "; at that scale it is clipped" if counts >= PLUTO_FULL_SCALE - 1 else ""
-            warn(
-                f"{self.name}: no value passes 12 bits. If these are a Pluto's raw counts, dBFS reads "
-                f"24.1 dB low, and the full scale is {PLUTO_FULL_SCALE}{at_rail}"
             )
 
     def _stretch(self, start: int, count: int | None) -> range:
@@ -160,14 +215,26 @@ class Capture:
             row = int(np.argmin((np.abs(values) < _ABSURD).all(axis=1)))
             value = next(value for value in values[row] if not abs(value) < _ABSURD)
             what = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"{value:.1e}"
-            guess = f". Is it really {self.datatype.name}? A wrong sample type shows as NaN or huge values"
+            guess = (
+                f". Is it really {self.datatype.name}? A wrong type (--format) or a header (--skip-bytes) "
+                "shows as NaN or huge values"
+            )
             raise InputError(
                 f"{self.name}: sample {start + row:,} is {what}{guess if self.plain_file else ''}"
             )
         rail = min(_RAIL, 1.0 - 1.0 / full_scale) if self.datatype.is_integer else _RAIL
         may_be_clipped = peak >= rail and (peak <= 1.001 or self.datatype.is_integer)
         at_rail = np.count_nonzero(np.abs(values) >= rail) if may_be_clipped else 0
+        energy, has_counts = 0.0, False
+        if 1.001 < peak <= _BEYOND_ANY_PEAK and not self.datatype.is_integer:
+            numbers = values.ravel()
+            energy = float(np.einsum("i,i", numbers, numbers))
+            has_counts = (
+                len(numbers) >= 64 and np.count_nonzero(numbers[:256]) > 8 and not (numbers[:256] % 1).any()
+            )
         with self._lock:
+            self._energy_beyond += energy
+            self._has_counts |= has_counts
             self._peak = max(self._peak, peak)
             self._values_at_rail += int(at_rail)
             self._values_read += values.size
@@ -180,7 +247,7 @@ def add_segment(segments: list[Segment], new: Segment) -> None:
     last = segments[-1] if segments else None
     if (
         last is None
-        or last.frequency_hz != new.frequency_hz
+        or (last.frequency_hz, last.sample_rate_hz) != (new.frequency_hz, new.sample_rate_hz)
         or last.original_start - last.start != new.original_start - new.start
     ):
         segments.append(new)

@@ -117,9 +117,10 @@ def open_gnuradio_meta(data: Blob, headers: Blob, request: Request) -> Capture:
             continue
         if first is None:
             first = header
-            datatype = Datatype(np.dtype(_COMPONENTS[header["type"]]), header["cplx"])
+            label = Datatype(np.dtype(_COMPONENTS[header["type"]]), header["cplx"])
+            datatype = request.instead_of(label, data.name)
             # An item is one number of a pair, one sample, or a vector of consecutive samples.
-            if header["size"] == 0 or header["size"] % datatype.component.itemsize:
+            if header["size"] == 0 or header["size"] % label.component.itemsize:
                 raise InputError(f"{data.name}: items of {header['size']} bytes cannot be {datatype.name}")
             samples_per_item = header["size"] / datatype.sample_bytes
         if changed := [key for key in ("type", "cplx", "size", "rx_rate") if header[key] != first[key]]:

@@ -1,24 +1,30 @@
 """MATLAB files: versions 5 to 7, which SciPy could only load whole, and 7.3, which is HDF5."""
 
+import functools
 import math
+import re
 import struct
 import zlib
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hor_phy.errors import InputError
-from hor_phy.records.iq.arrays import Shape, split_element
+from hor_phy.records.iq import digital_rf
+from hor_phy.records.iq.arrays import Shape, choose_columns, join_parts, split_element
 from hor_phy.records.iq.capture import Capture, Request
+from hor_phy.records.iq.column_roles import named_pairs
 from hor_phy.records.iq.datatypes import Datatype
 from hor_phy.records.iq.storage import BLOCK_BYTES, Blob, Paired, Storage
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _MATRIX, _COMPRESSED = 14, 15
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+_STRUCT = 2
 _HEAD_BYTES = 1024
+_MAX_DEPTH, _MAX_FIELDS = 4, 1000
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _CLASSES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
 _HDF5_ERRORS = (OSError, KeyError, ValueError, RuntimeError, TypeError)
@@ -40,6 +46,27 @@ def open_matlab(blob: Blob, request: Request) -> Capture:
         raise InputError(f"{blob.name}: a damaged MATLAB file: {error}") from None
 
 
+def _open_named(
+    file: str,
+    request: Request,
+    arrays: list[str],
+    others: Collection[str],
+    open_variable: Callable[[str, Request], Capture],
+) -> Capture:
+    """One variable, its columns as in x:0,1, or two variables as I and Q."""
+    wanted, colon, columns = (request.member or "").partition(":")
+    names = [name.strip().strip("/").replace("/", ".") for name in wanted.split(",")] if wanted else []
+    if not names and len(arrays) == 2 and (pairs := named_pairs(arrays)):
+        names = [arrays[place] for place in pairs[0]]
+    if len(names) > 2 or (len(names) == 2 and (colon or names[0] == names[1])):
+        raise InputError(f"{file}:{request.member}: name one variable, or two as in FILE.mat:I,Q")
+    chosen = [_choose(file, name, arrays, others) for name in names or (None,)]
+    if len(chosen) == 2:
+        parts = (open_variable(name, replace(request, is_real=True)) for name in chosen)
+        return join_parts(f"{file}:{','.join(chosen)}", *parts)
+    return choose_columns(lambda each: open_variable(chosen[0], each), columns or None, request)
+
+
 def _choose(file: str, wanted: str | None, arrays: Collection[str], others: Collection[str]) -> str:
     """`arrays` are the variables that could hold samples."""
     if wanted is None and len(arrays) == 1:
@@ -47,7 +74,8 @@ def _choose(file: str, wanted: str | None, arrays: Collection[str], others: Coll
     if wanted is not None and wanted in arrays:
         return wanted
     if wanted is None:
-        cause = "name a variable, as in FILE.mat:variable" if arrays else "no variable holds samples"
+        cause = "name a variable, as in FILE.mat:variable, or two, as in FILE.mat:I,Q"
+        cause = cause if arrays else "no variable holds samples"
     elif wanted in others:
         cause = f"{wanted} is not a numeric array; save the samples as a variable of their own"
     else:
@@ -72,6 +100,14 @@ class _Variable:
     shape: tuple[int, ...]
     values_offset: int
 
+    @functools.cached_property
+    def content(self) -> Blob:
+        return Blob.spooled(self.element.name, _inflate(self.element)) if self.is_compressed else self.element
+
+    @property
+    def is_array(self) -> bool:
+        return self.flags & 0xFF in _CLASSES and not self.flags & _LOGICAL_FLAG and math.prod(self.shape) > 1
+
 
 def _inflate(blob: Blob) -> Iterator[bytes]:
     inflater = zlib.decompressobj()
@@ -81,8 +117,7 @@ def _inflate(blob: Blob) -> Iterator[bytes]:
             block = inflater.unconsumed_tail
 
 
-def _variables(blob: Blob, order: str) -> Iterator[tuple[str, _Variable]]:
-    offset = 128
+def _variables(blob: Blob, order: str, offset: int) -> Iterator[tuple[str, _Variable | None]]:
     while offset + 8 <= blob.size:
         kind, size = struct.unpack(order + "II", blob.read(offset, 8))
         if kind not in (_MATRIX, _COMPRESSED):
@@ -94,28 +129,54 @@ def _variables(blob: Blob, order: str) -> Iterator[tuple[str, _Variable]]:
             element = blob.part(blob.name, offset, size + 8)
             head = element.read(0, _HEAD_BYTES)
         offset += 8 + size
-        (flags,) = struct.unpack_from(order + "I", head, 16)
-        _, at, size, after = _tag(head, 24, order)
+        flags = struct.unpack_from(order + "I", head, 16)[0] if size else 0xFF
         if flags & 0xFF > max(_CLASSES):  # objects such as tables and strings have no dimensions here
+            yield "", None
             continue
+        _, at, size, after = _tag(head, 24, order)
         shape = struct.unpack_from(f"{order}{size // 4}i", head, at)
         _, at, size, after = _tag(head, after, order)
-        if name := head[at : at + size].decode(errors="replace"):
-            yield name, _Variable(element, kind == _COMPRESSED, flags, shape, after)
+        name = head[at : at + size].decode(errors="replace")
+        yield name, _Variable(element, kind == _COMPRESSED, flags, shape, after)
+
+
+def _fields(name: str, variable: _Variable, order: str) -> Iterator[tuple[str, _Variable]]:
+    """Those of a single struct, as name.field. Their names come first, padded to one length."""
+    if variable.flags & 0xFF != _STRUCT or math.prod(variable.shape) != 1 or name.count(".") >= _MAX_DEPTH:
+        return
+    content, offset = variable.content, variable.values_offset
+    (length,) = struct.unpack(order + "4xI", content.read(offset, 8))
+    _, at, size, after = _tag(content.read(offset + 8, 8), 0, order)
+    names = content.read(offset + 8 + at, min(size, _MAX_FIELDS * min(length, 64)))
+    values = _variables(content, order, offset + 8 + after)
+    for first, (_, field) in zip(range(0, len(names), max(length, 1)), values, strict=False):
+        path = name + "." + names[first : first + length].partition(b"\0")[0].decode(errors="replace")
+        if field:
+            yield path, field
+            yield from _fields(path, field, order)
 
 
 def _open_version_5(blob: Blob, order: str, request: Request) -> Capture:
-    variables = dict(_variables(blob, order))
-    arrays = [
-        name
+    variables = {name: found for name, found in _variables(blob, order, 128) if name and found}
+    # A struct must be unpacked to be listed, so it is left alone while a plain array will do.
+    if "." in (request.member or "") or not any(
+        found.is_array and (request.member is None or name in re.split("[,:]", request.member))
         for name, found in variables.items()
-        if found.flags & 0xFF in _CLASSES and not found.flags & _LOGICAL_FLAG and math.prod(found.shape) > 1
-    ]
-    chosen = _choose(blob.name, request.member, arrays, variables)
-    name, variable = f"{blob.name}:{chosen}", variables[chosen]
-    content = Blob.spooled(name, _inflate(variable.element)) if variable.is_compressed else variable.element
-    shape = Shape.of(name, variable.shape, is_column_major=True)
+    ):
+        for name, found in list(variables.items()):
+            variables.update(_fields(name, found, order))
+    arrays = [name for name, found in variables.items() if found.is_array]
+
+    def open_variable(chosen: str, each: Request) -> Capture:
+        return _open_variable(f"{blob.name}:{chosen}", variables[chosen], order, each)
+
+    return _open_named(blob.name, request, arrays, variables, open_variable)
+
+
+def _open_variable(name: str, variable: _Variable, order: str, request: Request) -> Capture:
+    content = variable.content
     has_imaginary = bool(variable.flags & _COMPLEX_FLAG)
+    shape = Shape.of(name, variable.shape, is_column_major=True).paired_up(has_imaginary, request)
     is_complex, channels, lanes = shape.choose(name, has_imaginary, request)
     parts: list[Storage] = []
     offset = variable.values_offset
@@ -125,7 +186,7 @@ def _open_version_5(blob: Blob, order: str, request: Request) -> Capture:
         kind, at, size, after = _tag(content.read(offset, 8), 0, order)
         # MATLAB stores whole numbers in the narrowest type that fits, whatever their class.
         if kind not in _STORED or size != math.prod(variable.shape) * int(_STORED[kind][1]):
-            raise struct.error(f"the values of {chosen} do not fit its size")
+            raise struct.error(f"the values of {name} do not fit its size")
         parts.append(
             shape.storage(content.part(name, offset + at, size), np.dtype(order + _STORED[kind]), lanes)
         )
@@ -168,9 +229,20 @@ def _open_hdf5(blob: Blob, request: Request) -> Capture:
             and (item.size or 0) > 1
         ]
     except _HDF5_ERRORS as error:
-        raise InputError(f"{blob.name}: a damaged MATLAB 7.3 file: {error}") from None
-    chosen = _choose(blob.name, request.member, arrays, found)
-    name, dataset = f"{blob.name}:{chosen}", found[chosen]
+        raise InputError(f"{blob.name}: a damaged HDF5 or MATLAB 7.3 file: {error}") from None
+    is_digital_rf = (
+        "rf_data_index" in found and "rf_data" in arrays and request.member in (None, "rf_data", "/rf_data")
+    )
+    if is_digital_rf and blob.path:
+        return digital_rf.open_files(blob.name, [blob.path], request)
+
+    def open_variable(chosen: str, each: Request) -> Capture:
+        return _open_dataset(f"{blob.name}:{chosen}", found[chosen], each)
+
+    return _open_named(blob.name, request, arrays, found, open_variable)
+
+
+def _open_dataset(name: str, dataset: Any, request: Request) -> Capture:
     component, parts = split_element(name, dataset.dtype)
     shape = Shape.of(name, dataset.shape, is_column_major=False)
     is_complex, channels, lanes = shape.choose(name, parts == 2, request)

@@ -1,22 +1,29 @@
 """From what the user typed to a Capture. A file's own header counts before its extension."""
 
+import itertools
 import math
 import os.path
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from hor_phy.errors import InputError
-from hor_phy.records.iq import sigmf_archives, sigmf_recordings
-from hor_phy.records.iq.arrays import NPY_MAGIC, open_csv, open_npy
+from hor_phy.records.iq import digital_rf, iq_tar, sigmf_archives, sigmf_recordings, text
+from hor_phy.records.iq.arrays import NPY_MAGIC, open_npy
 from hor_phy.records.iq.capture import Capture, Request
-from hor_phy.records.iq.datatypes import parse_datatype
+from hor_phy.records.iq.datatypes import Datatype, parse_datatype
+from hor_phy.records.iq.evidence import PROBE_BYTES, doubt_label
 from hor_phy.records.iq.gnuradio_meta import is_gnuradio_meta, open_gnuradio_meta
 from hor_phy.records.iq.matlab import is_matlab, open_matlab
 from hor_phy.records.iq.raw import open_raw
+from hor_phy.records.iq.sdriq import is_sdriq, open_sdriq
 from hor_phy.records.iq.sigmf_recordings import COLLECTION_SUFFIX, DATA_SUFFIX, META_SUFFIX, sibling
-from hor_phy.records.iq.storage import Blob, warn
+from hor_phy.records.iq.storage import Blob, Converted, Interleaved, warn
 from hor_phy.records.iq.wav import is_wav, open_wav
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_ARRAYS = ("NumPy", "MATLAB", "MATLAB 7.3", text.CONTAINER, digital_rf.CONTAINER)  # of numbers, not of bytes
+_PACKED_SUFFIXES = (".npz", ".pkl", ".pickle", ".xlsx", ".xls", ".ods", ".zip", ".gz", ".xz", ".bz2", ".zst")
 
 
 def open_capture(
@@ -26,47 +33,96 @@ def open_capture(
     channel: int = 0,
     sample_rate_hz: float | None = None,
     full_scale: float | None = None,
+    skip_bytes: int = 0,
     verify: bool = True,
 ) -> Capture:
-    """Open FILE, FILE.mat:variable or ARCHIVE.sigmf:recording.
+    """Open FILE, or FILE:name for a variable, columns, or one of several recordings.
 
-    `datatype` is that of a raw file. For WAV files and arrays, its c or r says whether real lanes pair up
-    as I and Q. With `verify`, a SigMF checksum is checked now.
+    `datatype` overrides what the file says. `skip_bytes` passes over a header, and reads the rest as bare
+    samples. With `verify`, a SigMF checksum is checked now.
     """
     for flag, value in (("--sample-rate", sample_rate_hz), ("--full-scale", full_scale)):
         if value is not None and not 1e-12 <= value <= 1e15:
             raise InputError(f"{flag} {value}: expected a positive number")
     path, member = _split_source(str(source))
     wanted = None if datatype is None else parse_datatype(datatype, "--format")
-    capture = _open(path, Request(member, wanted, channel))
+    capture = _open(path, Request(member, wanted, channel, skip_bytes, sample_rate_hz))
     if capture.sample_count == 0:
         raise InputError(f"{capture.name}: empty: it holds not one whole sample")
+    if (
+        member
+        and capture.container not in (*_ARRAYS, "R&S iq.tar")
+        and not path.name.lower().endswith(sigmf_archives.SUFFIXES)
+    ):
+        raise InputError(f"{path}: has no parts to name with :{member}; --channel picks a channel")
     if wanted and wanted != capture.datatype:
-        raise InputError(f"{capture.name}: --format {datatype}, but the file says {capture.datatype.name}")
-    if sample_rate_hz and capture.sample_rate_hz and not math.isclose(sample_rate_hz, capture.sample_rate_hz):
-        warn(f"{capture.name}: says {capture.sample_rate_hz:g} samples a second; using {sample_rate_hz:g}")
+        _retype(capture, wanted)
+    if isinstance(capture.storage, Interleaved) and "hor:format" not in capture.metadata:
+        is_array = capture.container in _ARRAYS
+        doubt_label(capture.name, capture.datatype, capture.storage.middle_bytes(PROBE_BYTES), is_array)
+    _settle_rate(capture, sample_rate_hz)
     if full_scale and "hor:format" in capture.metadata:
         raise InputError(f"{capture.name}: carries its own scale, so --full-scale does not apply")
     if capture.datatype.name[1:4] in ("i64", "u64") and not full_scale:
         raise InputError(f"{capture.name}: 64-bit integers have no usual full scale; give --full-scale")
-    capture.sample_rate_hz = sample_rate_hz or capture.sample_rate_hz
-    capture.full_scale = full_scale
+    if full_scale:
+        capture.full_scale, capture.gains = full_scale, None
     if verify:
         capture.verify_checksum()
     return capture
 
 
+def _retype(capture: Capture, wanted: Datatype) -> None:
+    """An array's numbers keep their values, and become counts of that type. Only a wrong sign is undone."""
+    name, label = capture.name, capture.datatype
+    if wanted.is_complex != label.is_complex:
+        kind = "complex" if label.is_complex else "real"
+        raise InputError(f"{name}: --format {wanted.name}, but its samples are {kind}: it says {label.name}")
+    is_resigned = label.is_integer and wanted.is_integer and label.sample_bytes == wanted.sample_bytes
+    if wanted.is_integer and not is_resigned:
+        values = capture.storage.read(capture.sample_count // 2, min(-(-capture.sample_count // 2), 4096))
+        if not np.array_equal(values, np.rint(values)):
+            raise InputError(f"{name}: --format {wanted.name}, but it holds fractions, and no counts")
+    if label.is_integer:
+        Request(datatype=wanted).instead_of(label, name)
+    if is_resigned:
+        capture.storage = Converted(capture.storage, lambda values: values.astype(wanted.component))
+    capture.datatype = wanted
+
+
+def _settle_rate(capture: Capture, given_hz: float | None) -> None:
+    name, stated_hz = capture.name, capture.sample_rate_hz
+    if given_hz and stated_hz and not math.isclose(given_hz, stated_hz):
+        warn(f"{name}: says {stated_hz:g} samples a second; using {given_hz:g}")
+    changes = [
+        f"to {capture.rate_hz_of(segment):g} at sample {segment.start:,}"
+        for last, segment in itertools.pairwise(capture.segments)
+        if last.sample_rate_hz != segment.sample_rate_hz
+    ]
+    if changes:
+        effect = f"{given_hz:g} is used throughout" if given_hz else "a window's duration changes with it"
+        more = ", and so on" if len(changes) > 3 else ""
+        warn(f"{name}: its sample rate changes from {stated_hz:g} {', '.join(changes[:3])}{more}; {effect}")
+    if given_hz:
+        capture.sample_rate_hz = given_hz
+        capture.segments = [replace(segment, sample_rate_hz=None) for segment in capture.segments]
+
+
 def _split_source(source: str) -> tuple[Path, str | None]:
-    file, _, member = source.rpartition(":")
-    if not os.path.exists(source):  # noqa: PTH110 (Path.exists raises on a name that is too long)
-        if file.lower().endswith((".mat", ".h5", ".hdf5", *sigmf_archives.SUFFIXES)):
-            return Path(file), member or None
-        if os.path.exists(source + META_SUFFIX):  # noqa: PTH110
-            return Path(source + META_SUFFIX), None
+    exists = os.path.exists  # Path.exists raises on a name that is too long
+    if exists(source):
+        return Path(source), None
+    if exists(source + META_SUFFIX):
+        return Path(source + META_SUFFIX), None
+    for at in reversed(range(1, len(source))):
+        if source[at] == ":" and exists(source[:at]):
+            return Path(source[:at]), source[at + 1 :] or None
     return Path(source), None
 
 
 def _open(path: Path, request: Request) -> Capture:
+    if os.path.isdir(path) or path.name == digital_rf.PROPERTIES_FILE:  # noqa: PTH112
+        return digital_rf.open_folder(path if path.is_dir() else path.parent, request)
     blob = Blob.open(path)
     head, suffix = blob.read(0, 256), path.suffix.lower()
     meta = sibling(path, path.stem + META_SUFFIX)
@@ -78,12 +134,20 @@ def _open(path: Path, request: Request) -> Capture:
         return sigmf_archives.open_archive(blob, request)
     if sigmf_recordings.describes(meta, path) or (suffix == DATA_SUFFIX and meta.exists()):
         return sigmf_recordings.open_pair(meta, request)
+    if request.skip_bytes:
+        if suffix in text.SUFFIXES and request.datatype is None:
+            raise InputError(f"{path}: --skip-bytes is for binary files; rows above text need no option")
+        return open_raw(blob, request)
     if is_gnuradio_meta(head):
         return open_gnuradio_meta(
             Blob.open(path.with_suffix("")) if suffix == ".hdr" else blob, blob, request
         )
     if is_wav(head):
         return open_wav(blob, request)
+    if is_sdriq(head) or suffix == ".sdriq":
+        return open_sdriq(blob, request)
+    if path.name.lower().endswith(iq_tar.SUFFIXES) or blob.read(257, 5) == b"ustar":
+        return iq_tar.open_iq_tar(blob, request)
     if head.startswith(NPY_MAGIC):
         return open_npy(blob, request)
     if is_matlab(head) or suffix == ".mat":
@@ -92,11 +156,11 @@ def _open(path: Path, request: Request) -> Capture:
         headers = Blob.open(detached)
         if is_gnuradio_meta(headers.read(0, 256)):
             return open_gnuradio_meta(blob, headers, request)
-    if suffix in _TEXT_SUFFIXES:
-        return open_csv(path, request)
+    if suffix in text.SUFFIXES or text.is_text(blob.read(max(blob.size - 4096, 0) // 4 * 4, 4096)):
+        return text.open_text(path, request)
     if suffix in (".wav", ".rf64", ".npy") and request.datatype is None:
         raise InputError(f"{path}: does not start as a {suffix} file does; for bare samples give --format")
-    if suffix in (".npz", ".pkl", ".pickle", ".xlsx", ".xls", ".ods", ".zip", ".gz", ".xz", ".tar"):
+    if suffix in _PACKED_SUFFIXES:
         raise InputError(f"{path}: {suffix} files are not read; unpack it, or save as .npy, CSV or SigMF")
     if suffix == DATA_SUFFIX and request.datatype is None:
         raise InputError(f"{path}: {meta.name} is missing; to read the samples without it give --format")

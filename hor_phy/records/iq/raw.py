@@ -1,4 +1,4 @@
-"""Files of bare samples, and a guess at their type for the message when nothing says it."""
+"""Files of bare samples, and advice on their type when nothing says it."""
 
 import re
 
@@ -6,28 +6,24 @@ import numpy as np
 
 from hor_phy.errors import InputError
 from hor_phy.records.iq.capture import Capture, Request, Segment
-from hor_phy.records.iq.datatypes import find_datatype
-from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, warn, whole_frames
+from hor_phy.records.iq.datatypes import Datatype, find_datatype
+from hor_phy.records.iq.evidence import PROBE_BYTES, doubt_start, has_header, likely_component
+from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, whole_frames
 
 _USUAL = ("cf32_le", "ci16_le", "cu8", "ci8", "cf64_le")
 _GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_([1-9]\d{0,11})_fc\.raw$", re.IGNORECASE)
+_HEADER_ADVICE = ". If it starts with a header instead, give that length with --skip-bytes"
 
 
 def open_raw(blob: Blob, request: Request) -> Capture:
+    blob = blob.after(request.skip_bytes)
     gqrx = _GQRX_NAME.search(blob.name)
     datatype = request.datatype or find_datatype("cf32" if gqrx else blob.name.rpartition(".")[2])
-    likely = _likely_datatype(blob.read(blob.size // 32 * 16, 1 << 16))
     if datatype is None:
-        others = ", ".join(name for name in _USUAL if name != likely)
-        guess = f"Its bytes look like {likely}; other" if likely else "The"
-        raise InputError(
-            f"{blob.name}: nothing says what format its samples have. {guess} usual formats are {others}. "
-            f"Give one with --format, as in --format {likely or _USUAL[0]}"
-        )
-    if datatype.is_integer and likely.startswith("cf") and blob.size > 1000:
-        warn(f"{blob.name}: read as {datatype.name}, but its bytes look like {likely}")
+        raise InputError(f"{blob.name}: nothing says what format its samples have. {_advice(blob)}")
+    doubt_start(blob, datatype)
     lanes = channel_lanes(blob.name, request.channel, 1, datatype.parts)
-    count = whole_frames(blob.name, blob.size, datatype.sample_bytes)
+    count = whole_frames(blob.name, blob.size, datatype.sample_bytes, _HEADER_ADVICE)
     storage = Interleaved(blob, datatype.component, datatype.parts, lanes, [(0, count)])
     capture = Capture(blob.name, "raw", datatype, storage, plain_file=blob.path)
     if gqrx:
@@ -35,22 +31,33 @@ def open_raw(blob: Blob, request: Request) -> Capture:
     return capture
 
 
-def _likely_datatype(data: bytes) -> str:
-    """Floats have sane exponents, and integers crowd round their zero. Empty if nothing fits."""
-    data = data[: len(data) // 16 * 16]
-    if not any(data):
-        return ""
-    with np.errstate(all="ignore"):
-        for name, dtype in (("cf32_le", "<f4"), ("cf64_le", "<f8"), ("cf32_be", ">f4"), ("cf64_be", ">f8")):
-            sizes = np.abs(np.frombuffer(data, dtype))
-            is_sane = (sizes == 0) | ((sizes > 1e-12) & (sizes < 1e7))
-            only_high_words = dtype == "<f4" and not sizes[0::2].any()
-            if is_sane.mean() > 0.99 and not only_high_words:
-                return name
-    signed, unsigned = np.frombuffer(data, np.int8) / 128, np.frombuffer(data, np.uint8) / 128 - 1
-    low, high = (float(np.mean(signed[first::2] ** 2)) for first in (0, 1))
-    if max(low, high) > 1.5 * min(low, high):
-        return "ci16_le" if low > high else "ci16_be"
-    if np.mean(unsigned**2) < 0.25:
-        return "cu8"
-    return "ci8" if high < 0.25 else ""
+def _advice(blob: Blob) -> str:
+    """A format is recommended only if it accounts for the whole file."""
+    middle = max(blob.size - PROBE_BYTES, 0) // 32 * 16
+    found = [likely_component(blob.read(middle + shift, PROBE_BYTES)) for shift in (0, blob.size % 16, 1)]
+    if found[0] is not None and not has_header(blob, found[0]):
+        likely = Datatype(found[0], True)
+        if blob.size % likely.sample_bytes == 0 and not _is_shifted(blob.read(middle, PROBE_BYTES), found[0]):
+            others = ", ".join(name for name in _USUAL if name != likely.name)
+            return (
+                f"Its bytes look like {likely.name}; other usual formats are {others}. "
+                f"Give one with --format, as in --format {likely.name}"
+            )
+    # Shifted by a byte, little-endian numbers look big-endian, which are far rarer.
+    if fitting := [each for each in found if each is not None and each.str[0] != ">"]:
+        return (
+            f"Further in, its bytes look like {Datatype(fitting[0], True).name}, but it seems to have "
+            "a header, or to be cut. Give the format with --format, and a header's length with --skip-bytes"
+        )
+    return (
+        f"The usual formats are {', '.join(_USUAL)}. Give one with --format, and the length of any header "
+        "with --skip-bytes"
+    )
+
+
+def _is_shifted(data: bytes, component: np.dtype) -> bool:
+    """Whether what looks like big-endian words holds less power as little-endian ones, a byte further on."""
+    if component != np.dtype(">i2"):
+        return False
+    count = len(data) // 2 - 1
+    return np.frombuffer(data, "<i2", count, 1).std() < 0.98 * np.frombuffer(data, ">i2", count).std()

@@ -3,8 +3,9 @@
 import array
 import contextlib
 import re
-import warnings
 from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,28 @@ import numpy as np
 
 from hor_phy.errors import InputError
 from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
-from hor_phy.records.iq.datatypes import parse_datatype
+from hor_phy.records.iq.datatypes import Datatype, find_datatype, parse_datatype
+from hor_phy.records.iq.evidence import doubt_start
 from hor_phy.records.iq.sigmf_metadata import BrokenMetadata, read_metadata
 from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, warn, whole_frames
 from hor_phy.textfiles import read_json
 
 META_SUFFIX, DATA_SUFFIX, COLLECTION_SUFFIX = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 RECORDING_FORMAT = 1
-_UNDERSTOOD_EXTENSIONS = ("hor", "antenna", "capture_details", "signal", "spatial", "traceability")
+_UNDERSTOOD_EXTENSIONS = (
+    "hor",
+    "antenna",
+    "capture_details",
+    "signal",
+    "spatial",
+    "traceability",
+    "sdrangel",
+)
+_TIME = re.compile(
+    r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)[T _]?(\d\d)[:-]?(\d\d)[:-]?(\d\d)(?:[.,](\d+))?"
+    r" ?(?:UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?Z?",
+    re.IGNORECASE,
+)
 
 
 def number(
@@ -85,7 +100,7 @@ def open_collection(path: Path, request: Request) -> Capture:
     if isinstance(stream, dict | list):
         stream = stream.get("name") if isinstance(stream, dict) else next(iter(stream), None)
     name = _bare_name(str(path), "core:streams", stream).removesuffix(META_SUFFIX)
-    return open_pair(sibling(path, name + META_SUFFIX), Request(datatype=request.datatype))
+    return open_pair(sibling(path, name + META_SUFFIX), replace(request, channel=0))
 
 
 def _scan(meta: Blob) -> tuple[dict[str, Any], list[dict[str, Any]], tuple[np.ndarray, np.ndarray] | None]:
@@ -120,15 +135,15 @@ def open_recording(meta: Blob, meta_name: str, beside: Callable[[str], Blob], re
     check_format(name, description)
     if "core:datatype" not in description:
         raise InputError(f"{name}: not SigMF metadata: global has no core:datatype")
-    datatype = parse_datatype(description["core:datatype"], f"{name}: core:datatype")
+    datatype = _datatype(name, description["core:datatype"], request)
     if description.get("core:metadata_only") is True and "core:dataset" not in description:
         raise InputError(f"{name}: has no samples (core:metadata_only)")
     _warn_of_extensions(name, description.get("core:extensions"))
     dataset = description.get("core:dataset") or meta_name[: -len(META_SUFFIX)] + DATA_SUFFIX
     data = beside(_bare_name(name, "core:dataset", dataset))
+    whole, data = data, data.after(request.skip_bytes)
     channels = whole_number(name, description, "core:num_channels", 1)
     lanes = channel_lanes(name, request.channel, channels, datatype.parts)
-    rate_hz = number(name, description, "core:sample_rate") or None
     first_index = whole_number(name, description, "core:offset")
 
     captures.sort(key=lambda item: whole_number(name, item, "core:sample_start"))
@@ -143,8 +158,16 @@ def open_recording(meta: Blob, meta_name: str, beside: Callable[[str], Blob], re
     extents, is_cut = _extents(name, size, frame_bytes, starts, headers)
     storage = Interleaved(data, datatype.component, channels * datatype.parts, lanes, extents)
 
-    capture = Capture(name, "SigMF", datatype, storage, channels, request.channel, rate_hz)
-    capture.segments = _segments(name, captures, starts, rate_hz)
+    rates_hz = _rates_hz(name, description, captures)
+    capture = Capture(name, "SigMF", datatype, storage, channels, request.channel, rates_hz[0])
+    capture.segments = _segments(
+        name, captures, starts, [rate or request.sample_rate_hz for rate in rates_hz]
+    )
+    bits = whole_number(name, description, "sdrangel:rx_bits")
+    if datatype.component.kind == "i" and 1 < bits < 8 * datatype.component.itemsize:
+        capture.full_scale = 2.0 ** (bits - 1)
+    if "hor:format" not in description and not any(headers):
+        doubt_start(data, datatype)
     capture.metadata, capture.gains, capture.first_index = description, gains, first_index
     if storage.count * frame_bytes == data.size and gains is None:
         capture.plain_file = data.path
@@ -152,8 +175,25 @@ def open_recording(meta: Blob, meta_name: str, beside: Callable[[str], Blob], re
         if is_cut:
             warn(f"{name}: its checksum cannot be checked, since the samples are cut short")
         else:
-            capture.checksum = data, str(checksum)
+            capture.checksum = whole, str(checksum)
     return capture
+
+
+def _datatype(name: str, label: object, request: Request) -> Datatype:
+    if request.datatype and find_datatype(str(label)) is None:
+        return request.datatype
+    return request.instead_of(parse_datatype(label, f"{name}: core:datatype"), name)
+
+
+def _rates_hz(name: str, description: dict[str, Any], captures: list[dict[str, Any]]) -> list[float | None]:
+    """Of each capture. SigMF has one rate, but SDRangel and others state another in each capture."""
+    rates_hz, rate_hz = [], number(name, description, "core:sample_rate") or None
+    for item in captures or [{}]:
+        if key := next((key for key in item if key.endswith(":sample_rate")), None):
+            rate_hz = number(name, item, key) or rate_hz
+        rates_hz.append(rate_hz)
+    first_hz = next(filter(None, rates_hz), None)
+    return [rate_hz or first_hz for rate_hz in rates_hz]
 
 
 def _warn_of_extensions(name: str, extensions: Any) -> None:
@@ -180,33 +220,48 @@ def _extents(
     return [*extents, (offset, whole_frames(name, rest, frame_bytes))], rest % frame_bytes != 0
 
 
-def _clock(item: dict[str, Any]) -> tuple[int, float] | None:
+def _clock(name: str, item: dict[str, Any]) -> tuple[int, float] | None:
     """A capture's time in nanoseconds, and how far a computer's clock may be off, in seconds."""
-    text = item.get("core:datetime")
-    if not isinstance(text, str) or not re.match(r"\d{4}-\d\d-\d\dT", text):
+    if not (text := item.get("core:datetime")):
         return None
-    with contextlib.suppress(ValueError), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of time zones
-        return int(np.datetime64(text.rstrip("Z"), "ns").astype(np.int64)), 0.01 if "." in text else 1.0
+    with contextlib.suppress(ValueError, OverflowError):
+        if match := _TIME.fullmatch(str(text).strip()):
+            *fields, fraction, sign, hours, minutes = match.groups("")
+            zone = timedelta(hours=int(hours or 0), minutes=int(minutes or 0)) * (-1 if sign == "-" else 1)
+            moment = datetime(*map(int, fields)) - zone  # type: ignore[arg-type]
+            seconds = (moment - datetime(1970, 1, 1)) // timedelta(seconds=1)
+            return seconds * 10**9 + int(fraction[:9].ljust(9, "0")), 0.01 if fraction else 1.0
+    warn(f"{name}: core:datetime = {repr(text)[:40]} is not a time, so a gap there would not be seen")
     return None
 
 
 def _segments(
-    name: str, captures: list[dict[str, Any]], starts: list[int], rate_hz: float | None
+    name: str, captures: list[dict[str, Any]], starts: list[int], rates_hz: list[float | None]
 ) -> list[Segment]:
     """Gaps show in core:global_index or, failing that, in core:datetime."""
     segments = [Segment(0, 0)]
-    lost, frequency_hz, origin = 0, None, None
-    for item, start in zip(captures, starts, strict=True):
-        clock = _clock(item)
+    lost, frequency_hz, earlier_hz = 0, None, rates_hz[0]
+    last_ns, last_start, since_s = None, 0, 0.0  # the last time stated, and how long the samples since took
+    for item, start, rate_hz in zip(captures, starts, rates_hz, strict=False):
+        clock = _clock(name, item) if len(captures) > 1 else None
+        since_s += (start - last_start) / (earlier_hz or 1)
         if item.get("core:global_index") is not None:
-            lost = whole_number(name, item, "core:global_index") - start
-            lost -= whole_number(name, item, "core:sample_start") - start
-        elif clock and origin and rate_hz:
-            late_s = (clock[0] - origin[0]) * 1e-9 - (start + lost - origin[1]) / rate_hz
-            lost += round(late_s * rate_hz) if abs(late_s) > clock[1] else 0
-        origin = (clock[0], start + lost) if clock else origin
+            now_lost = whole_number(name, item, "core:global_index") - whole_number(
+                name, item, "core:sample_start"
+            )
+            since_s += (now_lost - lost) / (earlier_hz or 1)
+            lost = now_lost
+        elif clock and last_ns is not None and earlier_hz:
+            late_s = (clock[0] - last_ns) * 1e-9 - since_s
+            lost += round(late_s * earlier_hz) if abs(late_s) > clock[1] else 0
+        elif clock and last_ns is not None:
+            warn(f"{name}: without a sample rate its times cannot show gaps; give --sample-rate")
+        if clock:
+            last_ns, since_s = clock[0], 0.0
         if item.get("core:frequency") is not None:
             frequency_hz = number(name, item, "core:frequency", low=-1e15)
-        add_segment(segments, Segment(start, start + lost, frequency_hz))
+        add_segment(
+            segments, Segment(start, start + lost, frequency_hz, None if rate_hz == rates_hz[0] else rate_hz)
+        )
+        last_start, earlier_hz = start, rate_hz
     return segments

@@ -7,7 +7,7 @@ import tempfile
 import threading
 import warnings
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any, Protocol
 
@@ -65,6 +65,11 @@ class Blob:
         blob._origin, blob._lock, blob._whole = self._origin + offset, self._lock, self
         return blob
 
+    def after(self, header_bytes: int) -> "Blob":
+        if not 0 <= header_bytes < max(self.size, 1):
+            raise InputError(f"{self.name}: --skip-bytes {header_bytes}, but it has {self.size:,} bytes")
+        return self.part(self.name, header_bytes, self.size) if header_bytes else self
+
     def read(self, offset: int, size: int) -> bytes:
         """Fewer bytes where the file ends."""
         buffer = bytearray(max(0, min(size, self.size - offset)))
@@ -121,6 +126,24 @@ class Interleaved:
             start += frames
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
+    def middle_bytes(self, size: int) -> bytes:
+        """About this many, from the start of a frame in the middle of the longest extent."""
+        lengths = np.diff(self._starts)
+        extent, frame_bytes = int(lengths.argmax()), self._width * self._dtype.itemsize
+        total = int(lengths[extent]) * frame_bytes
+        skipped = max(total - size, 0) // (32 * frame_bytes) * 16 * frame_bytes
+        return self._blob.read(self._offsets[extent] + skipped, min(size, total))
+
+
+class Converted:
+    """Numbers that need a step of decoding."""
+
+    def __init__(self, stored: Storage, convert: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._stored, self._convert, self.count = stored, convert, stored.count
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        return self._convert(self._stored.read(start, count))
+
 
 class Paired:
     """I and Q that are stored apart."""
@@ -133,10 +156,10 @@ class Paired:
         return np.hstack([part.read(start, count) for part in self._parts])
 
 
-def whole_frames(name: str, size_bytes: int, frame_bytes: int) -> int:
+def whole_frames(name: str, size_bytes: int, frame_bytes: int, advice: str = "") -> int:
     frames, rest = divmod(size_bytes, frame_bytes)
     if rest and frames:
-        warn(f"{name}: cut mid-sample; read up to there, leaving out the last {rest} of its bytes")
+        warn(f"{name}: cut mid-sample; read up to there, leaving out the last {rest} of its bytes{advice}")
     return frames
 
 

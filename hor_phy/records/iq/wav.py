@@ -1,13 +1,24 @@
 """WAV and RF64. Two channels are I and Q."""
 
+import functools
+import re
 import struct
 
 import numpy as np
 
 from hor_phy.errors import InputError
-from hor_phy.records.iq.capture import Capture, Request, Segment
+from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import Blob, Interleaved, Storage, channel_lanes, warn, whole_frames
+from hor_phy.records.iq.storage import (
+    Blob,
+    Converted,
+    Interleaved,
+    Storage,
+    channel_lanes,
+    warn,
+    whole_frames,
+)
+from hor_phy.records.iq.wav_chunks import RIFF_NAMES, Block, read_chunks
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _TYPES = {
@@ -18,96 +29,99 @@ _TYPES = {
     (_FLOAT, 4): "f4",
     (_FLOAT, 8): "f8",
 }
-_MAX_CHUNKS = 1000
+_GPS_WEEK_S = 604_800
 
 
 def is_wav(head: bytes) -> bool:
-    return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
+    return head[:4] in RIFF_NAMES and head[8:12] == b"WAVE"
 
 
-class _Widened:
+def _widen(dtype: np.dtype, triples: np.ndarray) -> np.ndarray:
     """24-bit words as the top three bytes of 32-bit ones."""
-
-    def __init__(self, triples: Storage, dtype: np.dtype) -> None:
-        self._triples, self._dtype, self.count = triples, dtype, triples.count
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        triples = self._triples.read(start, count).view(np.uint8).reshape(count, -1, 3)
-        padding = (0, 1) if self._dtype.str[0] == ">" else (1, 0)
-        return np.pad(triples, ((0, 0), (0, 0), padding)).view(self._dtype)[:, :, 0]
+    octets = triples.view(np.uint8).reshape(len(triples), -1, 3)
+    padding = (0, 1) if dtype.str[0] == ">" else (1, 0)
+    return np.pad(octets, ((0, 0), (0, 0), padding)).view(dtype)[:, :, 0]
 
 
 def open_wav(blob: Blob, request: Request) -> Capture:
     order = ">" if blob.read(0, 4) == b"RIFX" else "<"
-    chunks, offset, size = _find_data(blob, order)
-    form = chunks.get(b"fmt ", b"")
+    chunks = read_chunks(blob, order)
+    form = chunks.kept.get(b"fmt ", b"")
     if len(form) < 16:
-        raise InputError(f"{blob.name}: a damaged WAV file: no format chunk before its data")
+        raise InputError(f"{blob.name}: a damaged WAV file: it has no format chunk")
     coding, width, rate_hz, _, frame_bytes, bits = struct.unpack_from(order + "HHIIHH", form)
     if coding == _EXTENSIBLE and len(form) >= 28:
-        (coding,) = struct.unpack_from(order + "I", form, 24)
-    word_bytes = -(-bits // 8)
-    if (coding, word_bytes) not in _TYPES or width == 0 or frame_bytes != width * word_bytes:
+        valid_bits, _, coding = struct.unpack_from(order + "HII", form, 18)
+        bits = valid_bits or bits
+    word_bytes, rest = divmod(frame_bytes, max(width, 1))
+    label = None
+    if (coding, word_bytes) in _TYPES and not rest and 0 < bits <= 8 * word_bytes:
+        label = Datatype(np.dtype(order + _TYPES[coding, word_bytes]), request.pairs_up(width))
+    if width == 0 or not (datatype := request.instead_of(label, blob.name) if label else request.datatype):
         raise InputError(
             f"{blob.name}: WAV coding {coding} with {width} channels of {bits} bits in {frame_bytes} bytes "
-            "cannot be read; save it as plain PCM or float"
+            "cannot be read; save it as plain PCM or float, or give its true type with --format"
         )
-    datatype = Datatype(np.dtype(order + _TYPES[coding, word_bytes]), request.pairs_up(width))
+    is_as_labelled = label is not None and label.component == datatype.component
+    stored = np.dtype("V3") if word_bytes == 3 and is_as_labelled else datatype.component
+    width = max(width, datatype.parts)
     channels = width // datatype.parts
     lanes = channel_lanes(blob.name, request.channel, channels, datatype.parts)
-    stored = np.dtype("V3") if word_bytes == 3 else datatype.component
-    storage: Storage = Interleaved(
-        blob, stored, width, lanes, [(offset, whole_frames(blob.name, size, frame_bytes))]
-    )
-    if word_bytes == 3:
-        storage = _Widened(storage, datatype.component)
-    segments = [Segment(0, 0, _centre_frequency_hz(chunks.get(b"auxi", b"")))]
-    return Capture(blob.name, "WAV", datatype, storage, channels, request.channel, rate_hz or None, segments)
+    counts = [whole_frames(blob.name, block.size, width * stored.itemsize) for block in chunks.blocks]
+    extents = [(block.offset, count) for block, count in zip(chunks.blocks, counts, strict=True)]
+    storage: Storage = Interleaved(blob, stored, width, lanes, extents)
+    if stored.kind == "V":
+        storage = Converted(storage, functools.partial(_widen, datatype.component))
+    capture = Capture(blob.name, "WAV", datatype, storage, channels, request.channel, rate_hz or None)
+    capture.segments = _segments(blob.name, chunks.blocks, counts, chunks.kept.get(b"auxi", b""))
+    if is_as_labelled and datatype.component.kind == "i" and bits < 8 * word_bytes and storage.count:
+        _follow_stated_width(capture, bits, 8 * word_bytes)
+    return capture
 
 
+def _follow_stated_width(capture: Capture, bits: int, word_bits: int) -> None:
+    """WAV puts a narrow sample in the high bits of its word, but some programs use the low ones."""
+    added_bits = 8 * capture.datatype.component.itemsize - word_bits
+    places = np.linspace(0, capture.sample_count - 1, 8).astype(int).tolist()
+    probes = [capture.storage.read(at, min(4096, capture.sample_count - at)) for at in places]
+    words = np.concatenate(probes).astype(np.int64) >> added_bits
+    if (words % 2 ** (word_bits - bits)).any() and np.abs(words).max() <= 2 ** (bits - 1):
+        capture.full_scale = 2.0 ** (bits + added_bits - 1)
+
+
+def _segments(name: str, blocks: list[Block], counts: list[int], last_auxi: bytes) -> list[Segment]:
+    segments: list[Segment] = []
+    start = lost = 0
+    for block, count, missing in zip(blocks, counts, _lost_before(blocks, counts), strict=True):
+        lost += missing
+        segment = Segment(start, start + lost, _centre_frequency_hz(block.auxi or last_auxi))
+        if block.is_joined and start:
+            warn(f"{name}: another WAV file is joined to it at sample {start:,}; both are read")
+            segments.append(segment)
+        else:
+            add_segment(segments, segment)
+        start += count
+    return segments
+
+
+def _lost_before(blocks: list[Block], counts: list[int]) -> list[int]:
+    """A KiwiSDR stamps each block with the GPS time, or zero. Its true rate is not quite the header's."""
+    if len(blocks) < 4:
+        return [0] * len(blocks)
+    stamps = np.array([struct.unpack("<2xII", block.kiwi[:10].ljust(10, b"\0")) for block in blocks])
+    times_s, sizes = stamps @ [1, 1e-9], np.array(counts[:-1])
+    is_timed = (times_s[1:] > 0) & (times_s[:-1] > 0) & (sizes > 0)
+    steps_s = (np.diff(times_s) + _GPS_WEEK_S / 2) % _GPS_WEEK_S - _GPS_WEEK_S / 2
+    if not is_timed.any() or (period_s := np.median(steps_s[is_timed] / sizes[is_timed])) <= 0:
+        return [0] * len(blocks)
+    late = np.rint(steps_s / period_s - sizes)
+    return [0, *map(int, np.where(is_timed & (late > sizes / 2), late, 0))]
+
+
+@functools.lru_cache(maxsize=1)
 def _centre_frequency_hz(auxiliary: bytes) -> float | None:
-    """SDR programs put two 16-byte times and then the frequency here, unless they write XML."""
-    if len(auxiliary) < 36 or b"<" in auxiliary[:3]:
-        return None
-    return float(int.from_bytes(auxiliary[32:36], "little")) or None
-
-
-def _find_data(blob: Blob, order: str) -> tuple[dict[bytes, bytes], int, int]:
-    """The start of each chunk before the data, and the data's offset and true size."""
-    chunks: dict[bytes, bytes] = {}
-    offset = 12
-    for _ in range(_MAX_CHUNKS):
-        if offset + 8 > blob.size:
-            break
-        name, size = struct.unpack(order + "4sI", blob.read(offset, 8))
-        offset += 8
-        if name != b"data":
-            chunks[name] = blob.read(offset, min(size, 64))
-            offset += size + size % 2
-            continue
-        if size == 0xFFFFFFFF and len(chunks.get(b"ds64", b"")) >= 16:
-            (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
-        return chunks, offset, _true_size(blob, order, offset, size)
-    raise InputError(f"{blob.name}: a damaged WAV file: it has no data chunk")
-
-
-def _true_size(blob: Blob, order: str, offset: int, claimed: int) -> int:
-    """The length wraps round past 4 GB, and is 0 or stale in a file that was never closed."""
-    rest = blob.size - offset
-    ends = (size for size in range(claimed, rest + 1, 1 << 32) if _only_chunks(blob, order, offset, size))
-    size = next(ends, rest)
-    if size != claimed:
-        warn(f"{blob.name}: its header claims {claimed:,} bytes of samples; reading the {size:,} that it has")
-    return size
-
-
-def _only_chunks(blob: Blob, order: str, offset: int, size: int) -> bool:
-    """Whether what follows data of this size is the end of the file, or another chunk."""
-    after = offset + size + size % 2
-    if after >= blob.size:
-        return True
-    if after + 8 > blob.size:
-        return False
-    name, length = struct.unpack(order + "4sI", blob.read(after, 8))
-    is_tag = name.startswith((b"ID3", b"TAG"))
-    return is_tag or (name.strip().replace(b"_", b"").isalnum() and after + 8 + length <= blob.size)
+    """SDR programs put two 16-byte times and then the frequency here. SDR Console writes XML."""
+    if b"<" in auxiliary[:4]:
+        match = re.search(rb"""RadioCenterFreq\s*=\s*["'](\d{1,15}(\.\d+)?)""", auxiliary.replace(b"\0", b""))
+        return float(match[1]) or None if match else None
+    return float(int.from_bytes(auxiliary[32:36], "little")) or None if len(auxiliary) >= 36 else None

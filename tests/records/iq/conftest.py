@@ -1,10 +1,12 @@
 """One signal saved in every format, by other people's writers where there are any."""
 
+import io
 import json
 import struct
 import tarfile
 import wave
 import zipfile
+import zlib
 
 import h5py
 import numpy as np
@@ -40,11 +42,11 @@ def write_sigmf(stem, datatype="cf32_le", data=None, captures=(), **keys):
     return meta
 
 
-def write_gnuradio_meta(path, detached=False, tags=()):
+def write_gnuradio_meta(path, detached=False, tags=(), signal=SIGNAL):
     extra = pmt.dict_add(pmt.make_dict(), pmt.intern("rx_freq"), pmt.from_double(915e6))
     extra = pmt.dict_add(extra, pmt.intern("taps"), pmt.init_f32vector(2, [1.0, 2.0]))
     tags = [gr.tag_utils.python_to_tag((offset, pmt.intern(key), value)) for offset, key, value in tags]
-    source = blocks.vector_source_c(SIGNAL.tolist(), tags=tags)
+    source = blocks.vector_source_c(signal.tolist(), tags=tags)
     sink = blocks.file_meta_sink(8, str(path), 1e6, 1, blocks.GR_FILE_FLOAT, True, 250, extra, detached)
     graph = gr.top_block()
     graph.connect(source, sink)
@@ -59,6 +61,51 @@ def write_matlab_73(path, values):
         file.create_dataset("x", data=pairs, compression="gzip").attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def chunk(name, content):
+    return struct.pack("<4sI", name, len(content)) + content + bytes(len(content) % 2)
+
+
+def wav_bytes(chunks, bits=16, word_bytes=2, channels=2, coding=1):
+    frame = channels * word_bytes
+    form = chunk(b"fmt ", struct.pack("<HHIIHH", coding, channels, 48000, 48000 * frame, frame, bits))
+    return chunk(b"RIFF", b"WAVE" + form + b"".join(chunk(*each) for each in chunks))
+
+
+def write_sdriq(path, values, bits):
+    head = struct.pack("<IQQII", 10**6, 915 * 10**6, 0, bits, 0)
+    counts = np.rint(values * 2.0 ** (bits - 1)).astype("<i2" if bits == 16 else "<i4")
+    path.write_bytes(head + struct.pack("<I", zlib.crc32(head)) + counts.tobytes())
+    return path
+
+
+def write_iq_tar(path, data, **fields):
+    fields = {"Clock": "3.2e+007", "Format": "complex", "DataType": data.dtype.name} | fields
+    xml = "".join(f"<{key}>{value}</{key}>" for key, value in (fields | {"DataFilename": "a.bin"}).items())
+    xml += (
+        '<UserData><RohdeSchwarz><CenterFrequency unit="Hz">9e8</CenterFrequency></RohdeSchwarz></UserData>'
+    )
+    with tarfile.open(path, "w") as tar:
+        for name, content in (
+            ("a.xml", f"<RS_IQ_TAR_FileFormat>{xml}</RS_IQ_TAR_FileFormat>".encode()),
+            ("a.bin", data.tobytes()),
+        ):
+            info = tarfile.TarInfo(name)
+            info.size = len(content)
+            tar.addfile(info, io.BytesIO(content))
+    return path
+
+
+def write_digital_rf(folder, rows, index=((0, 0),), name="rf@0.000.h5"):
+    """`rows` holds I and Q of each subchannel."""
+    path = folder / "1970-01-01T00-00-00" / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with h5py.File(path, "w") as file:
+        file["rf_data"] = np.ascontiguousarray(rows).view([("r", rows.dtype), ("i", rows.dtype)])
+        file["rf_data"].attrs.update(sample_rate_numerator=2000, sample_rate_denominator=2)
+        file["rf_data_index"] = np.array(index, np.uint64)
+    return path
 
 
 def _write_sigmf_forms(folder):
@@ -124,6 +171,9 @@ class Saved:
     stored, write_sigmf = staticmethod(stored), staticmethod(write_sigmf)
     write_gnuradio_meta, write_matlab_73 = staticmethod(write_gnuradio_meta), staticmethod(write_matlab_73)
 
+    wav_bytes, write_sdriq = staticmethod(wav_bytes), staticmethod(write_sdriq)
+    write_iq_tar, write_digital_rf = staticmethod(write_iq_tar), staticmethod(write_digital_rf)
+
     def __init__(self, folder):
         self.folder = folder
         _write_sigmf_forms(folder)
@@ -136,6 +186,22 @@ class Saved:
         stored("cf32").tofile(folder / "gqrx_20240101_120000_915000000_2000000_fc.raw")
         write_gnuradio_meta(folder / "inline.bin")
         write_gnuradio_meta(folder / "detached.iq", detached=True)
+        write_sdriq(folder / "24.sdriq", PAIRS, 24)
+        write_iq_tar(folder / "volts.iq.tar", stored("ci16"), ScalingFactor=2.0**-15)
+        write_digital_rf(folder / "channel", stored("ci16"))
+        data = stored("ci16").tobytes()
+        blocks = [
+            each
+            for at in range(0, 2400, 400)
+            for each in ((b"kiwi", bytes(10)), (b"data", data[at : at + 400]))
+        ]
+        (folder / "kiwi.wav").write_bytes(wav_bytes(blocks))
+        scipy.io.savemat(folder / "struct.mat", {"s": {"note": "text", "i": PAIRS[:, 0], "q": PAIRS[:, 1]}})
+        np.savetxt(folder / "complex.txt", SIGNAL, "%.5f")
+        rows = np.column_stack([np.arange(len(PAIRS)) / 1e6, PAIRS])
+        np.savetxt(
+            folder / "timed.dat", rows, "%.6f", ",", header="Sample rate: 1 MHz\nTime (s),a,b", comments=""
+        )
         names = (path.name for path in sorted(folder.iterdir()) if path.name != "odd.sigmf-data")
         self.sources = [f"{folder / name}{':x' if name == 'v5.mat' else ''}" for name in names]
 

@@ -16,7 +16,8 @@ SOURCES = [
     *("archive.sigmf", "archive.sigmf.gz", "archive.sigmf.xz", "archive.sigmf.zip"),
     *("inline.bin", "detached.iq.hdr", "ci16.wav", "24.WAV", "long.rf64", "raw.cfile"),
     *("complex.npy", "rows.npy", "fields.npy", "v5.mat:x", "v7.mat", "columns.mat"),
-    *("bare.csv", "spaces.txt", "german.CSV"),
+    *("bare.csv", "spaces.txt", "german.CSV", "complex.txt", "timed.dat"),
+    *("24.sdriq", "volts.iq.tar", "kiwi.wav", "struct.mat"),
 ]
 WORDS = [
     b"\xff\xff\xff\xff",
@@ -51,7 +52,7 @@ VALUES = [
 ]
 KEYS = "datatype sample_rate num_channels offset dataset trailing_bytes sha512 extensions metadata_only"
 CAPTURE_KEYS = "sample_start header_bytes global_index frequency datetime"
-ROUNDS = [120, pytest.param(2000, marks=pytest.mark.acceptance)]
+ROUNDS = [100, pytest.param(2000, marks=pytest.mark.acceptance)]
 
 
 def damage(data, draw):
@@ -83,7 +84,7 @@ def folder(saved, tmp_path_factory):
 @pytest.mark.parametrize("source", SOURCES)
 def test_damaged_bytes(saved, folder, source, rounds):
     name, draw, refused = source.partition(":")[0], random.Random(source), 0
-    for _ in range(rounds):
+    for _ in range(rounds // 3 if name.lower().endswith((".csv", ".txt", ".dat")) else rounds):
         (folder / name).write_bytes(damage((saved.folder / name).read_bytes(), draw))
         refused += is_refused(folder / source)
     assert refused

@@ -68,8 +68,8 @@ def test_the_format_says_whether_real_lanes_pair_up(saved, tmp_path):
     np.save(tmp_path / "flat.npy", saved.signal.view(np.float64))
     assert len(read(tmp_path / "flat.npy")) == 2 * len(saved.signal)
     assert np.array_equal(read(tmp_path / "flat.npy", datatype="cf64"), saved.signal)
-    with pytest.raises(InputError, match="but the file says cf64_le"):
-        open_capture(saved.folder / "cf64.wav", datatype="ci16")
+    with pytest.raises(InputError, match="holds fractions"):
+        open_capture(tmp_path / "flat.npy", datatype="ci16")
 
 
 def test_matlab_doubles_that_are_stored_as_narrow_integers(tmp_path):
@@ -81,7 +81,7 @@ def test_matlab_doubles_that_are_stored_as_narrow_integers(tmp_path):
     )
     matrix += element(2, bytes([1, 2, 200])) + element(3, struct.pack(">3h", -300, 0, 5))
     (tmp_path / "a.mat").write_bytes(b"MATLAB 5.0".ljust(124) + b"\1\0MI" + element(14, matrix))
-    assert read(tmp_path / "a.mat").tolist() == [1 - 300j, 2, 200 + 5j]
+    assert open_capture(tmp_path / "a.mat").read().tolist() == [1 - 300j, 2, 200 + 5j]
 
 
 def test_gaps_and_retunes_make_segments(saved, tmp_path):
@@ -151,12 +151,16 @@ def test_empty_nan_checksum_and_wrong_type_are_named(saved, tmp_path):
     for name, message in {
         "empty.cfile": "is empty",
         "nan.cfile": "sample 77 is NaN",
-        "wrong.cfile": "Is it really cf32_le",
         "bad.sigmf-meta": "wrong checksum",
         "absent.cfile": "No such file",
     }.items():
         with pytest.raises(InputError, match=message):
             read(tmp_path / name)
+    with (
+        pytest.warns(HorWarning, match="look like cf64_le"),
+        pytest.raises(InputError, match="really cf32_le"),
+    ):
+        read(tmp_path / "wrong.cfile")
 
 
 @pytest.mark.parametrize("datatype", ["cf32", "ci16", "ci8", "cu8"])

@@ -1,0 +1,127 @@
+"""Where a receiver lost or repeated samples: the delay of its echo jumps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hor_phy.dsp.canceller import Design, fit_canceller
+
+_MOST_BLOCKS, _SHORTEST_BLOCK = 256, 128
+_REFERENCES, _LONGEST_REFERENCE = 6, 8192
+_NEAR_SAMPLES = 1 << 16
+_MOST_FAILED_SEARCHES = 6
+
+
+@dataclass(frozen=True)
+class Slip:
+    """Near sample `at` of what was received, `lost` samples are missing; if negative, they are extra."""
+
+    at: int
+    lost: int
+
+
+def find_slips(sent: np.ndarray, received: np.ndarray, span: range, delay: int, taps: int) -> list[Slip]:
+    """A linear echo is fitted on one short stretch, and each block of `span` is matched against it."""
+    sent, received = _unit(sent), _unit(received)
+    found = _reference(sent, received, span, delay, Design(taps, order=1))
+    if found is None:
+        return []
+    echo, delay, usual_share, usual_power = found
+    size = max(_SHORTEST_BLOCK, len(span) // _MOST_BLOCKS)
+    slips, failures = [], 0
+    held_from = None  # the last block that the present delay explained
+    for first in (*span[:-size:size], span.stop - size):
+        block = received[first : first + size]
+        if block.var() < usual_power / 10:
+            continue
+        share = _unexplained(echo, block, first - delay)
+        if share > min(4 * usual_share, (1 + usual_share) / 2) and failures < _MOST_FAILED_SEARCHES:
+            place = _best_place(echo, block, first - delay)
+            if _unexplained(echo, block, place) >= min(share / 2, 4 * usual_share + 0.05):
+                failures += share > 0.9  # only these cost a search of everything
+                continue
+            if held_from is not None:
+                at = _changeover(echo, received, range(held_from, first + size), delay, first - place)
+                slips.append(Slip(at, delay - (first - place)))
+            delay, failures = first - place, 0
+        held_from = first
+    return slips
+
+
+def _unit(samples: np.ndarray) -> np.ndarray:
+    return (samples / np.abs(samples).max()).astype(np.complex64)
+
+
+def _reference(
+    sent: np.ndarray, received: np.ndarray, span: range, delay: int, design: Design
+) -> tuple[np.ndarray, int, float, float] | None:
+    """The echo of all of `sent` by the stretch that fits best, its delay, unexplained share and power."""
+    size = min(max(len(span) // _REFERENCES, 2 * design.fewest_samples), _LONGEST_REFERENCE, len(span))
+    fits = []
+    for first in np.linspace(span.start, span.stop - size, _REFERENCES).astype(int).tolist():
+        stretch = received[first : first + size]
+        if not stretch.var():
+            continue
+        place = _best_place(sent, stretch, first - delay, is_far_too=False)
+        if 0 <= place <= len(sent) - size and sent[place + design.reach : place + size - design.reach].any():
+            canceller = fit_canceller(sent, stretch, design, -place)
+            share = float(canceller.cancel(stretch, sent).var() / stretch.var())
+            fits.append((share, float(stretch.var()), first - place, canceller))
+    if not fits or (best := min(fits, key=lambda fit: fit[0]))[0] > 0.5:
+        return None
+    share, power, delay, canceller = best
+    return canceller.echo(sent, canceller.delay, len(sent)), delay, max(share, 1e-9), power
+
+
+def _piece(echo: np.ndarray, place: int, size: int) -> np.ndarray:
+    piece, known = np.zeros(size, np.complex128), echo[max(place, 0) : max(place + size, 0)]
+    piece[max(-place, 0) : max(-place, 0) + len(known)] = known
+    return piece
+
+
+def _residual(model: np.ndarray, block: np.ndarray, fitted: slice = slice(None)) -> np.ndarray:
+    """The power left in each sample. The gain is free, since a slip may turn the phase."""
+    model, block = model - model[fitted].mean(), block - block[fitted].mean()
+    gain = np.vdot(model[fitted], block[fitted]) / (np.vdot(model[fitted], model[fitted]) or 1)
+    return np.abs(block - gain * model) ** 2
+
+
+def _unexplained(echo: np.ndarray, block: np.ndarray, place: int) -> float:
+    return float(_residual(_piece(echo, place, len(block)), block).mean() / block.var())
+
+
+def _best_place(echo: np.ndarray, block: np.ndarray, expected: int, is_far_too: bool = True) -> int:
+    """Where in the echo this block lies: near by if it can, since a sent signal often repeats."""
+    from scipy.signal import correlate  # slow to import
+
+    for reach in (len(block), _NEAR_SAMPLES, len(echo) + abs(expected))[: 3 if is_far_too else 1]:
+        near = _piece(echo, expected - reach, 2 * reach + len(block))
+        energies = np.cumsum(np.abs(np.concatenate([[0], near])) ** 2)
+        energies = energies[len(block) :] - energies[: -len(block)]
+        match = np.abs(correlate(near, block - block.mean(), "valid", "fft")) ** 2
+        match /= np.maximum(energies, 1e-6 * energies.max() + 1e-30)
+        equals = np.flatnonzero(match >= match.max() * (1 - 1e-5))
+        place = expected - reach + int(equals[np.abs(equals - reach).argmin()])
+        if _unexplained(echo, block, place) < 0.5 or _unexplained(echo, block, expected) < 0.9:
+            break
+    return place
+
+
+def _changeover(echo: np.ndarray, received: np.ndarray, among: range, old: int, new: int) -> int:
+    stretch, edge = received[among.start : among.stop], _SHORTEST_BLOCK // 2
+    before = _residual(_piece(echo, among.start - old, len(among)), stretch, slice(edge))
+    after = _residual(_piece(echo, among.start - new, len(among)), stretch, slice(-edge, None))
+    return among.start + int(np.cumsum(before - after).argmin()) + 1
+
+
+def find_disturbance(before: np.ndarray, after: np.ndarray) -> int | None:
+    """The start of a short stretch that alone costs the score a decibel, if there is one."""
+    size = _SHORTEST_BLOCK // 4
+    if len(after) < 8 * size:
+        return None
+    starts = np.arange(0, len(after), size)
+    given, left = (np.add.reduceat(np.abs(part).astype(float) ** 2, starts) for part in (before, after))
+    is_active = given > given.mean() / 10
+    usual = np.maximum(np.median(left[is_active]), given * np.median(left[is_active] / given[is_active]))
+    is_odd = left > 30 * usual
+    return int(starts[is_odd.argmax()]) if left[is_odd].sum() > 0.2 * left.sum() else None
