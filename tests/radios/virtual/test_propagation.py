@@ -90,6 +90,9 @@ def wander_deg(scene, sender, receiver, count=1 << 16):
 @pytest.mark.parametrize("preset", ["virtual-pluto", "virtual-usrp"])
 def test_a_radios_two_oscillators_each_add_a_degree_of_their_own(preset):
     assert wander_deg(Scene(FLAT, preset), "relay", "relay").std() == pytest.approx(np.sqrt(2), rel=0.03)
+    # So slow that one shared oscillator would largely cancel over the radio's delay.
+    slow = Scene(FLAT | {"phase_noise_corner_hz": 2e3}, preset)
+    assert wander_deg(slow, "relay", "relay").std() == pytest.approx(np.sqrt(2), rel=0.1)
 
 
 @pytest.mark.parametrize("noisy", ["source", "destination"])
