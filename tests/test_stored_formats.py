@@ -10,8 +10,12 @@ import hor_phy
 def test_a_run_folder_of_format_1_gives_the_figures_that_it_gave(stored_run):
     then, now = json.loads((stored_run / "summary.json").read_text()), hor_phy.load_run(stored_run).summary
     assert then.keys() <= now.keys()
-    for name in ("slots", "relayed_slots", "top", "top_receiver", "slot_error_rate", "p_ready", "p_e"):
+    for name in ("slots", "relayed_slots", "p_e"):
         assert now[name] == pytest.approx(then[name], rel=1e-6)
+    for name in ("top", "top_receiver", "slot_error_rate", "relayed_slot_error_rate", "p_ready"):
+        assert now[name]["measured"] == then[name]["measured"]
+    for name in ("top", "top_receiver", "p_ready"):
+        assert now[name]["predicted"] == pytest.approx(then[name]["predicted"], rel=1e-6)
 
 
 def test_its_recording_replays_to_the_same_bits(hor, stored_run, tmp_path):

@@ -1,21 +1,28 @@
 """What the model predicts for a run's outage figures and battery, and how sure that is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hor_phy.analysis.verdict import calibration_spread
+from hor_phy.dsp.codec import codec_for
+from hor_phy.dsp.error_curve import measure_curve
 from hor_phy.plan import RunPlan
 from hor_phy.scenario import Scenario
-from hor_phy.theory.fading import GainLaw, unit_quadrature
-from hor_phy.theory.outage import Outage, predict_outage, predict_slot_errors
+from hor_phy.theory.code_curve import CodeCurve
+from hor_phy.theory.outage import Outage, predict_outage
+from hor_phy.theory.slot_errors import LossRate, SlotErrors, predict_coded_errors
+from hor_phy.theory.start_up import charging_slots
 from hor_phy.theory.tally import Z_95
 from hor_phy.units import ratio_to_db
 
 OUTAGE_FIGURES = ("top", "top_receiver", "slot_error_rate")
 LINK_FIGURES = (*OUTAGE_FIGURES, "p_ready")
-# That prediction puts a step in place of the code's waterfall, and takes all interference as Gaussian.
-GAP_MODEL_TOLERANCE = 0.1
+RELAYED_ERRORS = "relayed_slot_error_rate"
+# For what the model of the receivers leaves out, such as the exact shape of a wrong guess that R forwards.
+CODE_MODEL_ALLOWANCE = 0.02
+_CURVE_ERROR_DB = 0.025  # at 95%. It matters only to a link that dwells on the code's waterfall
+_NEVER_RELAYED = LossRate(np.nan, 0.0, np.nan)
 
 
 @dataclass(frozen=True)
@@ -28,44 +35,51 @@ class LinkPrediction:
 
 
 def predict_link(plan: RunPlan, required_snr: float) -> LinkPrediction:
-    def figures(scenario: Scenario) -> tuple[Outage, np.ndarray, float]:
-        outage = predict_outage(scenario)
-        errors, errors_alone = predict_slot_errors(scenario, required_snr)
-        return outage, np.array([outage.top, outage.top_receiver, errors, outage.p_ready]), errors_alone
+    scenario, names = plan.scenario, (*LINK_FIGURES, RELAYED_ERRORS)
+    codec = codec_for(scenario.target_rate, scenario.codeword_bits, scenario.decoder_iterations)
+    curve = measure_curve(codec, scenario.codewords_per_slot, required_snr)
 
-    outage, values, errors_alone = figures(plan.scenario)
-    below, above = calibration_spread(
-        lambda key, shift_db: figures(_shifted(plan.scenario, key, shift_db))[1], values, plan.uncertainty_db
+    def values_at(key: str, shift_db: float) -> np.ndarray:
+        shifted = shifted_scenario(scenario, key, shift_db)
+        return _values(predict_outage(shifted), predict_coded_errors(shifted, curve))
+
+    outage, errors = predict_outage(scenario), predict_coded_errors(scenario, curve)
+    values, relayed = _values(outage, errors), errors.relayed or _NEVER_RELAYED
+    below, above = calibration_spread(values_at, values, plan.uncertainty_db)
+    stderr = outage.stderr | {"slot_error_rate": errors.overall.stderr, RELAYED_ERRORS: relayed.stderr}
+    by_curve = _values(outage, predict_coded_errors(scenario, _worse(curve))) - values
+    allowed = CODE_MODEL_ALLOWANCE * values * np.isin(names, ("slot_error_rate", RELAYED_ERRORS))
+    slack = np.linalg.norm([[Z_95 * stderr.get(name, 0.0) for name in names], by_curve, allowed], axis=0)
+    lows, highs = (
+        np.maximum(values - below - slack, 0).tolist(),
+        np.minimum(values + above + slack, 1).tolist(),
     )
-    slack = np.array([Z_95 * outage.stderr.get(name, 0.0) for name in LINK_FIGURES])
-    errors_at = LINK_FIGURES.index("slot_error_rate")
-    slack[errors_at] += GAP_MODEL_TOLERANCE * min(values[errors_at], 1 - values[errors_at])
-    lows, highs = np.maximum(values - below - slack, 0), np.minimum(values + above + slack, 1)
+    alone = dict.fromkeys(("top", "top_receiver"), outage.top_no_relay)
+    alone["slot_error_rate"] = errors.overall.without_relay
     return LinkPrediction(
         outage,
-        dict(zip(LINK_FIGURES, values.tolist(), strict=True)),
-        {name: (low, high) for name, low, high in zip(LINK_FIGURES, lows, highs, strict=True) if low < high},
-        {"top": outage.top_no_relay, "top_receiver": outage.top_no_relay, "slot_error_rate": errors_alone},
-        _charging_slots(plan.scenario),
+        {name: value for name, value in zip(names, values.tolist(), strict=True) if not np.isnan(value)},
+        {name: (low, high) for name, low, high in zip(names, lows, highs, strict=True) if low < high},
+        alone | ({RELAYED_ERRORS: relayed.without_relay} if errors.relayed else {}),
+        charging_slots(scenario),
     )
 
 
-def _charging_slots(scenario: Scenario) -> float:
-    shares, weights = unit_quadrature(0.05, 15.0)
-    input_w = scenario.source_power_w * GainLaw.of_link(scenario, "sr").quantile(shares)
-    stored_j = scenario.harvested_w(input_w) * scenario.slot_time_s
-    if not scenario.continuous_battery:
-        stored_j = stored_j // scenario.level_j * scenario.level_j
-    mean_j = float(weights @ np.minimum(stored_j, scenario.battery_capacity_j))
-    return scenario.battery_capacity_j / mean_j if mean_j else np.inf
+def _values(outage: Outage, errors: SlotErrors) -> np.ndarray:
+    relayed = errors.relayed or _NEVER_RELAYED
+    return np.array([outage.top, outage.top_receiver, errors.overall.value, outage.p_ready, relayed.value])
 
 
-def _shifted(scenario: Scenario, key: str, shift_db: float) -> Scenario:
+def _worse(curve: CodeCurve) -> CodeCurve:
+    return replace(curve, errors=(curve.errors[0] + _CURVE_ERROR_DB, curve.errors[1]))
+
+
+def shifted_scenario(scenario: Scenario, key: str, shift_db: float) -> Scenario:
     if key.startswith("gain_"):
         level = ratio_to_db(scenario.mean_gain(key.split("_")[1]))
     elif key == "relay_power_dbm":
         # A transmitter that is off its setting does not change what the battery is charged for it.
-        return _shifted(_shifted(scenario, "gain_rd_db", shift_db), "gain_rr_db", shift_db)
+        return shifted_scenario(shifted_scenario(scenario, "gain_rd_db", shift_db), "gain_rr_db", shift_db)
     else:
         level = getattr(scenario, key)
     return scenario.with_values(**{key: float(level + shift_db)})

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis import link, wardens
+from hor_phy.analysis import budget, link, wardens
 from hor_phy.analysis.covert import CovertTally
 from hor_phy.analysis.link import LinkTally
-from hor_phy.analysis.predictions import LINK_FIGURES, LinkPrediction, predict_link
+from hor_phy.analysis.predictions import LINK_FIGURES, RELAYED_ERRORS, LinkPrediction, predict_link
 from hor_phy.analysis.radiometer_model import unpredicted_wardens
 from hor_phy.analysis.threshold_check import ThresholdCheck
 from hor_phy.analysis.validation import Validation
@@ -25,6 +25,7 @@ from hor_phy.theory.tally import Share
 
 _COLUMNS = {
     *link.COLUMNS,
+    *budget.COLUMNS,
     *wardens.COLUMNS,
     *CovertTally.COLUMNS,
     "invalid",
@@ -37,7 +38,7 @@ _COLUMNS = {
 class Analysis:
     folder: RunFolder
     summary: dict[str, Any]  # summary.json
-    figures: dict[str, Comparison]  # the five of the summary
+    figures: dict[str, Comparison]  # those that the summary has `details` of
     wardens: dict[str, Comparison]
     link: LinkTally
     prediction: LinkPrediction | None
@@ -50,7 +51,6 @@ class _Counts:
         self.cases: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         self.relayed_errors = Share(0, 0)
-        self.direct_errors = 0
         self.undetected_errors = 0
 
     def add(self, rows: Rows, is_valid: np.ndarray) -> None:
@@ -60,9 +60,6 @@ class _Counts:
         self.faults.update(Fault(int(code)).name.lower() for code in rows["invalid"][~is_valid])
         decoded = rows["slot_error"][is_valid & (rows["case"] == Kind.RELAYED)]
         self.relayed_errors += Share(int(np.sum(decoded == 1)), int(np.sum(~np.isnan(decoded))))
-        self.direct_errors += int(
-            np.sum(is_valid & (rows["case"] == Kind.DIRECT) & (rows["slot_error"] == 1))
-        )
         differs = np.abs(rows["payload_crc32"] - rows["true_payload_crc32"]) > 0
         self.undetected_errors += int(np.sum(is_valid & (rows["slot_error"] == 0) & differs))
 
@@ -71,12 +68,14 @@ def analyse(folder: RunFolder) -> Analysis:
     plan = folder.plan
     has_outage = plan.kind == "run" and not plan.relayed_only
     counts, link_tally, warden_tally = _Counts(), LinkTally(plan.scenario), WardenTally(plan)
-    check, covert = ThresholdCheck(plan), CovertTally(folder)
+    check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), budget.BudgetTally(plan)
     for rows in folder.rows(_COLUMNS):
         is_valid = ~(rows["invalid"] > 0)
         counts.add(rows, is_valid)
+        valid = select(rows, is_valid)
+        budget_tally.add(valid)
         if has_outage:
-            link_tally.add(select(rows, is_valid))
+            link_tally.add(valid)
         relayed = select(rows, is_valid & (rows["case"] == Kind.RELAYED) & ~np.isnan(rows["true_covert"]))
         if len(relayed["slot"]):
             warden_tally.add(relayed)
@@ -88,11 +87,13 @@ def analyse(folder: RunFolder) -> Analysis:
         predict_link(plan, _phy_number(folder, "required_snr")) if plan.follows_the_protocol else None
     )
     figures = link_tally.compare(prediction) if has_outage else dict.fromkeys(LINK_FIGURES, NOTHING)
+    figures.setdefault(RELAYED_ERRORS, Comparison(counts.relayed_errors))
+    levels = budget_tally.compare()
     by_warden, extras = warden_tally.compare(), warden_tally.extras()
     figures["p_e"] = by_warden[plan.scenario.warden]
     details = {name: figure.details() for name, figure in figures.items()}
     for name, predicted in prediction.without_relay.items() if prediction else ():
-        alone = link_tally.without_relay() if name != "slot_error_rate" else Share(0, 0)
+        alone = link_tally.without_relay() if name in ("top", "top_receiver") else Share(0, 0)
         details[name]["without_relay"] = Comparison(alone, predicted).figure()
     validation, status = check.validation(warden_tally.sample), folder.read_status()
     summary = {
@@ -105,15 +106,19 @@ def analyse(folder: RunFolder) -> Analysis:
         "symbols_per_second": _symbols_per_second(folder, status),
         **{name: figure.figure() for name, figure in figures.items()},
         "details": details,
+        "too_short": link_tally.is_too_short(prediction),
+        "links": {name: levels[name].summary() for name in budget.LINKS},
+        "levels": {name: levels[name].summary() for name in budget.LEVELS},
         "wardens": {name: each.figure() | each.details() | extras[name] for name, each in by_warden.items()},
         "cases": dict(counts.cases),
         "faults": dict(counts.faults),
-        "relayed_slot_error_rate": Comparison(counts.relayed_errors).figure(),
         "undetected_errors": counts.undetected_errors,
         "energy": link_tally.energy(),
         "covert": covert.summary(),
         "validation": validation.summary() if validation else None,
-        "notices": _notices(folder, status, counts) + link_tally.notices(),
+        "notices": _notices(folder, status, counts)
+        + budget.budget_notices(levels)
+        + link_tally.notices(prediction),
     }
     return Analysis(folder, summary, figures, by_warden, link_tally, prediction, validation)
 
@@ -158,20 +163,13 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
         )
     if counts.undetected_errors:
         notices.append(f"In {counts.undetected_errors:,} slots every CRC passed, but the bits were not S's.")
-    return notices + (_model_limits(folder, counts) if plan.follows_the_protocol else [])
+    return notices + (_model_limits(folder) if plan.follows_the_protocol else [])
 
 
-def _model_limits(folder: RunFolder, counts: _Counts) -> list[str]:
+def _model_limits(folder: RunFolder) -> list[str]:
     """Where this run is known to leave what the predictions assume."""
     scenario = folder.plan.scenario
     notices = [notice] if (notice := rectifier_notice(scenario)) else []
-    other_errors = counts.relayed_errors.events + counts.cases["charge"]
-    is_margin_kept = scenario.snr_threshold >= _phy_number(folder, "required_snr")
-    if is_margin_kept and counts.direct_errors > max(0.05 * other_errors, 5):
-        notices.append(
-            f"{counts.direct_errors:,} direct slots failed although D had measured enough SNR. The "
-            "prediction of slot_error_rate leaves out such errors; more pilot_symbols make them rarer."
-        )
     if not scenario.continuous_battery:
         error_w = scenario.relay_noise_w / math.sqrt(_phy_number(folder, "overlap_symbols"))
         if scenario.harvested_w(error_w) * scenario.slot_time_s > scenario.level_j / 4:

@@ -10,8 +10,8 @@ import numpy as np
 from hor_phy.analysis.intervals import ErrorSum
 from hor_phy.theory.tally import Z_95, Share
 
-AGREES, DISAGREES, TOO_FEW = "agrees", "disagrees", "too few events"
-# A report holds five figures. At 95%, one honest run in four would show a disagreement by chance.
+AGREES, DISAGREES, INCONCLUSIVE, TOO_FEW = "agrees", "disagrees", "inconclusive", "too few events"
+# A report holds some fifteen verdicts. At 95%, one honest run in three would show a disagreement by chance.
 VERDICT_CONFIDENCE = 0.999
 FEWEST_EVENTS = 20
 
@@ -22,6 +22,7 @@ class Comparison:
     predicted: float | None = None
     band: tuple[float, float] | None = None  # where the prediction itself may lie
     has_enough_events: bool | None = None  # where a count of slots does not tell
+    without_relay: float | None = None  # the prediction for a link that has none
 
     @property
     def verdict(self) -> str | None:
@@ -39,7 +40,13 @@ class Comparison:
             return TOO_FEW
         low, high = measured.interval(VERDICT_CONFIDENCE)
         lowest, highest = self.band or (self.predicted, self.predicted)
-        return AGREES if low <= highest and lowest <= high else DISAGREES
+        if low > highest or high < lowest:
+            return DISAGREES
+        if self.without_relay is None:
+            return AGREES
+        # That prediction is as uncertain as this one.
+        shift = self.without_relay - self.predicted
+        return INCONCLUSIVE if low <= highest + shift and lowest + shift <= high else AGREES
 
     def figure(self) -> dict[str, float | None]:
         value = self.measured.value

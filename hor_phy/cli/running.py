@@ -1,6 +1,7 @@
 """What the commands that write a run folder share."""
 
 import sys
+import textwrap
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from enum import Enum
@@ -109,10 +110,11 @@ def report_and_print(folder: "RunFolder", as_json: bool) -> None:
         f"{summary['invalid_slots']:,} invalid\n"
     )
     first = thresholds_table(analysis.validation) if analysis.validation else tables.figures_table(summary)
-    for header, rows in (first, tables.wardens_table(summary)):
+    for header, rows in (first, tables.wardens_table(summary), tables.budget_table(summary)):
         if rows:
             print_table(header, rows)
             print()
+    print(textwrap.fill(tables.allowances_sentence(summary), 100), end="\n\n")
     if analysis.validation:
         print("\n".join(analysis.validation.verdict()), end="\n\n")
     if summary["covert"]:

@@ -8,7 +8,7 @@ from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.theory.outage import predict_outage
 from hor_phy.theory.outcomes import BatteryTally, Outcomes
 
-COLUMNS = ("level", "charge_share", "ready", *figure_columns("share"), "prediction")
+COLUMNS = ("level", "charge_share", "ready", *figure_columns("share"), "prediction", "too_short")
 MAX_LEVELS = 200
 _TRACE_SLOTS = 300
 
@@ -44,7 +44,8 @@ def evaluate(point: Point) -> Result:
             yield outcomes
 
     tally = BatteryTally(scenario)
-    tally.add_run(slots, traced())
+    tally.add_run(traced())
     counts = {"slots": slots, "invalid_slots": getattr(sampler, "invalid_slots", 0), "stopped_by": "budget"}
+    counts["too_short"] = tally.is_too_short(lambda: outage.p_ready)
     rows = [row | cells("share", tally.levels.share(row["level"]).estimate()) | counts for row in rows]
     return Result(rows, trace, getattr(sampler, "notices", []))

@@ -5,6 +5,7 @@ from typing import Any
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.scenario import Scenario
 from hor_phy.theory.baselines import BASELINES, predict_baselines
+from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.estimation import measure_outage
 from hor_phy.theory.outage import predict_outage, with_required_snr
 from hor_phy.theory.tally import Z_95, Estimate
@@ -17,16 +18,26 @@ COLUMNS = (
     *BASELINES,
     "prediction",
     "weighted",
+    "too_short",
 )
 
 
 def with_real_code(scenario: Scenario) -> Scenario:
-    """The scenario whose `top_receiver` predicts this one's slot error rate, by the code's measured SNR."""
+    """The scenario whose `top_receiver` is near this one's slot error rate, and smooth enough to optimise."""
     from hor_phy.dsp.codec import codec_for
     from hor_phy.dsp.gap import required_snr
 
     codec = codec_for(scenario.target_rate, scenario.codeword_bits, scenario.decoder_iterations)
     return with_required_snr(scenario, required_snr(codec, scenario.codewords_per_slot))
+
+
+def _code_curve(scenario: Scenario) -> CodeCurve:
+    from hor_phy.dsp.codec import codec_for
+    from hor_phy.dsp.error_curve import measure_curve
+    from hor_phy.dsp.gap import required_snr
+
+    codec = codec_for(scenario.target_rate, scenario.codeword_bits, scenario.decoder_iterations)
+    return measure_curve(codec, scenario.codewords_per_slot, required_snr(codec, scenario.codewords_per_slot))
 
 
 def check(point: Point) -> None:
@@ -45,9 +56,11 @@ def evaluate(point: Point) -> Result:
     if point.figure != "slot_error_rate":
         return Result([row | _measure(point, point.scenario, sampler, point.figure)])
 
-    # Without waveforms, the real code is the receiver's rule at the code's SNR: a second simulation.
-    scenario = with_real_code(point.scenario)
-    coded = _measure(point, scenario, make_sampler(point, scenario), "top_receiver")
+    # Without waveforms, the real code takes a second simulation.
+    from hor_phy.theory.slot_errors import CodedSimulation  # Numba is slow to import
+
+    with_code = CodedSimulation(point.scenario, _code_curve(point.scenario), point.seed)
+    coded = _measure(point, point.scenario, with_code, "top_receiver")
     row |= _measure(point, point.scenario, sampler, "top_receiver")
     row |= {name: value for name, value in coded.items() if name not in figure_columns(*FIGURES)}
     return Result(
@@ -59,16 +72,19 @@ def _predict(point: Point, scenario: Scenario) -> Row:
     outage = predict_outage(scenario)
     row: Row = {"top_no_relay": outage.top_no_relay, "prediction": outage.method}
     row |= predict_baselines(scenario).outages
-    sources = {figure: (outage, figure) for figure in ("top", "top_receiver", "p_ready")}
+    predicted = {
+        name: (getattr(outage, name), outage.stderr.get(name)) for name in ("top", "top_receiver", "p_ready")
+    }
     if point.figure == "slot_error_rate" or point.engine == "flowgraph":
-        coded = predict_outage(with_real_code(scenario))
-        sources["slot_error_rate"] = (coded, "top_receiver")
-        row["slot_error_rate_no_relay"] = coded.top_no_relay
-    for figure, (source, name) in sources.items():
-        row[figure] = row[f"{figure}_predicted"] = value = getattr(source, name)
-        if name in source.stderr:
-            reach = Z_95 * source.stderr[name]
-            row |= cells(figure, Estimate.around(value, reach, reach))
+        from hor_phy.theory.slot_errors import predict_coded_errors  # Numba is slow to import
+
+        errors = predict_coded_errors(scenario, _code_curve(scenario)).overall
+        predicted["slot_error_rate"] = (errors.value, errors.stderr)
+        row["slot_error_rate_no_relay"] = errors.without_relay
+    for figure, (value, stderr) in predicted.items():
+        row[figure] = row[f"{figure}_predicted"] = value
+        if stderr is not None:
+            row |= cells(figure, Estimate.around(value, Z_95 * stderr, Z_95 * stderr))
     return row
 
 
@@ -91,6 +107,7 @@ def _measure(point: Point, scenario: Scenario, sampler: Any, figure: str) -> Row
         "invalid_slots": getattr(sampler, "invalid_slots", 0),
         "errors": measured.errors[figure],
         "stopped_by": measured.stopped_by,
+        "too_short": measured.battery.is_too_short(lambda: predict_outage(scenario).p_ready),
     }
     for name in measured.estimates.keys() & set(FIGURES):
         row |= cells(name, measured.estimates[name])

@@ -1,9 +1,11 @@
 """A sweep's report."""
 
 import math
+import warnings
 from collections import Counter
 
 from hor_phy import __version__
+from hor_phy.errors import HorWarning
 from hor_phy.experiments.break_even import break_even_table
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
@@ -36,6 +38,7 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
             covered[row["engine"]] += sum(_covers(row, name) for name in figures)
             intervals[row["engine"]] += len(figures)
             facts.update(weighted=bool(row.get("weighted")), invalid=row["invalid_slots"])
+            facts["too short"] += bool(row.get("too_short")) and not row.get("level")
             facts["budget"] += row["stopped_by"] == "budget"
         if is_measured or experiment.engines == ("theory",):
             facts["rows"] += 1
@@ -48,6 +51,8 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
     page.plot("figure", draw_sweep(experiment, folder.results()), CAPTION)
     if coverage:
         page.text(coverage_sentence(coverage))
+    if facts["too short"]:
+        warnings.warn(_too_short_sentence(facts["too short"]), HorWarning, stacklevel=2)
     for notice in (*_notices(experiment, facts), *_bench_notices(folder)):
         page.notice(notice)
     if folder.begun_with != __version__:
@@ -100,6 +105,13 @@ def coverage_sentence(coverage: dict[str, tuple[int, int]]) -> str:
     return f"95% intervals that cover their prediction: {', '.join(counts)}."
 
 
+def _too_short_sentence(points: int) -> str:
+    return (
+        f"At {points:,} points the run is too short for the battery, which starts empty, so the intervals "
+        "may miss the long-run values. points.csv marks them as too_short; raise max_slots."
+    )
+
+
 def _covers(row: Row, name: str) -> bool:
     return bool(row[f"{name}_low"] <= row[f"{name}_predicted"] <= row[f"{name}_high"])
 
@@ -116,6 +128,8 @@ def _notices(experiment: Experiment, facts: Counter[str]) -> list[str]:
             f"{facts['budget']:,} points stopped on their budget. The same command with a larger "
             "--max-slots and the same --out takes them further."
         )
+    if facts["too short"]:
+        notices.append(_too_short_sentence(facts["too short"]))
     if facts["simulated"]:
         notices.append(
             f"No closed form holds at {facts['simulated']:,} points; their predictions are simulated."
@@ -147,4 +161,8 @@ def _table_row(row: Row, keys: list[str], figures: tuple[str, ...]) -> list[str]
         else:
             measured = f"{row[name]:.4g} ({row[f'{name}_low']:.3g}\xa0to\xa0{row[f'{name}_high']:.3g})"
             line += [measured, f"{row[f'{name}_predicted']:.4g}" + " (outside)" * (not _covers(row, name))]
-    return [*line, f"{row['slots']:,}" if "slots" in row else "", row.get("stopped_by", "")]
+    return [
+        *line,
+        f"{row['slots']:,}" if "slots" in row else "",
+        "too short" if row.get("too_short") else row.get("stopped_by", ""),
+    ]

@@ -3,7 +3,7 @@
 import shlex
 from typing import Any
 
-from hor_phy.analysis.predictions import GAP_MODEL_TOLERANCE
+from hor_phy.analysis import budget
 from hor_phy.analysis.summary import Analysis, analyse
 from hor_phy.analysis.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE
 from hor_phy.errors import RunError
@@ -40,6 +40,7 @@ def _page(analysis: Analysis) -> Page:
         page.notice(notice)
     if analysis.figures["top"].measured.trials:
         _add_link(page, analysis)
+    _add_budget(page, summary)
     if analysis.validation:
         add_validation(page, analysis.validation)
     if summary["relayed_slots"]:
@@ -75,6 +76,16 @@ def _add_link(page: Page, analysis: Analysis) -> None:
         )
 
 
+def _add_budget(page: Page, summary: dict[str, Any]) -> None:
+    header, rows = tables.budget_table(summary)
+    if not rows:
+        return
+    page.heading("Link budget")
+    levels, meanings = summary["links"] | summary["levels"], budget.LINKS | budget.LEVELS
+    shown = [meanings[name] for name, level in levels.items() if level["slots"]]
+    page.table((*header, "meaning"), [(*row, meaning) for row, meaning in zip(rows, shown, strict=True)])
+
+
 def _add_wardens(page: Page, analysis: Analysis) -> None:
     header, rows = tables.wardens_table(analysis.summary)
     if not rows:
@@ -98,13 +109,14 @@ def _add_method(page: Page, analysis: Analysis) -> None:
     page.text(
         "Every measured figure comes from what the nodes estimated or decoded from samples. Intervals are at "
         f"95%. A figure agrees if its {VERDICT_CONFIDENCE:.1%} interval meets the prediction, and has "
-        f"too few events below {FEWEST_EVENTS}."
+        f"too few events below {FEWEST_EVENTS}. An outage is inconclusive if that interval also meets the "
+        f"prediction for a link without a relay. {tables.allowances_sentence(analysis.summary)}"
     )
     if analysis.figures["top"].measured.trials:
         page.text(
-            "The intervals of the outage and battery figures allow for the battery's memory between slots. "
-            "The prediction of slot_error_rate knows the code by its SNR gap alone, and is allowed "
-            f"±{GAP_MODEL_TOLERANCE:.0%} for that."
+            "The intervals of the outage and battery figures allow for the battery's memory between slots, "
+            "and for its empty start. The slot error rates are predicted from the code's measured error "
+            "curve and the pilots' estimation error."
         )
     if plan.uncertainty_db:
         levels = ", ".join(f"{key} ± {value:.2g} dB" for key, value in plan.uncertainty_db.items())

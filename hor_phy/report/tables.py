@@ -2,12 +2,16 @@
 
 from typing import Any
 
+from hor_phy.analysis import budget
+from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE
+
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 
 MEANINGS = {
     "top": "outage by the paper's rule",
     "top_receiver": "outage of a real receiver with an ideal code",
     "slot_error_rate": "slots lost to a failed CRC, or to charging",
+    "relayed_slot_error_rate": "the same, among the relayed slots alone",
     "p_ready": "share of slots in which R has the energy to forward",
     "p_e": "the warden's P_FA + P_MD; 1 is blind",
 }
@@ -38,6 +42,41 @@ def figures_table(summary: dict[str, Any]) -> Table:
             alone = details.get("without_relay", {}).get("predicted")
             rows.append((name, *measured_cells(figure), details["verdict"] or "–", number(alone)))
     return ("figure", "measured", "95% interval", "predicted", "verdict", "without a relay"), rows
+
+
+def budget_table(summary: dict[str, Any]) -> Table:
+    def decibels(value: float | None) -> str:
+        return "–" if value is None else f"{value:.2f}"
+
+    rows: list[tuple[str, ...]] = []
+    for name, level in (summary["links"] | summary["levels"]).items():
+        if level["slots"]:
+            unit, low, high = "dBm" if name in budget.POWERS else "dB", level["low_db"], level["high_db"]
+            span = f"below {decibels(high)}" if low is None else f"{decibels(low)} to {decibels(high)}"
+            measured = (
+                decibels(level["measured_db"] if low is not None else None),
+                span if high is not None else "–",
+            )
+            label = f"link {name}" if name in budget.LINKS else name
+            rows.append(
+                (f"{label} ({unit})", *measured, decibels(level["expected_db"]), level["verdict"] or "–")
+            )
+    return ("link budget", "measured", "95% interval", "expected", "verdict"), rows
+
+
+def allowances_sentence(summary: dict[str, Any]) -> str:
+    """All that the verdicts allow beyond the measurement's own interval."""
+    bands = [
+        f"{name} {interval(details['predicted_low'], details['predicted_high'])}"
+        for name, details in summary["details"].items()
+        if details["predicted_low"] is not None
+    ]
+    sentence = f"Allowances: ±{budget.ALLOWANCE_DB:g} dB on the link budget"
+    if summary["slot_error_rate"]["predicted"] is not None:
+        sentence += f", and ±{CODE_MODEL_ALLOWANCE:.0%} on the predicted slot error rates"
+    return sentence + (
+        f". With their own errors, the predictions span: {'; '.join(bands)}." if bands else "."
+    )
 
 
 def wardens_table(summary: dict[str, Any]) -> Table:

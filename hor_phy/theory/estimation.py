@@ -19,6 +19,7 @@ import numpy as np
 from hor_phy.scenario import Scenario
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.outcomes import BatteryTally, IndependentTally, Outcomes
+from hor_phy.theory.start_up import SETTLING_CHARGES
 from hor_phy.theory.tally import Z_95, Estimate
 
 Weighting = Literal["auto", "always", "never"]
@@ -73,6 +74,7 @@ class Measurement:
     weighted: bool
     stopped_by: Literal["precision", "errors", "budget"]
     level_counts: np.ndarray
+    battery: BatteryTally
 
 
 @dataclass
@@ -95,6 +97,12 @@ def measure_outage(
         design.take(wanted)
         estimate, parts = design.estimate(rule.figure)
         by_errors = Z_95 / math.sqrt(rule.errors) if rule.errors else 0.0
+        left, start_up = rule.max_slots - sum(design.spent), design.battery.start_up
+        start_up_slots = round(SETTLING_CHARGES * (start_up.first_ready_slot or 0))
+        if start_up.missing_slots and left > 2 * start_up_slots:
+            # Until the battery has run long enough, no interval says how precise the estimate is.
+            wanted = [min(start_up.missing_slots + 2 * start_up_slots, left)] + [0] * len(design.cells)
+            continue
         if rule.precision and estimate.reach <= precision * estimate.value:
             stopped_by = "precision"
         elif rule.errors and (
@@ -105,7 +113,7 @@ def measure_outage(
             stopped_by = "errors"
         else:
             aim = max(precision, by_errors) * estimate.value
-            wanted = _next_round(design.spent, parts, aim, rule.max_slots - sum(design.spent))
+            wanted = _next_round(design.spent, parts, aim, left)
             if any(wanted):
                 continue
             stopped_by = "budget"
@@ -117,6 +125,7 @@ def measure_outage(
             design.weighted,
             stopped_by,
             design.battery.levels.totals,
+            design.battery,
         )
 
 
@@ -153,7 +162,7 @@ class _Design:
 
     def take(self, slots: list[int]) -> None:
         if slots[0]:
-            self.battery.add_run(slots[0], self._sampler.unweighted(slots[0]))
+            self.battery.add_run(self._sampler.unweighted(slots[0]))
         for cell, count in zip(self.cells, slots[1:], strict=True):
             for outcomes in self._sampler.forced(count, cell.snr_span, cell.ready) if count else ():
                 cell.tally.add(outcomes)

@@ -2,16 +2,15 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from hor_phy.scenario import Scenario
 from hor_phy.theory.fading import direct_share_below
+from hor_phy.theory.start_up import StartUp
 from hor_phy.theory.tally import BatchCounts, Estimate, Share
-
-_WARM_UP_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,38 +45,61 @@ class IndependentTally:
 class BatteryTally:
     """Runs under the unweighted law, whose slots the battery ties together.
 
-    Each run starts empty, so its first twentieth is left out. `clear` counts the slots whose true γ_SD is
-    `clear_snr` or more.
+    Each run starts empty, so its start-up is left out, unless no run got past it. `clear` counts the slots
+    whose true γ_SD is `clear_snr` or more.
     """
 
     def __init__(self, scenario: Scenario, clear_snr: float = math.inf) -> None:
         self.clear = IndependentTally()
-        self.levels = BatchCounts(1 if scenario.continuous_battery else int(scenario.battery_levels) + 1)
+        self.start_up = StartUp()
+        levels = 1 if scenario.continuous_battery else int(scenario.battery_levels) + 1
+        # Each pair counts the slots of the start-ups, and those after them.
+        self._levels = (BatchCounts(levels), BatchCounts(levels))
         self._weak_share = direct_share_below(scenario, scenario.snr_threshold)
         self._clear_snr = clear_snr
-        self._counts: defaultdict[str, BatchCounts] = defaultdict(BatchCounts)
+        self._flags = (defaultdict[str, BatchCounts](BatchCounts), defaultdict[str, BatchCounts](BatchCounts))
         self._runs = 0
         self._spells: Counter[bool] = Counter()  # by readiness, with the warm-up
         self._spell_slots: Counter[bool] = Counter()
 
+    @property
+    def levels(self) -> BatchCounts:
+        return self._levels[self.start_up.settled_slots > 0]
+
+    @property
+    def _counts(self) -> dict[str, BatchCounts]:
+        return self._flags[self.start_up.settled_slots > 0]
+
+    def is_too_short(self, predict_p_ready: Callable[[], float]) -> bool:
+        """Whether the runs are so short, beside the battery's memory, that the intervals may not hold."""
+        if self.start_up.first_ready_slot is None:
+            return predict_p_ready() > self.estimate("p_ready").high
+        return self.start_up.missing_slots > 0
+
     def count(self, name: str) -> int:
         return int(self._counts[name].totals[1])
 
-    def add_run(self, slots: int, run: Iterable[Outcomes]) -> None:
-        warm_up, previous = int(slots * _WARM_UP_SHARE), None
+    def add_run(self, run: Iterable[Outcomes]) -> None:
+        seen, previous = 0, None
         self._runs += 1
+        self.start_up.begin_run()
         for outcomes in (outcomes for outcomes in run if len(outcomes.ready)):
+            count = len(outcomes.ready)
             self._count_spells(outcomes.ready, previous)
             self.clear.add(outcomes, outcomes.snr_sd >= self._clear_snr)
-            for name, flags in (outcomes.lost | {"p_ready": outcomes.ready}).items():
-                self._counts[name].add(flags[warm_up:])
-            if outcomes.level is not None:
-                self.levels.add(outcomes.level[warm_up:])
-            warm_up, previous = max(warm_up - len(outcomes.ready), 0), bool(outcomes.ready[-1])
+            early = count - np.count_nonzero(
+                self.start_up.settled(np.arange(seen, seen + count), outcomes.ready)
+            )
+            for is_settled, part in enumerate((slice(early), slice(early, None))):
+                for name, flags in (outcomes.lost | {"p_ready": outcomes.ready}).items():
+                    self._flags[is_settled][name].add(flags[part])
+                if outcomes.level is not None:
+                    self._levels[is_settled].add(outcomes.level[part])
+            seen, previous = seen + count, bool(outcomes.ready[-1])
 
     def estimate(self, name: str) -> Estimate:
         """Of `p_ready` or an outage figure."""
-        seen = self._counts[name].share(most_batches=32).estimate()
+        seen = self._counts[name].share(most_batches=self.start_up.most_batches(32)).estimate()
         less_ready, more_ready = self._unseen_spells()
         if name == "p_ready":
             down = math.hypot(seen.down if seen.value < 1 else 0.0, less_ready)

@@ -37,7 +37,7 @@ class GainSimulation:
     """A `Sampler` for every kind of fading, battery and rectifier."""
 
     figures = ("top", "top_receiver", "top_fs", "top_peh")
-    margins = ()
+    margins: tuple[float, ...] = ()
     rare_share = 1e-3
 
     def __init__(self, scenario: Scenario, seed: int, first_slots: int = 1 << 17, keep_levels: bool = False):
@@ -62,7 +62,7 @@ class GainSimulation:
         for count in _chunks(slots):
             snr_sd = self._snr_per_gain * self._draw("sd", count)
             source_w = scenario.source_power_w * self._draw("sr", count)
-            weak = snr_sd < scenario.snr_threshold
+            weak = self._is_weak(snr_sd)
             weak_slots = np.flatnonzero(weak)
             losses, buffered_j = self._relay(snr_sd[weak_slots], source_w[weak_slots])
             harvest = self._stored(scenario.harvested_w(source_w) * scenario.slot_time_s)
@@ -77,11 +77,17 @@ class GainSimulation:
         gain_at = self._laws["sd"].quantile_within(*(snr / self._snr_per_gain for snr in snr_span))
         for count in _chunks(slots):
             snr_sd = self._snr_per_gain * gain_at(self._random.random(count))
-            weak_slots = np.flatnonzero(snr_sd < self._scenario.snr_threshold)
+            weak_slots = np.flatnonzero(self._is_weak(snr_sd))
             source_w = self._scenario.source_power_w * self._draw("sr", len(weak_slots))
             losses, _ = self._relay(snr_sd[weak_slots], source_w)
             state = np.full(count, ready)
             yield Outcomes(state, self._score(snr_sd, weak_slots, state, losses), snr_sd)
+
+    def _is_weak(self, snr_sd: np.ndarray) -> np.ndarray:
+        return snr_sd < self._scenario.snr_threshold
+
+    def _is_lost_directly(self, snr_sd: np.ndarray) -> np.ndarray:
+        return snr_sd < self._scenario.required_snr
 
     def _draw(self, link: str, count: int) -> np.ndarray:
         return self._laws[link].draw(self._random, count)
@@ -112,7 +118,7 @@ class GainSimulation:
     def _score(
         self, snr_sd: np.ndarray, weak_slots: np.ndarray, ready: np.ndarray, losses: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
-        unrelayed = snr_sd < self._scenario.required_snr
+        unrelayed = self._is_lost_directly(snr_sd)
         relayed = ready[weak_slots]
         unrelayed[weak_slots] = ~relayed
         lost = {"top_peh": unrelayed}

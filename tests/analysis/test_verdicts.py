@@ -13,6 +13,10 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan
 from hor_phy.records.columns import COLUMNS
 from hor_phy.scenario import Scenario
+from hor_phy.theory.estimation import StoppingRule, measure_outage
+from hor_phy.theory.outage import predict_outage
+from hor_phy.theory.simulation import GainSimulation
+from hor_phy.theory.start_up import StartUp
 from hor_phy.theory.tally import Share
 
 
@@ -30,6 +34,14 @@ from hor_phy.theory.tally import Share
 )
 def test_verdicts(measured, predicted, band, verdict):
     assert Comparison(measured, predicted, band).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("lost", "trials", "verdict"),
+    [(400, 10_000, "inconclusive"), (40_000, 1_000_000, "agrees"), (44_000, 1_000_000, "disagrees")],
+)
+def test_a_measurement_that_a_link_without_a_relay_would_give_too_is_inconclusive(lost, trials, verdict):
+    assert Comparison(Share(lost, trials), 0.04, without_relay=0.044).verdict == verdict
 
 
 def test_the_interval_of_p_e_covers():
@@ -54,7 +66,7 @@ def battery_rows(scenario, slots, random):
             pieces.append(battery.forward(scenario.power_split * harvested_j[[slot]]))
             start = slot + 1
     pieces.append(battery.charge(harvested_j[start:]))
-    rows["case"][:] = Kind.DIRECT
+    rows["case"][:], rows["slot"] = Kind.DIRECT, np.arange(slots)
     return rows | {name: np.concatenate([piece[name] for piece in pieces]) * 1.0 for name in pieces[0]}
 
 
@@ -73,6 +85,41 @@ def test_the_interval_of_p_ready_covers_despite_the_batterys_memory():
     assert np.mean(naive) < 0.7
 
 
+SLOW_BATTERY = Scenario(battery_levels=200, battery_capacity_j=2e-5, relay_power_dbm=-32)
+
+
+@pytest.mark.parametrize(("slots", "is_too_short"), [(5000, True), (20_000, False)])
+def test_a_sweeps_intervals_cover_although_the_battery_starts_empty(slots, is_too_short):
+    outage, covered = predict_outage(SLOW_BATTERY), []
+    for seed in range(150):
+        sampler = GainSimulation(SLOW_BATTERY, seed)
+        measured = measure_outage(SLOW_BATTERY, sampler, StoppingRule(slots, 0.05), "always")
+        assert measured.battery.is_too_short(lambda: outage.p_ready) == is_too_short
+        estimates = {name: measured.estimates[name] for name in ("top", "p_ready")}
+        covered.append([each.low <= getattr(outage, name) <= each.high for name, each in estimates.items()])
+    assert np.mean(covered, axis=0).min() >= 0.92
+
+
+def test_a_runs_interval_covers_although_the_battery_starts_empty():
+    scenario, random = SLOW_BATTERY.with_values(si_residual=0), np.random.default_rng(1)
+    prediction, covered = predict_link(RunPlan(scenario=scenario, slots=1), 1.3), []
+    for _ in range(40):
+        tally = LinkTally(scenario)
+        tally.add(battery_rows(scenario, 5000, random))
+        figure = tally.compare(prediction)["p_ready"]
+        assert figure.measured.value < 0.96 < figure.predicted
+        assert "too short" in tally.notices(prediction)[0]
+        low, high = figure.measured.interval()
+        covered.append(low <= figure.predicted <= high)
+    assert np.mean(covered) >= 0.92
+
+
+def test_each_pooled_run_has_its_own_start_up():
+    start_up, slots = StartUp(), np.tile(np.arange(20), 2)
+    settled = start_up.settled(slots, slots >= np.repeat([2, 4], 20))
+    assert slots[~settled].tolist() == [*range(6), *range(12)]
+
+
 def test_calibration_uncertainty_gives_each_figure_a_band():
     plan = RunPlan(scenario=Scenario(), slots=1, uncertainty_db={"gain_sd_db": 0.2, "relay_power_dbm": 0.1})
     prediction = predict_link(plan, 1.3)
@@ -80,7 +127,7 @@ def test_calibration_uncertainty_gives_each_figure_a_band():
     worst = predict_link(RunPlan(scenario=shifted, slots=1), 1.3).values["top"]
     assert prediction.bands["top"][1] == pytest.approx(worst, rel=0.01)
     assert all(low < prediction.values[name] < high for name, (low, high) in prediction.bands.items())
-    assert len(prediction.bands) == 4
+    assert len(prediction.bands) == 5
 
 
 def test_the_band_holds_the_right_law_and_not_a_wrong_one():
@@ -99,7 +146,7 @@ def test_the_band_holds_the_right_law_and_not_a_wrong_one():
 
 
 def test_a_dead_harvester_disagrees_and_a_slow_one_is_given_time():
-    rows = {name: np.zeros(1000) for name in COLUMNS}
+    rows = {name: np.zeros(1000) for name in COLUMNS} | {"slot": np.arange(1000)}
     for scenario, verdict in (
         (Scenario(distance_sr_m=1), "disagrees"),
         (Scenario(source_power_dbm=-20), "too few events"),

@@ -37,6 +37,13 @@ RICIAN_BPSK = Scenario(
 )
 
 
+def test_the_slot_error_rate_is_predicted_with_short_pilots_too(tmp_path):
+    plan = RunPlan(scenario=WEAK_SOURCE.with_values(pilot_symbols=16), slots=3000, seed=1)
+    errors = Run(run_plan(plan, tmp_path)).summary["slot_error_rate"]
+    assert errors["low"] < errors["predicted"] < errors["high"]
+    assert errors["low"] > 0.28  # which is the prediction for long pilots
+
+
 def full(scenario, name):
     return pytest.param(scenario, 100_000, id=f"{name}-full", marks=pytest.mark.acceptance)
 
@@ -60,9 +67,12 @@ def test_measurement_agrees_with_theory(tmp_path, scenario, slots):
     for name in ("top", "top_receiver", "p_ready", "p_e"):
         figure, stderr = summary[name], summary["details"][name]["stderr"]
         assert abs(figure["measured"] - figure["predicted"]) <= 4 * stderr + 0.03 * figure["predicted"], name
-    errors = summary["slot_error_rate"]
-    chance = 0 if slots >= 100_000 else 3 * summary["details"]["slot_error_rate"]["stderr"]
-    assert abs(errors["measured"] - errors["predicted"]) <= 0.1 * errors["predicted"] + chance
+    for name in ("slot_error_rate", "relayed_slot_error_rate"):
+        errors, details = summary[name], summary["details"][name]
+        assert details["verdict"] in ("agrees", "inconclusive"), name
+        assert details["predicted_high"] <= 1.03 * errors["predicted"]
+    assert {level["verdict"] for level in summary["links"].values()} == {"agrees"}
+    assert "disagrees" not in {level["verdict"] for level in summary["levels"].values()}
 
     log = run.columns()
     passed = log["slot_error"] == 0

@@ -1,0 +1,190 @@
+"""The link budget: each mean gain and level that the nodes measured, beside the scenario's.
+
+An outage hardly moves when one of these is a few dB off, and cannot say which one it is.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hor_phy.analysis.means import BatchMeans, Mean
+from hor_phy.analysis.predictions import shifted_scenario
+from hor_phy.analysis.verdict import (
+    AGREES,
+    DISAGREES,
+    FEWEST_EVENTS,
+    TOO_FEW,
+    VERDICT_CONFIDENCE,
+    calibration_spread,
+)
+from hor_phy.nodes.protocol import Kind
+from hor_phy.plan import RunPlan
+from hor_phy.records.slot_log import Rows
+from hor_phy.scenario import Scenario
+from hor_phy.theory.fading import GainLaw, unit_quadrature
+from hor_phy.units import db_to_ratio, dbm_to_w, ratio_to_db
+
+LINKS = {"sd": "the S–D link's mean gain", "sr": "the S–R link's mean gain", "rd": "the R–D link's mean gain"}
+LEVELS = {
+    "self_interference": "the mean gain of R's self-interference",
+    "destination_noise": "the noise at D",
+    "overlay": "the overlay's power over R's",
+    "harvest": "R's mean harvest",
+}
+POWERS = ("destination_noise", "harvest")  # the others are ratios
+COLUMNS = (
+    *("case", "source_tx_dbm", "relay_tx_dbm", "relay_rx_dbm", "destination_noise_dbm", "harvested_j"),
+    *("snr_sd_db", "sinr_rd_db", "floor_rise_db", "rd_pilot_dbm", "overlay_ratio", "true_covert"),
+)
+# Some levels are measured to 0.01 dB, and a real receiver's own distortion is more than that.
+ALLOWANCE_DB = 0.2
+WIDEST_AGREEMENT_DB = 6.0
+_MILLIWATT = 1e-3
+
+
+@dataclass(frozen=True)
+class Level:
+    """Linear gains, or powers in mW."""
+
+    measured: Mean
+    expected: float | None = None
+    band: tuple[float, float] = (0.0, math.inf)
+    fewest_slots: float = FEWEST_EVENTS
+
+    @property
+    def verdict(self) -> str | None:
+        if self.expected is None:
+            return None
+        if self.measured.slots < self.fewest_slots:
+            return TOO_FEW
+        low, high = self.measured.interval(VERDICT_CONFIDENCE)
+        if low > self.band[1] or high < self.band[0]:
+            return DISAGREES
+        if not self.expected:
+            return None
+        return AGREES if high <= low * db_to_ratio(WIDEST_AGREEMENT_DB) else TOO_FEW
+
+    def summary(self) -> dict[str, Any]:
+        low, high = self.measured.interval() if self.measured.slots else (None, None)
+        levels = {
+            # What is too weak to measure reads as the floor of the measurement.
+            "measured_db": max(self.measured.value, self.measured.stderr),
+            "low_db": low,
+            "high_db": high,
+            "expected_db": self.expected,
+            "expected_low_db": self.band[0],
+            "expected_high_db": self.band[1],
+        }
+        in_db = {
+            name: float(ratio_to_db(value)) if value and 0 < value < math.inf else None
+            for name, value in levels.items()
+        }
+        return in_db | {"verdict": self.verdict, "slots": self.measured.slots}
+
+
+class BudgetTally:
+    """Takes the valid rows of a log, chunk by chunk."""
+
+    def __init__(self, plan: RunPlan) -> None:
+        self._plan = plan
+        self._means: defaultdict[str, BatchMeans] = defaultdict(BatchMeans)
+
+    def add(self, rows: Rows) -> None:
+        scenario, relayed = self._plan.scenario, rows["case"] == Kind.RELAYED
+        source_w, relay_w = dbm_to_w(rows["source_tx_dbm"]), dbm_to_w(rows["relay_tx_dbm"])
+        noise_w, heard_w = dbm_to_w(rows["destination_noise_dbm"]), dbm_to_w(rows["relay_rx_dbm"])
+        bias = 1 / scenario.pilot_symbols  # of an SNR from a pilot: the estimate holds that much noise
+        snr_rd = db_to_ratio(rows["sinr_rd_db"] + rows["floor_rise_db"])
+        # A log of format 1 has neither the power of R's pilot nor the overlay's share.
+        noise_rd_w = np.where(
+            np.isnan(rows["rd_pilot_dbm"]), noise_w, dbm_to_w(rows["rd_pilot_dbm"]) / snr_rd
+        )
+        overlay = np.where(
+            np.isnan(rows["overlay_ratio"]) & (rows["true_covert"] == 0), 0, rows["overlay_ratio"]
+        )
+        values = {
+            "sd": (db_to_ratio(rows["snr_sd_db"]) - bias) * noise_w / source_w,
+            "sr": ((heard_w - scenario.relay_noise_w) / source_w)[~relayed],
+            "rd": ((snr_rd - bias) * noise_rd_w * (1 + overlay) / relay_w)[relayed],
+            "destination_noise": noise_w / _MILLIWATT,
+            "overlay": overlay[rows["true_covert"] == 1],
+            "harvest": rows["harvested_j"][~relayed] / scenario.slot_time_s / _MILLIWATT,
+            "heard alone": heard_w[~relayed],
+            "heard while sending": heard_w[relayed],
+            "sent": relay_w[relayed],
+        }
+        for name, column in values.items():
+            self._means[name].add(column)
+
+    def compare(self) -> dict[str, Level]:
+        plan, names = self._plan, (*LINKS, *LEVELS)
+        means = {name: self._means[name].mean() for name in names}
+        sending, alone, sent = (
+            self._means[name].mean() for name in ("heard while sending", "heard alone", "sent")
+        )
+        means["self_interference"] = sending.less(alone).over(sent.value)
+        expected = _expected(plan.scenario)
+        below, above = calibration_spread(
+            lambda key, shift_db: _expected(shifted_scenario(plan.scenario, key, shift_db)),
+            expected,
+            plan.uncertainty_db,
+        )
+        allowance = db_to_ratio(ALLOWANCE_DB)
+        bands = zip(
+            ((expected - below) / allowance).tolist(), ((expected + above) * allowance).tolist(), strict=True
+        )
+        fewest = {"harvest": FEWEST_EVENTS * _slots_per_harvest(plan.scenario)}
+        levels = {
+            name: Level(means[name], value, band, fewest.get(name, FEWEST_EVENTS))
+            for name, value, band in zip(names, expected.tolist(), bands, strict=True)
+        }
+        # Where the slots are not a fair sample of the channel, no mean gain is measured.
+        fair = names if plan.follows_the_protocol else ("destination_noise", "overlay")
+        return {name: level if name in fair else Level(Mean()) for name, level in levels.items()}
+
+
+def _harvests_w(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    shares, weights = unit_quadrature(0.05, 15.0)
+    gains = GainLaw.of_link(scenario, "sr").quantile(shares)
+    return scenario.harvested_w(scenario.source_power_w * gains), weights
+
+
+def _slots_per_harvest(scenario: Scenario) -> float:
+    """Below a rectifier's turn-on, a few slots bring the whole harvest."""
+    harvests_w, weights = _harvests_w(scenario)
+    mean_w = float(weights @ harvests_w)
+    return float(weights @ (harvests_w / mean_w) ** 2) if mean_w else math.inf
+
+
+def _expected(scenario: Scenario) -> np.ndarray:
+    harvests_w, weights = _harvests_w(scenario)
+    return np.array(
+        [
+            *map(scenario.mean_gain, LINKS),
+            scenario.si_residual * scenario.mean_gain("rr"),
+            scenario.destination_noise_w / _MILLIWATT,
+            scenario.covert_ratio,
+            weights @ harvests_w / _MILLIWATT,
+        ]
+    )
+
+
+def budget_notices(levels: dict[str, Level]) -> list[str]:
+    notices = []
+    for name, level in levels.items():
+        if level.verdict != DISAGREES:
+            continue
+        numbers = level.summary()
+        if not level.expected:
+            how = "present, where the scenario has none"
+        elif numbers["low_db"] is None:
+            how = "too low to measure, and far below the scenario's"
+        else:
+            error_db = numbers["measured_db"] - numbers["expected_db"]
+            how = f"{abs(error_db):.1f} dB {'above' if error_db > 0 else 'below'} the scenario's"
+        what = (LINKS | LEVELS)[name]
+        notices.append(f"{what[0].upper()}{what[1:]} is {how}, so the predictions are for another link.")
+    return notices

@@ -1,0 +1,121 @@
+"""The chance that a slot is lost with a real code and estimated gains, codeword by codeword.
+
+It follows the receivers' steps on gains alone. Each receiver's powers are in units of its nominal noise.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hor_phy.scenario import Scenario
+from hor_phy.theory.code_curve import CodeCurve
+from hor_phy.theory.fading import GainLaw
+from hor_phy.units import db_to_ratio
+
+_QAM_POWER_VARIANCE = 0.32
+
+
+@dataclass(frozen=True)
+class _Copy:
+    """One reception of a codeword: its true amplitude, the pilot's estimate of it, and what else is there."""
+
+    amplitude: np.ndarray
+    estimate: np.ndarray
+    noise: Any
+    interferers: tuple[Any, ...] = ()
+
+    @property
+    def rest(self) -> Any:
+        return self.noise + sum(self.interferers)
+
+
+class CodedSlots:
+    """One slot for each γ_SD in `snr_sd`. The other gains and the errors of estimation are drawn."""
+
+    def __init__(
+        self, scenario: Scenario, curve: CodeCurve, snr_sd: np.ndarray, random: np.random.Generator
+    ) -> None:
+        self._scenario, self._curve, self._random = scenario, curve, random
+        self._source = np.sqrt(snr_sd)
+        self._count = len(snr_sd)
+
+    def sounded_snr(self) -> np.ndarray:
+        return np.abs(self._estimate(self._source, 1.0)) ** 2 / self._noise_estimate(1.0, pilots=1)
+
+    def direct_loss(self) -> np.ndarray:
+        copy = _Copy(self._source, self._estimate(self._source, 1.0), 1.0)
+        errors = self._error_rate([(copy, self._noise_estimate(1.0, pilots=1))])
+        return 1 - (1 - errors) ** self._scenario.codewords_per_slot
+
+    def relayed_loss(self) -> np.ndarray:
+        """A slot needs every codeword, so each is reckoned with those before it decoded and subtracted."""
+        scenario, random = self._scenario, self._random
+        overlay = scenario.covert_ratio * (random.random(self._count) < scenario.covert_prior)
+        likeness = self._forwarded_likeness(overlay)
+        noise = db_to_ratio(scenario.noise_uncertainty_db * random.uniform(-1, 1, self._count))
+        relay_w = scenario.relay_power_w * self._gain("rd") / scenario.destination_noise_w
+        relay, overlay_w = np.sqrt(relay_w), overlay * relay_w
+        source_estimate, relay_estimate = self._estimate(self._source, noise), self._estimate(relay, noise)
+        floor = self._noise_estimate(noise, pilots=2)
+        delay, survives = scenario.relay_delay_codewords, np.ones(self._count)
+        for index, like in enumerate(likeness):
+            from_relay = (overlay_w, relay_w * (1 - likeness[index - delay] ** 2)) if index >= delay else ()
+            from_source = self._source**2 * (index + delay < len(likeness))
+            direct = _Copy(self._source, source_estimate, noise, from_relay)
+            relayed = _Copy(
+                like * relay, relay_estimate, noise, (overlay_w, from_source, relay_w * (1 - like**2))
+            )
+            copies = [(copy, self._rest_estimate(copy, floor)) for copy in (direct, relayed)]
+            survives *= 1 - np.minimum(self._error_rate(copies), self._error_rate(copies[:1]))
+        return 1 - survives
+
+    def _forwarded_likeness(self, overlay: np.ndarray) -> list[np.ndarray]:
+        """The correlation of each codeword that R sends with the right one."""
+        scenario, kept = self._scenario, (1 - self._scenario.power_split) / self._scenario.relay_noise_w
+        source = np.sqrt(kept * scenario.source_power_w * self._gain("sr"))
+        echo = kept * scenario.decoder_si_residual * scenario.relay_power_w * self._gain("rr")
+        estimate, floor = self._estimate(source, 1.0), self._noise_estimate(1.0, pilots=1)
+        likeness = []
+        for index in range(scenario.codewords_per_slot):
+            is_sending = index >= scenario.relay_delay_codewords
+            copy = _Copy(source, estimate, 1.0, (echo, overlay * echo) if is_sending else ())
+            errors = self._error_rate([(copy, self._rest_estimate(copy, floor))])
+            # A wrong guess keeps most of the information bits, and none of the parity.
+            guess = self._curve.code_rate * source / np.sqrt(source**2 + copy.rest)
+            likeness.append(np.where(self._random.random(self._count) < errors, guess, 1.0))
+        return likeness
+
+    def _error_rate(self, copies: list[tuple[_Copy, np.ndarray]]) -> np.ndarray:
+        """Of copies combined by maximum ratio, each with the noise and interference that it seems to have."""
+        gain: Any = 0.0
+        sinr = noise = squares = gain
+        for copy, assumed in copies:
+            seeming_sinr = (copy.estimate.real**2 + copy.estimate.imag**2) / assumed
+            weight = seeming_sinr / assumed
+            gain, sinr = gain + copy.estimate.conj() * (copy.amplitude / assumed), sinr + seeming_sinr
+            noise = noise + weight * copy.rest
+            # Several interferers count as one with the same kurtosis.
+            squares = squares + weight**2 * sum(power**2 for power in copy.interferers)
+        return self._curve.error_rate(gain / sinr, noise / sinr**2, 1 / sinr, np.sqrt(squares) / noise)
+
+    def _gain(self, link: str) -> np.ndarray:
+        return GainLaw.of_link(self._scenario, link).draw(self._random, self._count)
+
+    def _estimate(self, amplitude: np.ndarray, noise: Any) -> np.ndarray:
+        errors = self._random.standard_normal(2 * self._count).view(complex)
+        return amplitude + errors * np.sqrt(noise / (2 * self._scenario.pilot_symbols))
+
+    def _noise_estimate(self, noise: Any, pilots: int) -> np.ndarray:
+        samples = pilots * (self._scenario.pilot_symbols - 1)
+        return noise * self._random.standard_gamma(samples, self._count) / samples
+
+    def _rest_estimate(self, copy: _Copy, floor: np.ndarray) -> np.ndarray:
+        """A codeword's measured power less its pilot's."""
+        signal, rest = copy.amplitude**2, copy.rest
+        variance = rest * (2 * signal + rest) - sum(power**2 for power in copy.interferers)
+        if self._curve.bits_per_symbol > 2:
+            variance += _QAM_POWER_VARIANCE * (signal**2 + sum(power**2 for power in copy.interferers))
+        spread = np.sqrt(np.maximum(variance, 0) / self._curve.symbols)
+        power = signal + rest + spread * self._random.standard_normal(self._count)
+        return np.maximum(power - np.abs(copy.estimate) ** 2, floor)

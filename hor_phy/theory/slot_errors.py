@@ -1,0 +1,145 @@
+"""The predicted slot error rate: a real code, and a protocol that acts on estimates from pilots."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from hor_phy.scenario import Scenario
+from hor_phy.theory.chain import mean_direct_snr, stationary_law
+from hor_phy.theory.code_curve import CodeCurve
+from hor_phy.theory.coded_slots import CodedSlots
+from hor_phy.theory.fading import GainLaw, unit_quadrature
+from hor_phy.theory.outage import has_closed_form
+from hor_phy.theory.outcomes import BatteryTally
+from hor_phy.theory.simulation import GainSimulation
+from hor_phy.theory.tally import Z_95
+from hor_phy.units import db_to_ratio
+
+_BATCH_SLOTS, _MOST_CODEWORDS, _PRECISION = 1 << 14, 1 << 20, 0.003
+_BATTERY_SLOTS = 1 << 21
+_SAFE_MARGIN_DB = 8.0  # above the error curve, where not even the shortest pilot loses a direct slot
+
+
+@dataclass(frozen=True)
+class LossRate:
+    """A share of slots lost, its standard error, and what a link with no relay would lose of those slots."""
+
+    value: float
+    stderr: float
+    without_relay: float
+
+
+@dataclass(frozen=True)
+class SlotErrors:
+    overall: LossRate
+    relayed: LossRate | None  # None where no slot is ever called weak
+
+
+def predict_coded_errors(scenario: Scenario, curve: CodeCurve) -> SlotErrors:
+    shares, weights = unit_quadrature(0.01, 25.0)
+    snr_per_gain = scenario.source_power_w / scenario.destination_noise_w
+    snr_sd = snr_per_gain * GainLaw.of_link(scenario, "sd").quantile(shares)
+    weak = weights * called_weak(snr_sd, scenario.snr_threshold, scenario.pilot_symbols)
+    at_risk = snr_sd < _safe_snr(curve)
+
+    def total(loss: Callable[[CodedSlots], np.ndarray], mass: np.ndarray, codewords: int) -> np.ndarray:
+        """The probability of these slots and a loss, and its standard error."""
+        if (probability := mass.sum()) <= 0:
+            return np.zeros(2)
+        random, losses = np.random.default_rng(0), np.empty(0)
+        cumulative = np.cumsum(mass) / probability
+        while True:
+            evenly = (np.arange(_BATCH_SLOTS) + random.random()) / _BATCH_SLOTS
+            chosen = snr_sd[np.minimum(np.searchsorted(cumulative, evenly), len(snr_sd) - 1)]
+            losses = np.append(losses, loss(CodedSlots(scenario, curve, chosen, random)))
+            mean, stderr = losses.mean(), losses.std() / math.sqrt(len(losses))
+            if stderr <= _PRECISION * mean or len(losses) * codewords >= _MOST_CODEWORDS:
+                return probability * np.array([mean, stderr])
+
+    direct = total(CodedSlots.direct_loss, (weights - weak) * at_risk, 1)
+    unaided = total(CodedSlots.direct_loss, weak * at_risk, 1)[0]
+    relayed = total(CodedSlots.relayed_loss, weak, scenario.codewords_per_slot)
+    weak_share = min(float(weak.sum()), 1.0)
+    p_ready, ready_stderr = _readiness(scenario, weak_share)
+    overall = LossRate(
+        min(float(direct[0] + p_ready * relayed[0] + (1 - p_ready) * weak_share), 1.0),
+        math.hypot(direct[1], p_ready * relayed[1], ready_stderr * (weak_share - relayed[0])),
+        min(float(direct[0] + unaided), 1.0),
+    )
+    if not weak_share:
+        return SlotErrors(overall, None)
+    return SlotErrors(
+        overall, LossRate(*(min(float(each) / weak_share, 1.0) for each in (*relayed, unaided)))
+    )
+
+
+def called_weak(snr_sd: np.ndarray, threshold: float, pilot_symbols: int) -> np.ndarray:
+    """Pr(D's estimate of γ_SD is below the threshold). The estimate has a non-central F distribution."""
+    if threshold == 0:
+        return np.zeros_like(snr_sd)
+    spread = math.sqrt(1 / (2 * pilot_symbols) + threshold / (4 * (pilot_symbols - 1)))
+    mean_noise_amplitude = 1 - 1 / (8 * (pilot_symbols - 1))
+    margin = (math.sqrt(threshold) * mean_noise_amplitude - np.sqrt(snr_sd)) / spread
+    shares = special.ndtr(margin)
+    # That normal distribution of the amplitudes holds unless the pilot's energy is small.
+    exact = (pilot_symbols * snr_sd < 500) & (np.abs(margin) < 8)
+    shares[exact] = special.ncfdtr(
+        2, 2 * (pilot_symbols - 1), 2 * pilot_symbols * snr_sd[exact], pilot_symbols * threshold
+    )
+    return np.clip(np.nan_to_num(shares), 0, 1)
+
+
+def _safe_snr(curve: CodeCurve) -> float:
+    return float(db_to_ratio(curve.errors[0][-1] + _SAFE_MARGIN_DB))
+
+
+class CodedSimulation(GainSimulation):
+    """The same model slot by slot. Its `top_receiver` is the slot error rate."""
+
+    margins = (1.5, 3.0, 6.0)
+
+    def __init__(self, scenario: Scenario, curve: CodeCurve, seed: int) -> None:
+        super().__init__(scenario, seed)
+        self._curve = curve
+
+    def _slots(self, snr_sd: np.ndarray) -> CodedSlots:
+        return CodedSlots(self._scenario, self._curve, snr_sd, self._random)
+
+    def _is_weak(self, snr_sd: np.ndarray) -> np.ndarray:
+        return self._slots(snr_sd).sounded_snr() < self._scenario.snr_threshold
+
+    def _is_lost_directly(self, snr_sd: np.ndarray) -> np.ndarray:
+        lost = snr_sd < _safe_snr(self._curve)
+        lost[lost] = self._random.random(lost.sum()) < self._slots(snr_sd[lost]).direct_loss()
+        return lost
+
+    def _relay(self, snr_sd: np.ndarray, source_w: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        losses, buffered_j = super()._relay(snr_sd, source_w)
+        lost = self._random.random(len(snr_sd)) < self._slots(snr_sd).relayed_loss()
+        return losses | {"top_receiver": lost}, buffered_j
+
+
+class _SoundedSimulation(GainSimulation):
+    """Slots are called weak at a given rate, which is all that the battery knows of the direct link."""
+
+    def __init__(self, scenario: Scenario, weak_share: float) -> None:
+        super().__init__(scenario, 0)
+        self._weak_share = weak_share
+
+    def _is_weak(self, snr_sd: np.ndarray) -> np.ndarray:
+        return self._random.random(len(snr_sd)) < self._weak_share
+
+
+def _readiness(scenario: Scenario, weak_share: float) -> tuple[float, float]:
+    """p_ready when that share of slots is called weak, and its standard error."""
+    if has_closed_form(scenario):
+        threshold = -mean_direct_snr(scenario) * math.log1p(-min(weak_share, 1 - 1e-16))
+        law = stationary_law(scenario.model_copy(update={"snr_threshold": threshold}))
+        return min(float(law[scenario.ready_level :].sum()), 1.0), 0.0
+    tally = BatteryTally(scenario)
+    tally.add_run(_SoundedSimulation(scenario, weak_share).unweighted(_BATTERY_SLOTS))
+    ready = tally.estimate("p_ready")
+    return ready.value, ready.reach / Z_95
