@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hor_phy.errors import InputError
+from hor_phy.file_kinds import Kind, expecting
 from hor_phy.settings import Settings
-from hor_phy.textfiles import read_json
+from hor_phy.textfiles import named_path, read_json
 from hor_phy.units import dbm_to_w, w_to_dbm
 
 FORMAT = 1
@@ -94,8 +95,9 @@ class Rectifier(Settings):
 
 def load_rectifier(path: Path) -> Rectifier:
     """The folder that `hor calibrate rectifier --out` wrote, or the file in it."""
-    path = path.expanduser()
+    path = named_path(path)
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
         raise InputError(f"a table needs `hor calibrate rectifier {path} --out DIR` first; then give DIR")
     file = path / FILE_NAME if path.is_dir() else path
-    return Rectifier.checked(read_json(file), file)
+    with expecting(path, Kind.CURVE):
+        return Rectifier.checked(read_json(file), file)

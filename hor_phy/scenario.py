@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_serializer, field_validator, model_validator
 
 from hor_phy.errors import HorWarning, InputError
+from hor_phy.file_kinds import Kind, expecting
 from hor_phy.rectifier import Rectifier, load_rectifier
 from hor_phy.settings import Settings
-from hor_phy.textfiles import parse_toml_value, read_toml
+from hor_phy.textfiles import named_path, parse_toml_value, read_toml
 from hor_phy.units import db_to_ratio, dbm_to_w, w_to_dbm
 
 MAX_BATTERY_LEVELS = 5000
@@ -142,7 +143,7 @@ class Scenario(Settings):
     def checked(cls, values: Mapping[str, Any], origin: object = "") -> "Scenario":
         """Where `origin` is the Path of a file, a rectifier's path counts from that file's folder."""
         if isinstance(origin, Path) and isinstance(name := values.get("rectifier"), str):
-            values = {**values, "rectifier": str(origin.parent / Path(name).expanduser())}
+            values = {**values, "rectifier": str(origin.parent / named_path(name))}
         return super().checked(values, origin)
 
     def with_values(self, **changes: Any) -> "Scenario":
@@ -297,11 +298,12 @@ def load_scenario(
     """The defaults, then the TOML file, then each KEY=VALUE, then `changes`."""
     scenario, changed = Scenario(), parse_assignments(assignments) | dict(changes or {})
     if path is not None:
-        values = read_toml(path := Path(path))
-        if "rectifier" in changed:
-            values.pop("rectifier", None)  # the curve that it names need not exist yet
-            changed["rectifier"] = _here_or_beside(changed["rectifier"], path)
-        scenario = Scenario.checked(values, path)
+        with expecting(path := Path(path), Kind.SCENARIO, Scenario.model_fields):
+            values = read_toml(path)
+            if "rectifier" in changed:
+                values.pop("rectifier", None)  # the curve that it names need not exist yet
+                changed["rectifier"] = _here_or_beside(changed["rectifier"], path)
+            scenario = Scenario.checked(values, path)
     scenario = scenario.with_values(**changed)
     warn_of_rectifier_range(scenario)
     return scenario

@@ -7,6 +7,7 @@ import itertools
 import json
 import math
 import os
+import re
 import sys
 import warnings
 from datetime import datetime
@@ -21,6 +22,13 @@ else:
     import tomli as tomllib
 
 MAX_SETTINGS_BYTES = 1 << 20
+MAX_DEPTH = 32  # of tables and lists within each other, and of the parts of a dotted key
+_TOO_DEEP = f"nested more deeply than the limit of {MAX_DEPTH} levels"
+_TOML_TEXT = re.compile(
+    r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\Z)|\'\'\'.*?(?:\'{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?|#[^\n]*''',
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]+){{{MAX_DEPTH}}}")
 LOCK_FILE = ".lock"
 _locks: dict[Path, Any] = {}  # by folder
 _BYTE_ORDER_MARKS = (
@@ -48,6 +56,16 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def named_path(name: str | Path) -> Path:
+    """A path that a setting gives, with ~ expanded."""
+    if "\0" in str(name):
+        raise InputError(f"{str(name)[:80]!r}: no file can have that name")
+    try:
+        return Path(name).expanduser()
+    except RuntimeError:
+        raise InputError(f"{name}: there is no home folder for {Path(name).parts[0]}") from None
+
+
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
@@ -68,21 +86,44 @@ def read_text(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _check_values(value: Any, depth: int = 0) -> None:
+    """Refuse what parses, but would break whatever validates or quotes it."""
+    if depth > MAX_DEPTH:
+        raise ValueError(_TOO_DEEP)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_values(item, depth + 1)
+    elif isinstance(value, int) and value.bit_length() > 1000:
+        raise ValueError("a whole number has over 300 digits")
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    # The parser's time grows with the square of a key's parts, so they are counted first.
+    if _LONG_KEY.search(_TOML_TEXT.sub("_", text)):
+        raise ValueError(f"a dotted key is {_TOO_DEEP}")
+    try:
+        values = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+    _check_values(values)
+    return values
+
+
 def parse_toml_value(text: str) -> Any:
     """One value as TOML reads it, or the bare text where it is none."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+        return _parse_toml(f"value = {text}")["value"]
+    except ValueError:
         return text
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        values = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        _, found, rest = str(error).partition("at line ")
-        line = text.split("\n")[int(rest.split(",")[0]) - 1].strip() if found else ""
+        values = _parse_toml(text)
+    except ValueError as error:
+        found = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
         quoted = f": {line[:80]!r}" if line else ""
         hint = ". It has a no-break space; type a plain one" if "\xa0" in line else ""
         raise InputError(f"{path}: not valid TOML: {error}{quoted}{hint}") from None
@@ -94,8 +135,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 def read_json(path: Path, max_bytes: int = MAX_SETTINGS_BYTES) -> dict[str, Any]:
     text = read_text(path, max_bytes)
     try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
+        _check_values(document := json.loads(text))
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    except ValueError as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
     if not isinstance(document, dict):
         raise InputError(f"{path}: expected a JSON object")
@@ -120,14 +163,20 @@ def to_json(document: Any) -> str:
 
 
 def replace_text(path: Path, text: str) -> None:
+    replace_bytes(path, text.encode(errors="replace"))  # a file's name, quoted in it, need not be UTF-8
+
+
+def replace_bytes(path: Path, content: bytes) -> None:
     """Write the file so that an interruption leaves either the old content or the new."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    scratch = path.with_name(f".{path.name[:50]}.{os.getpid()}.part")
     try:
-        with scratch.open("w", encoding="utf-8") as file:
-            file.write(text)
+        with scratch.open("wb") as file:
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -13,7 +13,17 @@ import hor_phy
 PACKAGE = Path(hor_phy.__file__).parent
 # A layer may import itself and those above it in this list.
 LAYERS = (
-    *("errors", "units", "textfiles", "environment", "settings", "rectifier", "scenario", "plan"),
+    *(
+        "errors",
+        "units",
+        "textfiles",
+        "file_kinds",
+        "environment",
+        "settings",
+        "rectifier",
+        "scenario",
+        "plan",
+    ),
     *("theory", "dsp", "nodes", "channel", "records", "radios", "analysis", "report", "blocks", "link"),
     *("calibration", "experiments", "api", "companion", "cli", "__init__", "__main__"),
 )

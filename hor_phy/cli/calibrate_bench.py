@@ -61,7 +61,8 @@ def command(
     from hor_phy.radios.opening import open_bench
 
     stated = load_bench(bench)
-    if not 0 < seconds <= (longest_s := MAX_CAPTURE_SAMPLES / stated.sample_rate_hz):
+    longest_s = MAX_CAPTURE_SAMPLES / stated.sample_rate_hz
+    if not 0 < seconds <= longest_s:
         raise InputError(
             f"--seconds {seconds:g}: expected more than 0, and at most {longest_s:.3g} at this rate"
         )

@@ -8,6 +8,7 @@ import warnings
 import typer
 
 from hor_phy import __version__
+from hor_phy.cli.arguments import checked
 from hor_phy.errors import HorError, HorWarning, InputError
 
 # Each is the function `command` in the module of that name, with an underscore for a space or hyphen.
@@ -56,7 +57,7 @@ def build_app() -> typer.Typer:
         group, _, name = words.rpartition(" ")
         module = importlib.import_module(f"hor_phy.cli.{words.replace(' ', '_').replace('-', '_')}")
         summary = module.command.__doc__.splitlines()[0]  # whole, where Typer would cut it short
-        (calibrate if group else app).command(name, short_help=summary)(module.command)
+        (calibrate if group else app).command(name, short_help=summary)(checked(module.command))
     return app
 
 

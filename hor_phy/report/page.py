@@ -1,6 +1,7 @@
 """A self-contained HTML page of text, tables and plots. All text is escaped."""
 
 import base64
+import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from hor_phy.textfiles import replace_text
+from hor_phy.textfiles import replace_bytes, replace_text
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
@@ -40,9 +41,13 @@ def new_figure(
 def save_figure(figure: Figure, folder: Path, name: str) -> Path:
     """Write NAME.pdf and NAME.png, and give the path of the PNG."""
     folder.mkdir(parents=True, exist_ok=True)
+    # Drawn in memory, because Matplotlib answers a full disk with an error of its own and half a file.
+    pdf, png = io.BytesIO(), io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
-        figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-    figure.savefig(folder / f"{name}.png", dpi=150)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    figure.savefig(png, format="png", dpi=150)
+    replace_bytes(folder / f"{name}.pdf", pdf.getvalue())
+    replace_bytes(folder / f"{name}.png", png.getvalue())
     return folder / f"{name}.png"
 
 

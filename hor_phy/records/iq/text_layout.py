@@ -15,7 +15,10 @@ from hor_phy.records.tables import DELIMITERS, any_number, parse_complex, split_
 HEAD_LINES = 1200
 _TRIED_LINES = 24
 _FEWEST_ROWS = 8  # fewer rows of numbers above a line of words belong to the preamble
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+# Meant as numbers, so that their rows are refused and never passed over.
+_UNREADABLE = re.compile(r"[+-]?(nan|inf|infinity)|\([\d.,]+\)|[\d.,]+-", re.IGNORECASE)
+_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_KEY = re.compile(r"(?!(n/?a|null|none|error|missing)$|.*\d[.,]\d)[^\W\d].*", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]?([munµμ]?(s|v|volts?|sec|seconds?)|counts?|lsb|a\.?u\.?|-|)[)\]]?", re.IGNORECASE)
 
 
@@ -30,7 +33,7 @@ class Layout:
 
 def _is_value(cell: str) -> bool:
     return (
-        any_number(cell) is not None or parse_complex(cell) is not None or bool(_NOT_FINITE.fullmatch(cell))
+        any_number(cell) is not None or parse_complex(cell) is not None or bool(_UNREADABLE.fullmatch(cell))
     )
 
 
@@ -59,7 +62,11 @@ def _choose_delimiter(path: Path, lines: list[str]) -> tuple[str, tuple[int, ...
 
 def find_layout(path: Path, head: list[str]) -> Layout:
     filled = [at for at, line in enumerate(head) if line.strip(DELIMITERS + '\n\ufeff\xa0"')]
-    plain = [at for at in filled if not head[at].lstrip("\ufeff ").startswith(("#", "%", "```"))]
+    plain = [
+        at
+        for at in filled
+        if not head[at].lstrip("\ufeff ").startswith(("#", "%", "```")) or _ERROR_CELL.match(head[at])
+    ]
     if not plain:
         raise InputError(f"{path}: " + ("no rows of numbers" if filled else "the file is empty"))
     tried = [head[at] for at in plain[-_TRIED_LINES:]]
@@ -73,7 +80,11 @@ def find_layout(path: Path, head: list[str]) -> Layout:
     def is_data(at: int) -> bool:
         cells = rows[at]
         is_wide_enough = len(cells) > places[-1] or (places[0] == 0 and delimiter in head[at].strip(" "))
-        return is_wide_enough and bool(cells) and _is_value(cells[places[0]])
+        if not is_wide_enough or not cells or _is_value(cells[places[0]]):
+            return is_wide_enough and bool(cells)
+        # A row whose first number is damaged, unless it is "XDelta, 1e-6" or pandas's ",0,1".
+        is_heading = cells == ["", *map(str, range(len(cells) - 1))] or _KEY.fullmatch(cells[places[0]])
+        return not is_heading and any(_is_value(cell) for cell in cells[places[0] :])
 
     data: list[int] = []
     for at in plain:
@@ -115,9 +126,20 @@ def _has_decimal_commas(lines: list[str]) -> bool:
 def _is_numbering(path: Path, at: int, first: list[str], rest: list[list[str]]) -> bool:
     """Whether the first row is pandas's headings 0, 1, … and no sample."""
     numberings = [list(map(str, range(base, base + len(first)))) for base in (0, 1)]
-    if first not in numberings or not rest:
-        return False
     cells = [cell for row in rest[:100] for cell in row]
+    if first not in numberings or not rest:
+        # A spreadsheet may have turned them into 0.0, 1.0.
+        is_respelt = len(first) > 1 and list(map(any_number, first)) == list(range(len(first)))
+        if (
+            is_respelt
+            and len(rest) > _FEWEST_ROWS
+            and all(abs(any_number(cell) or 0) < 0.5 for cell in cells)
+        ):
+            warn(
+                f"{path}, line {at + 1}: {','.join(first)[:40]} is taken for headings, as pandas writes them"
+            )
+            return True
+        return False
     whole = [abs(int(cell)) for cell in cells if re.fullmatch(r"[+-]?\d{1,18}", cell)]
     if len(whole) <= len(cells) / 2 and (len(first) > 1 or first == ["0"]):
         return True
@@ -140,6 +162,9 @@ def _headings(lines: list[str], delimiter: str, width: int, needed: int) -> list
         rows.append(next((cells for cells in splits if len(cells) >= needed), splits[0]))
     if len(rows) == 2 and len(rows[0]) >= needed and all(map(_UNIT.fullmatch, rows[1])):
         rows = [[" ".join(pair).strip() for pair in itertools.zip_longest(*rows, fillvalue="")]]
-    if not rows or len(rows[-1]) < needed or (len(rows[-1]) > width and delimiter == " "):
+    is_statement = (
+        bool(rows) and len(rows[-1]) == 2 and _KEY.fullmatch(rows[-1][0]) and _is_value(rows[-1][1])
+    )
+    if not rows or is_statement or len(rows[-1]) < needed or (len(rows[-1]) > width and delimiter == " "):
         return [""] * width
     return rows[-1] + [""] * (width - len(rows[-1]))

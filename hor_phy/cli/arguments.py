@@ -1,0 +1,75 @@
+"""Checks that every command's arguments pass, by their types and names."""
+
+import errno
+import functools
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from hor_phy.errors import InputError
+from hor_phy.file_kinds import Kind, misplaced
+
+_LARGEST_WHOLE_NUMBER = 2**63 - 1
+_BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.ENOTDIR, errno.EISDIR)
+_OUTPUTS = ("out", "new_keys", "flowgraphs")
+# By the parameter's name, or by the command's module and that.
+_ACCEPTED = {
+    "scenario_file": (Kind.SCENARIO,),
+    "bench": (Kind.BENCH,),
+    "calibration": (Kind.CALIBRATION,),
+    "experiment": (Kind.EXPERIMENT, Kind.SCENARIO),
+    **dict.fromkeys(("folder", "folders", "resume"), (Kind.RUN,)),
+    **dict.fromkeys(("radiometer.file", "noise", "h1", "tx", "rx"), (Kind.CAPTURE,)),
+    "calibrate_rectifier.file": (Kind.RECTIFIER_TABLE,),
+}
+
+
+def checked(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def checked_command(**arguments: Any) -> None:
+        for name, value in _each(arguments):
+            _check(name, value)
+        try:
+            command(**arguments)
+        except InputError as error:
+            module = command.__module__.rpartition(".")[2]
+            raise InputError(_wrong_kind(module, arguments, str(error)) or error) from None
+        except OSError as error:
+            if error.errno not in _BAD_PATH:
+                raise
+            raise InputError(f"{str(error.filename)[:200]}: {error.strerror}") from None
+
+    return checked_command
+
+
+def _each(arguments: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in arguments.items():
+        yield from ((name, each) for each in (value if isinstance(value, list | tuple) else [value]))
+
+
+def _check(name: str, value: Any) -> None:
+    flag = f"--{name.replace('_', '-')}"
+    if isinstance(value, float) and not math.isfinite(value):  # NaN passes Typer's own ranges
+        raise InputError(f"{flag} {value}: expected a finite number")
+    if isinstance(value, int) and abs(value) > _LARGEST_WHOLE_NUMBER:
+        raise InputError(f"{flag}: far too large a number")
+    if name in _OUTPUTS and value is not None:
+        try:
+            os.fspath(value).encode()
+        except UnicodeEncodeError:
+            raise InputError(
+                f"{flag} {os.fsencode(value)!r}: the name is not UTF-8; choose another"
+            ) from None
+
+
+def _wrong_kind(module: str, arguments: Mapping[str, Any], complaint: str) -> str | None:
+    from hor_phy.scenario import Scenario
+
+    for name, value in _each(arguments):
+        accepted = _ACCEPTED.get(f"{module}.{name}") or _ACCEPTED.get(name)
+        is_blamed = accepted and isinstance(value, str | Path) and str(Path(value)) in complaint
+        if accepted and is_blamed and (message := misplaced(Path(value), accepted, Scenario.model_fields)):
+            return message
+    return None
