@@ -21,10 +21,10 @@ class RunError(HorError, RuntimeError):
 class HorWarning(UserWarning):
     """The result stands, but the user should know this about it."""
 
-    def __init__(self, *args: object) -> None:
+    def __init__(self, *args: object, is_kept: bool = True) -> None:
         super().__init__(*args)
         # Here, since `warnings.warn` makes the instance before any filter can hide it or find it a repeat.
-        for kept in tuple(_kept):
+        for kept in tuple(_kept) if is_kept else ():
             kept[str(self)] = None
 
 

@@ -269,7 +269,8 @@ def rectifier_notice(scenario: Scenario) -> str | None:
 
 def warn_of_rectifier_range(scenario: Scenario) -> None:
     if notice := rectifier_notice(scenario):
-        warnings.warn(notice, HorWarning, stacklevel=2)
+        # A run works this out anew, for the gains that it really had.
+        warnings.warn(HorWarning(notice, is_kept=False), stacklevel=2)
 
 
 def _link_keys(link: str) -> tuple[str, str]:

@@ -47,5 +47,7 @@ def evaluate(point: Point) -> Result:
     tally.add_run(traced())
     counts = {"slots": slots, "invalid_slots": getattr(sampler, "invalid_slots", 0), "stopped_by": "budget"}
     counts["too_short"] = tally.is_too_short(lambda: outage.p_ready)
-    rows = [row | cells("share", tally.levels.share(row["level"]).estimate()) | counts for row in rows]
+    for row in rows:
+        share = tally.levels.share(row["level"]).estimate()
+        row |= cells("share", sampler.widened(share) if counts["invalid_slots"] else share) | counts
     return Result(rows, trace, getattr(sampler, "notices", []))

@@ -9,6 +9,7 @@ from hor_phy.errors import HorWarning
 from hor_phy.experiments.break_even import break_even_table
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
+from hor_phy.experiments.limits import limits_of
 from hor_phy.experiments.plots import MAX_CURVES, draw_sweep, drawn_figures
 from hor_phy.experiments.points import Row
 from hor_phy.report.page import Page
@@ -117,7 +118,7 @@ def _covers(row: Row, name: str) -> bool:
 
 
 def _notices(experiment: Experiment, facts: Counter[str]) -> list[str]:
-    notices = []
+    notices = [f"Warning: {limit.removesuffix('.')}." for limit in limits_of(experiment)]
     if facts["weighted"]:
         notices.append(
             f"{facts['weighted']:,} points are weighted: their slots were drawn from strata of the direct "
@@ -135,7 +136,10 @@ def _notices(experiment: Experiment, facts: Counter[str]) -> list[str]:
             f"No closed form holds at {facts['simulated']:,} points; their predictions are simulated."
         )
     if facts["invalid"]:
-        notices.append(f"{facts['invalid']:,} slots were invalid, and enter no figure.")
+        notices.append(
+            f"{facts['invalid']:,} slots were invalid. They enter no measured value, and each interval "
+            "covers both of their possible outcomes."
+        )
     is_battery = experiment.figure == "battery"
     curves = math.prod(map(len, list(experiment.vary.values())[0 if is_battery else 1 :]))
     if curves > (most := 4 if is_battery else MAX_CURVES):

@@ -10,17 +10,12 @@ from hor_phy.errors import HorWarning, InputError, RunError
 from hor_phy.experiments import engines
 from hor_phy.experiments.experiment import Experiment, load_experiment
 from hor_phy.experiments.folder import SweepFolder
+from hor_phy.experiments.limits import limits_of
 from hor_phy.experiments.points import Result, Row, points_of
 from hor_phy.experiments.workers import Workers
-from hor_phy.scenario import rectifier_notice
 from hor_phy.theory.baselines import BASELINES, predict_baselines
 
 Progress = Callable[[int], None]
-
-_WARDEN_KEYS = {
-    *("csi_error", "csi_model", "warden", "warden_samples", "warden_threshold_w", "false_alarm_rate"),
-    "effective_sample_share",
-}
 
 
 @dataclass(frozen=True)
@@ -64,16 +59,9 @@ def check_experiment(experiment: Experiment) -> None:
     """Refuse a bad point now, and not an hour into the sweep."""
     if "flowgraph" in experiment.engines and experiment.flowgraph.bench != "loopback":
         _check_bench(experiment)
-    first_notice, notices = "", 0
     for point in points_of(experiment):
         engines.check(point)
-        if notice := rectifier_notice(point.scenario):
-            first_notice, notices = first_notice or f"{point.place}: {notice}", notices + 1
-    if notices:
-        message = f"at {notices:,} of {experiment.points:,} points, first at {first_notice}"
-        warnings.warn(message, HorWarning, stacklevel=3)
-    if experiment.figure != "p_e" and (idle := sorted(_WARDEN_KEYS & experiment.vary.keys())):
-        message = f"{', '.join(idle)} can change only the figure p_e, and this sweep's is {experiment.figure}"
+    for message in limits_of(experiment):
         warnings.warn(message, HorWarning, stacklevel=3)
 
 

@@ -64,6 +64,7 @@ def test_a_folder_with_other_files_is_refused(tmp_path):
 def test_a_key_that_cannot_move_the_figure_gets_a_warning(tmp_path):
     with pytest.warns(HorWarning, match="csi_model can change only the figure p_e"):
         sweep(out=tmp_path, vary={"csi_model": ["paper", "coherent"]}, engines="theory")
+    assert "csi_model can change only" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_real_codes_errors_by_simulation(tmp_path):
