@@ -35,7 +35,7 @@ class CovertTally:
     def summary(self) -> dict[str, Any] | None:
         if (file := self._folder.plan.covert_file) is None:
             return None
-        received = self._folder.path / COVERT_FILE
+        received = [run.path / COVERT_FILE for run in self._folder.runs]
         packets = self._failed_packets + round(self._bits / PACKET_BITS)
         per_slot = packets / max(self._slots, 1)
         failed = Share(self._failed_packets, packets, max(per_slot, 1.0))
@@ -51,7 +51,7 @@ class CovertTally:
         }
         return {
             "file_bytes": len(file.content),
-            "received_intact": received.is_file() and received.read_bytes() == file.content,
+            "received_intact": all(each.is_file() and each.read_bytes() == file.content for each in received),
             "overlay_slots": self._slots,
             "bits_per_overlay_slot": rate,
             "packet_error_rate": errors,

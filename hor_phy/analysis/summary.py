@@ -100,6 +100,7 @@ def analyse(folder: RunFolder) -> Analysis:
         "format": FORMAT,
         "kind": plan.kind,
         "complete": _is_complete(folder, status, counts),
+        **({"runs": _pooled_runs(folder)} if len(folder.runs) > 1 else {}),
         "slots": counts.slots,
         "invalid_slots": counts.faults.total(),
         "relayed_slots": counts.cases["relayed"],
@@ -121,6 +122,10 @@ def analyse(folder: RunFolder) -> Analysis:
         + link_tally.notices(prediction),
     }
     return Analysis(folder, summary, figures, by_warden, link_tally, prediction, validation)
+
+
+def _pooled_runs(pool: RunFolder) -> list[dict[str, Any]]:
+    return [{"folder": str(run.path), "seed": run.plan.seed} for run in pool.runs]
 
 
 def _phy_number(folder: RunFolder, key: str) -> float:

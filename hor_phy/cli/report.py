@@ -1,5 +1,6 @@
 """`hor report`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -7,12 +8,34 @@ import typer
 
 from hor_phy.cli.common import AsJson
 from hor_phy.cli.running import report_and_print
+from hor_phy.errors import InputError
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")], as_json: AsJson = False
+    folders: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="DIR...", help="A run folder, or several of one scenario with different seeds."
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="A new folder. Default: the run's own; for several, one under runs/."
+        ),
+    ] = None,
+    as_json: AsJson = False,
 ) -> None:
-    """Rebuild a run's summary and report from its log, even if the run was killed."""
-    from hor_phy.records.run_folder import RunFolder
+    """Rebuild a run's summary and report from its log, or pool several runs."""
+    from hor_phy.records.pool import open_runs
+    from hor_phy.textfiles import dated_folder, make_new_folder
 
-    report_and_print(RunFolder.open(folder), as_json)
+    runs = open_runs(folders)
+    if len(folders) == 1 and (out is None or out.resolve() == runs.path.resolve()):
+        if not os.access(runs.path, os.W_OK):
+            raise InputError(f"{runs.path}: is read-only; give --out, a new folder for the report")
+        out = runs.path
+    else:
+        out = out or dated_folder("pooled")
+        make_new_folder(out)
+    report_and_print(runs, as_json, out)

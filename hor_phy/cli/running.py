@@ -79,8 +79,9 @@ def make_recorder(record: bool, sample_format: RecordFormat | None, relayed_only
 
 def run_progress(slots: int, out: Path) -> AbstractContextManager[Callable[[float], None]]:
     def advice() -> str:
-        has_log = (out / "slots.csv").exists()
-        return f"The slots so far are kept; `hor report {out}` reads them." if has_log else ""
+        from hor_phy.link.run import kept_advice
+
+        return kept_advice(out) if (out / "slots.csv").exists() else ""
 
     return interruptible_progress("slots", slots, advice)
 
@@ -93,12 +94,12 @@ def run_and_report(plan: "RunPlan", out: Path, as_json: bool, **options: Any) ->
     report_and_print(folder, as_json)
 
 
-def report_and_print(folder: "RunFolder", as_json: bool) -> None:
+def report_and_print(folder: "RunFolder", as_json: bool, out: Path | None = None) -> None:
     from hor_phy.report import tables
     from hor_phy.report.run import write_report
     from hor_phy.report.validation import thresholds_table
 
-    analysis = write_report(folder)
+    analysis = write_report(folder, out)
     summary = analysis.summary
     for notice in summary["notices"]:
         print(f"note: {notice}", file=sys.stderr)
@@ -119,4 +120,4 @@ def report_and_print(folder: "RunFolder", as_json: bool) -> None:
         print("\n".join(analysis.validation.verdict()), end="\n\n")
     if summary["covert"]:
         print(tables.covert_sentence(summary["covert"]), end="\n\n")
-    print(f"Report: {folder.path / 'report.html'}")
+    print(f"Report: {(out or folder.path) / 'report.html'}")

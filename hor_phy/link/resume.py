@@ -21,7 +21,7 @@ from hor_phy.plan import RunPlan
 from hor_phy.records.columns import COLUMNS
 from hor_phy.records.likeness import conditions, first_difference
 from hor_phy.records.recorded_run import IQ_FOLDER
-from hor_phy.records.run_folder import FORMAT, SUMMED_STATUS, RunFolder, library_versions, provenance
+from hor_phy.records.run_folder import FORMAT, RunFolder, joined_status, library_versions, provenance
 from hor_phy.records.slot_log import Rows, SlotWriter, rewrite_table, select
 from hor_phy.textfiles import lock_folder, replace_text, to_json, unlock_folder
 
@@ -102,7 +102,7 @@ def resume_run(
         return stopped.folder
     header = stopped.folder.header
     if calibration is None and (record := header.get("calibration")):
-        calibration = Path(record["source"])
+        calibration = Path(str(record.get("source")))
     bench = bench or str(header["bench"].get("name"))
     if (bench == "loopback") != (header["bench"].get("name") == "loopback"):
         raise InputError(f"--bench {bench}: this run was made on {header['bench'].get('name')}")
@@ -159,14 +159,12 @@ class ResumedRun(ActiveRun):
         super()._write(rows | {"time_s": rows["time_s"] + self._stopped.first_time_s})
 
     def _status(self) -> dict[str, Any]:
-        status, earlier = super()._status(), self._earlier
-        # A killed run's status lags behind its log, so its totals are scaled to the slots that were kept.
-        scale = self._stopped.plan.first_slot / earlier["slots"] if earlier.get("slots") else 1
-        for key in SUMMED_STATUS:
-            if isinstance(value := earlier.get(key), int | float):
-                status[key] = (status.get(key) or 0) + (value if isinstance(value, int) else value * scale)
-        notices = dict.fromkeys([*earlier.get("notices", ()), *status.get("notices", ())])
-        return status | ({"notices": list(notices)} if notices else {})
+        status, earlier = super()._status(), dict(self._earlier)
+        # A killed run's status lags behind its log, so its times are scaled to the slots that were kept.
+        for key in ("wall_time_s", "air_time_s"):
+            if earlier.get(key) and earlier.get("slots"):
+                earlier[key] *= self._stopped.plan.first_slot / earlier["slots"]
+        return status | joined_status(earlier, status)
 
 
 def _settings(plan: RunPlan, facts: dict[str, Any]) -> dict[str, Any]:

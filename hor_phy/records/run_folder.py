@@ -2,6 +2,7 @@
 
 import platform
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timezone
@@ -21,7 +22,6 @@ from hor_phy.records.slot_log import Rows
 from hor_phy.textfiles import make_new_folder, read_json, replace_text, to_json
 
 FORMAT = 2
-SUMMED_STATUS = ("wall_time_s", "air_time_s", "repeated_slots")  # over a resumed run's sittings, or a pool
 # Later formats list their columns in run.json.
 _COLUMNS_OF_FORMAT_1 = """
     slot case invalid feedback_bits notice_bits ready_bit source_tx_dbm relay_tx_dbm relay_rx_dbm
@@ -78,6 +78,9 @@ class RunFolder:
         for key in ("scenario", "plan", "phy", "bench"):
             if not isinstance(header.get(key), dict):
                 raise InputError(f"{file}: `{key}` is missing or damaged")
+        for key, kind in (("calibration", dict), ("replay", dict), ("versions", dict), ("resumed", list)):
+            if not isinstance(header.get(key) or kind(), kind):
+                raise InputError(f"{file}: `{key}` is damaged")
         settings = header["plan"] | {"scenario": header["scenario"], "seed": header.get("seed")}
         return cls(path, RunPlan.checked(settings, file), header)
 
@@ -110,18 +113,22 @@ class RunFolder:
         for rows in read_rows(file, names, optional=optional, has_gaps=has_gaps, is_finished=is_finished):
             if (last := rows["slot"][-1]) >= self.plan.slots:
                 raise InputError(f"{file}: has slot {last:.0f}, but run.json plans only {self.plan.slots:,}")
+            for slot in rows["slot"][np.isnan(rows["case"])]:
+                raise InputError(f"{file}: case is empty in slot {slot:.0f}")
             yield rows
 
     def _check_cells(self, rows: Rows) -> None:
         """An emptied cell would count as a slot without error, alarm or outage."""
         valid = ~(rows["invalid"] > 0)
         relayed, is_coded = valid & (rows["case"] == Kind.RELAYED), self.plan.waveform == "coded"
+        has_battery = valid & self.plan.has_battery
         needed = {
-            **dict.fromkeys(("case", "snr_sd_db"), valid),
+            "snr_sd_db": valid,
             **dict.fromkeys(("t_w", "decision", "pilot_decision", "true_covert"), relayed),
-            "sinr_relay_db": relayed & is_coded,
+            **dict.fromkeys(("sinr_relay_db", "sinr_rd_db", "floor_rise_db"), relayed & is_coded),
             "slot_error": valid & is_coded,
-            "relay_ready": valid & self.plan.has_battery,
+            **dict.fromkeys(("relay_ready", "battery_j"), has_battery),
+            "battery_level": has_battery & (not self.plan.scenario.continuous_battery),
         }
         for name in sorted(needed.keys() & rows.keys()):
             for slot in rows["slot"][needed[name] & np.isnan(rows[name])]:
@@ -133,6 +140,20 @@ class RunFolder:
 
     def write_status(self, status: dict[str, Any]) -> None:
         replace_text(self.path / "status.json", to_json(status))
+
+
+def joined_status(*statuses: dict[str, Any]) -> dict[str, Any]:
+    """What adds up over the sittings of a resumed run, or the runs of a pool."""
+    joined: dict[str, Any] = {}
+    for status in statuses:
+        for key in ("wall_time_s", "air_time_s"):
+            if isinstance(status.get(key), int | float):
+                joined[key] = joined.get(key, 0) + status[key]
+        if isinstance(attempts := status.get("spoilt_attempts"), dict):
+            joined.setdefault("spoilt_attempts", Counter()).update(attempts)
+        if notices := status.get("notices"):
+            joined["notices"] = list(dict.fromkeys([*joined.get("notices", ()), *notices]))
+    return joined
 
 
 def provenance() -> dict[str, Any]:

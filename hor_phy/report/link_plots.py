@@ -78,8 +78,9 @@ def wardens_plot(analysis: Analysis) -> Figure:
 def battery_plot(analysis: Analysis) -> Figure:
     scenario, tally = analysis.folder.plan.scenario, analysis.link
     figure, (trace, histogram) = new_figure(1, 2, (9.5, 3.6))
-    slots, cases = tally.trace["slot"], tally.trace["case"]
-    charge = tally.trace["battery_j"] / scenario.battery_capacity_j
+    is_first_run = np.logical_and.accumulate(np.diff(tally.trace["slot"], prepend=-1) > 0)  # of a pool
+    slots, cases, charge_j = (tally.trace[name][is_first_run] for name in ("slot", "case", "battery_j"))
+    charge = charge_j / scenario.battery_capacity_j
     if scenario.continuous_battery:
         cost = scenario.relay_power_w * scenario.slot_time_s / scenario.battery_capacity_j
         ready_at = max(scenario.energy_threshold, cost)

@@ -1,6 +1,7 @@
 """summary.json and report.html of a run folder."""
 
 import shlex
+from pathlib import Path
 from typing import Any
 
 from hor_phy.analysis import budget
@@ -16,24 +17,20 @@ from hor_phy.textfiles import replace_text, to_json
 from hor_phy.units import ratio_to_db, w_to_dbm
 
 
-def write_report(folder: RunFolder) -> Analysis:
-    analysis = analyse(folder)
+def write_report(folder: RunFolder, out: Path | None = None) -> Analysis:
+    analysis, out = analyse(folder), out or folder.path
     try:
-        replace_text(folder.path / "summary.json", to_json(analysis.summary))
-        _page(analysis).write()
+        replace_text(out / "summary.json", to_json(analysis.summary))
+        _page(analysis, out).write()
     except OSError as error:
-        raise RunError(
-            f"{folder.path}: cannot write the report: {error.strerror}. The log is as it was."
-        ) from None
+        raise RunError(f"{out}: cannot write the report: {error.strerror}. The log is as it was.") from None
     return analysis
 
 
-def _page(analysis: Analysis) -> Page:
+def _page(analysis: Analysis, out: Path) -> Page:
     folder, summary = analysis.folder, analysis.summary
     is_warden_run = folder.plan.kind == "warden"
-    page = Page(
-        folder.path, "Warden's experiment" if is_warden_run else "HOR link: measurement beside theory"
-    )
+    page = Page(out, "Warden's experiment" if is_warden_run else "HOR link: measurement beside theory")
     bench, phy = folder.header["bench"].get("name"), folder.header["phy"].get("name")
     page.text(f"{summary['slots']:,} slots on {bench}, {summary['relayed_slots']:,} of them relayed; {phy}.")
     for notice in summary["notices"]:
@@ -125,12 +122,12 @@ def _add_method(page: Page, analysis: Analysis) -> None:
         page.text(
             "No closed form holds for this scenario, so its predictions come from a gain-level simulation."
         )
-    page.heading("This run")
+    page.heading("This run" if len(analysis.folder.runs) == 1 else "The first of these runs, and all seeds")
     rate = analysis.summary["symbols_per_second"]
     facts = {
         "command": shlex.join(map(str, header.get("command", ()))),
         "started": header.get("created"),
-        "seed": plan.seed,
+        "seed": ", ".join(str(run.plan.seed) for run in analysis.folder.runs),
         "speed": f"{rate / 1e6:.3g} million symbols a second" if rate else "unknown",
         "forwarding power": f"{w_to_dbm(plan.scenario.relay_power_w):.2f} dBm",
         "versions": ", ".join(f"{name} {version}" for name, version in header.get("versions", {}).items()),
