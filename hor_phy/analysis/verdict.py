@@ -14,6 +14,7 @@ AGREES, DISAGREES, INCONCLUSIVE, TOO_FEW = "agrees", "disagrees", "inconclusive"
 # A report holds some fifteen verdicts. At 95%, one honest run in three would show a disagreement by chance.
 VERDICT_CONFIDENCE = 0.999
 FEWEST_EVENTS = 20
+_WIDEST_BAND = 0.5  # a prediction that is less sure than this would fit nearly any measurement
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Comparison:
         lowest, highest = self.band or (self.predicted, self.predicted)
         if low > highest or high < lowest:
             return DISAGREES
+        if highest - lowest > _WIDEST_BAND:
+            return TOO_FEW
         if self.without_relay is None:
             return AGREES
         # That prediction is as uncertain as this one.

@@ -14,18 +14,20 @@ from scipy.optimize import brentq
 
 from hor_phy.errors import InputError
 from hor_phy.experiments.detection_study import DEFAULT_SAMPLES
-from hor_phy.experiments.outage_study import with_real_code
+from hor_phy.experiments.outage_study import code_curve, with_real_code
 from hor_phy.nodes.phy import Phy
 from hor_phy.plan import warden_plan
 from hor_phy.scenario import Scenario
 from hor_phy.settings import unknown_name
 from hor_phy.theory.detection import average_errors
 from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
+from hor_phy.theory.slot_errors import LossRate, predict_coded_errors
 
 FIGURES = ("top", "top_receiver", "slot_error_rate")
 KEYS = ("snr_threshold", "energy_threshold", "power_split")
 MAX_LEVELS = 500
 _MOST_ROUNDS = 12
+_THRESHOLD_MARGINS = (1, 0.9, 1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5)
 _LEAST_ENERGY_THRESHOLD = 1e-6
 
 Choice = tuple[float, ...]  # a value for each of KEYS
@@ -59,7 +61,8 @@ def optimise(scenario: Scenario, figure: str, epsilon: float | None = None) -> t
     search = _Search(scenario, figure)
     start = tuple(float(getattr(scenario, key)) for key in KEYS)
     choice = search.run(start)
-    best = search.candidate(choice if epsilon is None else search.run_covertly(choice, 1.0 - epsilon))
+    choice = search.run_with_pilots(choice) if epsilon is None else search.run_covertly(choice, 1.0 - epsilon)
+    best = search.candidate(choice)
     if epsilon is not None and best.p_e < 1 - epsilon:
         raise InputError(
             f"epsilon = {epsilon}: these keys take P_E no higher than {best.p_e:.4f}; lower covert_ratio, "
@@ -84,6 +87,7 @@ class _Search:
         self._least_p_e = 0.0
         self._limit: PchipInterpolator | None = None  # ln of the highest energy threshold, by ln(1 + γ_th)
         self._scored = with_real_code(scenario) if figure == "slot_error_rate" else scenario
+        self._curve = code_curve(scenario) if figure == "slot_error_rate" else None
         self._name = "top" if figure == "top" else "top_receiver"
         self._samples = warden_samples(scenario)
         self._zooms = 5 if has_closed_form(scenario) else 1  # a simulation's noise hides anything finer
@@ -92,9 +96,23 @@ class _Search:
 
     def candidate(self, choice: Choice) -> Candidate:
         settings = dict(zip(KEYS, choice, strict=True))
-        no_relay = predict_outage(self._scored).top_no_relay
         outage = predict_outage(self._scenario.with_values(**settings))
-        return Candidate(settings, self._value(choice), no_relay, self._p_e(choice), outage)
+        if self._curve is None:
+            return Candidate(settings, self._value(choice), outage.top_no_relay, self._p_e(choice), outage)
+        errors = self._slot_errors(choice)
+        return Candidate(settings, errors.value, errors.without_relay, self._p_e(choice), outage)
+
+    def run_with_pilots(self, best: Choice) -> Choice:
+        """The search knows a real code by one SNR. Its whole curve and the pilots' error move γ_th."""
+        if self._curve is None:
+            return best
+        line = [(float(f"{best[0] * margin:.3g}"), *best[1:]) for margin in _THRESHOLD_MARGINS]
+        return min(line, key=lambda choice: self._slot_errors(choice).value)
+
+    def _slot_errors(self, choice: Choice) -> LossRate:
+        assert self._curve is not None
+        scenario = self._scenario.with_values(**dict(zip(KEYS, choice, strict=True)))
+        return predict_coded_errors(scenario, self._curve).overall
 
     def run(self, start: Choice) -> Choice:
         # With γ_th far from x the relay may be idle, and the other keys would seem not to matter.

@@ -31,7 +31,7 @@ def with_real_code(scenario: Scenario) -> Scenario:
     return with_required_snr(scenario, required_snr(codec, scenario.codewords_per_slot))
 
 
-def _code_curve(scenario: Scenario) -> CodeCurve:
+def code_curve(scenario: Scenario) -> CodeCurve:
     from hor_phy.dsp.codec import codec_for
     from hor_phy.dsp.error_curve import measure_curve
     from hor_phy.dsp.gap import required_snr
@@ -59,7 +59,7 @@ def evaluate(point: Point) -> Result:
     # Without waveforms, the real code takes a second simulation.
     from hor_phy.theory.slot_errors import CodedSimulation  # Numba is slow to import
 
-    with_code = CodedSimulation(point.scenario, _code_curve(point.scenario), point.seed)
+    with_code = CodedSimulation(point.scenario, code_curve(point.scenario), point.seed)
     coded = _measure(point, point.scenario, with_code, "top_receiver")
     row |= _measure(point, point.scenario, sampler, "top_receiver")
     row |= {name: value for name, value in coded.items() if name not in figure_columns(*FIGURES)}
@@ -78,7 +78,7 @@ def _predict(point: Point, scenario: Scenario) -> Row:
     if point.figure == "slot_error_rate" or point.engine == "flowgraph":
         from hor_phy.theory.slot_errors import predict_coded_errors  # Numba is slow to import
 
-        errors = predict_coded_errors(scenario, _code_curve(scenario)).overall
+        errors = predict_coded_errors(scenario, code_curve(scenario)).overall
         predicted["slot_error_rate"] = (errors.value, errors.stderr)
         row["slot_error_rate_no_relay"] = errors.without_relay
     for figure, (value, stderr) in predicted.items():

@@ -9,7 +9,7 @@ import numpy as np
 
 from hor_phy.scenario import Scenario
 from hor_phy.theory.fading import direct_share_below
-from hor_phy.theory.start_up import StartUp
+from hor_phy.theory.start_up import StartUp, charging_slots
 from hor_phy.theory.tally import BatchCounts, Estimate, Share
 
 
@@ -57,6 +57,7 @@ class BatteryTally:
         self._levels = (BatchCounts(levels), BatchCounts(levels))
         self._weak_share = direct_share_below(scenario, scenario.snr_threshold)
         self._clear_snr = clear_snr
+        self._can_charge = charging_slots(scenario) < math.inf
         self._flags = (defaultdict[str, BatchCounts](BatchCounts), defaultdict[str, BatchCounts](BatchCounts))
         self._runs = 0
         self._spells: Counter[bool] = Counter()  # by readiness, with the warm-up
@@ -118,6 +119,7 @@ class BatteryTally:
         # Only a weak slot ends a ready spell. That bounds both how long one lasts and how often R recharges.
         less = 3 * charging * min(self._runs / slots, weak_share)
         more = 3 * max(ready, 1 / weak_share) / slots
+        more *= self._can_charge
         recharges = max(self._spells[False] - self._runs, 1)
         return min(less, share), min(more, (1 - share) * min(3 / recharges, 1.0))
 

@@ -28,6 +28,7 @@ from hor_phy.theory.tally import Share
         (Share(300, 10_000), 0.02, (0.01, 0.03), "agrees"),
         (Share(300, 10_000, inflation=9), 0.02, None, "agrees"),
         (Share(0, 10_000), 0.02, None, "disagrees"),
+        (Share(8800, 10_000), 0.0, (0.0, 1.0), "too few events"),
         (Share(3, 100), 0.02, None, "too few events"),
         (Share(0, 0), 0.02, None, "too few events"),
     ],
@@ -112,6 +113,14 @@ def test_a_runs_interval_covers_although_the_battery_starts_empty():
         low, high = figure.measured.interval()
         covered.append(low <= figure.predicted <= high)
     assert np.mean(covered) >= 0.92
+
+
+def test_a_relay_that_is_ready_although_it_can_harvest_nothing_disagrees():
+    scenario = Scenario(fading="static", source_power_dbm=-14)
+    tally = LinkTally(scenario)
+    tally.add(battery_rows(Scenario(), 5000, np.random.default_rng(1)))
+    figure = tally.compare(predict_link(RunPlan(scenario=scenario, slots=1), 1.3))["p_ready"]
+    assert (figure.predicted, figure.verdict) == (0, "disagrees")
 
 
 def test_each_pooled_run_has_its_own_start_up():

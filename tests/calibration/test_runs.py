@@ -21,8 +21,9 @@ def test_a_run_disagrees_before_calibration_and_agrees_after(hor, tmp_path):
     after, header = run(hor, tmp_path / "after", *options, "--calibration", EXAMPLE)
     assert (before["details"]["top"]["verdict"], after["details"]["top"]["verdict"]) == (
         "disagrees",
-        "agrees",
+        "inconclusive",  # it fits, but R is idle
     )
+    assert after["links"]["sd"]["verdict"] == "agrees"
     band = after["details"]["top"]
     assert band["predicted_low"] < after["top"]["predicted"] < band["predicted_high"]
     assert header["calibration"]["absolute"] and header["calibration"]["source"] == str(EXAMPLE)
@@ -37,7 +38,8 @@ def test_with_the_relay_at_work_every_figure_disagrees_before_and_agrees_after(h
     for name, verdict, more in (("before", "disagrees", []), ("after", "agrees", ["--calibration", file])):
         summary, _ = run(hor, tmp_path / name, *options, *more)
         print(kind, name, {figure: summary[figure] for figure in FIGURES})
-        assert [summary["details"][figure]["verdict"] for figure in FIGURES] == [verdict] * len(FIGURES)
+        verdicts = [summary["details"][figure]["verdict"] for figure in FIGURES]
+        assert {each.replace("inconclusive", "agrees") for each in verdicts} == {verdict}
 
 
 @pytest.mark.acceptance

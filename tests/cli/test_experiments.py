@@ -29,7 +29,7 @@ def test_the_claims_stand_in_the_docs_and_the_gallery(tmp_path):
 
 def test_the_real_code_moves_the_best_snr_threshold_up():
     best = json.loads(run("optimise", "--figure", "slot_error_rate", "--set", "battery_levels=10", "--json"))
-    assert 1.2 < best["snr_threshold"] < 1.4
+    assert 1.1 < best["snr_threshold"] < 1.4
     assert best["slot_error_rate"] < min(best["start"]["slot_error_rate"], best["slot_error_rate_no_relay"])
 
 
