@@ -102,7 +102,7 @@ def _half_duplex_loss(scenario: Scenario) -> float:
         corner = min(max(needed - 1 / delta, 0.0), limit) if delta else 0.0
         for low, high in pairwise(direct_share_below(scenario, snr) for snr in (0.0, corner, limit)):
             if high > low:
-                gain_sd = direct.quantile(np.clip(low + (high - low) * _NODES, 1e-100, 1 - 1e-15))
+                gain_sd = direct.quantile(np.clip(low + (high - low) * _NODES, 1e-30, 1 - 1e-15))
                 snr_sd = gain_sd * scenario.source_power_w / scenario.destination_noise_w
                 missing = needed - np.minimum(snr_sd, limit)
                 least_w = missing / (2 * np.maximum(1.0 - delta * missing, 1e-100))

@@ -41,8 +41,10 @@ class GainLaw:
             return np.less(self.steady, gains).astype(float)
         if self.steady == 0:
             return -np.expm1(-gains / self.scattered)
-        # SciPy's series may not converge so far out, where nothing is left.
-        return self._rice().cdf(np.minimum(gains, (self.steady**0.5 + 30 * self.scattered**0.5) ** 2))
+        # SciPy's series overflows far out in the tails, where less than 1e-60 is left.
+        reach = 12 * self.scattered**0.5
+        low, high = max(self.steady**0.5 - reach, 0.0) ** 2, (self.steady**0.5 + reach) ** 2
+        return np.where(np.greater(gains, low), self._rice().cdf(np.clip(gains, low, high)), 0.0)
 
     def quantile(self, share: np.ndarray) -> np.ndarray:
         if self.scattered == 0:

@@ -68,3 +68,10 @@ def test_equal_airtime_follows_the_delay_and_the_slot():
 def test_static_links_are_lost_always_or_never(distance_rd_m, outage):
     scenario = Scenario(fading="static", distance_sd_m=60, distance_sr_m=1, distance_rd_m=distance_rd_m)
     assert predict_baselines(scenario).top_half_duplex == pytest.approx(outage, abs=1e-4)
+
+
+@pytest.mark.parametrize("rician_k_db", [10, 21, 22, 25, 40])
+def test_a_nearly_steady_link_has_a_distribution_far_into_its_tails(rician_k_db):
+    law = GainLaw.of_link(Scenario(fading="rician", rician_k_db=rician_k_db), "sr")
+    shares = law.cdf(np.geomspace(1e-60, 1e60, 241))
+    assert shares[0] < 1e-50 and shares[-1] == 1 and (np.diff(shares) >= 0).all()
