@@ -1,52 +1,105 @@
-"""The emulated air: a static channel between the virtual radios, and the clock that they share.
+"""The virtual radios' clock, and all that takes time on it.
 
-There is no wall clock. A radio's present is the end of the last read that it asked for, and what it sends
-starts a latency after that. So its signal is known that far ahead, and a read is answered once every radio
-that is receiving is known up to the read's end. A slow host stops the clock; it never tears a burst.
+On the wall clock, an answer is simply held back until it is due. On the clock of samples nothing sleeps:
+each host has a time of its own, to which its exchanges and its work add, one after the other. A host whose
+receiver is open may yet send at that time, so no read is answered past it. A busy computer then stops the
+clock, and a design that needs too many exchanges is still late.
 """
 
 import math
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from hor_phy.channel.impairments import INTERPOLATOR_TAPS
 from hor_phy.dsp.randomness import stream_key
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.virtual import truth
+from hor_phy.radios.virtual.host import Host, Stream
 from hor_phy.radios.virtual.propagation import Propagation
 from hor_phy.radios.virtual.transceiver import Transceiver
 from hor_phy.units import db_to_ratio, ratio_to_db
 
-MAX_QUEUED_SAMPLES = 1 << 24
 MAX_TRANSFER_SAMPLES = 1 << 22
+BYTES_PER_SAMPLE = 4  # on the cable, for both kinds of radio
 METER_NOISE_DB = 0.02
 METER_FLOOR_DBM = -80.0
 
 
 class Air:
     def __init__(self, bench: Bench) -> None:
-        seed = truth.options(bench).seed
+        self.options = options = truth.options(bench)
         self.radios = {
-            role: Transceiver(role, node, truth.true_twin(bench, role), seed)
+            role: Transceiver(role, node, truth.true_twin(bench, role), options.seed)
             for role, node in bench.nodes.items()
         }
-        self.now_s = 0.0
+        self.hosts = {radio: Host(radio.twin) for radio in self.radios.values()}
         self._changed = threading.Condition()
-        self._meter_noise = np.random.default_rng(int(stream_key(seed, "meter")))
+        self._meter_noise = np.random.default_rng(int(stream_key(options.seed, "meter")))
         self._propagation = Propagation(bench, self.radios)
+        self._leg_s = options.round_trip_ms / 2000
+        self._compile(bench)
+        self._started_at = time.monotonic() if options.clock == "wall" else None
+
+    def _compile(self, bench: Bench) -> None:
+        """On radios that are thrown away, before the clock starts."""
+        spare = {
+            role: Transceiver(role, radio.node, radio.twin, self.options.seed)
+            for role, radio in self.radios.items()
+        }
+        propagation = Propagation(bench, spare)
+        for radio in spare.values():
+            radio.queue(0, np.full(64, 0.1, np.complex64))
+        for radio in spare.values():
+            radio.digitise(propagation.arriving(radio, 0, 256), 0, 0.0)
+
+    @property
+    def now_s(self) -> float:
+        if self._started_at is None:
+            return max(host.time_s for host in self.hosts.values())
+        return time.monotonic() - self._started_at
 
     @contextmanager
     def using(self, radio: Transceiver) -> Iterator[None]:
         """Hold the air's lock, unless this radio has been unplugged."""
         with self._changed:
+            for other in self.radios.values():
+                due_s = other.twin.disconnect_at_s
+                if other.connected and due_s is not None and due_s <= self.now_s:
+                    self.disconnect(other)
             _check_connected(radio)
             yield
 
     def present(self, radio: Transceiver) -> int:
-        return radio.request_end if radio.stream else math.ceil(radio.index_at(self.now_s))
+        return math.ceil(radio.index_at(self._host_s(radio)))
+
+    def _host_s(self, radio: Transceiver) -> float:
+        """When a request that comes now was made. A host that holds no clock has been waiting for others."""
+        host = self.hosts[radio]
+        return host.awake_s(host.time_s if host.stream and self._started_at is None else self.now_s)
+
+    def _cable_s(self, count_bytes: int) -> float:
+        return count_bytes / (1e6 * self.options.link_mb_per_s)
+
+    def _answer_at(self, radio: Transceiver, time_s: float) -> float:
+        host = self.hosts[radio]
+        host.time_s = max(host.time_s, time_s := host.awake_s(time_s))
+        self._changed.notify_all()
+        return time_s
+
+    def _sleep_until(self, time_s: float) -> None:
+        if self._started_at is not None and (wait_s := time_s - self.now_s) > 0:
+            time.sleep(wait_s)
+
+    def exchange(self, radio: Transceiver, count_bytes: int = 0, opens_buffer: bool = False) -> None:
+        """Spend one request and its answer."""
+        with self.using(radio):
+            cost_s = 2 * self._leg_s + self._cable_s(count_bytes)
+            cost_s += self.options.open_buffer_ms / 1000 if opens_buffer else 0.0
+            done_s = self._answer_at(radio, self._host_s(radio) + cost_s)
+        self._sleep_until(done_s)
 
     def set_transmitter(self, radio: Transceiver, gain_db: float, powered: bool) -> None:
         with self.using(radio):
@@ -58,7 +111,8 @@ class Air:
             if rate_hz != radio.rate_hz:
                 radio.rate_hz, radio.queue_end = rate_hz, 0
                 radio.segments.clear()
-                radio.cursor = radio.request_end = math.ceil(radio.index_at(self.now_s))
+                if stream := self.hosts[radio].stream:
+                    stream.cursor = self.present(radio)
                 self._changed.notify_all()
 
     def discard_queue(self, radio: Transceiver) -> None:
@@ -71,77 +125,101 @@ class Air:
     def disconnect(self, radio: Transceiver) -> None:
         with self._changed:
             self.discard_queue(radio)
-            radio.connected, radio.stream = False, None
+            radio.connected, self.hosts[radio].stream = False, None
             self._changed.notify_all()
 
-    def earliest(self, radio: Transceiver) -> int:
-        """The first index that samples handed over now can reach."""
-        return self.present(radio) + radio.host_samples
+    def transmit(
+        self,
+        radio: Transceiver,
+        samples: np.ndarray,
+        capacity: int,
+        at: int | None = None,
+        is_streamed: bool = False,
+    ) -> bool:
+        """Queue samples. True if they came in time: for `at`, or else to follow those before them.
 
-    def transmit(self, radio: Transceiver, samples: np.ndarray, at: int | None = None) -> bool:
-        """Queue samples at `at`, or as soon as possible. True if the queue had run dry before them."""
+        Samples for `at` are dropped if they are late; others go as soon as they can. The host is held while
+        more than `capacity` are queued, and for the radio's answer unless they are streamed.
+        """
         with self.using(radio):
-            while radio.queue_end - self.present(radio) > MAX_QUEUED_SAMPLES:
-                if any(other.stream for other in self.radios.values()):
-                    self._changed.wait(0.05)
-                    _check_connected(radio)
-                else:
-                    self.now_s = radio.time_s(radio.queue_end)
-                    self._forget_the_past()
-            ran_dry = radio.queue_end < self.earliest(radio)
-            if at is None:
-                jitter = int(radio.jitter.integers(radio.twin.jitter_samples + 1)) if ran_dry else 0
-                at = max(radio.queue_end, self.earliest(radio)) + jitter
-            radio.queue(at, samples)
-            return ran_dry
+            sent_s = self._host_s(radio) + self._cable_s(BYTES_PER_SAMPLE * len(samples))
+            earliest = math.ceil(radio.index_at(sent_s + self._leg_s)) + radio.twin.host_samples
+            is_in_time = radio.queue_end >= earliest if at is None else at >= max(radio.queue_end, earliest)
+            if is_in_time:
+                radio.queue(radio.queue_end if at is None else at, samples)
+            elif at is None:
+                radio.queue(earliest + int(radio.jitter.integers(radio.twin.jitter_samples + 1)), samples)
+            done_s = sent_s + (0.0 if is_streamed else 2 * self._leg_s)
+            done_s = self._answer_at(radio, max(done_s, radio.time_s(radio.queue_end - capacity)))
+            self._forget_the_past()
+        self._sleep_until(done_s)
+        return is_in_time
 
-    def start_receiving(self, radio: Transceiver) -> object:
+    def start_receiving(self, radio: Transceiver, capacity: int) -> Stream:
         with self.using(radio):
-            radio.cursor = radio.request_end = math.ceil(radio.index_at(self.now_s))
-            radio.stream = stream = object()
-            self._changed.notify_all()
-            return stream
+            host = self.hosts[radio]
+            host.time_s = self._host_s(radio)
+            host.stream = Stream(self.present(radio), capacity)
+            return host.stream
 
-    def stop_receiving(self, radio: Transceiver, stream: object) -> None:
+    def stop_receiving(self, radio: Transceiver, stream: Stream | None) -> None:
         with self._changed:
-            if radio.stream is stream:
-                radio.stream = None
+            if self.hosts[radio].stream is stream:
+                self.hosts[radio].stream = None
                 self._changed.notify_all()
 
-    def take_drop(self, radio: Transceiver, stream: object) -> bool:
-        """Skip the samples that are due to be lost, if any."""
+    def find_overflow(self, radio: Transceiver) -> None:
+        """What does not fit behind the samples that wait for the host is lost."""
         with self.using(radio):
-            if radio.stream is not stream:
+            host, present = self.hosts[radio], self.present(radio)
+            if stream := host.stream:
+                full_at = stream.cursor + stream.capacity + sum(map(len, stream.gaps))
+                if present > full_at:
+                    stream.gaps.append(range(full_at, present))
+                    host.has_overflowed = True
+
+    def take_gap(self, radio: Transceiver, stream: Stream) -> bool:
+        """Skip the samples that were lost here, if any."""
+        with self.using(radio):
+            host = self.hosts[radio]
+            if host.stream is not stream:
                 return False
-            while radio.drops_due_s and radio.drops_due_s[0] <= radio.time_s(radio.cursor):
-                radio.drops_due_s.pop(0)
-                radio.samples_to_drop += radio.twin.drop_samples
-            dropped, radio.samples_to_drop = radio.samples_to_drop, 0
-            radio.cursor += dropped
-            return dropped > 0
+            self.find_overflow(radio)
+            while host.drops_due_s and host.drops_due_s[0] <= radio.time_s(stream.cursor):
+                host.drops_due_s.pop(0)
+                host.samples_to_drop += radio.twin.drop_samples
+            lost, host.samples_to_drop = host.samples_to_drop, 0
+            host.has_overflowed |= lost > 0
+            while stream.gaps and stream.gaps[0].start <= stream.cursor + lost:
+                lost += len(stream.gaps.popleft())
+            stream.cursor += lost
+            return lost > 0
 
     def receive(
-        self, radio: Transceiver, stream: object, count: int, gain_db: float
+        self, radio: Transceiver, stream: Stream, count: int, gain_db: float, is_streamed: bool = False
     ) -> tuple[int, np.ndarray]:
         """Wait for the next `count` samples. Returns the first one's index, and them."""
+        host = self.hosts[radio]
         with self.using(radio):
-            if radio.stream is stream:
-                radio.request_end = radio.cursor + count
-                self._changed.notify_all()
-            while radio.stream is stream and not self._known_until(radio.time_s(radio.request_end)):
-                self._changed.wait()
-            if radio.stream is not stream:
+            asked_s = self._host_s(radio) + (0.0 if is_streamed else self._leg_s)
+            full_s = radio.time_s(stream.cursor + count)
+            on_the_way_s = self._cable_s(BYTES_PER_SAMPLE * count)
+            done_s = max(asked_s + (0.0 if is_streamed else self._leg_s), full_s + self._leg_s) + on_the_way_s
+            if self._started_at is None:
+                done_s = host.awake_s(done_s) + self.options.host_load * count / radio.rate_hz
+            if host.stream is stream:
+                done_s = self._answer_at(radio, done_s)
+        self._sleep_until(full_s)
+        with self.using(radio):
+            self._changed.wait_for(lambda: host.stream is not stream or self._is_known_until(full_s))
+            if host.stream is not stream:
                 raise ConnectionError("the stream has ended")
-            index = radio.cursor
+            index = stream.cursor
             samples = radio.digitise(self._propagation.arriving(radio, index, count), index, gain_db)
-            radio.cursor += count
-            self.now_s = max(self.now_s, radio.time_s(radio.cursor))
+            stream.cursor += count
             self._forget_the_past()
-            for other in self.radios.values():
-                due_s = other.twin.disconnect_at_s
-                if other.connected and due_s is not None and due_s <= self.now_s:
-                    self.disconnect(other)
-            return index, samples
+        self._sleep_until(done_s)
+        return index, samples
 
     def meter_dbm(self, role: str, port: str) -> float:
         """What a power meter reads in place of a node's `tx` or `rx` antenna."""
@@ -158,18 +236,20 @@ class Air:
                 return float(np.mean(np.abs(segment.gain * segment.samples + radio.idle_carrier) ** 2))
         return abs(radio.idle_carrier) ** 2
 
-    def _known_until(self, time_s: float) -> bool:
-        return all(
-            radio.time_s(self.earliest(radio) + radio.twin.delay_samples - INTERPOLATOR_TAPS) >= time_s
-            for radio in self.radios.values()
-            if radio.stream
+    def _is_known_until(self, time_s: float) -> bool:
+        return self._started_at is not None or all(
+            max(host.time_s, radio.time_s(radio.queue_end))
+            + (radio.twin.delay_samples - self._propagation.lead_samples) / radio.rate_hz
+            >= time_s
+            for radio, host in self.hosts.items()
+            if host.stream
         )
 
     def _forget_the_past(self) -> None:
-        reading = (radio.time_s(radio.cursor) for radio in self.radios.values() if radio.stream)
+        reading = (radio.time_s(host.stream.cursor) for radio, host in self.hosts.items() if host.stream)
         oldest_s = min(self.now_s, *reading, math.inf)
         for radio in self.radios.values():
-            oldest = radio.index_at(oldest_s) - radio.twin.delay_samples - INTERPOLATOR_TAPS
+            oldest = radio.index_at(oldest_s) - radio.twin.delay_samples - self._propagation.trail_samples
             while radio.segments and radio.segments[0].end < oldest:
                 radio.segments.popleft()
 

@@ -63,6 +63,9 @@ class VirtualAir:
         offer_module()
         return f"type=soapy,driver=hor_virtual,port={self._ports[role]}"
 
+    def now_s(self) -> float:
+        return self._ask("time")
+
     def drop_samples(self, role: str, count: int) -> None:
         self._ask("drop", role, count)
 

@@ -2,13 +2,13 @@
 
 import errno
 
-from hor_phy.radios.virtual.air import MAX_TRANSFER_SAMPLES
+from hor_phy.radios.virtual.air import BYTES_PER_SAMPLE, MAX_TRANSFER_SAMPLES
 from hor_phy.radios.virtual.connection import MAX_LINE_BYTES, Connection
+from hor_phy.radios.virtual.host import Stream
 from hor_phy.radios.virtual.pluto import VirtualPluto
 from hor_phy.radios.virtual.pluto_attributes import ADC, DAC, context_xml
 
 _I_AND_Q = "00000003"
-_BYTES_PER_SAMPLE = 4
 
 
 class IiodSession:
@@ -17,7 +17,7 @@ class IiodSession:
     def __init__(self, pluto: VirtualPluto, connection: Connection) -> None:
         self._pluto, self._connection = pluto, connection
         self._open_device: str | None = None
-        self._stream: object = None
+        self._stream: Stream | None = None
 
     def run(self) -> None:
         try:
@@ -37,14 +37,16 @@ class IiodSession:
 
     def _answer(self, words: list[str]) -> None:
         pluto, send = self._pluto, self._connection.send
+        if words[0] != "READBUF":  # whose time is that of its samples
+            pluto.air.exchange(pluto.radio, len(" ".join(words)), opens_buffer=words[0] == "OPEN")
         match words:
-            case ["READBUF", _, size] if self._open_device == ADC:
+            case ["READBUF", _, size] if self._stream:
                 data = pluto.refill(self._stream, _sample_count(size))
                 send(f"{len(data)}\n{_I_AND_Q}", data)
             case ["WRITEBUF", _, size] if self._open_device == DAC:
                 count = _sample_count(size)
                 send(0)
-                pluto.push(self._connection.take(count * _BYTES_PER_SAMPLE))
+                pluto.push(self._connection.take(count * BYTES_PER_SAMPLE))
                 send(size)
             case ["READ", device, *place, name]:
                 self._send_text(pluto.read((device, " ".join(place), name)))
@@ -52,10 +54,10 @@ class IiodSession:
                 text = self._connection.take(int(size)).rstrip(b"\0").decode(errors="replace")
                 pluto.write((device, " ".join(place), name), text)
                 send(size)
-            case ["OPEN", device, _, mask] if device in (ADC, DAC) and mask == _I_AND_Q:
-                if device == ADC and pluto.radio.stream:
+            case ["OPEN", device, samples, mask] if device in (ADC, DAC) and mask == _I_AND_Q:
+                if device == ADC and pluto.air.hosts[pluto.radio].stream:
                     raise OSError(errno.EBUSY, "another client has the buffer")
-                self._stream = pluto.open_receiver() if device == ADC else None
+                self._stream = pluto.open_receiver(int(samples)) if device == ADC else None
                 self._open_device = device
                 send(0)
             case ["CLOSE", _]:
@@ -82,11 +84,11 @@ class IiodSession:
             pluto.air.stop_receiving(pluto.radio, self._stream)
         elif self._open_device == DAC:
             pluto.air.discard_queue(pluto.radio)
-        self._open_device = None
+        self._open_device = self._stream = None
 
 
 def _sample_count(size_bytes: str) -> int:
-    count, remainder = divmod(int(size_bytes), _BYTES_PER_SAMPLE)
+    count, remainder = divmod(int(size_bytes), BYTES_PER_SAMPLE)
     if remainder or not 0 < count <= MAX_TRANSFER_SAMPLES:
         raise ValueError(size_bytes)
     return count

@@ -1,8 +1,8 @@
 """The `[virtual]` table of a bench file: how the virtual radios truly behave. Only the air reads it."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from hor_phy.radios.links import Links
 from hor_phy.settings import Settings
@@ -10,6 +10,8 @@ from hor_phy.settings import Settings
 ErrorDb = Annotated[float, Field(ge=-30, le=30)]
 LevelDb = Annotated[float, Field(ge=-300, le=0)]
 Seconds = Annotated[float, Field(ge=0, le=1e6)]
+Milliseconds = Annotated[float, Field(ge=0, le=60_000)]
+_ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 
 
 class Twin(Settings):
@@ -34,10 +36,12 @@ class Twin(Settings):
     interference_loss_db: float = Field(default=0.0, ge=0, le=300)
     bits: int = Field(default=12, ge=4, le=16)
     delay_samples: float = Field(default=40.3, ge=20, le=1e6)
-    host_samples: int | None = Field(default=None, ge=0, le=10_000_000)
+    host_samples: int = Field(default=0, ge=0, le=10_000_000)
     jitter_samples: int = Field(default=0, ge=0, le=1_000_000)
     drop_at_s: tuple[Seconds, ...] = ()
     drop_samples: int = Field(default=5000, ge=1, le=100_000_000)
+    stall_at_s: Annotated[tuple[Seconds, ...], _ONE_OR_MORE] = ()
+    stall_ms: Annotated[tuple[Milliseconds, ...], _ONE_OR_MORE, Field(min_length=1)] = (50.0,)
     disconnect_at_s: Seconds | None = None
     old_firmware: bool = False
     receive_only: bool = False
@@ -46,6 +50,11 @@ class Twin(Settings):
 class VirtualOptions(Settings):
     seed: int = Field(default=1, ge=0, lt=2**63)
     unstated_errors: bool = False
+    clock: Literal["samples", "wall"] = "samples"
+    round_trip_ms: float = Field(default=0.5, ge=0, le=1000)
+    link_mb_per_s: float = Field(default=20.0, ge=0.1, le=1e6)
+    open_buffer_ms: float = Field(default=5.0, ge=0, le=1000)
+    host_load: float = Field(default=0.27, ge=0, le=10)
     doppler_hz: float = Field(default=0.0, ge=0, le=1000)
     echo_db: float | None = Field(default=None, ge=-100, le=-3)
     echo_delay_ns: float = Field(default=200.0, gt=0, le=10_000)

@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 
 from hor_phy.radios.virtual.air import Air
+from hor_phy.radios.virtual.host import Stream
 from hor_phy.radios.virtual.pluto_attributes import ADC, DAC, GROUPS, PHY, Address, starting_values
 from hor_phy.radios.virtual.transceiver import Transceiver
 
@@ -47,6 +48,7 @@ class VirtualPluto:
                 return self._values[address]
             if self.radio.queue_end < self.air.present(self.radio):
                 self._status[DAC] |= UNDERFLOW_BIT
+            self._note_overflow()
             return hex(self._status[device] if self._register[device] == STATUS_REGISTER else 0)
 
     def write(self, address: Address, text: str) -> None:
@@ -58,6 +60,7 @@ class VirtualPluto:
                 if name == "direct_reg_access":
                     self._register[device], *written = (int(word, 0) for word in text.split())
                     if written and self._register[device] == STATUS_REGISTER:
+                        self._note_overflow()
                         self._status[device] &= ~written[0]
                 else:
                     self._store(address, self._accepted(address, text.strip()))
@@ -117,15 +120,22 @@ class VirtualPluto:
             radio, self._number(_TX, "hardwaregain"), not self._number(_TX_LO, "powerdown")
         )
 
-    def open_receiver(self) -> object:
+    def _note_overflow(self) -> None:
+        host = self.air.hosts[self.radio]
+        self.air.find_overflow(self.radio)
+        if host.has_overflowed:
+            self._status[ADC] |= OVERFLOW_BIT
+        host.has_overflowed = False
+
+    def open_receiver(self, buffer_samples: int) -> Stream:
         self._queued_gains_db = deque([self.radio.rx_gain_db] * self.kernel_buffers[ADC])
         self._has_refilled = False
-        return self.air.start_receiving(self.radio)
+        return self.air.start_receiving(self.radio, buffer_samples * self.kernel_buffers[ADC])
 
-    def refill(self, stream: object, count: int) -> bytes:
-        # A client clears this flag once it has started, so a drop waits for the second buffer.
-        if self._has_refilled and self.air.take_drop(self.radio, stream):
-            self._status[ADC] |= OVERFLOW_BIT
+    def refill(self, stream: Stream, count: int) -> bytes:
+        # A client clears the overflow flag once it has started, so a drop waits for the second buffer.
+        if self._has_refilled:
+            self.air.take_gap(self.radio, stream)
         self._has_refilled = True
         # The buffers that the kernel has already filled are stale: they hold the gain of their time.
         self._queued_gains_db.append(self.radio.rx_gain_db)
@@ -135,5 +145,5 @@ class VirtualPluto:
     def push(self, data: bytes) -> None:
         upper_bits = np.frombuffer(data, "<i2") >> 4
         samples = (upper_bits.astype(np.float32) / np.float32(2048)).view(np.complex64)
-        if self.air.transmit(self.radio, samples):
+        if not self.air.transmit(self.radio, samples, len(samples) * self.kernel_buffers[DAC]):
             self._status[DAC] |= UNDERFLOW_BIT

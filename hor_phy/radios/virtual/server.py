@@ -72,6 +72,8 @@ class Control:
                 raise ValueError("join first")
             case ["ports"]:
                 return self._ports
+            case ["time"]:
+                return self._air.now_s
             case ["meter", role, port]:
                 return self._air.meter_dbm(role, port)
             case ["radiating", role]:
@@ -85,7 +87,7 @@ class Control:
                 self._air.disconnect(self._air.radios[role])
             case ["drop", role, int(count)] if count > 0:
                 with self._air.using(radio := self._air.radios[role]):
-                    radio.samples_to_drop += count
+                    self._air.hosts[radio].samples_to_drop += count
             case ["generator", role, float() | None as level_dbm]:
                 with self._air.using(radio := self._air.radios[role]):
                     radio.generator_dbm = level_dbm
@@ -95,6 +97,7 @@ class Control:
 
 
 if __name__ == "__main__":
+    sys.setswitchinterval(2e-4)  # one radio's work must not hold up another's answer
     control = Control()
     serve(socket.socket(fileno=int(sys.argv[1])), control.talk)
     control.wait_until_unused()

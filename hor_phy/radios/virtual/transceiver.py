@@ -54,12 +54,7 @@ class Transceiver:
 
         self.segments: deque[Segment] = deque()
         self.queue_end = 0
-        self.stream: object | None = None  # stands for the one reader that is receiving
-        self.cursor = self.request_end = 0
-        self.samples_to_drop = 0
-        self.drops_due_s = sorted(twin.drop_at_s)
 
-        self.host_samples = twin.host_samples or 0
         self.jitter = np.random.default_rng(int(stream_key(seed, f"{role} jitter")))
         self._noise_key = stream_key(seed, f"{role} noise")
         self._oscillator_keys = {side: stream_key(seed, f"{role} {side} oscillator") for side in ("tx", "rx")}

@@ -23,7 +23,6 @@ _UNSTATED: dict[str, dict[str, float]] = {
     },
     "destination": {"rx_gain_error_db": -1.4, "noise_figure_db": 3.0},
 }
-_USRP_HOST_SAMPLES = 256
 _DEFAULT_LINKS_DB = {"sd": -13.0, "sr": -11.0, "rd": -14.0, "rr": -17.0}
 _UNSTATED_LINKS_DB = {"sd": -1.1, "sr": 0.7, "rd": -0.9, "rr": 2.2}
 
@@ -33,23 +32,18 @@ def options(bench: Bench) -> VirtualOptions:
 
 
 def pinned(bench: Bench) -> Bench:
-    """The same bench, but with a virtual air that no longer follows the links and latencies it states."""
+    """The same bench, but with a virtual air that no longer follows the links that it states."""
     if not bench.is_virtual:
         return bench
     table: dict[str, Any] = {"links": {}}
     for link, default_db in _DEFAULT_LINKS_DB.items():
         choices = (getattr(options(bench).links, f"{link}_db"), bench.link_gain_db(link), default_db)
         table["links"][f"{link}_db"] = next(gain_db for gain_db in choices if gain_db is not None)
-    for role, node in bench.nodes.items():
-        if getattr(options(bench), role).host_samples is None:
-            # A Pluto's latency is all in its buffers. A USRP's is mostly what its host has read ahead.
-            in_buffers = max(0, node.latency_samples - round(Twin().delay_samples))
-            table[role] = {"host_samples": in_buffers if node.radio == "pluto" else _USRP_HOST_SAMPLES}
     return bench.with_values(virtual=table)
 
 
 def true_twin(bench: Bench, role: str) -> Twin:
-    given = getattr(options(pinned(bench)), role).model_dump(exclude_unset=True)
+    given = getattr(options(bench), role).model_dump(exclude_unset=True)
     twin = Twin(**_MODELS[bench.nodes[role].radio] | _UNITS[role] | given)
     errors = _UNSTATED[role] if options(bench).unstated_errors else {}
     return twin.model_copy(update={key: getattr(twin, key) + error for key, error in errors.items()})

@@ -11,9 +11,12 @@ import numpy as np
 
 from hor_phy.radios.virtual.air import MAX_TRANSFER_SAMPLES, Air
 from hor_phy.radios.virtual.connection import Connection
+from hor_phy.radios.virtual.host import Stream
 from hor_phy.radios.virtual.transceiver import Transceiver
 
 _MASTER_CLOCK_HZ = 32e6
+_PACKET_SAMPLES = 4096
+_FIFO_SAMPLES = 1 << 16  # in the radio and the driver, each way
 _TUNING_RANGE_HZ = (70e6, 6e9, 0.0)
 _BANDWIDTH_RANGE_HZ = (200e3, 56e6, 0.0)
 
@@ -23,8 +26,8 @@ class UsrpSession:
 
     def __init__(self, air: Air, radio: Transceiver, connection: Connection) -> None:
         self._air, self._radio, self._connection = air, radio, connection
-        self._stream: object = None
-        self._in_burst = self._burst_was_late = False
+        self._stream: Stream | None = None
+        self._in_burst = self._is_timed = self._is_dropping = False
         kind = radio.node.kind
         self._ranges = {
             "rate_hz": (_MASTER_CLOCK_HZ / 512, _MASTER_CLOCK_HZ, 0.0),
@@ -50,15 +53,17 @@ class UsrpSession:
 
     def _answer(self, words: list[str]) -> None:
         send = self._connection.send
+        if words[0] not in ("READ", "WRITE"):  # packets of samples wait for no answer
+            self._air.exchange(self._radio, opens_buffer=words[0] == "START")
         match words:
             case ["START"]:
-                self._stream = self._air.start_receiving(self._radio)
+                self._stream = self._air.start_receiving(self._radio, self._capacity())
                 send("started")
             case ["STOP"]:
-                self._air.stop_receiving(self._radio, self._radio.stream)
+                self._air.stop_receiving(self._radio, self._air.hosts[self._radio].stream)
                 send("stopped")
             case ["READ", count] if self._stream and 0 < int(count) <= MAX_TRANSFER_SAMPLES:
-                self._read(int(count))
+                self._read(self._stream, min(int(count), _PACKET_SAMPLES))
             case ["WRITE", count, time_ns, end] if 0 < int(count) <= MAX_TRANSFER_SAMPLES:
                 samples = np.frombuffer(self._connection.take(8 * int(count)), np.complex64)
                 send(self._write(samples, int(time_ns)))
@@ -92,22 +97,30 @@ class UsrpSession:
     def _time_ns(self, index: int) -> int:
         return round(index * 1e9 / self._radio.rate_hz)
 
-    def _read(self, count: int) -> None:
+    def _capacity(self) -> int:
+        """A host that keeps step with the clock does not read ahead, so its own queue is counted here."""
+        node = self._radio.node
+        return _FIFO_SAMPLES + node.buffers * node.chunk_samples * (self._air.options.clock == "samples")
+
+    def _read(self, stream: Stream, count: int) -> None:
         air, radio = self._air, self._radio
-        if air.take_drop(radio, self._stream):
+        if air.take_gap(radio, stream):
             self._connection.send("0 0")
         else:
-            index, samples = air.receive(radio, self._stream, count, radio.rx_gain_db)
+            index, samples = air.receive(radio, stream, count, radio.rx_gain_db, is_streamed=True)
             self._connection.send(f"{count} {self._time_ns(index)}", samples.tobytes())
 
     def _write(self, samples: np.ndarray, time_ns: int) -> str:
-        air, radio = self._air, self._radio
-        if self._in_burst:
-            return "underflow" if not self._burst_was_late and air.transmit(radio, samples) else "none"
-        at = round(time_ns * 1e-9 * radio.rate_hz) if time_ns >= 0 else None
-        with air.using(radio):
-            self._burst_was_late = at is not None and at < max(radio.queue_end, air.earliest(radio))
-            if self._burst_was_late:
-                return "late"
-            air.transmit(radio, samples, at)
-        return "none"
+        """Like a B2xx, it drops all that is left of a timed burst once a part of it is late."""
+        radio = self._radio
+        if not self._in_burst:
+            self._is_timed, self._is_dropping = time_ns >= 0, False
+        if self._is_dropping:
+            return "none"
+        at = radio.queue_end if self._in_burst else round(time_ns * 1e-9 * radio.rate_hz)
+        if self._air.transmit(
+            radio, samples, _FIFO_SAMPLES, at if self._is_timed else None, is_streamed=True
+        ):
+            return "none"
+        self._is_dropping = self._is_timed
+        return "underflow" if self._in_burst else "late" if self._is_timed else "none"
