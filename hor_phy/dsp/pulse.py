@@ -43,9 +43,18 @@ class Lock:
         """The same signal, with that symbol as symbol 0."""
         return replace(self, start=self.position(symbol))
 
-    def cropped(self, first_sample: int) -> "Lock":
-        """The same signal, but for a constant phase, in samples that begin at `first_sample`."""
-        return replace(self, start=self.start - first_sample, phase_start=self.phase_start - first_sample)
+    def cropped(self, window: slice) -> "Lock":
+        """The same signal, but for a constant phase, in those samples alone."""
+        first, last = (
+            min(max((edge - self.phase_start) // self.phase_step, 0), len(self.phases) - 1)
+            for edge in (window.start, window.stop)
+        )
+        return replace(
+            self,
+            start=self.start - window.start,
+            phase_start=self.phase_start + first * self.phase_step - window.start,
+            phases=self.phases[first : last + 2],
+        )
 
 
 def modulate(samples: np.ndarray, symbols: np.ndarray, lock: Lock, first_symbol: int = 0) -> None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -24,15 +24,15 @@ from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import CalibratedBench, calibrate
 from hor_phy.radios.frontend import fitting
 from hor_phy.radios.frontend.base import log_part
-from hor_phy.radios.frontend.layout import has_relay_radio
+from hor_phy.radios.frontend.layout import radio_roles
 from hor_phy.radios.opening import OpenBench, open_bench
 from hor_phy.records.slot_log import NODE_PARTS
 
-_JOIN_LIMIT_S = 1.0
+_JOIN_LIMIT_S = 5.0
 
 
 class _AirUpToDestination(air.Air):
-    """For a bench of two radios: D's noise is left to the radio link that carries what D should hear."""
+    """For one or two radios: D's noise is left to the radio link that carries what D should hear."""
 
     def _in_noise(self, like: Burst, heard: np.ndarray, stream: str, noise_w: float | np.ndarray) -> Burst:
         if stream == "relay":
@@ -69,9 +69,7 @@ class RadioStage(Stage):
         super().__init__(plan.with_values(uncertainty_db=applied.uncertainty_db | plan.uncertainty_db))
         self.opened, self._name, self._calibration = opened, name, applied.record
         self._notices = [*applied.notices, *notices]
-        self.roles = (
-            ["source", "relay", "destination"] if has_relay_radio(bench) else ["source", "destination"]
-        )
+        self.roles = radio_roles(bench)
         self._blocks: dict[str, RadioBlock] = {}
 
     @property
@@ -90,9 +88,7 @@ class RadioStage(Stage):
         return RadioGraph(session, self)
 
     def radio_block(self, session: Session, role: str) -> RadioBlock:
-        # Of two radios, either may be the one that transmits.
-        radio = self.opened.radios[role if role in self.bench.nodes else "relay"]
-        self._blocks[role] = RadioBlock(session, role, self.bench, radio)
+        self._blocks[role] = RadioBlock(session, role, self.bench, self.opened.radios[self.roles[role]])
         return self._blocks[role]
 
     def radio_reports(self) -> dict[str, dict[str, Any]]:
@@ -108,7 +104,8 @@ class RadioStage(Stage):
 
     def status(self) -> dict[str, Any]:
         notices = fitting.level_notices(self.plan, self.bench, self._measured())
-        return {"radios": self.radio_reports(), "notices": notices}
+        account = self._blocks["source"].front_end.account() if self._blocks else {}
+        return account | {"radios": self.radio_reports(), "notices": notices}
 
     def survey(self) -> None:
         """With natural fading: measure the bench on a few slots that are not kept, and plan for that."""
@@ -117,11 +114,13 @@ class RadioStage(Stage):
             self.plan, notices = fitting.with_measured_channel(self.plan, self.bench, self._measured())
             self._notices += notices
 
-    def rehearse(self, plan: RunPlan) -> None:
+    def rehearse(self, plan: RunPlan, on_tick: Callable[[], None] = lambda: None) -> None:
         warm_up(plan)
         session = Session(plan, self.parts, lambda rows: None)
-        supervise(self.build(session), session)
-        self.settle()
+        try:
+            supervise(self.build(session), session, on_tick)
+        finally:
+            self.settle()
         if session.error:
             raise session.error
 

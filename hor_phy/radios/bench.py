@@ -5,7 +5,7 @@ every power in a scenario are at the antenna, or the cable's end: outside the no
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -31,6 +31,7 @@ LINK_ENDS = {
 }
 PRESET_FOLDER = Path(__file__).with_name("presets")
 PRESETS = tuple(sorted(path.stem for path in PRESET_FOLDER.glob("*.toml")))
+TIMING_KEYS = ("latency_samples", "chunk_samples")
 _SHARED_KEYS = ("frequency_hz", "sample_rate_hz")
 _EXPLICIT_ADDRESS = {
     "pluto": (r"(ip:[\w.:%\[\]-]+|usb:\d+\.\d+\.\d+)", '"ip:192.168.2.1" or "usb:1.4.5"'),
@@ -66,17 +67,18 @@ class BenchNode(Settings):
     rx_antenna: str = "RX2"
     clock_source: str | None = None
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _defaults_of_the_kind(cls, values: Any) -> Any:
+    def _defaults_of_the_kind(cls, values: Any, validate: Callable[[Any], "BenchNode"]) -> "BenchNode":
         if not isinstance(values, Mapping):
-            return values
+            return validate(values)
         kind = KINDS.get(str(values.get("radio")), KINDS["pluto"])
-        defaults = {"latency_samples": kind.latency_samples, "buffers": kind.buffers, "timeout_s": 3.0}
-        if values.get("address") == VIRTUAL_ADDRESS:
-            # The virtual clock waits for the slowest host, and runs on by whatever a host reads ahead.
-            defaults |= {"timeout_s": 120.0, "buffers": 0 if values.get("radio") == "usrp" else 4}
-        return defaults | dict(values)
+        # A virtual clock may be waiting for a slow host elsewhere.
+        timeout_s = 120.0 if values.get("address") == VIRTUAL_ADDRESS else 3.0
+        defaults = {"latency_samples": kind.latency_samples, "buffers": kind.buffers, "timeout_s": timeout_s}
+        node = validate(defaults | dict(values))
+        node.model_fields_set.difference_update(defaults.keys() - values.keys())
+        return node
 
     @model_validator(mode="after")
     def _names_one_radio(self) -> "BenchNode":
@@ -88,6 +90,9 @@ class BenchNode(Settings):
         if self.radio == "pluto" and not 2 <= self.buffers <= 64:
             raise ValueError("buffers should be from 2 to 64 on a pluto")
         return self
+
+    def states(self, key: str) -> bool:
+        return key in self.model_fields_set
 
     @property
     def virtual(self) -> bool:
@@ -163,6 +168,10 @@ class Bench(Settings):
         return all(node.virtual for node in self.nodes.values())
 
     @property
+    def waits_for_hosts(self) -> bool:
+        return self.is_virtual and (self.virtual or VirtualOptions()).clock == "samples"
+
+    @property
     def sample_rate_hz(self) -> float:
         return next(iter(self.nodes.values())).sample_rate_hz
 
@@ -186,7 +195,14 @@ class Bench(Settings):
 
     def with_values(self, **changes: Any) -> "Bench":
         """A validated copy. Tables are merged, as in `relay={"rx_gain_db": 30}`; `source=None` removes S."""
-        return Bench.checked(_merge(self.to_dict(), changes))
+        values = self.to_dict()
+        for role, node in self.nodes.items():  # calibration chooses these only where they are not stated
+            values[role] = {
+                key: value
+                for key, value in values[role].items()
+                if key not in TIMING_KEYS or node.states(key)
+            }
+        return Bench.checked(_merge(values, changes))
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """What every radio offers, whatever its kind. Samples are complex64, and |x| = 1 is full scale."""
 
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,7 +53,7 @@ class Counters:
 class Chunk:
     """Consecutive samples. `index` is the first one's place on the radio's receive clock.
 
-    `lost` says that samples are missing just before this chunk. With `Radio.exact_timing`, `index` has then
+    `lost` says that samples are missing just before this chunk. On a radio with timestamps, `index` has then
     jumped by exactly their number; otherwise by that number or less.
     """
 
@@ -68,17 +70,30 @@ class Chunk:
         return bool(np.abs(self.samples.view(np.float32)).max() >= CLIP_LEVEL)
 
 
+@dataclass(frozen=True)
+class Clock:
+    """The time on the air.
+
+    A virtual clock that waits for the hosts runs on by whatever they read ahead, and does not see what is
+    still on its way to a radio. So on that clock a back end does neither.
+    """
+
+    now_s: Callable[[], float] = time.monotonic
+    waits_for_hosts: bool = False
+
+
 class Radio(ABC):
     """An open radio, muted until its gain is set.
 
     One thread may read while another transmits, and any may mute or close.
     """
 
-    exact_timing: bool
     settings: ReadBack
 
-    def __init__(self, role: str, node: BenchNode, transmits: bool) -> None:
+    def __init__(self, role: str, node: BenchNode, transmits: bool, clock: Clock) -> None:
         self.role, self.node, self.transmits = role, node, transmits
+        self.now_s, self.in_step = clock.now_s, clock.waits_for_hosts
+        self.exact_timing = node.kind.has_timestamps
         self.counters = Counters()
 
     def __str__(self) -> str:
@@ -89,8 +104,20 @@ class Radio(ABC):
         return self.read_chunks(1)[0]
 
     @abstractmethod
-    def read_chunks(self, most: int) -> list[Chunk]:
-        """From one chunk to `most` of them, for less work than a `read` of each."""
+    def start(self) -> None:
+        """Start the receiver, if it is paused, and wait for no sample."""
+
+    @abstractmethod
+    def read_chunks(self, most: int, polls: bool = True) -> list[Chunk]:
+        """From one chunk to `most`. Unless it `polls`, a gap may show only in `has_overflowed`."""
+
+    def has_overflowed(self) -> bool:
+        """Whether samples were lost, since this was last asked, at a place that no chunk shows."""
+        return False
+
+    def present(self) -> int | None:
+        """The index of this moment, on a radio with timestamps."""
+        return None
 
     @abstractmethod
     def pause(self) -> None:
@@ -107,14 +134,15 @@ class Radio(ABC):
     def transmit(self, samples: np.ndarray, at: int | None = None, end: bool = True) -> None:
         """Send a burst, or with `end=False` a piece of one that the next call continues without a gap.
 
-        `at`, given with the first piece, is the index at which this radio's own receiver would hear the
-        first sample. It should be `node.latency_samples` or more past the last chunk's end; a burst that is
-        too late is counted and not sent. Without `exact_timing`, `at` is met only as well as that latency
-        is known. With no `at`, the burst goes as soon as it can. A muted radio sends nothing.
+        It may return before the radio has the samples. `at`, given with the first piece, is the index at
+        which this radio's own receiver would hear the first sample. It should be `node.latency_samples` or
+        more past the last chunk's end; a burst that is too late is counted and not sent. A radio without
+        timestamps ignores it, and sends `node.latency_samples` of silence first, which gives the host as
+        much of a start. A muted radio sends nothing.
         """
         if not self.transmits:
             raise RunError(f"{self} was opened for receiving only")
-        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        parts = np.array(samples, np.complex64).view(np.float32)
         peak = np.abs(parts).max(initial=0.0)
         if not np.isfinite(peak):
             raise RunError(f"{self} was given samples that are not finite")
@@ -126,6 +154,10 @@ class Radio(ABC):
 
     @abstractmethod
     def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None: ...
+
+    @abstractmethod
+    def flush(self) -> None:
+        """Wait until the radio has all that can be sent. The counters then cover it, or soon will."""
 
     @abstractmethod
     def set_tx_gain(self, gain_db: float) -> None:

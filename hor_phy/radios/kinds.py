@@ -15,6 +15,7 @@ class RadioKind:
     rx_full_scale_at_no_gain_dbm: float
     latency_samples: int
     buffers: int
+    has_timestamps: bool
     tx_gain_span_db: float = 89.75
     tx_gain_step_db: float = 0.25
     rx_gain_step_db: float = 1.0
@@ -40,7 +41,8 @@ KINDS = {
         min_rx_gain_db=-3.0,
         rx_full_scale_at_no_gain_dbm=3.0,
         latency_samples=8192,
-        buffers=8,
+        buffers=64,
+        has_timestamps=False,
     ),
     # A B2xx, which has the lowest input limit of the family.
     "usrp": RadioKind(
@@ -52,5 +54,6 @@ KINDS = {
         rx_full_scale_at_no_gain_dbm=-15.0,
         latency_samples=12288,
         buffers=256,
+        has_timestamps=True,
     ),
 }

@@ -10,13 +10,14 @@ from types import FrameType
 
 from hor_phy.errors import InputError, RunError
 from hor_phy.radios.bench import TRANSMITTERS, Bench
-from hor_phy.radios.interface import Radio
+from hor_phy.radios.interface import Clock, Radio
 from hor_phy.radios.pluto import PlutoRadio, mute_pluto
 from hor_phy.radios.safety import check_safety
 from hor_phy.radios.usrp import UsrpRadio, mute_usrp
 from hor_phy.radios.virtual.client import VirtualAir
 
 _BACK_ENDS = {"pluto": PlutoRadio, "usrp": UsrpRadio}
+_THREAD_SWITCH_S = 3e-4
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGXCPU")
 
 
@@ -29,6 +30,18 @@ class OpenBench:
     def mute(self) -> dict[str, Exception]:
         """Mute every radio. Returns what went wrong, by role."""
         return _at_once(lambda role: self.radios[role].mute(), self.radios)
+
+    def retime(self, bench: Bench) -> None:
+        """Take on the latencies and chunk sizes of a bench that is otherwise the same, and unmute."""
+        for role, radio in self.radios.items():
+            radio.mute()  # which lets go of buffers of the old size
+            radio.node = bench.nodes[role]
+        self.unmute()
+
+    def unmute(self) -> None:
+        for radio in self.radios.values():
+            if radio.transmits and radio.node.tx_gain_db is not None:
+                radio.set_tx_gain(radio.node.tx_gain_db)
 
 
 def _at_once(action: Callable[[str], None], roles: Iterable[str]) -> dict[str, Exception]:
@@ -60,6 +73,17 @@ def _handling_signals(handler: Callable[[int, FrameType | None], None]) -> Itera
 
 
 @contextmanager
+def _quick_thread_switches() -> Iterator[None]:
+    """Python's usual 5 ms would be added to the latency at each of a codeword's hand-offs."""
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(_THREAD_SWITCH_S)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual_s)
+
+
+@contextmanager
 def open_bench(
     bench: Bench, transmit: bool = False, roles: Iterable[str] | None = None, air_port: int | None = None
 ) -> Iterator[OpenBench]:
@@ -85,19 +109,21 @@ def open_bench(
             raise KeyboardInterrupt
         raise RunError(f"stopped by {signal.Signals(number).name}")
 
-    with _handling_signals(stop):
+    with _handling_signals(stop), _quick_thread_switches():
         try:
             if bench.is_virtual:
                 opened.air = VirtualAir(bench, air_port)
+            clock = (
+                Clock(opened.air.now_s, waits_for_hosts=True)
+                if opened.air and bench.waits_for_hosts
+                else Clock()
+            )
             for role in roles:
                 node = bench.nodes[role]
                 address = opened.air.address(role) if opened.air else node.address
-                opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, role in TRANSMITTERS)
+                opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, role in TRANSMITTERS, clock)
                 _check_serial(opened.radios[role])
-            # Only now, so that nothing is sent on a bench of which some part is wrong.
-            for radio in opened.radios.values():
-                if radio.transmits and radio.node.tx_gain_db is not None:
-                    radio.set_tx_gain(radio.node.tx_gain_db)
+            opened.unmute()  # only now, so that nothing is sent on a bench of which some part is wrong
             yield opened
         finally:
             closing = True

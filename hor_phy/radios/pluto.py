@@ -2,7 +2,9 @@
 
 import threading
 import traceback
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -11,13 +13,14 @@ import numpy as np
 
 from hor_phy.errors import InputError, RunError
 from hor_phy.radios.bench import BenchNode
-from hor_phy.radios.interface import Chunk, GainRange, Radio, RadioLostError, ReadBack
+from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
 
 STATUS_REGISTER, OVERFLOW_BIT, UNDERFLOW_BIT = 0x80000088, 0x4, 0x1
 INSTALL_HINT = "install libiio 0.x (apt-get install libiio0), then: pip install pyadi-iio 'pylibiio<1'"
 _FULL_SCALE_COUNTS = 2048
 _SPARE_BITS = 4  # of a 16-bit word, the ADC fills the lower 12 and the DAC takes the upper 12
 _TX_KERNEL_BUFFERS = 64  # so that handing over a whole slot does not keep the caller from reading
+_SOURCE_BUFFER_S = 0.016384  # S answers nobody, so its buffers can be long and its pushes few
 _BANDWIDTH_LIMITS_HZ = (200_000, 40_000_000)
 
 
@@ -82,19 +85,18 @@ def mute_pluto(address: str, timeout_s: float) -> None:
 
 
 class PlutoRadio(Radio):
-    exact_timing = False
-
-    def __init__(self, role: str, node: BenchNode, address: str, transmits: bool) -> None:
-        super().__init__(role, node, transmits)
+    def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
+        super().__init__(role, node, transmits, clock)
         self._reading, self._sending, self._setting = threading.RLock(), threading.RLock(), threading.RLock()
         self._closed, self._muted = False, True
         self._index, self._lost = 0, False
         self._destroying = threading.Lock()
         self._rx_buffer: Any = None
-        self._queue_end = 0
-        self._held = np.zeros(0, np.complex64)
-        self._burst_at: int | None = None
-        self._burst = "none"
+        self._is_starting = False
+        self._writer = ThreadPoolExecutor(1, f"{role} writer")  # a push takes two round trips
+        self._writes: deque[Future[None]] = deque()
+        self._held = np.zeros(0, np.complex64)  # less than a buffer
+        self._pushed: int | None = None  # buffers of this burst
         self._sdr = _connect(address, node.timeout_s)
         self._adc = self._sdr.ctx.find_device("cf-ad9361-lpc")
         self._dac = self._sdr.ctx.find_device("cf-ad9361-dds-core-lpc")
@@ -140,7 +142,6 @@ class PlutoRadio(Radio):
         self._confirm("rx_gain_db", node.rx_gain_db, sdr.rx_hardwaregain_chan0)
         # Its tracking makes the amplitude jump when both mixers share a frequency, as the relay's do.
         _attribute(sdr, "voltage0", False, "quadrature_tracking_en").value = "0"
-        sdr.rx_buffer_size = node.chunk_samples
         self._adc.set_kernel_buffers_count(node.buffers)
         self._dac.set_kernel_buffers_count(_TX_KERNEL_BUFFERS)
         self.settings = ReadBack(
@@ -171,23 +172,33 @@ class PlutoRadio(Radio):
                 sdr.tx_lo = round(self.settings.frequency_hz)
                 self._confirm_frequency(self.settings.frequency_hz, sdr.tx_lo)
                 # Opening the buffer is slow, so it is not left to the first burst.
-                self._push(np.zeros(self.node.chunk_samples, np.complex64))
-                self._muted, self._burst, self._held = False, "none", self._held[:0]
+                sdr.tx(np.zeros(self._tx_buffer_samples, np.complex64))
+                self._muted, self._pushed, self._held = False, None, self._held[:0]
             sdr.tx_hardwaregain_chan0 = gain_db
             self.settings = replace(self.settings, tx_gain_db=float(sdr.tx_hardwaregain_chan0))
         self._confirm("tx_gain_db", gain_db, self.settings.tx_gain_db)
 
     def _take_flag(self, device: Any, bit: int) -> bool:
-        raised = bool(device.reg_read(STATUS_REGISTER) & bit)
-        if raised:
-            device.reg_write(STATUS_REGISTER, bit)
+        with self._setting:  # reading a register takes two exchanges, which no other may come between
+            raised = bool(device.reg_read(STATUS_REGISTER) & bit)
+            if raised:
+                device.reg_write(STATUS_REGISTER, bit)
         return raised
 
+    def _clear_flag(self, device: Any, bit: int) -> None:
+        with self._setting:
+            device.reg_write(STATUS_REGISTER, bit)
+
+    def start(self) -> None:
+        with self._reading, self._talking():
+            if self._rx_buffer is None:
+                self._sdr.rx_buffer_size = self.node.chunk_samples
+                self._sdr._rx_init_channels()
+                self._rx_buffer, self._is_starting = self._sdr._rxbuf, True
+
     def _refill(self) -> Chunk:
-        if is_starting := self._rx_buffer is None:
-            self._sdr._rx_init_channels()
-            self._rx_buffer = self._sdr._rxbuf
-        elif self._sdr._rxbuf is None:
+        self.start()
+        if self._sdr._rxbuf is None:
             raise OSError("its buffer has failed")
         # pyadi's `rx` would take I and Q apart and join them again, which costs more than the transfer.
         try:
@@ -198,23 +209,24 @@ class PlutoRadio(Radio):
         words = np.frombuffer(self._rx_buffer.read(), "<i2") << _SPARE_BITS
         samples = (words * np.float32(1 / (_FULL_SCALE_COUNTS << _SPARE_BITS))).view(np.complex64)
         self._index += len(samples)
-        if is_starting:
-            self._queue_end = 0
-            self._adc.reg_write(STATUS_REGISTER, OVERFLOW_BIT)  # raised whenever nobody was reading
-        return Chunk(samples, self._index - len(samples))
+        if self._is_starting:
+            self._clear_flag(self._adc, OVERFLOW_BIT)  # raised whenever nobody was reading
+        lost, self._lost, self._is_starting = self._lost, False, False
+        return Chunk(samples, self._index - len(samples), lost)
 
-    def read_chunks(self, most: int) -> list[Chunk]:
+    def read_chunks(self, most: int, polls: bool = True) -> list[Chunk]:
         with self._reading, self._talking():
             chunks = [self._refill() for _ in range(most)]
-            while self._take_flag(self._adc, OVERFLOW_BIT):
-                # The flag has no position: the gap is among these buffers, or those that are queued.
-                self.counters.overflows += 1
-                self._lost = True
-                for _ in range(self.node.buffers + 1):
-                    chunks = [self._refill()]
-            if self._lost:
-                chunks[0], self._lost = replace(chunks[0], lost=True), False
+            if polls and self.has_overflowed():
+                self.pause()  # the flag has no position: the gap is in these buffers, or in those queued
+                return [self._refill()]
             return chunks
+
+    def has_overflowed(self) -> bool:
+        with self._talking():
+            raised = self._take_flag(self._adc, OVERFLOW_BIT)
+        self.counters.overflows += raised
+        return raised
 
     def pause(self) -> None:
         with self._reading:
@@ -223,56 +235,58 @@ class PlutoRadio(Radio):
                 self._sdr.rx_destroy_buffer()
                 self._rx_buffer, self._lost = None, True
 
-    def _next_start(self) -> int:
-        return max(self._queue_end, self._index + self.node.latency_samples)
-
-    def _push(self, samples: np.ndarray) -> None:
-        """Whole buffers."""
-        size = self.node.chunk_samples
-        words = np.rint(samples.view(np.float32) * _FULL_SCALE_COUNTS).astype("<i2") << _SPARE_BITS
-        for buffer_words in words.reshape(-1, 2 * size):
-            self._queue_end = self._next_start() + size
-            if self._sdr._txbuf is None:  # pyadi opens it; after that its conversions are only a cost
-                self._sdr.tx(buffer_words.astype(np.float32).view(np.complex64))
-            else:
-                self._sdr._txbuf.write(bytearray(buffer_words))
-                self._sdr._txbuf.push()
+    @property
+    def _tx_buffer_samples(self) -> int:
+        least = round(_SOURCE_BUFFER_S * self.node.sample_rate_hz / 512) * 512 if self.role == "source" else 0
+        return max(self.node.chunk_samples, least)
 
     def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None:
-        with self._sending, self._talking():
-            if self._burst == "none":
-                self._burst, self._burst_at = "waiting", at
-            if not self._muted and self._burst != "late":
-                self._held = np.concatenate([self._held, samples])
-                self._send_held(end)
-            if end:
-                self._burst, self._held = "none", self._held[:0]
+        self._write(lambda: self._send(samples, end))
 
-    def _send_held(self, end: bool) -> None:
-        size = self.node.chunk_samples
-        lead = 0
-        if self._burst == "waiting" and self._burst_at is not None:
-            lead = self._burst_at - self._next_start()
-            if lead < 0:
-                self.counters.late_bursts += 1
-                self._burst = "late"
+    def flush(self) -> None:
+        self._write(self._count_underflow)
+        while self._writes:
+            self._writes.popleft().result()
+
+    def _write(self, job: Callable[[], None]) -> None:
+        def do() -> None:
+            with self._sending, self._talking():
+                if not self._muted:
+                    job()
+
+        if self.in_step or self._closed:
+            do()
+        else:
+            self._writes.append(self._writer.submit(do))
+        while self._writes and self._writes[0].done():
+            self._writes.popleft().result()
+
+    def _send(self, samples: np.ndarray, end: bool) -> None:
+        size, lead = self._tx_buffer_samples, self.node.latency_samples
+        if self._pushed is None:
+            if not len(samples):
                 return
-        stream, tail = self._held, -(lead + len(self._held)) % size if end else 0
-        if lead or tail:
-            stream = np.concatenate([np.zeros(lead, np.complex64), stream, np.zeros(tail, np.complex64)])
+            self._pushed, self._held = 0, np.zeros(lead, np.complex64)
+        tail = -(len(self._held) + len(samples)) % size if end else 0
+        stream = np.concatenate([self._held, samples, np.zeros(tail, np.complex64)])
         whole = len(stream) - len(stream) % size
-        if whole == 0:
-            return
-        self._held, stream = stream[whole:], stream[:whole]
-        if self._burst != "sending":
-            self._push(stream[:size])
-            self._burst, stream = "sending", stream[size:]
-            self._dac.reg_write(STATUS_REGISTER, UNDERFLOW_BIT)  # raised whenever the DAC was idle
-            if len(stream) == 0:
+        self._held = stream[whole:]
+        words = np.rint(stream[:whole].view(np.float32) * _FULL_SCALE_COUNTS).astype("<i2") << _SPARE_BITS
+        for buffer_words in words.reshape(-1, 2 * size):
+            if self._muted:
                 return
-        self._push(stream)
-        if self._take_flag(self._dac, UNDERFLOW_BIT):
-            self.counters.underflows += 1
+            self._sdr._txbuf.write(bytearray(buffer_words))  # pyadi's conversions would only be a cost
+            self._sdr._txbuf.push()
+            self._pushed += 1
+            if self._pushed == max(lead // size, 1):
+                self._clear_flag(self._dac, UNDERFLOW_BIT)  # raised whenever the DAC was idle
+        if end:
+            self._count_underflow()  # now, while the last buffer still plays
+            self._pushed = None
+
+    def _count_underflow(self) -> None:
+        if (self._pushed or 0) >= max(self.node.latency_samples // self._tx_buffer_samples, 1):
+            self.counters.underflows += self._take_flag(self._dac, UNDERFLOW_BIT)
 
     def mute(self) -> None:
         with self._setting, self._talking():
@@ -292,7 +306,6 @@ class PlutoRadio(Radio):
     def _drop_tx_buffer(self) -> None:
         self._destroy(self._sdr._txbuf)
         self._sdr.tx_destroy_buffer()
-        self._queue_end = 0
 
     def close(self) -> None:
         if self._closed:
@@ -305,5 +318,6 @@ class PlutoRadio(Radio):
         with self._reading, self._sending, self._setting:
             self.pause()
             self._drop_tx_buffer()
+            self._writer.shutdown(wait=False, cancel_futures=True)
             # A USB context that lingers keeps the radio from being opened again.
             self._sdr = self._adc = self._dac = None

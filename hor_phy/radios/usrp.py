@@ -13,12 +13,12 @@ import numpy as np
 
 from hor_phy.errors import HorError, InputError, RunError
 from hor_phy.radios.bench import BenchNode
-from hor_phy.radios.interface import Chunk, GainRange, Radio, RadioLostError, ReadBack
+from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
 
 INSTALL_HINT = "install GNU Radio with gr-uhd (apt-get install gnuradio), then run `make setup`"
 _PROBE_INTERVAL_S = 0.5
 _FIRST_SEND_POLL_S, _LONGEST_SEND_POLL_S = 2e-4, 2e-3
-_USUAL_BUFFER_SAMPLES = 8192  # GNU Radio's own choice, which a maximum cannot raise
+_LEAST_BUFFER_SAMPLES = 4096
 _ROOMY_BUFFER_SAMPLES = 1 << 17  # for the times when the sink must wait for the interpreter
 _LOCK_POLL_S = 0.002
 _NO_GAIN_RANGE = GainRange(0.0, 0.0, 0.0)
@@ -67,10 +67,8 @@ def mute_usrp(address: str, transmits: bool = True) -> None:
 
 
 class UsrpRadio(Radio):
-    exact_timing = True
-
-    def __init__(self, role: str, node: BenchNode, address: str, transmits: bool) -> None:
-        super().__init__(role, node, transmits)
+    def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
+        super().__init__(role, node, transmits, clock)
         self._reading, self._sending = threading.RLock(), threading.RLock()
         self._closed, self._muted, self._is_receiving = False, True, False
         self._running: list[tuple[Any, Any]] = []
@@ -109,14 +107,12 @@ class UsrpRadio(Radio):
 
         from hor_phy.radios.usrp_streams import BurstSource, ChunkSink, EventCounter
 
-        if self.node.buffers:
-            self._source.set_min_output_buffer(0, _ROOMY_BUFFER_SAMPLES)
+        if self.in_step:
+            self._source.set_max_output_buffer(_LEAST_BUFFER_SAMPLES)
         else:
-            self._source.set_max_output_buffer(min(self.node.chunk_samples, _USUAL_BUFFER_SAMPLES))
+            self._source.set_min_output_buffer(0, _ROOMY_BUFFER_SAMPLES)
         self._source.set_recv_timeout(_RECEIVE_TIMEOUT_S, True)
-        self._chunks = ChunkSink(
-            self.node, self.settings.sample_rate_hz, self.counters, self._ask_for_time_tag
-        )
+        self._chunks = ChunkSink(self.settings.sample_rate_hz, self.counters, self._ask_for_time_tag)
         if self.transmits:
             self._bursts, self._events = BurstSource(), EventCounter(self.counters)
             sender = gr.top_block(f"{self.role} sender")
@@ -214,18 +210,23 @@ class UsrpRadio(Radio):
             self.settings = replace(self.settings, tx_gain_db=self._sink.get_gain(0))
         self._confirm("tx_gain_db", gain_db, self.settings.tx_gain_db)
 
-    def read_chunks(self, most: int) -> list[Chunk]:
+    def read_chunks(self, most: int, polls: bool = True) -> list[Chunk]:
         with self._reading, self._talking():
-            if not self._is_receiving:
-                self._resume()
+            self.start()
             return self._wait(partial(self._chunks.take, most), "has sent no samples")
 
-    def _resume(self) -> None:
-        now_s = self._source.get_time_now(0).get_real_secs()
-        self._chunks.skip_to(round(now_s * self.settings.sample_rate_hz))
-        self._command_stream("STREAM_MODE_START_CONTINUOUS")
-        self._ask_for_time_tag()
-        self._is_receiving = True
+    def present(self) -> int:
+        with self._talking():
+            return round(self._source.get_time_now(0).get_real_secs() * self.settings.sample_rate_hz)
+
+    def start(self) -> None:
+        with self._reading, self._talking():
+            if not self._is_receiving:
+                backlog = 0 if self.in_step else self.node.buffers
+                self._chunks.restart(self.present(), self.node.chunk_samples, backlog)
+                self._command_stream("STREAM_MODE_START_CONTINUOUS")
+                self._ask_for_time_tag()
+                self._is_receiving = True
 
     def _command_stream(self, mode: str) -> None:
         uhd = import_uhd()
@@ -252,7 +253,11 @@ class UsrpRadio(Radio):
             time_s = (int(seconds), rest / self.settings.sample_rate_hz)
         with self._sending, self._talking():
             self._bursts.give(samples[:0] if self._muted else samples, time_s, end)
-            # Wait until UHD has it all: the caller may reuse its array, and a later read cannot overtake it.
+        if self.in_step:
+            self.flush()
+
+    def flush(self) -> None:
+        with self._sending, self._talking():
             self._poll_s = _FIRST_SEND_POLL_S
             while (taken := self._sink.nitems_read(0)) < self._bursts.samples_given:
                 self._wait(lambda _: self._takes_more_than(taken), "has taken no samples")

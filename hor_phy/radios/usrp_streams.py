@@ -9,7 +9,6 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Counters
 from hor_phy.radios.lean_block import LeanSyncBlock
 
@@ -19,14 +18,12 @@ _RX_TIME, _TX_TIME, _SOB, _EOB = map(pmt.intern, ("rx_time", "tx_time", "tx_sob"
 class ChunkSink(LeanSyncBlock):
     """Cuts the stream into chunks, each placed by the last `rx_time` tag.
 
-    With `node.buffers` chunks waiting it takes no more unless a reader asks, which bounds the read-ahead.
+    With `backlog` chunks waiting it takes no more unless a reader asks, which bounds the read-ahead.
     """
 
-    def __init__(
-        self, node: BenchNode, rate_hz: float, counters: Counters, ask_for_tag: Callable[[], None]
-    ) -> None:
+    def __init__(self, rate_hz: float, counters: Counters, ask_for_tag: Callable[[], None]) -> None:
         super().__init__("chunk sink", [np.complex64], None)
-        self._rate_hz, self._chunk_samples, self._backlog = rate_hz, node.chunk_samples, node.buffers
+        self._rate_hz, self._chunk_samples, self._backlog = rate_hz, 1, 0
         self._counters, self._ask_for_tag = counters, ask_for_tag
         self._changed = threading.Condition()
         self._chunks: deque[Chunk] = deque()
@@ -36,10 +33,12 @@ class ChunkSink(LeanSyncBlock):
         self._asked = 0  # how many chunks a reader waits for
         self._stopped = self._lost = False
 
-    def skip_to(self, index: int) -> None:
+    def restart(self, index: int, chunk_samples: int, backlog: int) -> None:
         """Drop everything up to the first tag at or after this index."""
         with self._changed:
+            self._chunk_samples, self._backlog = chunk_samples, backlog
             self._chunks.clear()
+            self._changed.notify_all()
             self._lost = self._lost or self._next_index is not None
             self._parts, self._next_index, self._fresh_from = [], None, index
 

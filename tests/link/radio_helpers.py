@@ -58,6 +58,32 @@ def assert_same_levels(on_radios, on_loopback):
         assert abs(np.median(gaps)) < 6.5 / np.sqrt(len(gaps)), name
 
 
+def assert_unspoilt(on_radios, clean):
+    """Every valid slot is within its estimation error of a clean run's with the same gains."""
+    assert np.count_nonzero(on_radios["invalid"]) <= len(clean["slot"]) // 100
+    assert_same_levels(on_radios, clean)
+    for name, pilot_symbols in (("sinr_relay_db", 256), ("snr_sd_db", 256), ("sinr_rd_db", 128)):
+        error = np.sqrt(2 * (2 + db_to_ratio(clean[name])) / (4 * pilot_symbols))
+        scaled = [log | {name: np.sqrt(db_to_ratio(log[name])) / error} for log in (on_radios, clean)]
+        assert np.abs(differences(*scaled, name)).max() < 5, name
+
+
+def random_faults(seed, until_s, each):
+    """A `[virtual]` table with `each` stalls and drops at every node, as many packets, and jitter."""
+    random = np.random.default_rng(seed)
+
+    def times():
+        return random.uniform(0.6, until_s, each).tolist()
+
+    table = {"interference_at_s": times()}
+    for role in ("source", "relay", "destination"):
+        stalls_ms = np.exp(random.uniform(np.log(5), np.log(200), each)).tolist()
+        drop_samples = int(random.integers(1, 5000))
+        table[role] = {"stall_at_s": times(), "stall_ms": stalls_ms, "jitter_samples": 3000}
+        table[role] |= {"drop_at_s": times(), "drop_samples": drop_samples}
+    return table
+
+
 def free_port():
     """One whose successor, which the virtual air takes, is free too."""
     while True:

@@ -12,7 +12,15 @@ from hor_phy.plan import RunPlan, warden_plan
 from hor_phy.radios.bench import load_bench
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.scenario import Scenario
-from tests.link.radio_helpers import BUSY, BUSY_FLAGS, PRESETS, assert_same_levels, differences, log_of
+from tests.link.radio_helpers import (
+    BUSY,
+    BUSY_FLAGS,
+    PRESETS,
+    assert_same_levels,
+    bench_file,
+    differences,
+    log_of,
+)
 
 PLAN = RunPlan(scenario=BUSY, slots=24, seed=1)
 RELAYED_ONLY = PLAN.with_values(kind="warden", slots=6)
@@ -61,7 +69,7 @@ def test_the_warden_sees_the_same_t_as_on_loopback(preset, waveform, tmp_path):
 def test_the_command_prints_its_summary_and_nothing_else(hor, tmp_path):
     summary = hor.json("run", *BUSY_FLAGS, "--bench", "virtual-usrp", "--slots", 4, "--out", tmp_path / "run")
     assert (summary["slots"], summary["invalid_slots"]) == (4, 0)
-    assert RunFolder.open(tmp_path / "run").plan.scenario.relay_delay_codewords == 4
+    assert RunFolder.open(tmp_path / "run").plan.scenario.relay_delay_codewords == 6
 
 
 def test_mixed_radios_and_a_relay_that_drowns_s_with_a_latency_that_varies(tmp_path):
@@ -74,6 +82,21 @@ def test_mixed_radios_and_a_relay_that_drowns_s_with_a_latency_that_varies(tmp_p
     _, radios, loopback = beside_loopback(RELAYED_ONLY, str(tmp_path / "bench.toml"), tmp_path)
     assert_like_loopback(radios, loopback)
     assert np.array_equal(radios["warden_samples"], loopback["warden_samples"])
+
+
+def test_one_pluto_is_enough_for_the_warden(tmp_path):
+    plan = warden_plan(Scenario(), 10, samples=16_000, h_sd=-0.001 - 0.0027j, h_rd_hat=0.06j)
+    _, radios, loopback = beside_loopback(plan, "virtual-pluto-single", tmp_path)
+    assert not radios["invalid"].any()
+    assert radios["t_w"] == pytest.approx(loopback["t_w"], rel=0.055)
+
+
+def test_a_run_completes_on_the_wall_clock(tmp_path):
+    """So generous that a busy computer passes too. The benchmark has the tight case."""
+    slow = {"latency_samples": 100_000, "chunk_samples": 32768}
+    nodes = dict.fromkeys(("source", "relay", "destination"), slow)
+    bench = bench_file(tmp_path, "virtual-pluto", virtual={"clock": "wall"}, sample_rate_hz=600_000, **nodes)
+    assert_like_loopback(*beside_loopback(RELAYED_ONLY.with_values(slots=3), bench, tmp_path)[1:])
 
 
 @pytest.mark.parametrize("absent", ["source", "relay"])

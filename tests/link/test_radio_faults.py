@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tomli_w
 
 from hor_phy.blocks.session import Tap
 from hor_phy.errors import RunError
 from hor_phy.link.radio import RadioStage, radio_stage
+from hor_phy.link.record import SigmfRecorder
+from hor_phy.link.replay import Replay
 from hor_phy.link.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Fault
 from hor_phy.plan import RunPlan
@@ -17,7 +20,16 @@ from hor_phy.radios.calibrated import calibrate
 from hor_phy.radios.opening import open_bench
 from hor_phy.radios.virtual.client import VirtualAir
 from hor_phy.records.run_folder import RunFolder
-from tests.link.radio_helpers import BUSY, PRESETS, InMidSlot, bench_file, free_port, log_of
+from tests.link.radio_helpers import (
+    BUSY,
+    PRESETS,
+    InMidSlot,
+    assert_unspoilt,
+    bench_file,
+    free_port,
+    log_of,
+    random_faults,
+)
 
 RELAYED_ONLY = RunPlan(scenario=BUSY, slots=3, seed=1, kind="warden")
 
@@ -26,8 +38,8 @@ def spoiler(radio):
     """Gives a function that spoils one chunk of the next read to end, which may have begun already."""
     read_chunks, waiting = radio.read_chunks, []
 
-    def spoilt(most):
-        chunks = read_chunks(most)
+    def spoilt(most, polls=True):
+        chunks = read_chunks(most, polls)
         if waiting:
             chunks[len(chunks) // 2] = waiting.pop()(chunks[len(chunks) // 2])
         return chunks
@@ -37,50 +49,72 @@ def spoiler(radio):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_each_fault_costs_its_own_slot_and_no_other(preset, tmp_path):
-    with radio_stage(RELAYED_ONLY.with_values(slots=10), preset, transmit=False, calibration=None) as stage:
+def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset, tmp_path):
+    with radio_stage(RELAYED_ONLY.with_values(slots=7), preset, transmit=False, calibration=None) as stage:
         air, (_, relay, destination) = stage.opened.air, stage.opened.radios.values()
         spoil_relay, spoil_destination = spoiler(relay), spoiler(destination)
 
-        def slip_unreported():
-            spoil_destination(lambda chunk: replace(chunk, samples=chunk.samples[1:]))
-
-        def fall_behind():
-            spoil_relay(lambda chunk: replace(chunk, samples=read_on(chunk)))
-
         def read_on(chunk):
-            return np.concatenate([chunk.samples, *(relay.read().samples for _ in range(4))])
+            return np.concatenate([chunk.samples, *(relay.read().samples for _ in range(6))])
 
         actions = {
             1: lambda: air.drop_samples("relay", 3),
-            3: lambda: air.drop_samples("destination", 50_000),
-            5: slip_unreported,
-            7: lambda: spoil_destination(lambda chunk: replace(chunk, samples=chunk.samples + 1)),
-            9: fall_behind,
+            2: lambda: air.drop_samples("destination", 50_000),
+            3: lambda: spoil_destination(lambda chunk: replace(chunk, samples=chunk.samples[1:])),
+            4: lambda: spoil_destination(lambda chunk: replace(chunk, samples=chunk.samples + 1)),
+            5: lambda: spoil_relay(lambda chunk: replace(chunk, samples=read_on(chunk))),
         }
-        folder = run_stage(stage, tmp_path / "run", taps=[InMidSlot(actions)])
-    invalid = log_of(folder)["invalid"].tolist()
-    assert invalid[0::2] == [Fault.NONE] * 5
-    assert invalid[1:9:2] == [Fault.LOST] * 3 + [Fault.CLIPPED]
-    # Last, since a USRP reports an underflow when it gets round to it: after D saw the slip, or a slot on.
-    assert invalid[9] in (Fault.LATE, Fault.LOST)
-    assert folder.read_status()["radios"]["relay"]["counters"]["overflows"] >= 1
+        folder = run_stage(stage, tmp_path / "run", taps=[InMidSlot(actions)], recorder=SigmfRecorder())
+    log, status = log_of(folder), folder.read_status()
+    assert log["repeats"].tolist() == [0, 1, 1, 1, 1, 1, 0]
+    assert status["spoilt_attempts"] == {"lost": 3, "clipped": 1, "late": 1}
+    assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))
+    assert (
+        run_stage(Replay(folder.path), tmp_path / "replayed").log_path.read_bytes()
+        == folder.log_path.read_bytes()
+    )
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
+    bench = bench_file(tmp_path, preset, virtual=random_faults(seed=1, until_s=4, each=2))
+    folder = run_plan(RunPlan(scenario=BUSY, slots=20, seed=1), tmp_path / "run", bench=bench)
+    log = log_of(folder)
+    assert np.count_nonzero(log["repeats"]) >= 3
+    assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))
+
+
+@pytest.mark.parametrize("states_its_echo", [True, False])
+def test_a_relay_that_misses_its_own_preamble_gives_no_valid_slot(states_its_echo, tmp_path):
+    values = load_bench(PRESETS[0]).with_values(virtual={"relay": {"host_samples": 14_000}}).to_dict()
+    if not states_its_echo:
+        del values["links"]["rr_db"]
+    (tmp_path / "bench.toml").write_text(tomli_w.dumps(values))
+    with radio_stage(RELAYED_ONLY, str(tmp_path / "bench.toml"), transmit=False, calibration=None) as stage:
+        stage.opened.radios["relay"]._count_underflow = lambda: None  # the samples alone must tell
+        with pytest.raises(
+            RunError, match=r"3 of the last 3 relayed slots stayed invalid \(late\).*calibrate"
+        ):
+            run_stage(stage, tmp_path / "run")
+
+
+def test_a_link_that_is_too_slow_ends_the_run_with_the_remedy(hor, tmp_path):
+    bench = bench_file(tmp_path, PRESETS[0], virtual={"round_trip_ms": 2.5})
+    done = hor("warden", "--bench", bench, "--waveform", "coded", "--out", tmp_path / "run", status=1)
+    assert "keeps failing" in done.stderr and "hor calibrate bench" in done.stderr
 
 
 def test_a_carrier_that_jumps_is_found_again(tmp_path):
-    with radio_stage(
-        RELAYED_ONLY.with_values(slots=5), PRESETS[0], transmit=False, calibration=None
-    ) as stage:
+    with radio_stage(RELAYED_ONLY, PRESETS[0], transmit=False, calibration=None) as stage:
         source = stage.opened.radios["source"]
 
         class Jump(Tap):
             def read(self, node, message):
-                if node == "source" and (message.topic, message.slots) == ("feedback", [1]):
+                if node == "source" and message.topic == "feedback" and message.slots == [0]:
                     source.retune(source.settings.frequency_hz + 3000)
 
-        invalid = log_of(run_stage(stage, tmp_path / "run", taps=[Jump()]))["invalid"]
-    assert invalid[1] != Fault.NONE
-    assert not invalid[[0, 3, 4]].any()
+        log = log_of(run_stage(stage, tmp_path / "run", taps=[Jump()]))
+    assert log["repeats"][0] >= 1 and not log["invalid"].any()
 
 
 @pytest.mark.parametrize(("preset", "role"), [("virtual-pluto", "destination"), ("virtual-usrp", "relay")])

@@ -20,7 +20,8 @@ BURST = np.exp(2j * np.pi * (0.2 * np.arange(9000) + 1e-5 * np.arange(9000) ** 2
 
 @pytest.fixture(scope="module", params=KINDS)
 def shared(request):
-    with open_bench(load_bench(f"virtual-{request.param}")) as opened:
+    bench = load_bench(f"virtual-{request.param}")
+    with open_bench(bench) as opened:
         yield opened
 
 
@@ -38,6 +39,14 @@ def heard_from(radio, start, count):
         chunks.append(radio.read())
     assert not any(chunk.lost for chunk in chunks)
     return np.concatenate([chunk.samples for chunk in chunks])[start - chunks[0].index :][:count]
+
+
+def arrival(radio, start, sent):
+    """Where a burst that was asked for at `start` came, and what was heard of it."""
+    heard = heard_from(radio, start - 50, 8192 + len(sent))
+    first = 50 if radio.exact_timing else int(np.flatnonzero(np.abs(heard) > 0.02)[0])
+    lag = max(range(first - 20, first + 20), key=lambda lag: likeness(heard[lag : lag + len(sent)], sent))
+    return start - 50 + lag, heard[lag : lag + len(sent)]
 
 
 def likeness(heard, sent):
@@ -78,22 +87,24 @@ def test_a_tone_arrives_at_the_stated_level_and_50_ppm_off(opened):
 def test_pieces_land_on_time_and_join_however_slow_the_host_is(opened):
     relay, destination = opened.radios["relay"], opened.radios["destination"]
     size = relay.node.chunk_samples
-    at = relay.read().end + relay.node.latency_samples + 4 * size
+    at = relay.read().end + relay.node.latency_samples
     with ThreadPoolExecutor() as pool:
-        eager = pool.submit(capture, destination, 12 * size)
+        eager = pool.submit(capture, destination, 20 * size)
         relay.transmit(BURST[:5000], at, end=False)
         time.sleep(0.05)
         assert not eager.done()
         relay.transmit(BURST[5000:])
-        heard = heard_from(relay, at, len(BURST))
+        came_at, heard = arrival(relay, at, BURST)
         relay.pause()
-    on_time = likeness(heard, BURST)
-    assert on_time > 0.99 and on_time > max(likeness(heard[1:], BURST[:-1]), likeness(heard[:-1], BURST[1:]))
+    assert likeness(heard, BURST) > 0.99
+    assert 0 <= came_at - at <= (0 if relay.exact_timing else relay.node.latency_samples)
     assert relay.counters == Counters()
 
 
 def test_a_late_burst_is_counted_and_not_sent(opened):
     relay = opened.radios["relay"]
+    if not relay.exact_timing:
+        pytest.skip("a Pluto has no timed bursts")
     end = relay.read().end
     relay.transmit(BURST, at=end)
     assert np.abs(heard_from(relay, end, 3 * len(BURST))).max() < 0.02
@@ -107,8 +118,10 @@ def test_a_piece_that_comes_too_late_is_an_underflow(opened):
     # Timed, and then short: a long piece with no lead could also run dry as a USRP's host reads ahead.
     relay.transmit(BURST, end + relay.node.latency_samples, end=False)
     heard_from(relay, end, 3 * len(BURST))
-    relay.transmit(BURST[:100])
+    relay.transmit(BURST)
     assert counted(relay, "underflows") == 1
+    is_sent = np.abs(heard_from(relay, relay.read().end, 3 * len(BURST))).max() > 0.02
+    assert is_sent == (not relay.exact_timing), "a B2xx drops the rest of a timed burst"
     relay.pause()
 
 
@@ -150,10 +163,10 @@ def test_after_a_pause_samples_are_fresh(opened):
 def test_overdriven_samples_are_clipped_and_never_wrap(opened):
     relay = opened.radios["relay"]
     at = relay.read().end + relay.node.latency_samples
-    relay.transmit(np.full(100, 1.2), at)
-    heard = heard_from(relay, at, 100)
-    relay.transmit(np.full(100, 0.5), at + 8192 + 4096)
-    assert np.vdot(heard, heard_from(relay, at + 8192 + 4096, 100)).real > 0
+    sent = np.repeat([1.2, 0.5], 100)
+    relay.transmit(sent, at)
+    _, heard = arrival(relay, at, sent)
+    assert np.vdot(heard[:100], heard[100:]).real > 0
     assert relay.counters.clipped_tx_samples == 100
     relay.pause()
     with pytest.raises(RunError, match="not finite"):
@@ -200,12 +213,12 @@ def test_mixed_kinds_share_an_air_and_a_disconnect_mutes_the_rest():
 
 
 def test_a_usrp_that_reads_ahead_as_a_real_one_does_keeps_its_samples_in_order():
-    bench = load_bench("virtual-usrp").with_values(source=None, relay=None, destination={"buffers": 8})
+    bench = load_bench("virtual-usrp").with_values(source=None, relay=None, virtual={"clock": "wall"})
     with open_bench(bench) as opened:
         radio = opened.radios["destination"]
         opened.air.connect_generator("destination", radio.node.rx_offset_db - 10)
         for _ in range(3):
-            chunks = [radio.read() for _ in range(50)]
+            chunks = [radio.read() for _ in range(10)]
             radio.pause()
             samples, indices = (
                 np.concatenate([chunk.samples for chunk in chunks]),
@@ -213,3 +226,41 @@ def test_a_usrp_that_reads_ahead_as_a_real_one_does_keeps_its_samples_in_order()
             )
             assert likeness(samples, np.exp(0.375j * np.pi * indices)) > 0.999
         assert radio.counters.overflows == 0
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_exchanges_bytes_and_work_cost_time_and_a_stalled_host_overflows(kind):
+    costs = {"round_trip_ms": 2, "link_mb_per_s": 2, "host_load": 0.5, "open_buffer_ms": 0}
+    stall = {"destination": {"stall_at_s": 2.0, "stall_ms": 2000}}
+    bench = load_bench(f"virtual-{kind}").with_values(source=None, relay=None, virtual=costs | stall)
+    with open_bench(bench) as opened:
+        radio = opened.radios["destination"]
+        radio.read()
+        started_s = radio.now_s()
+        for _ in range(20):
+            radio.read_chunks(1, polls=False)
+        each_ms = 1000 * (radio.now_s() - started_s) / 20
+        assert each_ms == pytest.approx(8.192 + 2.048 + (2 if kind == "pluto" else 0), rel=0.11)
+        radio.pause()
+        while radio.now_s() < 1.9:
+            radio.read()
+            radio.pause()
+        assert radio.counters.overflows == 0
+        while not radio.counters.overflows and radio.now_s() < 9:
+            radio.read()
+        assert radio.counters.overflows == 1 and 4 < radio.now_s() < 9
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_wall_clock_waits_for_nobody(kind):
+    few = {"buffers": 4}
+    bench = load_bench(f"virtual-{kind}")
+    with open_bench(
+        bench.with_values(source=None, relay=None, destination=few, virtual={"clock": "wall"})
+    ) as opened:
+        radio = opened.radios["destination"]
+        radio.read()
+        time.sleep(0.5)
+        for _ in range(80):
+            radio.read()
+        assert radio.counters.overflows >= 1

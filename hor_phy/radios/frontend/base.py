@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from hor_phy.dsp.marks import MARK_SPAN, mark_symbols
 from hor_phy.dsp.pulse import Lock, demodulate, modulate
 from hor_phy.errors import HorError
 from hor_phy.nodes.phy import Phy
-from hor_phy.nodes.protocol import Entry, Fault
+from hor_phy.nodes.protocol import Entry, Fault, Kind
 from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.frontend.layout import Layout
+from hor_phy.radios.frontend.layout import Layout, Turn
 from hor_phy.radios.frontend.levels import LevelPlan
 from hor_phy.radios.frontend.mailbox import Mailbox, RunEndedError
 from hor_phy.radios.interface import Radio
@@ -21,13 +22,8 @@ from hor_phy.radios.interface import Radio
 CANCELLER = Design(taps=15, nonlinear_taps=3, order=3)
 
 
-def first_fault(*faults: Fault) -> Fault:
-    """The likeliest cause: lost samples, say, also look unlocked and out of range."""
-    return min(filter(None, faults), default=Fault.NONE)
-
-
 def log_part(role: str) -> str:
-    """A front end logs no column. Its part only keeps the run going until its last burst is through."""
+    """A front end's part of the log keeps the run going until its last burst is through."""
     return f"{role} front end"
 
 
@@ -37,8 +33,6 @@ class FrontEnd:
         self.phy = Phy(plan)
         self.layout = Layout(bench, self.phy.frame)
         self.level_plan = LevelPlan(plan, bench)
-        # How long to wait for a cue between reads: a radio is still read faster than it fills.
-        self.pace_s = radio.node.chunk_samples / bench.sample_rate_hz / 2
         self._counted = replace(radio.counters)
 
     def run(self) -> None:
@@ -56,11 +50,19 @@ class FrontEnd:
         """What this end has seen of the bench, in dB, by the name of the link or level."""
         return {}
 
+    def account(self) -> dict[str, Any]:
+        """What this end knows of the run as a whole, for status.json."""
+        return {}
+
     def _serve(self) -> None:
         raise NotImplementedError
 
-    def _finish_slot(self, slot: int) -> None:
-        self.mailbox.emit(Entry(log_part(self.mailbox.role), slot, 1, {}))
+    def _receivers(self, turn: Turn) -> list[str]:
+        relay_listens = self.layout.has_relay and (turn.shape != Kind.SOUNDING or turn.is_beacon)
+        return ["relay", "destination"] if relay_listens else ["destination"]
+
+    def _finish_slot(self, slot: int, **columns: float) -> None:
+        self.mailbox.emit(Entry(log_part(self.mailbox.role), slot, 1, columns))
 
     def _transmit_fault(self) -> Fault:
         """What the radio has counted since this was last asked."""

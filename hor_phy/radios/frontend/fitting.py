@@ -7,13 +7,14 @@ from hor_phy.errors import InputError
 from hor_phy.nodes.phy import Phy
 from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
-from hor_phy.radios.frontend.layout import has_relay_radio, least_delay_codewords
+from hor_phy.radios.frontend.layout import has_relay_radio, least_delay_codewords, radio_link
 from hor_phy.radios.frontend.levels import DRIVE_DBFS
 from hor_phy.scenario import Scenario
 from hor_phy.units import ratio_to_db, w_to_dbm
 
 MAX_PAYLOAD_SAMPLES = 1 << 20
 SURVEY_SLOTS = 24
+_SOUNDED_SLOTS = 64
 _LEAST_SAMPLES_PER_SYMBOL = 4
 _NATURAL_DBFS = (-55.0, -12.0)  # what a 12-bit converter sends faithfully
 _UNHEARD_DB = -200.0
@@ -28,7 +29,11 @@ def fit_plan(plan: RunPlan, bench: Bench) -> tuple[RunPlan, list[str]]:
     changes = _delay(plan, bench) | (
         _natural_powers(plan.scenario, bench) if bench.fading == "natural" else {}
     )
-    fitted = plan.with_values(scenario=plan.scenario.with_values(**changes), batch_slots=1, batches_ahead=1)
+    # A natural channel moves on, so there each payload follows its own sounding.
+    batches = (_SOUNDED_SLOTS, 3) if bench.fading == "imposed" else (1, 1)
+    fitted = plan.with_values(
+        scenario=plan.scenario.with_values(**changes), batch_slots=batches[0], batches_ahead=batches[1]
+    )
     samples = Phy(fitted).frame.payload_symbols * bench.samples_per_symbol
     if samples > MAX_PAYLOAD_SAMPLES:
         key = "codewords_per_slot" if plan.waveform == "coded" else "--samples"
@@ -40,10 +45,10 @@ def fit_plan(plan: RunPlan, bench: Bench) -> tuple[RunPlan, list[str]]:
 
 
 def _check_bench(plan: RunPlan, bench: Bench) -> None:
-    if bench.destination is None or len(bench.nodes) < 2:
+    if bench.nodes.keys() != {"relay"} and (bench.destination is None or len(bench.nodes) < 2):
         raise InputError(
-            "a run needs a [destination] and at least one of [source] and [relay]; "
-            "a bench of one radio serves `hor calibrate`"
+            "a run needs a [destination] with [source], [relay] or both; "
+            "or, for one radio that is cabled to itself, [relay] alone"
         )
     if bench.samples_per_symbol < _LEAST_SAMPLES_PER_SYMBOL:
         raise InputError(
@@ -54,17 +59,21 @@ def _check_bench(plan: RunPlan, bench: Bench) -> None:
         raise InputError("--covert-file needs a fourth receiver, which only loopback has")
     if bench.fading == "imposed":
         for link in bench.link_names:
-            if link != "rr" and bench.link_gain_db(link) is None:
+            if _carries_fading(bench, link) and bench.link_gain_db(link) is None:
                 raise InputError(
                     f"imposed fading needs links.{link}_db: state it in the bench file, "
                     "or measure it with `hor calibrate bench` and give --calibration"
                 )
     elif not has_relay_radio(bench):
-        raise InputError('two radios can only run with fading = "imposed"')
+        raise InputError('fewer than three radios can only run with fading = "imposed"')
     elif plan.h_sd or plan.h_rd_hat or plan.sd_quantiles or plan.scenario.csi_model == "paper":
         raise InputError(
             '--h-sd, --h-rd-hat and csi_model = "paper" choose the channel, so they need fading = "imposed"'
         )
+
+
+def _carries_fading(bench: Bench, link: str) -> bool:
+    return link != "rr" or radio_link(bench) == "rr"
 
 
 def _delay(plan: RunPlan, bench: Bench) -> dict[str, Any]:
@@ -148,7 +157,11 @@ def level_notices(plan: RunPlan, bench: Bench, measured: Measured) -> list[str]:
                 bench.link_gain_db(link),
                 "the imposed fading is off by as much; calibrate the bench",
             )
-        if link != "rr" and assumed_db is not None and abs(gain_db - assumed_db) > _LEVEL_TOLERANCE_DB:
+        if (
+            _carries_fading(bench, link)
+            and assumed_db is not None
+            and abs(gain_db - assumed_db) > _LEVEL_TOLERANCE_DB
+        ):
             notices.append(
                 f"The {link.upper()} link measured {gain_db:.1f} dB, where {assumed_db:.1f} dB was assumed: "
                 f"{advice}."

@@ -24,7 +24,7 @@ class Forwarder:
     ) -> None:
         """Send the opening mark, listen for it, and so learn where the payload must go."""
         self._radio, self._tape, self._layout = radio, tape, layout
-        length = layout.end(turn.kind) - layout.opening(turn.kind) + layout.jitter
+        length = layout.end(turn) - layout.opening(turn) + layout.jitter
         self._samples = np.zeros(math.ceil(length * source.step), np.complex64)
         self._sent = 0
         mark = replace(source, start=LEAD_SYMBOLS * source.step)
@@ -32,7 +32,7 @@ class Forwarder:
         # The canceller must meet the tone in its training, or its response there would be anything.
         add_tone(self._samples, "relay", TONE_SHARE * amplitude, mark, MARK_SPAN)
 
-        span = layout.span("relay", turn.kind)
+        span = layout.span("relay", turn)
         offset: float = len(tape) + radio.node.latency_samples
         jitter = layout.jitter * source.step
         silence_end = source.position(span.start - LEAD_SYMBOLS) - offset - jitter
@@ -42,6 +42,7 @@ class Forwarder:
         self.echo = self._await_echo(turn, mark, offset + mark.start, jitter)
         if self.echo:
             offset = self.echo.lock.start - mark.start
+        self._offset = offset
         self._lock = replace(source, start=source.start - offset)
         self.lead_symbols = (self._lock.start - mark.start) / source.step
         self.is_late = (
@@ -63,11 +64,16 @@ class Forwarder:
             self.cancel()
 
     def _await_echo(self, turn: Turn, mark: Lock, due_at: float, jitter: float) -> Sighting | None:
-        """None on a bench so well isolated that there is nothing to cancel."""
+        """None if it is late, or on a bench so well isolated that there is nothing to cancel."""
         search = MarkSearch(turn.opening("relay"), mark.frequency, mark.step, round(due_at - jitter))
         while (echo := search.advance(self._tape.samples)) is None and search.searched <= due_at + jitter:
             self._tape.read()
         return echo
+
+    @property
+    def closing(self) -> Lock:
+        """Where the closing mark should be on the tape."""
+        return replace(self._lock, start=self._lock.position(self._layout.relay_closing) + self._offset)
 
     def add(self, symbols: np.ndarray, first_symbol: int) -> None:
         modulate(self._samples, symbols, self._lock, first_symbol)

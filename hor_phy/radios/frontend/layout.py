@@ -1,9 +1,12 @@
-"""Where the marks lie around a Frame on the air, in symbols of S's clock from the payload's first.
+"""Where the marks lie around a train of slots, in symbols of S's clock from the first payload's first.
+
+    S   opening  | payload | payload | payload |  closing
+
+A slot that R forwards goes alone. In its gap R hears its own mark, which tells it its latency and trains
+its canceller.
 
     S   opening  (gap)     | pilot | data ........ |                           closing
     R             opening            (delay) | data ........ | pilot | closing
-
-In the gap R hears its own mark, which tells it its latency and trains its canceller.
 """
 
 import math
@@ -14,22 +17,35 @@ from hor_phy.dsp.marks import MARK_SYMBOLS
 from hor_phy.dsp.pulse import REACH_SYMBOLS
 from hor_phy.dsp.tone import LEAD_SYMBOLS, TAIL_SYMBOLS
 from hor_phy.nodes.protocol import Kind
-from hor_phy.radios.bench import Bench
+from hor_phy.radios.bench import Bench, BenchNode
 
-QUIET_SYMBOLS = 256  # before every payload the band is empty, and shows the noise floor
+QUIET_SYMBOLS = 256  # before every train the band is empty, and shows the noise floor
 QUIET_SPAN = slice(-QUIET_SYMBOLS + REACH_SYMBOLS, -REACH_SYMBOLS)
 RELAY_PREAMBLE_SYMBOLS = LEAD_SYMBOLS + MARK_SYMBOLS + TAIL_SYMBOLS
 _GUARD_SYMBOLS = 128
 _TIMED_JITTER_SYMBOLS = 128  # a timed burst is off only by a `tx_delay_samples` that is not stated
+_MAX_TRAIN_SAMPLES = 1 << 20
 
 
 @dataclass(frozen=True)
 class Turn:
-    """One burst of S, as announced. A beacon is a sounding of no slot, on which the receivers tune."""
+    """One burst of S, as announced: consecutive slots of one shape. A beacon has none, and serves to tune."""
 
     serial: int
-    kind: Kind
-    slot: int | None
+    first_slot: int = 0
+    kinds: tuple[Kind, ...] = ()
+
+    @property
+    def is_beacon(self) -> bool:
+        return not self.kinds
+
+    @property
+    def shape(self) -> Kind:
+        return shape_of(self.kinds[0]) if self.kinds else Kind.SOUNDING
+
+    @property
+    def slots(self) -> list[tuple[int, Kind]]:
+        return list(enumerate(self.kinds, self.first_slot))
 
     def opening(self, transmitter: Transmitter) -> str:
         """A mark's name. It changes from turn to turn, so that a stale buffer cannot pass for a new burst."""
@@ -39,63 +55,101 @@ class Turn:
         return f"{transmitter} closing"
 
 
+def shape_of(kind: Kind) -> Kind:
+    return Kind.DIRECT if kind == Kind.CHARGE else kind
+
+
 def has_relay_radio(bench: Bench) -> bool:
-    """With two radios only, one of them sends what D should hear of both S and R."""
+    """On a smaller bench, one radio sends what D should hear of both S and R."""
     return bench.source is not None and bench.relay is not None
+
+
+def radio_roles(bench: Bench) -> dict[str, str]:
+    """For each front end, the bench's name for the radio that serves it."""
+    ends = ("source", "relay", "destination") if has_relay_radio(bench) else ("source", "destination")
+    return {end: end if end in bench.nodes else "relay" for end in ends}
+
+
+def radio_link(bench: Bench) -> str:
+    """The link over which S's front end reaches D's."""
+    roles = radio_roles(bench)
+    return roles["source"][0] + roles["destination"][0]
+
+
+def answer_samples(node: BenchNode) -> int:
+    """From the end of a codeword on the air to the start of R's copy. Reads and writes are whole chunks."""
+    return (1 if node.kind.has_timestamps else 2) * node.chunk_samples + node.latency_samples
 
 
 def least_delay_codewords(bench: Bench, codeword_symbols: int) -> int:
     """R must read a codeword to its end, and hand its copy to the radio before that is due."""
     if bench.relay is None or not has_relay_radio(bench):
         return 1
-    node = bench.relay
-    chunks = 2 if node.radio == "pluto" else 1  # a Pluto sends whole buffers only
-    symbols = (chunks * node.chunk_samples + node.latency_samples) / bench.samples_per_symbol
+    symbols = answer_samples(bench.relay) / bench.samples_per_symbol
     return 1 + math.ceil((symbols + 2 * REACH_SYMBOLS + 2) / codeword_symbols)
 
 
 class Layout:
     def __init__(self, bench: Bench, frame: Frame) -> None:
-        self.frame = frame
+        self.frame, self._per_symbol = frame, bench.samples_per_symbol
         self.has_relay = has_relay_radio(bench)
-        nodes, per_symbol = bench.nodes.values(), bench.samples_per_symbol
-        self.latency = math.ceil(max(node.latency_samples for node in nodes) / per_symbol)
-        self.chunk = math.ceil(max(node.chunk_samples for node in nodes) / per_symbol)
-        is_timed = bench.relay is not None and bench.relay.radio == "usrp"
-        self.jitter = _TIMED_JITTER_SYMBOLS if is_timed else max(self.latency, _TIMED_JITTER_SYMBOLS)
-        # How long after S's cue its opening mark may still come.
-        self.patience = 2 * self.latency + self.chunk
+        roles = radio_roles(bench)
+        sender, answerer = bench.nodes[roles["source"]], bench.relay or bench.nodes[roles["source"]]
+        self.shares_radio = roles["source"] == roles["destination"]
+        # There the receiver is not read until the train has been handed over.
+        self._train_samples = sender.buffers * sender.chunk_samples if self.shares_radio else math.inf
+
+        # A burst starts `latency_samples` after it is handed over. Without timestamps, up to twice that.
+        source_latency, source_jitter = self._start_symbols(sender)
+        latency, self.jitter = self._start_symbols(answerer)
+        chunk = math.ceil(answerer.chunk_samples / self._per_symbol)
+        self.likely_start = source_latency + min(source_jitter, chunk)
+        self.latest_start = source_latency + source_jitter + chunk
         # Under natural fading R may not hear S at all, and then forwards by the cue's timing alone.
-        self._blind_slack = self.patience + self.latency + self.chunk if bench.fading == "natural" else 0
+        self._blind_slack = source_jitter + chunk if bench.fading == "natural" else 0
+        self._reaction = 2 * chunk + latency + self.jitter + self._blind_slack
         self.relay_closing = frame.payload_symbols + TAIL_SYMBOLS
 
-    def is_forwarded(self, kind: Kind) -> bool:
-        """Whether R's radio transmits."""
-        return kind == Kind.RELAYED and self.has_relay
+    def _start_symbols(self, node: BenchNode) -> tuple[int, int]:
+        latency = math.ceil(node.latency_samples / self._per_symbol)
+        return latency, max(0 if node.kind.has_timestamps else latency, _TIMED_JITTER_SYMBOLS)
 
-    def span(self, transmitter: Transmitter, kind: Kind) -> slice:
-        """The symbols in which that radio is not silent."""
+    def is_forwarded(self, shape: Kind) -> bool:
+        """Whether R's radio transmits."""
+        return shape == Kind.RELAYED and self.has_relay
+
+    def slot_span(self, transmitter: Transmitter, shape: Kind) -> slice:
+        """The symbols of one slot in which that radio is not silent."""
         frame = self.frame
         if transmitter == "relay":
             return slice(frame.relay_data.start, frame.payload_symbols)
-        if kind == Kind.SOUNDING:
+        if shape == Kind.SOUNDING:
             return frame.source_pilot
-        carries_both = kind == Kind.RELAYED and not self.has_relay
+        carries_both = shape == Kind.RELAYED and not self.has_relay
         return slice(0, frame.payload_symbols if carries_both else frame.source_data.stop)
 
-    def opening(self, kind: Kind) -> int:
+    def stride(self, shape: Kind) -> int:
+        return self.slot_span("source", shape).stop
+
+    def most_slots(self, shape: Kind) -> int:
+        samples = min(_MAX_TRAIN_SAMPLES, self._train_samples)
+        return 1 if self.is_forwarded(shape) else max(1, int(samples / self._per_symbol / self.stride(shape)))
+
+    def span(self, transmitter: Transmitter, turn: Turn) -> slice:
+        """The symbols of the whole train in which that radio is not silent."""
+        first = self.slot_span(transmitter, turn.shape)
+        return slice(first.start, first.stop + max(len(turn.kinds) - 1, 0) * self.stride(turn.shape))
+
+    def opening(self, turn: Turn) -> int:
         """The first symbol of S's opening mark."""
-        gap = QUIET_SYMBOLS
-        if self.is_forwarded(kind):
-            reaction = 2 * self.chunk + self.latency + self.jitter + self._blind_slack
-            gap += reaction + RELAY_PREAMBLE_SYMBOLS
-        return -gap - MARK_SYMBOLS
+        gap = self._reaction + RELAY_PREAMBLE_SYMBOLS if self.is_forwarded(turn.shape) else 0
+        return -gap - QUIET_SYMBOLS - MARK_SYMBOLS
 
-    def closing(self, kind: Kind) -> int:
+    def closing(self, turn: Turn) -> int:
         """The first symbol of S's closing mark."""
-        if self.is_forwarded(kind):
+        if self.is_forwarded(turn.shape):
             return self.relay_closing + MARK_SYMBOLS + _GUARD_SYMBOLS + self._blind_slack
-        return self.span("source", kind).stop + TAIL_SYMBOLS
+        return self.span("source", turn).stop + TAIL_SYMBOLS
 
-    def end(self, kind: Kind) -> int:
-        return self.closing(kind) + MARK_SYMBOLS + _GUARD_SYMBOLS
+    def end(self, turn: Turn) -> int:
+        return self.closing(turn) + MARK_SYMBOLS + _GUARD_SYMBOLS

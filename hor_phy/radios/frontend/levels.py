@@ -13,7 +13,7 @@ from hor_phy.channel.fading import Fading, Gains
 from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.frontend.layout import has_relay_radio
+from hor_phy.radios.frontend.layout import has_relay_radio, radio_link
 from hor_phy.units import db_to_amplitude, dbm_to_w
 
 DRIVE_DBFS = -16.0  # leaves room for the peaks of a Gaussian signal and its tone
@@ -76,7 +76,7 @@ class LevelPlan:
         relay_at_d = math.sqrt(relay_w) * abs(h_rd)
         if not has_relay_radio(self._bench):
             # What this radio is given has been through the emulated air already.
-            static = self._static["sd" if self._bench.source else "rd"]
+            static = self._static[radio_link(self._bench)]
             common = math.hypot(source_at_d, relay_at_d) / (drive * static)
             return Levels(1 / (common * static), 0, 0, common, gains)
         static_sd, static_sr, static_rd = (self._static[link] for link in ("sd", "sr", "rd"))

@@ -10,6 +10,8 @@ from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
 from hor_phy.radios.bench import ROLES
 from hor_phy.radios.frontend.layout import Turn
 
+_GATHERING_S = 0.002
+
 
 class RunEndedError(Exception):
     """Unwinds a front end's thread."""
@@ -18,13 +20,11 @@ class RunEndedError(Exception):
 def cue_audience(cue: Message) -> tuple[str, ...]:
     """The front ends that can be waiting for it."""
     sender, name, _ = cue.bits
-    if name == "armed" or sender == "destination":
-        return ("source",)
-    return ("destination",) if name == "sent" else ROLES
+    return ("source",) if (sender, name) == ("destination", "done") else ROLES
 
 
 class Mailbox(Node):
-    """The cues of one turn: `next` from S, `armed` from each receiver, `sending` and `sent`, then `done`."""
+    """A turn's cues: `next` from S, `armed` from each receiver, `sending`, `done`, and S's `verdict`."""
 
     def __init__(self, role: str, emit: Callable[[Output], None]) -> None:
         self.role, self.emit = role, emit
@@ -46,7 +46,9 @@ class Mailbox(Node):
             details = json.loads(text)
             with self._changed:
                 if name == "next":
-                    self._turns.append(Turn(serial, Kind(details["kind"]), details["slot"]))
+                    self._turns.append(
+                        Turn(serial, details["first_slot"], tuple(map(Kind, details["kinds"])))
+                    )
                 else:
                     self._cues[serial, sender, name] = details
                 self._changed.notify_all()
@@ -64,6 +66,13 @@ class Mailbox(Node):
         self._wait(lambda: bool(self._bursts))
         return self._bursts.popleft()
 
+    def take_bursts(self, waits: bool) -> list[Burst]:
+        """All that have come. A node's bursts come one by one, so a moment is left for the next."""
+        bursts = [self.next_burst()] if waits else []
+        while self._wait(lambda: bool(self._bursts), _GATHERING_S):
+            bursts.append(self._bursts.popleft())
+        return bursts
+
     def next_turn(self) -> Turn:
         self._wait(lambda: bool(self._turns))
         turn = self._turns.popleft()
@@ -74,13 +83,8 @@ class Mailbox(Node):
         with self._changed:
             self._cues = {key: details for key, details in self._cues.items() if key[0] >= turn.serial}
 
-    def has(self, turn: Turn, senders: Iterable[str], name: str, wait_s: float | None = 0.0) -> bool:
-        """Whether that cue has come from all of them."""
-        keys = [(turn.serial, sender, name) for sender in senders]
-        return self._wait(lambda: all(key in self._cues for key in keys), wait_s)
-
     def wait_for(self, turn: Turn, sender: str, name: str) -> dict[str, Any]:
-        self.has(turn, [sender], name, wait_s=None)
+        self._wait(lambda: (turn.serial, sender, name) in self._cues)
         return self._cues[turn.serial, sender, name]
 
     def _wait(self, is_there: Callable[[], bool], wait_s: float | None = None) -> bool:

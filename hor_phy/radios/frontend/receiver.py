@@ -1,20 +1,20 @@
 """What R's and D's front ends share: finding a burst, checking that it is whole, and staying tuned."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.frame import Transmitter
+from hor_phy.dsp.interference import InterferenceMonitor
 from hor_phy.dsp.marks import FOUND_SCORE, MARK_SYMBOLS, MarkSearch, Sighting, examine_mark
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.tone import BAND_CENTRE, ToneTracker, likely_carriers
-from hor_phy.errors import RunError
 from hor_phy.nodes.protocol import Fault
 from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.frontend.base import FrontEnd, first_fault
+from hor_phy.radios.frontend.base import FrontEnd
+from hor_phy.radios.frontend.faults import first_fault
 from hor_phy.radios.frontend.layout import QUIET_SPAN, Turn
 from hor_phy.radios.frontend.mailbox import Mailbox
 from hor_phy.radios.frontend.tape import Tape
@@ -27,7 +27,7 @@ _RETUNE_BEYOND = 0.005  # of the symbol rate
 _SURE_SCORE = 4 * FOUND_SCORE  # after an opening mark this clear, no closing one is missed by chance
 _SLIP_SYMBOLS = 0.15  # less than one sample
 _FLOOR_MEMORY = 50  # bursts
-_MAX_IDLE_SAMPLES = 1 << 25
+_ARMING_S = 0.05  # by which one receiver may have been ready before the other
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class ReceivingFrontEnd(FrontEnd):
         self.tape = Tape(radio)
         self.floor = 0.0  # the noise at the matched filter's output, in full scale
         self._floors_seen = 0
+        self._monitor = InterferenceMonitor(bench.samples_per_symbol)
         self._centre = BAND_CENTRE / bench.samples_per_symbol
         self._sender_hz = next(iter(bench.nodes.values())).frequency_hz
         # R sends on S's carrier and clock as it hears them, so one estimate is the starting point for both.
@@ -72,82 +73,102 @@ class ReceivingFrontEnd(FrontEnd):
             0.0, self.bench.samples_per_symbol * self._sender_hz / self._heard_hz(frequency), frequency
         )
 
-    def _await_source(self, turn: Turn, patience_symbols: int) -> Arrival:
-        """Listen until S's opening mark has come, or is overdue."""
-        self.tape = tape = Tape(self.radio)
-        tape.read()
+    def _await_source(self, turn: Turn, is_prompt: bool = False) -> Arrival:
+        """Listen until S's opening mark has come, or is overdue. It `is_prompt` if the tape starts last."""
+        layout, carrier, rate_hz = self.layout, self._carrier(), self.bench.sample_rate_hz
+        opening = layout.opening(turn)
+        patience = layout.latest_start * carrier.step
+        patience = patience if is_prompt else 2 * patience + _ARMING_S * rate_hz
+        self.tape = tape = Tape(self.radio, round(2 * patience + (layout.end(turn) - opening) * carrier.step))
+        self.radio.start()
         self.mailbox.cue(turn, "armed")
-        carrier, opening = self._carrier(), self.layout.opening(turn.kind)
+        cued_at = self.mailbox.wait_for(turn, "source", "sending")["waited_s"] * rate_hz
         search = MarkSearch(turn.opening("source"), carrier.frequency, carrier.step)
-        cued_at = None
         while (sighting := search.advance(tape.samples)) is None:
-            if cued_at is None and self.mailbox.has(turn, ["source"], "sending", self.pace_s):
-                cued_at = len(tape)
-            if cued_at is not None and search.searched > cued_at + patience_symbols * carrier.step:
-                guess = replace(carrier, start=cued_at + self.layout.latency * carrier.step)
+            if search.searched > cued_at + patience:
+                guess = replace(carrier, start=cued_at + layout.likely_start * carrier.step)
                 return Arrival(guess.counted_from(-opening), None)
-            if len(tape) > _MAX_IDLE_SAMPLES:
-                raise RunError(f"S announced a burst, and {len(tape)} samples later has not sent it")
             tape.read()
         return Arrival(sighting.lock.counted_from(-opening), sighting)
 
     def _hear_whole(self, turn: Turn) -> Arrival:
         """For a burst that needs no answer while it lasts."""
-        arrival = self._await_source(turn, 4 * self.layout.patience)
+        arrival = self._await_source(turn)
         self._hear_out(turn, arrival)
         return arrival
 
     def _hear_out(self, turn: Turn, arrival: Arrival) -> None:
-        spare = 0 if arrival.sighting else self.layout.patience
-        self.tape.read_to(arrival.lock.position(self.layout.end(turn.kind) + spare))
-        self.radio.pause()
+        spare = 2 * self.layout.latest_start * arrival.lock.step + _ARMING_S * self.bench.sample_rate_hz
+        self.tape.read_to(arrival.lock.position(self.layout.end(turn)) + (0 if arrival.sighting else spare))
+        self.tape.close(None if turn.is_beacon else self._monitor)  # a beacon may be anywhere in the spectrum
+
+    def _report(self, turn: Turn, found: bool, faults: list[Fault], **details: float) -> list[Fault]:
+        """Returns S's verdict: the faults of the slots that stand. The others will come again."""
+        self._retune()
+        self.mailbox.cue(turn, "done", found=found, faults=faults, **details)
+        verdict = [] if turn.is_beacon else self.mailbox.wait_for(turn, "source", "verdict")["faults"]
+        return list(map(Fault, verdict))
 
     def _follow(self, turn: Turn, transmitter: Transmitter, arrival: Arrival) -> Lock:
         if arrival.sighting is None:
             return arrival.lock
-        span = self.layout.span(transmitter, turn.kind)
-        return ToneTracker(transmitter, arrival.lock, span).follow(self.tape.samples)
+        return ToneTracker(transmitter, arrival.lock, self.layout.span(transmitter, turn)).follow(
+            self.tape.samples
+        )
 
-    def _check(self, turn: Turn, transmitter: Transmitter, arrival: Arrival) -> Fault:
-        """Judge a burst that has ended, and learn from it."""
-        tape, sighting = self.tape, arrival.sighting
+    def _check(self, turn: Turn, transmitter: Transmitter, arrival: Arrival) -> list[Fault]:
+        """Judge each slot of a train that has ended, and learn from it."""
+        tape, layout, lock, sighting = self.tape, self.layout, arrival.lock, arrival.sighting
         if sighting is None:
-            has_moved = self._search_widely(turn, transmitter)
-            # An imposed fade spares the marks. A natural one does not, and is an outage like any other.
-            is_unlocked = has_moved or self.bench.fading == "imposed"
-            return first_fault(tape.fault(0, len(tape)), Fault.UNLOCKED if is_unlocked else Fault.NONE)
-        closing = self.layout.closing(turn.kind) if transmitter == "source" else self.layout.relay_closing
-        fault = tape.fault(sighting.lock.start, arrival.lock.position(closing + MARK_SYMBOLS))
-        if not fault and self._has_slipped(
-            turn.closing(transmitter), sighting, arrival.lock.position(closing)
-        ):
-            fault = Fault.LOST
-        if not fault:
+            return [first_fault(tape.fault(0, len(tape)), self._why_unseen(turn, transmitter))] * len(
+                turn.kinds
+            )
+        closing = layout.closing(turn) if transmitter == "source" else layout.relay_closing
+        common = first_fault(
+            tape.fault(sighting.lock.start, lock.position(0)),
+            tape.fault(lock.position(closing), lock.position(closing + MARK_SYMBOLS)),
+            Fault.LOST * self._has_slipped(turn.closing(transmitter), sighting, lock.position(closing)),
+        )
+        if not common:
             self._frequency = sighting.lock.frequency
             self._has_heard_source |= transmitter == "source"
             self._note_link(transmitter, turn, sighting)
             if transmitter == "source" or not self._has_heard_source:
-                self._note_floor(arrival.lock)
-        return fault
+                self._note_floor(lock)
+        edges = [lock.position(index * layout.stride(turn.shape)) for index in range(len(turn.kinds))]
+        spans = itertools.pairwise([*edges, lock.position(closing)])
+        return [first_fault(common, tape.fault(*span)) for span in spans]
 
     def _has_slipped(self, name: str, opening: Sighting, due_at: float) -> bool:
         """Samples that either radio lost, reported or not, move the closing mark."""
-        closing = examine_mark(self.tape.samples, name, replace(opening.lock, start=due_at))
+        samples, lock = self.tape.samples, opening.lock
+        closing = examine_mark(samples, name, replace(lock, start=due_at))
         if closing.score < max(FOUND_SCORE, opening.score / 4):
-            return opening.score > _SURE_SCORE
+            if self.bench.fading == "imposed":
+                return opening.score > _SURE_SCORE
+            # It may have faded since, which is no fault.
+            search = MarkSearch(name, lock.frequency, lock.step, round(lock.position(MARK_SYMBOLS)))
+            if (elsewhere := search.advance(samples)) is None:
+                return False
+            closing = elsewhere
         error = math.hypot(opening.timing_error_symbols, closing.timing_error_symbols)
         return abs(closing.lock.start - due_at) / closing.lock.step > _SLIP_SYMBOLS + 5 * error
 
-    def _search_widely(self, turn: Turn, transmitter: Transmitter) -> bool:
-        """Whether a mark that was missed lies on another carrier, which is then expected from now on."""
+    def _why_unseen(self, turn: Turn, transmitter: Transmitter) -> Fault:
+        """Look for a missed mark everywhere. A carrier on which it is found is expected from now on."""
         samples, expected = self.tape.samples, self._carrier()
         reach = min(_MAX_OSCILLATOR_ERROR * self._sender_hz / self.bench.sample_rate_hz, _MAX_OFFSET)
-        for frequency in likely_carriers(samples, transmitter, expected, reach):
+        for frequency in (expected.frequency, *likely_carriers(samples, transmitter, expected, reach)):
             search = MarkSearch(turn.opening(transmitter), frequency, self._carrier(frequency).step)
             if sighting := search.advance(samples):
                 self._frequency = sighting.lock.frequency
-                return abs(self._frequency - expected.frequency) * expected.step > 0.25 / MARK_SYMBOLS
-        return False
+                if abs(self._frequency - expected.frequency) * expected.step > 0.25 / MARK_SYMBOLS:
+                    return Fault.UNLOCKED
+                if frequency == expected.frequency and sighting.score > 2 * FOUND_SCORE:
+                    return Fault.LATE
+                break
+        # An imposed fade spares the marks. A natural one does not, and is an outage like any other.
+        return Fault.UNLOCKED if self.bench.fading == "imposed" else Fault.NONE
 
     def _retune(self) -> None:
         """Between turns: bring S's carrier back to where the filters and DC leave it alone."""
@@ -160,10 +181,14 @@ class ReceivingFrontEnd(FrontEnd):
 
     def _note_link(self, transmitter: Transmitter, turn: Turn, sighting: Sighting) -> None:
         sender = transmitter if transmitter in self.bench.nodes else "relay"  # on a bench of two radios
-        sent = self.level_plan.mark_amplitude(sender, is_beacon=turn.slot is None) ** 2
+        sent = self.level_plan.mark_amplitude(sender, turn.is_beacon) ** 2
         name = f"{sender[0]}{self.radio.role[0]}_dbfs"
         total, count = self._link_gains.get(name, (0.0, 0))
         self._link_gains[name] = total + sighting.power / sent, count + 1
+
+    def _mean_mark_power(self, transmitter: Transmitter) -> float:
+        total, count = self._link_gains.get(f"{transmitter[0]}{self.radio.role[0]}_dbfs", (0.0, 1))
+        return total / count * self.level_plan.mark_amplitude(transmitter) ** 2
 
     def _note_floor(self, lock: Lock) -> None:
         self._floors_seen += 1
@@ -177,6 +202,3 @@ class ReceivingFrontEnd(FrontEnd):
         """What the radios add to a signal besides their noise, as a share of its power."""
         sighting = arrival.sighting
         return max(sighting.residual - self.floor, 0.0) / sighting.power if sighting else 0.0
-
-    def _slots(self, turn: Turn) -> np.ndarray:
-        return np.array([turn.slot])

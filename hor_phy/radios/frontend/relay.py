@@ -1,22 +1,29 @@
 """R's front end: it gives the node symbols on S's clock, and meanwhile sends what the node forwards."""
 
+import contextlib
 import math
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hor_phy.dsp.marks import MARK_SPAN
+from hor_phy.dsp.marks import MARK_SPAN, MarkSearch
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.dsp.tone import ToneTracker
-from hor_phy.nodes.protocol import Burst, Fault, Kind
-from hor_phy.radios.frontend.base import first_fault
+from hor_phy.errors import HorError
+from hor_phy.nodes.protocol import UNJUDGED, Burst, Fault, Kind
+from hor_phy.radios.frontend.faults import first_fault
 from hor_phy.radios.frontend.forwarder import Forwarder
 from hor_phy.radios.frontend.layout import Turn
 from hor_phy.radios.frontend.levels import Levels
 from hor_phy.radios.frontend.receiver import Arrival, ReceivingFrontEnd
+from hor_phy.units import db_to_ratio
 
 _EXCESS_NOISE_SHARE = 0.05  # of what the decoder, or the rectifier, is meant to be given
+_MOST_STOOD_IN = 0.8  # of the self-interference; the real noise is known to about a tenth
+_MISSING_HARVEST_SHARE = 0.01
+_SLIPPED_SHARE = 0.1  # of the echo; a slip of one sample leaves more than the echo itself
+_RESIDUAL_SPREAD = 4.0  # between two marks, by chance
 
 
 class RelayFrontEnd(ReceivingFrontEnd):
@@ -24,70 +31,125 @@ class RelayFrontEnd(ReceivingFrontEnd):
         # After each fit of the canceller, idle BLAS threads would spin for longer than the slot lasts.
         with threadpool_limits(1, "blas"):
             super().run()
+        with contextlib.suppress(HorError):  # the run may have ended in the middle of a burst
+            self.radio.transmit(np.zeros(0, np.complex64))
 
     def _serve(self) -> None:
         while True:
             turn = self.mailbox.next_turn()
-            if turn.slot is not None and turn.kind == Kind.SOUNDING:
-                continue
-            lead_symbols = None
-            if turn.slot is not None and turn.kind == Kind.RELAYED:
-                arrival, fault, lead_symbols = self._relay(turn, turn.slot)
-            else:
-                arrival = self._hear_whole(turn)
-                fault = self._check(turn, "source", arrival)
-                if turn.slot is not None:
-                    self._harvest(turn, turn.slot, arrival, fault)
-            self._retune()
-            self.mailbox.cue(
-                turn, "done", found=arrival.sighting is not None, fault=fault, lead_symbols=lead_symbols
+            if self.layout.is_forwarded(turn.shape):
+                self._relay(turn)
+            elif "relay" in self._receivers(turn):
+                self._harvest(turn)
+
+    def _harvest(self, turn: Turn) -> None:
+        arrival = self._hear_whole(turn)
+        seen = self._check(turn, "source", arrival)
+        levels = [self.level_plan.levels(kind, slot) for slot, kind in turn.slots]
+        real_w = [self._real_noise_w(each, arrival) for each in levels]
+        faults = [
+            first_fault(fault, self._range_fault(each, noise_w, self._source_w(each)))
+            for fault, each, noise_w in zip(seen, levels, real_w, strict=True)
+        ]
+        standing = self._report(turn, arrival.sighting is not None, faults)
+        lock, span = self._follow(turn, "source", arrival), self.layout.slot_span("source", turn.shape)
+        for index, fault in enumerate(standing):
+            slot, kind = turn.slots[index]
+            heard = self._antenna(
+                slot, levels[index], lock.counted_from(index * span.stop), span, real_w[index]
             )
-            if turn.slot is not None:
-                self._finish_slot(turn.slot)
+            self.mailbox.emit(Burst(kind, slot, heard, fault=fault))
+            self._finish_slot(slot)
 
-    def _harvest(self, turn: Turn, slot: int, arrival: Arrival, fault: Fault) -> None:
-        levels = self.level_plan.levels(turn.kind, slot)
-        real_w = self._real_noise_w(levels, arrival)
-        fault = first_fault(fault, self._range_fault(levels, real_w, self._source_w(levels)))
-        span = self.layout.span("source", turn.kind)
-        heard = self._antenna(turn, levels, self._follow(turn, "source", arrival), span, real_w)
-        self.mailbox.emit(Burst(turn.kind, slot, heard, fault=fault))
+    def _relay(self, turn: Turn) -> None:
+        slot, amplitude = turn.first_slot, self.level_plan.mark_amplitude("relay")
+        levels = self.level_plan.levels(Kind.RELAYED, slot)
+        if may_be_blind := levels.gains is None:
+            self.mailbox.wait_for(turn, "destination", "armed")
+        arrival = self._await_source(turn, is_prompt=may_be_blind)
+        forwarder = Forwarder(self.radio, self.tape, self.layout, turn, arrival.lock, amplitude)
+        echo = forwarder.echo
 
-    def _relay(self, turn: Turn, slot: int) -> tuple[Arrival, Fault, float]:
-        layout, scenario = self.layout, self.plan.scenario
-        levels, amplitude = self.level_plan.levels(turn.kind, slot), self.level_plan.mark_amplitude("relay")
-        arrival = self._await_source(turn, layout.patience * (4 if levels.gains else 1))
-        forwarder = Forwarder(self.radio, self.tape, layout, turn, arrival.lock, amplitude)
-
-        real_w, loop = self._real_noise_w(levels, arrival), 0j
-        if echo := forwarder.echo:
-            # From what the node sends to what it hears, in units of the mark.
-            scale = abs(levels.relay * levels.at_relay) / amplitude
-            uncancelled = max(self._power_in_band(echo.lock, MARK_SPAN) - self.floor, 0.0)
-            real_w += uncancelled * scale**2 * scenario.relay_power_w
-            loop = complex(scale * math.sqrt(echo.power))
-        interference_w = 0.0
+        # From what the node sends to what it hears, in units of the mark.
+        scale = abs(levels.relay * levels.at_relay) / amplitude
+        watts_per_unit = scale**2 * self.plan.scenario.relay_power_w
+        uncancelled = self._uncancelled(echo.lock) if echo else 0.0
+        real_w = self._real_noise_w(levels, arrival) + uncancelled * watts_per_unit
         if levels.gains:
-            loop = math.sqrt(scenario.si_residual) * levels.gain("rr")
-            interference_w = (
-                scenario.decoder_si_residual * abs(levels.gain("rr")) ** 2 * scenario.relay_power_w
-            )
-        fault = Fault.LATE if forwarder.is_late else Fault.NONE
-        # R decodes nothing of an uncoded frame, so there only its whole power must be right.
-        other_w = interference_w + (0.0 if self.phy.is_coded else self._source_w(levels))
-        fault = first_fault(fault, self._range_fault(levels, real_w, other_w))
-
-        self._forward(turn, slot, levels, arrival.lock, forwarder, loop, real_w)
+            loop, spare_w = self._imposed_loop(levels, real_w)
+        else:
+            loop, spare_w = complex(scale * math.sqrt(echo.power if echo else 0.0)), math.inf
+        self._forward(turn, levels, arrival.lock, forwarder, loop, real_w)
         self._hear_out(turn, arrival)
-        fault = first_fault(self._check(turn, "source", arrival), self._transmit_fault(), fault)
+        self.radio.flush()
+
+        faults = [
+            *self._check(turn, "source", arrival),
+            self._transmit_fault(),
+            Fault.LATE * forwarder.is_late,
+        ]
+        if echo:
+            forwarder.cancel()
+            left = self._uncancelled(forwarder.closing)
+            # R's own closing mark cancels only if its whole burst kept its place, whatever the radio says.
+            faults.append(Fault.LATE * (left > _SLIPPED_SHARE * echo.power + self.floor))
+            worsened_w = max(left - _RESIDUAL_SPREAD * (uncancelled + self.floor), 0.0) * watts_per_unit
+            faults.append(Fault.OUT_OF_RANGE * (worsened_w > spare_w))
+        else:
+            faults += [
+                Fault.LATE * self._should_hear_itself(turn, arrival),
+                Fault.OUT_OF_RANGE * (spare_w < 0),
+            ]
+        fault = first_fault(*faults)
         if echo and not fault:
             self._note_link("relay", turn, echo)
-        return arrival, fault, forwarder.lead_symbols
+        found = arrival.sighting is not None
+        for verdict in self._report(turn, found, [fault], lead_symbols=forwarder.lead_symbols):
+            silence = np.zeros((1, 1), np.complex64)
+            self.mailbox.emit(Burst(Kind.RELAYED, slot, silence, self.phy.frame.source_data.stop, verdict))
+            self._finish_slot(slot)
+
+    def _uncancelled(self, mark: Lock) -> float:
+        return max(self._power_in_band(mark, MARK_SPAN) - self.floor, 0.0)
+
+    def _should_hear_itself(self, turn: Turn, arrival: Arrival) -> bool:
+        """Whether the bench has a link from R to R: as stated, as heard before, or as heard too late now."""
+        stated_db = self.bench.digital_gain_db("rr")
+        stated = (
+            0.0
+            if stated_db is None
+            else db_to_ratio(stated_db) * self.level_plan.mark_amplitude("relay") ** 2
+        )
+        search = MarkSearch(turn.opening("relay"), arrival.lock.frequency, arrival.lock.step)
+        is_clear = max(stated, self._mean_mark_power("relay")) > self.floor / 2
+        return is_clear or (
+            (late := search.advance(self.tape.samples)) is not None and late.power > self.floor / 2
+        )
+
+    def _imposed_loop(self, levels: Levels, real_w: float) -> tuple[complex, float]:
+        """The gain of R's own signal, and how much more real noise the slot could bear; negative if none.
+
+        Real noise beyond the scenario's stands in for as much of the self-interference at the decoder.
+        """
+        scenario, h_rr = self.plan.scenario, levels.gain("rr")
+        loop = math.sqrt(scenario.si_residual) * h_rr
+        decoder_w = scenario.decoder_si_residual * abs(h_rr) ** 2 * scenario.relay_power_w
+        rectifier_w = abs(loop) ** 2 * scenario.relay_power_w + self._source_w(levels)
+        excess_w = max(real_w - scenario.relay_noise_w, 0.0)
+        if not self.phy.is_coded:  # R decodes nothing, so only its whole power must be right
+            return loop, _EXCESS_NOISE_SHARE * (scenario.relay_noise_w + rectifier_w) - excess_w
+        # What a digital canceller would have taken off is missing at the rectifier too.
+        missing_w = (
+            (scenario.si_residual - scenario.decoder_si_residual) * abs(h_rr) ** 2 * scenario.relay_power_w
+        )
+        most_share = min(_MOST_STOOD_IN, _MISSING_HARVEST_SHARE * rectifier_w / max(missing_w, 1e-300))
+        share = min(excess_w / max(decoder_w, 1e-300), most_share)
+        bearable_w = most_share * decoder_w + _EXCESS_NOISE_SHARE * (scenario.relay_noise_w + decoder_w)
+        return loop * math.sqrt(1 - share), bearable_w - excess_w
 
     def _forward(
         self,
         turn: Turn,
-        slot: int,
         levels: Levels,
         lock: Lock,
         forwarder: Forwarder,
@@ -97,7 +159,7 @@ class RelayFrontEnd(ReceivingFrontEnd):
         """Give the node each codeword, under `loop` times its own signal, and send what it forwards."""
         frame, size = self.phy.frame, self.phy.codec.symbols
         data = frame.source_data
-        tracker = ToneTracker("source", lock, self.layout.span("source", turn.kind))
+        tracker = ToneTracker("source", lock, self.layout.span("source", turn))
         sent, settled = np.zeros(frame.payload_symbols, np.complex64), frame.relay_data.start
         span = slice(0, 0)
         while span.stop < data.stop:
@@ -109,9 +171,9 @@ class RelayFrontEnd(ReceivingFrontEnd):
                 stop += size
             span = slice(span.stop, stop)
             forwarder.cancel()
-            heard = self._antenna(turn, levels, tracker.follow(self.tape.samples), span, real_w)
+            heard = self._antenna(turn.first_slot, levels, tracker.follow(self.tape.samples), span, real_w)
             heard += np.complex64(loop) * sent[span]
-            self.mailbox.emit(Burst(turn.kind, slot, heard, span.start))
+            self.mailbox.emit(Burst(Kind.RELAYED, turn.first_slot, heard, span.start, side={UNJUDGED: True}))
             first = settled
             while settled < stop + frame.delay_symbols:
                 piece = self.mailbox.next_burst()
@@ -133,12 +195,12 @@ class RelayFrontEnd(ReceivingFrontEnd):
         is_excessive = levels.gains and real_w - noise_w > _EXCESS_NOISE_SHARE * (noise_w + other_w)
         return Fault.OUT_OF_RANGE if is_excessive else Fault.NONE
 
-    def _antenna(self, turn: Turn, levels: Levels, lock: Lock, span: slice, real_w: float) -> np.ndarray:
+    def _antenna(self, slot: int, levels: Levels, lock: Lock, span: slice, real_w: float) -> np.ndarray:
         """S's symbols in √W. With imposed fading, their noise is brought up to the scenario's."""
         heard = demodulate(self.tape.samples, lock, span)[None] * np.complex64(levels.at_relay)
         if levels.gains:
             lacking_w = max(self.plan.scenario.relay_noise_w - real_w, 0.0)
             add_noise(
-                heard, stream_key(self.plan.seed, "relay front end"), self._slots(turn), lacking_w, span.start
+                heard, stream_key(self.plan.seed, "relay front end"), np.array([slot]), lacking_w, span.start
             )
         return heard

@@ -1,38 +1,97 @@
-"""S's front end: it announces each burst, waits until the receivers listen, and sends it."""
+"""S's front end: it gathers slots into trains, sends each once the receivers listen, and judges it."""
 
 import itertools
 import math
 import warnings
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from hor_phy.dsp.marks import MARK_SYMBOLS, mark_symbols
+from hor_phy.dsp.marks import mark_symbols
 from hor_phy.dsp.pulse import REACH_SYMBOLS, Lock, modulate
 from hor_phy.dsp.tone import BAND_CENTRE, add_tone
 from hor_phy.errors import HorWarning, RunError
-from hor_phy.nodes.protocol import Kind
+from hor_phy.nodes.protocol import Fault, Kind
+from hor_phy.plan import RunPlan
+from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.base import FrontEnd
-from hor_phy.radios.frontend.layout import Turn
+from hor_phy.radios.frontend.faults import REMEDIES, BenchFailingError, Referee, first_fault
+from hor_phy.radios.frontend.layout import Turn, shape_of
 from hor_phy.radios.frontend.levels import TONE_SHARE
+from hor_phy.radios.frontend.mailbox import Mailbox
+from hor_phy.radios.interface import Radio
 
 _MAX_BEACONS = 6
 
 
+@dataclass(frozen=True)
+class _Waiting:
+    slot: int
+    kind: Kind
+    symbols: np.ndarray  # in full scale
+
+
 class SourceFrontEnd(FrontEnd):
+    def __init__(self, plan: RunPlan, bench: Bench, radio: Radio, mailbox: Mailbox) -> None:
+        super().__init__(plan, bench, radio, mailbox)
+        self.referee = Referee(can_repeat=bench.fading == "imposed")
+        self._waiting: deque[_Waiting] = deque()
+        self._sounded_at_s: dict[int, float] = {}
+        self._sent_at_s = self._air_time_s = 0.0
+
+    def account(self) -> dict[str, Any]:
+        return {
+            "air_time_s": round(self._air_time_s, 4),
+            "spoilt_attempts": dict(self.referee.spoilt_attempts),
+        }
+
     def _serve(self) -> None:
         serials = itertools.count()
         for _ in range(_MAX_BEACONS):
-            deaf = self._send(Turn(next(serials), Kind.SOUNDING, None), np.zeros(1, np.complex64))
-            if not deaf:
+            reports = self._send(Turn(next(serials)), np.zeros(1, np.complex64))
+            if not (deaf := [role for role, report in reports.items() if not report["found"]]):
                 break
+        if deaf and (fault := reports["source"]["fault"]):
+            raise BenchFailingError(f"{self.radio} could not send a beacon. {REMEDIES[fault]}", fault)
         self._complain_of(deaf)
+        started_at_s, most_slots = self.radio.now_s(), math.inf
         while True:
-            burst = self.mailbox.next_burst()
-            factor = self.level_plan.levels(burst.kind, burst.first_slot).source
-            symbols = burst.samples[0, self.layout.span("source", burst.kind)] * np.complex64(factor)
-            self._send(Turn(next(serials), burst.kind, burst.first_slot), symbols)
-            if burst.kind != Kind.SOUNDING:
-                self._finish_slot(burst.first_slot)
+            train = self._gather(most_slots)
+            turn = Turn(next(serials), train[0].slot, tuple(one.kind for one in train))
+            reports = self._send(turn, np.concatenate([one.symbols for one in train]))
+            faults = zip(*(report["faults"] for report in reports.values()), strict=True)
+            standing = self.referee.judge(turn, [first_fault(*seen) for seen in faults])
+            self._air_time_s = self.radio.now_s() - started_at_s
+            self.mailbox.cue(turn, "verdict", faults=standing)
+            self._log(turn, len(standing), self._sent_at_s - started_at_s)
+            # Where faults are frequent, only a short train gets through.
+            most_slots = 2 * most_slots if len(standing) == len(train) else 1
+
+    def _gather(self, most_slots: float) -> list[_Waiting]:
+        """The first slots that wait, as far as they have one shape."""
+        for burst in self.mailbox.take_bursts(waits=not self._waiting):
+            span = self.layout.slot_span("source", burst.kind)
+            for slot, samples in enumerate(burst.samples, burst.first_slot):
+                factor = np.complex64(self.level_plan.levels(burst.kind, slot).source)
+                self._waiting.append(_Waiting(slot, burst.kind, samples[span] * factor))
+        shape = shape_of(self._waiting[0].kind)
+        # Soundings and payloads each keep their own order, and a sounding never waits for a later payload.
+        stream = (one for one in self._waiting if (one.kind == Kind.SOUNDING) == (shape == Kind.SOUNDING))
+        alike = itertools.takewhile(lambda one: shape_of(one.kind) == shape, stream)
+        return list(itertools.islice(alike, int(min(most_slots, self.layout.most_slots(shape)))))
+
+    def _log(self, turn: Turn, standing: int, sent_at_s: float) -> None:
+        done = turn.slots[:standing]
+        self._waiting = deque(one for one in self._waiting if (one.slot, one.kind) not in done)
+        stride_s = self.layout.stride(turn.shape) * self.bench.samples_per_symbol / self.bench.sample_rate_hz
+        for index, (slot, kind) in enumerate(done):
+            if kind == Kind.SOUNDING:
+                self._sounded_at_s[slot] = sent_at_s + index * stride_s
+            else:
+                repeats = self.referee.close(slot, kind)
+                self._finish_slot(slot, repeats=repeats, time_s=self._sounded_at_s.pop(slot))
 
     def _complain_of(self, deaf: list[str]) -> None:
         message = f"the {' and the '.join(deaf)} heard none of {_MAX_BEACONS} beacons from {self.radio}"
@@ -40,41 +99,47 @@ class SourceFrontEnd(FrontEnd):
             warnings.warn(f"{message}; the direct link is taken to be blocked", HorWarning, stacklevel=1)
         elif deaf:
             raise RunError(
-                f"{message}. Check the cables and gains, and that latency_samples is long enough; "
+                f"{message}. Check the cables and gains; "
                 "oscillators may differ by 65 ppm, or 0.2 of the sample rate, at most"
             )
 
-    def _send(self, turn: Turn, symbols: np.ndarray) -> list[str]:
-        """Returns the receivers that did not find the burst."""
+    def _send(self, turn: Turn, symbols: np.ndarray) -> dict[str, dict[str, Any]]:
+        """Returns what each end has to report."""
         mailbox, radio, layout = self.mailbox, self.radio, self.layout
-        samples = self._waveform(turn, symbols)
-        relay_listens = layout.has_relay and (turn.kind != Kind.SOUNDING or turn.slot is None)
-        receivers = ["relay", "destination"] if relay_listens else ["destination"]
+        samples, receivers = self._waveform(turn, symbols), self._receivers(turn)
         mailbox.forget_before(turn)
-        mailbox.cue(turn, "next", kind=turn.kind, slot=turn.slot)
-        # Reading gives a timed burst its clock, and holds a virtual air still while the burst is handed over.
-        chunk, are_armed = radio.read(), False
-        while not are_armed:
-            are_armed = mailbox.has(turn, receivers, "armed", self.pace_s)
-            chunk = radio.read()
-        at = chunk.end + radio.node.latency_samples if radio.exact_timing else None
-        # The cue follows the opening mark into the radio, so that only the radio's latency lies between them.
-        head = (REACH_SYMBOLS + MARK_SYMBOLS) * self.bench.samples_per_symbol + 2 * radio.node.chunk_samples
-        radio.transmit(samples[:head], at, end=len(samples) <= head)
-        mailbox.cue(turn, "sending")
-        if len(samples) > head:
-            radio.transmit(samples[head:])
-        radio.pause()
-        mailbox.cue(turn, "sent", fault=self._transmit_fault())
-        return [role for role in receivers if not mailbox.wait_for(turn, role, "done")["found"]]
+        mailbox.cue(turn, "next", first_slot=turn.first_slot, kinds=turn.kinds)
+        for role in receivers:
+            mailbox.wait_for(turn, role, "armed")
+        armed_at_s = radio.now_s()
+        holds_clock = radio.in_step and not layout.shares_radio
+        if holds_clock:
+            radio.start()
+        self._sent_at_s = radio.now_s()
+        if not layout.shares_radio:
+            mailbox.cue(turn, "sending", waited_s=self._sent_at_s - armed_at_s)
+        present = radio.present()
+        radio.transmit(samples, None if present is None else present + radio.node.latency_samples)
+        radio.flush()
+        # A burst that starts very late has no gap to show for it, and could pass for a deep fade.
+        longest = len(samples) + 2 * layout.latest_start * self.bench.samples_per_symbol
+        is_late = radio.now_s() - self._sent_at_s > longest / self.bench.sample_rate_hz
+        if holds_clock:
+            radio.pause()
+        if layout.shares_radio:
+            mailbox.cue(turn, "sending", waited_s=self._sent_at_s - armed_at_s)
+        reports = {role: mailbox.wait_for(turn, role, "done") for role in receivers}
+        is_late &= not all(report["found"] for report in reports.values())
+        fault = first_fault(self._transmit_fault(), Fault.LATE * is_late)
+        return reports | {"source": {"found": True, "fault": fault, "faults": [fault] * len(turn.kinds)}}
 
     def _waveform(self, turn: Turn, symbols: np.ndarray) -> np.ndarray:
         layout, step = self.layout, self.bench.samples_per_symbol
-        lock = Lock((REACH_SYMBOLS - layout.opening(turn.kind)) * step, step, BAND_CENTRE / step)
-        samples = np.zeros(math.ceil(lock.position(layout.end(turn.kind))), np.complex64)
-        amplitude = self.level_plan.mark_amplitude("source", is_beacon=turn.slot is None)
-        modulate(samples, amplitude * mark_symbols(turn.opening("source")), lock, layout.opening(turn.kind))
-        modulate(samples, amplitude * mark_symbols(turn.closing("source")), lock, layout.closing(turn.kind))
+        lock = Lock((REACH_SYMBOLS - layout.opening(turn)) * step, step, BAND_CENTRE / step)
+        samples = np.zeros(math.ceil(lock.position(layout.end(turn))), np.complex64)
+        amplitude = self.level_plan.mark_amplitude("source", turn.is_beacon)
+        modulate(samples, amplitude * mark_symbols(turn.opening("source")), lock, layout.opening(turn))
+        modulate(samples, amplitude * mark_symbols(turn.closing("source")), lock, layout.closing(turn))
         modulate(samples, symbols, lock)
-        add_tone(samples, "source", TONE_SHARE * amplitude, lock, layout.span("source", turn.kind))
+        add_tone(samples, "source", TONE_SHARE * amplitude, lock, layout.span("source", turn))
         return samples

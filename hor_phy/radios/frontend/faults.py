@@ -1,0 +1,73 @@
+"""Which fault to blame, which slots to send again, and when to give up."""
+
+from collections import Counter, deque
+
+from hor_phy.errors import RunError
+from hor_phy.nodes.protocol import Fault, Kind
+from hor_phy.radios.frontend.layout import Turn
+
+MAX_REPEATS = 5
+_WINDOW_SLOTS, _MOST_INVALID, _MOST_GIVEN_UP_IN_A_ROW = 20, 10, 3
+_CALIBRATE = "run `hor calibrate bench` on this computer and give --calibration"
+# Causes before their effects: a late burst looks like lost samples, and both look unlocked and out of range.
+REMEDIES = {
+    Fault.LATE: f"A host was late: {_CALIBRATE}, or raise latency_samples and chunk_samples",
+    Fault.LOST: f"Samples were lost: lower sample_rate_hz, free the host of other work, or {_CALIBRATE}",
+    Fault.CLIPPED: "A converter clipped: lower rx_gain_db, or add attenuation",
+    Fault.INTERFERED: "Another transmitter is on this frequency: choose another, or shield the bench",
+    Fault.UNLOCKED: "A preamble was not found: check the cables, and let the radios warm up",
+    Fault.OUT_OF_RANGE: "The radios add more noise than the scenario has: see `hor calibrate plan`",
+}
+_BLAME = list(REMEDIES)
+
+
+class BenchFailingError(RunError):
+    def __init__(self, message: str, fault: Fault = Fault.NONE) -> None:
+        super().__init__(message)
+        self.fault = fault
+
+
+def first_fault(*faults: int) -> Fault:
+    return Fault(min(filter(None, faults), key=_BLAME.index, default=Fault.NONE))
+
+
+class Referee:
+    """S's account of what the bench has spoilt."""
+
+    def __init__(self, can_repeat: bool) -> None:
+        """A natural channel would have moved on, and to draw it again would favour its easy states."""
+        self._most_repeats = MAX_REPEATS if can_repeat else 0
+        self.spoilt_attempts: Counter[str] = Counter()
+        self.repeats: Counter[int] = Counter()  # by slot, until it is logged
+        self._invalid: dict[int, Fault] = {}  # likewise
+        self._recent = {is_relayed: deque[Fault](maxlen=_WINDOW_SLOTS) for is_relayed in (False, True)}
+
+    def judge(self, turn: Turn, faults: list[Fault]) -> list[Fault]:
+        """The faults of the first slots, which stand. The others are to be sent again."""
+        standing = len(faults)
+        for index, ((slot, _), fault) in enumerate(zip(turn.slots, faults, strict=True)):
+            is_chance = fault not in (Fault.NONE, Fault.OUT_OF_RANGE)  # the same gains have the same range
+            if is_chance:
+                self.spoilt_attempts[fault.name.lower()] += 1
+            if is_chance and self.repeats[slot] < self._most_repeats:
+                self.repeats[slot] += 1
+                standing = min(standing, index)
+            elif fault and index < standing:
+                self._invalid[slot] = first_fault(fault, self._invalid.get(slot, Fault.NONE))
+        return faults[:standing]
+
+    def close(self, slot: int, kind: Kind) -> int:
+        """How often that slot was repeated. Relayed slots are watched apart, since they may be few."""
+        recent = self._recent[kind == Kind.RELAYED]
+        recent.append(self._invalid.pop(slot, Fault.NONE))
+        invalid, last = list(filter(None, recent)), list(recent)[-_MOST_GIVEN_UP_IN_A_ROW:]
+        given_up = [fault for fault in last if fault and fault != Fault.OUT_OF_RANGE and self._most_repeats]
+        if len(invalid) >= _MOST_INVALID or len(given_up) == _MOST_GIVEN_UP_IN_A_ROW:
+            fault = Counter(invalid).most_common(1)[0][0]
+            which = "relayed slots" if kind == Kind.RELAYED else "slots that were not relayed"
+            raise BenchFailingError(
+                f"the bench keeps failing: {len(invalid)} of the last {len(recent)} {which} stayed invalid "
+                f"({fault.name.lower()}). {REMEDIES[fault]}",
+                fault,
+            )
+        return self.repeats.pop(slot, 0)
