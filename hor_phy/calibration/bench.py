@@ -12,11 +12,15 @@ from hor_phy.calibration.probes import METER_CYCLES, REPEATABILITY_DB, TEST_DBFS
 from hor_phy.calibration.progress import Progress, now
 from hor_phy.calibration.references import PowerReference
 from hor_phy.calibration.spectra import BINS, Line, noise_figures, strongest_cycles
-from hor_phy.calibration.tones import Tone, capture
+from hor_phy.calibration.timing import find_timing
+from hor_phy.calibration.tones import Tone, capture, for_tones
 from hor_phy.errors import HorWarning, InputError, RunError
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.calibrated import port_of
+from hor_phy.radios.frontend.layout import has_relay_radio
 from hor_phy.radios.interface import Radio
+from hor_phy.radios.opening import OpenBench
+from hor_phy.radios.virtual.truth import pinned
 from hor_phy.records.calibration_file import (
     CALIBRATION_FORMAT,
     Calibration,
@@ -24,6 +28,7 @@ from hor_phy.records.calibration_file import (
     MeasuredDb,
     Port,
     ReceiverEntry,
+    Timing,
     TransmitterEntry,
     entry_for,
     load_calibration,
@@ -70,8 +75,9 @@ class BenchCalibration:
             "readings": self._reference.filed_readings_dbm,
         }
         progress = Progress(out, subject, restart, tell)
-        for radio in self._radios.values():
+        for role, radio in self._radios.items():
             radio.mute()
+            radio.node = for_tones(self._bench.nodes[role])
         step = progress.step
         noise = {role: step(f"noise at the {role}", partial(self._noise, role)) for role in self._receivers}
         levels = {
@@ -91,6 +97,9 @@ class BenchCalibration:
             links["rr"] = links["rr"] | step("latency of the relay", self._latency)
         elif "relay" in self._radios:
             warnings.warn("the relay does not hear itself: no k and no latency", HorWarning, stacklevel=2)
+        if has_relay_radio(self._bench) and self._bench.destination:
+            timing = step("timing of the relay under load", partial(self._timing, links, tell))
+            curves["relay"] = curves["relay"] | {"timing": timing}
         earlier = earlier_calibration(out)
         measured = self._entries(noise, levels, links, curves, earlier)
         save_calibration(out, earlier.updated_with(measured))
@@ -192,8 +201,19 @@ class BenchCalibration:
             return path.measure_curves()
 
     def _latency(self) -> dict[str, Any]:
+        self._radios["relay"].node = self._bench.nodes["relay"]
         with switched_on(self._radios["relay"]):
             return probes.measure_latency(self._radios["relay"])
+
+    def _timing(self, links: dict[str, Any], tell: Callable[[str], None]) -> Timing:
+        nodes, gains_db = self._bench.nodes, {}
+        for name, link in links.items():
+            sender, receiver = (nodes[role] for role in LINK_ENDS[name])
+            gains_db[f"{name}_db"] = (
+                link["digital_gain_db"]["value"] + receiver.rx_offset_db - sender.tx_offset_db
+            )
+        opened = OpenBench(self._bench, radios=self._radios)
+        return find_timing(opened, pinned(self._bench).with_values(links=gains_db), tell)
 
     def _port(self, role: str, side: str) -> Port:
         return port_of(role, self._bench.nodes[role], self._radios[role].settings.serial, side)

@@ -169,11 +169,12 @@ def _lateness(radio: Radio, burst: np.ndarray) -> int | None:
     node = radio.node
     try:
         radio.read()
-        start = radio.read().end
+        start = radio.read_chunks(1, polls=False)[0].end
         radio.transmit(burst, at=start + node.latency_samples)
         chunks = [radio.read()]
-        while chunks[-1].end < start + 2 * node.latency_samples + _LATENCY_SEARCH_CHUNKS * node.chunk_samples:
-            chunks.append(radio.read())
+        end = start + 2 * node.latency_samples + _LATENCY_SEARCH_CHUNKS * node.chunk_samples
+        while chunks[-1].end < end:
+            chunks += radio.read_chunks(math.ceil((end - chunks[-1].end) / node.chunk_samples))
     finally:
         radio.pause()
     if any(chunk.lost for chunk in chunks):
@@ -197,9 +198,9 @@ def measure_latency(radio: Radio) -> dict[str, Measured]:
         )
     late = float(np.median(found))
     uncertainty = math.hypot(np.std(found, ddof=1), 12**-0.5)  # from burst to burst, and whole samples
-    latency = {"latency_samples": Measured(value=radio.node.latency_samples + late, uncertainty=uncertainty)}
-    if radio.exact_timing:
-        latency["tx_delay_samples"] = Measured(
-            value=radio.node.tx_delay_samples + late, uncertainty=uncertainty
-        )
-    return latency
+    if not radio.exact_timing:
+        return {"latency_samples": Measured(value=late, uncertainty=uncertainty)}
+    return {
+        key: Measured(value=getattr(radio.node, key) + late, uncertainty=uncertainty)
+        for key in ("latency_samples", "tx_delay_samples")
+    }

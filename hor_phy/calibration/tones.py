@@ -9,16 +9,24 @@ from types import TracebackType
 import numpy as np
 
 from hor_phy.errors import InputError, RunError
+from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Radio
 from hor_phy.units import db_to_amplitude
 
 TONE_GRID = 512  # a tone has a whole number of cycles in this many samples, so that its pieces join
-_CUSHION_CHUNKS = 4
+_CUSHION_CHUNKS = 3
+_LEAST_CHUNK_S = 0.016384
 _ATTEMPTS = 5
 
 
 class ClippedError(InputError):
     """A capture met the end of its converter's range."""
+
+
+def for_tones(node: BenchNode) -> BenchNode:
+    """The same radio with chunks so long that a tone outlasts a slow link to it."""
+    least = TONE_GRID * round(_LEAST_CHUNK_S * node.sample_rate_hz / TONE_GRID)
+    return node.model_copy(update={"chunk_samples": max(node.chunk_samples, least)})
 
 
 def _gather(radio: Radio, next_chunk: Callable[[], Chunk], count: int) -> np.ndarray:
@@ -76,7 +84,7 @@ class Tone:
 
     def _play(self) -> None:
         radio, size = self.sender, len(self._piece)
-        lead = radio.node.latency_samples + _CUSHION_CHUNKS * size
+        lead = radio.node.latency_samples + size
         try:
             first = heard_to = radio.read().end
             sent = 0
@@ -84,14 +92,14 @@ class Tone:
                 while sent < heard_to - first + _CUSHION_CHUNKS * size:
                     radio.transmit(self._piece, end=False)
                     sent += size
-                chunk = radio.read()
+                (chunk,) = radio.read_chunks(1, polls=False)
                 heard_to = chunk.end
                 if (heard := self._heard) is not None:
                     heard.put(chunk)
                 if heard_to - first > lead:
                     self._is_up.set()
             radio.transmit(self._piece[:0])
-            while radio.read().end < heard_to + lead:
+            while radio.read().end < heard_to + lead + _CUSHION_CHUNKS * size:
                 pass
         except Exception as error:
             self._failure = error
@@ -106,10 +114,15 @@ class Tone:
                 return self._heard.get(timeout=0.5)
             self._raise_failure()
 
+    def _faults(self) -> tuple[int, int]:
+        self.sender.flush()
+        self.sender.has_overflowed()
+        return self.sender.counters.underflows, self.sender.counters.overflows
+
     def capture(self, receiver: Radio, count: int) -> np.ndarray:
         """`count` samples at `receiver`, which may be the sender, during which the tone had no gap."""
         for _ in range(_ATTEMPTS):
-            underflows = self.sender.counters.underflows
+            faults = self._faults()
             if receiver is self.sender:
                 self._heard = queue.SimpleQueue()
                 try:
@@ -119,6 +132,8 @@ class Tone:
             else:
                 samples = capture(receiver, count)
             self._raise_failure()
-            if self.sender.counters.underflows == underflows:
+            if self._faults() == faults:
                 return samples
-        raise RunError(f"{self.sender} keeps running out of samples; lower sample_rate_hz")
+        raise RunError(
+            f"{self.sender} keeps running out of samples; lower sample_rate_hz, or raise chunk_samples"
+        )

@@ -7,12 +7,14 @@ from typing import Any
 
 from hor_phy.errors import InputError
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench, BenchNode
+from hor_phy.radios.frontend.layout import has_relay_radio
 from hor_phy.radios.virtual.truth import pinned
 from hor_phy.records.calibration_file import (
     LevelEntry,
     LinkEntry,
     Port,
     ReceiverEntry,
+    Timing,
     TransmitterEntry,
     describe_settings,
     entry_for,
@@ -97,6 +99,19 @@ def _check_attenuator(path: Path, measured: Port, now: Port, side: str) -> None:
         )
 
 
+def with_timing(bench: Bench, timing: Timing) -> Bench:
+    """A stated latency is never lowered, and a stated chunk size never changed."""
+    changes: dict[str, Any] = {}
+    for role, node in bench.nodes.items():
+        # Only R's latency is worth shortening, since it sets the relay's delay.
+        least = node.latency_samples if node.states("latency_samples") or role != "relay" else 0
+        changes[role] = {
+            "latency_samples": max(timing.latency_samples, least),
+            "chunk_samples": node.chunk_samples if node.states("chunk_samples") else timing.chunk_samples,
+        }
+    return bench.with_values(**changes)
+
+
 def calibrate(bench: Bench, path: Path | None) -> CalibratedBench:
     """Apply a calibration file, if there is one. It must hold every radio and link of the bench, as set."""
     if path is None:
@@ -119,7 +134,7 @@ def calibrate(bench: Bench, path: Path | None) -> CalibratedBench:
         sender, receiver = transmitters[LINK_ENDS[name][0]], receivers[LINK_ENDS[name][1]]
         link = entry_for(calibration.links, sender.port, receiver.port)
         if link is None and name == "rr":
-            notices.append(f"{path.name}: the relay did not hear itself, so its latency and k are as stated.")
+            notices.append(f"{path.name}: the relay did not hear itself, so its k is as stated.")
             continue
         if link is None:
             ends = " to ".join(describe_settings(end.port.key) for end in (sender, receiver))
@@ -129,9 +144,8 @@ def calibrate(bench: Bench, path: Path | None) -> CalibratedBench:
         links[name] = link
         # From the digital gain, which stays true if either end has since been given a better reference.
         changes["links"][f"{name}_db"] = link.digital_gain_db.value + receiver.offset_db - sender.offset_db
-        for key in ("latency_samples", "tx_delay_samples"):
-            if (samples := getattr(link, key)) is not None:
-                changes["relay"][key] = max(0, round(samples.value))
+        if link.tx_delay_samples is not None:
+            changes["relay"]["tx_delay_samples"] = max(0, round(link.tx_delay_samples.value))
     levels = [*transmitters.values(), *receivers.values()]
     record = file_record(path) | {
         "absolute": all(entry.is_absolute for entry in levels),
@@ -142,6 +156,10 @@ def calibrate(bench: Bench, path: Path | None) -> CalibratedBench:
     }
     try:
         calibrated = pinned(bench).with_values(**changes)
+        if "relay" in transmitters and (timing := transmitters["relay"].timing):
+            calibrated = with_timing(calibrated, timing)
+        elif has_relay_radio(bench):
+            notices.append(f"{path.name}: the relay was not timed under load, so its latency is as stated.")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return CalibratedBench(calibrated, notices, record, receivers, transmitters, links)

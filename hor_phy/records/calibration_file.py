@@ -106,7 +106,15 @@ class CurvePoint(Settings):
     change_db: MeasuredDb
 
 
+class Timing(Settings):
+    """Settings with which the relay forwarded in time, on the computer that calibrated it."""
+
+    chunk_samples: int = Field(ge=512, le=1 << 20, multiple_of=512)
+    latency_samples: int = Field(ge=0, le=10_000_000)
+
+
 class TransmitterEntry(LevelEntry):
+    timing: Timing | None = None
     gain_curve: tuple[CurvePoint, ...] = ()
     drive_curve: tuple[CurvePoint, ...] = ()
     compression_dbfs: MeasuredDb | None = None  # None: not 1 dB down anywhere on `drive_curve`
@@ -131,7 +139,7 @@ class LinkEntry(Settings):
     gain_db: MeasuredDb  # from antenna to antenna
     drift_db_per_s: Measured
     frequency_offset_ppm: Measured
-    latency_samples: Measured | None = None  # on a radio's link to itself
+    latency_samples: Measured | None = None  # on a radio's link to itself, while it has nothing else to do
     tx_delay_samples: Measured | None = None
 
     @property

@@ -61,7 +61,11 @@ def errors_against_the_truth(name, path):
         offsets_ppm.append(entry.frequency_offset_ppm.value - 1e6 * (sender.clock / receiver.clock - 1))
     twin, relay = true_twin(bench, "relay"), applied.bench.relay
     if relay.radio == "pluto":
-        latency = relay.latency_samples - (twin.host_samples + twin.delay_samples)
+        # A read's last leg, bytes and work; then a push's round trip, bytes and first leg.
+        chunk, costs = bench.relay.chunk_samples, air.options
+        link_samples = 2 * 1000 * costs.round_trip_ms + (2 * 4 * chunk + 26) / costs.link_mb_per_s
+        true_samples = twin.delay_samples + link_samples + costs.host_load * chunk
+        latency = applied.links["rr"].latency_samples.value - true_samples - 0.5  # a DAC starts on a sample
     else:
         latency = relay.tx_delay_samples - twin.delay_samples
     assert true_twin(applied.bench, "relay") == twin and len(offsets_ppm) == 4
@@ -77,6 +81,14 @@ def test_it_recovers_what_the_bench_does_not_state(hor, tmp_path, kind):
     assert summary["absolute"] and summary["notices"] == ["These are virtual radios."]
     assert 10 * math.log10(summary["si_residual"]) == pytest.approx(-14.8, abs=0.2)
     assert not progress_path(out).exists()
+
+    timing = calibrate(load_bench(name), out).transmitters["relay"].timing
+    relay = calibrate(load_bench(name), out).bench.relay
+    assert (relay.chunk_samples, relay.latency_samples) == (timing.chunk_samples, timing.latency_samples)
+    for stated, applied in ((32768, 32768), (100, timing.latency_samples)):
+        bench = load_bench(name).with_values(relay={"latency_samples": stated, "chunk_samples": 2048})
+        relay = calibrate(bench, out).bench.relay
+        assert (relay.chunk_samples, relay.latency_samples) == (2048, applied)
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,82 @@
+"""Finds a latency and a chunk size that work, by relaying slots with ever longer ones."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from hor_phy.errors import RunError
+from hor_phy.link.radio import RadioStage
+from hor_phy.nodes.protocol import Fault
+from hor_phy.plan import RunPlan
+from hor_phy.radios.bench import Bench
+from hor_phy.radios.calibrated import CalibratedBench, with_timing
+from hor_phy.radios.frontend.faults import BenchFailingError
+from hor_phy.radios.opening import OpenBench
+from hor_phy.records.calibration_file import Timing
+from hor_phy.scenario import Scenario
+
+MARGIN = 1.5
+# Chunk and latency in samples at 1 MS/s. Longer chunks need fewer exchanges, but delay the answer.
+_TRIALS = (
+    *((4096, latency) for latency in (4096, 6144)),
+    *((8192, latency) for latency in (8192, 12288, 16384)),
+    *((16384, latency) for latency in (24576, 36864, 55296)),
+    (32768, 82944),
+)
+_SLOTS_IN_STEP, _SLOTS_IN_REAL_TIME = 3, 30
+_SLOTS_PER_EXCUSED_FAULT = 20  # a run sends such a slot again
+_OF_TIMING = (Fault.LATE, Fault.LOST)
+
+
+def find_timing(opened: OpenBench, bench: Bench, tell: Callable[[str], None]) -> Timing:
+    """The first that works, and still does with the margin on its latency. `bench` states its links."""
+    for timing in _candidates(bench):
+        generous = timing.model_copy(update={"latency_samples": round(MARGIN * timing.latency_samples)})
+        if all(_works(opened, with_timing(bench, each), tell) for each in (timing, generous)):
+            return generous
+    raise RunError(
+        f"the relay cannot keep up, even with a latency of {timing.latency_samples} samples. Lower "
+        "sample_rate_hz, leave chunk_samples out of the bench file, or give the radios a faster host"
+    )
+
+
+def _candidates(bench: Bench) -> Iterator[Timing]:
+    assert bench.relay is not None
+    relay, scale = bench.relay, bench.sample_rate_hz / 1e6
+    least = relay.latency_samples if relay.states("latency_samples") else 0
+    tried = []
+    for chunk, latency in _TRIALS:
+        timing = Timing(
+            chunk_samples=relay.chunk_samples if relay.states("chunk_samples") else _whole(scale * chunk),
+            latency_samples=max(_whole(scale * latency), math.floor(least / MARGIN)),
+        )
+        if timing not in tried:
+            tried.append(timing)
+            yield timing
+
+
+def _whole(samples: float) -> int:
+    return min(512 * math.ceil(samples / 512), 1 << 20)
+
+
+def _works(opened: OpenBench, bench: Bench, tell: Callable[[str], None]) -> bool:
+    slots = _SLOTS_IN_STEP if bench.waits_for_hosts else _SLOTS_IN_REAL_TIME
+    opened.retime(bench)
+    plan = RunPlan(scenario=Scenario(), slots=slots, kind="warden")
+    stage = RadioStage(plan, "", opened, CalibratedBench(bench))
+
+    def check() -> None:
+        spoilt = stage.status()["spoilt_attempts"]
+        if sum(spoilt.get(fault.name.lower(), 0) for fault in _OF_TIMING) > slots // _SLOTS_PER_EXCUSED_FAULT:
+            raise BenchFailingError("too many slots were spoilt", Fault.LATE)
+
+    try:
+        stage.rehearse(stage.plan, check)
+        check()
+        works = True
+    except BenchFailingError as error:
+        if not (works := error.fault == Fault.OUT_OF_RANGE) and error.fault not in _OF_TIMING:
+            raise
+    relay = bench.nodes["relay"]
+    outcome = "works" if works else "too late"
+    tell(f"  chunks of {relay.chunk_samples}, latency of {relay.latency_samples} samples: {outcome}")
+    return works
