@@ -14,7 +14,7 @@ from hor_phy.errors import InputError
 from hor_phy.settings import Settings
 from hor_phy.textfiles import read_json, read_text, read_toml, replace_text, to_json
 
-CALIBRATION_FORMAT = 1
+CALIBRATION_FORMAT = 2
 MAX_CALIBRATION_BYTES = 1 << 20
 STALE_AFTER_DAYS = 90
 RELATIVE_NOTICE = "no power meter or known source was used, so dBm are only as stated or nominal"
