@@ -31,7 +31,8 @@ class HorWarning(UserWarning):
 @contextmanager
 def keeping_warnings() -> Iterator[None]:
     """Within this, `kept_warnings` gives every HorWarning so far. They are still shown as usual."""
-    _kept.append(kept := {})
+    kept: dict[str, None] = {}
+    _kept.append(kept)
     try:
         yield
     finally:

@@ -16,6 +16,7 @@ from hor_phy.analysis.verdict import (
     AGREES,
     DISAGREES,
     FEWEST_EVENTS,
+    INCONCLUSIVE,
     TOO_FEW,
     VERDICT_CONFIDENCE,
     calibration_spread,
@@ -53,6 +54,7 @@ class Level:
     expected: float | None = None
     band: tuple[float, float] = (0.0, math.inf)
     fewest_slots: float = FEWEST_EVENTS
+    is_partial: bool = False  # so many slots are invalid that they could hide a difference
 
     @property
     def verdict(self) -> str | None:
@@ -65,6 +67,8 @@ class Level:
             return DISAGREES
         if not self.expected:
             return None
+        if self.is_partial:
+            return INCONCLUSIVE
         return AGREES if high <= low * db_to_ratio(WIDEST_AGREEMENT_DB) else TOO_FEW
 
     def summary(self) -> dict[str, Any]:

@@ -34,10 +34,14 @@ class LinkPrediction:
     charging_slots: float  # about how long an empty battery takes to become ready
 
 
+def code_curve(scenario: Scenario, required_snr: float) -> CodeCurve:
+    codec = codec_for(scenario.target_rate, scenario.codeword_bits, scenario.decoder_iterations)
+    return measure_curve(codec, scenario.codewords_per_slot, required_snr)
+
+
 def predict_link(plan: RunPlan, required_snr: float) -> LinkPrediction:
     scenario, names = plan.scenario, (*LINK_FIGURES, RELAYED_ERRORS)
-    codec = codec_for(scenario.target_rate, scenario.codeword_bits, scenario.decoder_iterations)
-    curve = measure_curve(codec, scenario.codewords_per_slot, required_snr)
+    curve = code_curve(scenario, required_snr)
 
     def values_at(key: str, shift_db: float) -> np.ndarray:
         shifted = shifted_scenario(scenario, key, shift_db)

@@ -1,23 +1,37 @@
-"""One pass over a run's log, in fixed memory, gives everything that its summary and report say."""
+"""One pass over a run's log, in fixed memory, gives everything that its summary and report say.
+
+With natural fading, an earlier pass fits the channel.
+"""
 
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis import budget, link, wardens
+from hor_phy.analysis import budget, link, spoilt, wardens
 from hor_phy.analysis.covert import CovertTally
 from hor_phy.analysis.link import LinkTally
-from hor_phy.analysis.predictions import LINK_FIGURES, RELAYED_ERRORS, LinkPrediction, predict_link
+from hor_phy.analysis.measured_channel import MeasuredChannel, is_natural
+from hor_phy.analysis.natural import TOO_SHORT_TO_FIT, NaturalFading
+from hor_phy.analysis.natural_link import NO_RELAY
+from hor_phy.analysis.predictions import (
+    LINK_FIGURES,
+    RELAYED_ERRORS,
+    LinkPrediction,
+    code_curve,
+    predict_link,
+)
 from hor_phy.analysis.radiometer_model import unpredicted_wardens
+from hor_phy.analysis.spoilt import SpoiltTally
 from hor_phy.analysis.threshold_check import ThresholdCheck
 from hor_phy.analysis.validation import Validation
 from hor_phy.analysis.verdict import NOTHING, Comparison
 from hor_phy.analysis.wardens import WardenTally
 from hor_phy.errors import InputError
-from hor_phy.nodes.protocol import Fault, Kind
+from hor_phy.nodes.protocol import Kind
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.scenario import rectifier_notice
@@ -28,7 +42,7 @@ _COLUMNS = {
     *budget.COLUMNS,
     *wardens.COLUMNS,
     *CovertTally.COLUMNS,
-    "invalid",
+    *spoilt.COLUMNS,
     "payload_crc32",
     "true_payload_crc32",
 }
@@ -43,13 +57,14 @@ class Analysis:
     link: LinkTally
     prediction: LinkPrediction | None
     validation: Validation | None
+    natural: NaturalFading | None = None
 
 
 class _Counts:
     def __init__(self) -> None:
         self.slots = 0
         self.cases: Counter[str] = Counter()
-        self.faults: Counter[str] = Counter()
+        self.spoilt = SpoiltTally()
         self.relayed_errors = Share(0, 0)
         self.undetected_errors = 0
 
@@ -57,7 +72,7 @@ class _Counts:
         self.slots += len(is_valid)
         for kind in (Kind.DIRECT, Kind.CHARGE, Kind.RELAYED):
             self.cases[kind.name.lower()] += int(np.sum(is_valid & (rows["case"] == kind)))
-        self.faults.update(Fault(int(code)).name.lower() for code in rows["invalid"][~is_valid])
+        self.spoilt.add(rows)
         decoded = rows["slot_error"][is_valid & (rows["case"] == Kind.RELAYED)]
         self.relayed_errors += Share(int(np.sum(decoded == 1)), int(np.sum(~np.isnan(decoded))))
         differs = np.abs(rows["payload_crc32"] - rows["true_payload_crc32"]) > 0
@@ -69,6 +84,7 @@ def analyse(folder: RunFolder) -> Analysis:
     has_outage = plan.kind == "run" and not plan.relayed_only
     counts, link_tally, warden_tally = _Counts(), LinkTally(plan.scenario), WardenTally(plan)
     check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), budget.BudgetTally(plan)
+    natural = _natural_fading(folder)
     for rows in folder.rows(_COLUMNS):
         is_valid = ~(rows["invalid"] > 0)
         counts.add(rows, is_valid)
@@ -78,31 +94,41 @@ def analyse(folder: RunFolder) -> Analysis:
             link_tally.add(valid)
         relayed = select(rows, is_valid & (rows["case"] == Kind.RELAYED) & ~np.isnan(rows["true_covert"]))
         if len(relayed["slot"]):
+            relayed = natural.radiometer.aged(relayed) if natural else relayed
             warden_tally.add(relayed)
             covert.add(relayed)
             if plan.kind == "warden":
                 check.add(relayed)
 
-    prediction = (
-        predict_link(plan, _phy_number(folder, "required_snr")) if plan.follows_the_protocol else None
-    )
+    def widened(name: str, figure: Comparison) -> Comparison:
+        return counts.spoilt.widened(name, natural.correlated(name, figure) if natural else figure)
+
+    prediction = natural.prediction() if natural else None
+    if plan.follows_the_protocol and not natural:
+        prediction = predict_link(plan, _phy_number(folder, "required_snr"))
     figures = link_tally.compare(prediction) if has_outage else dict.fromkeys(LINK_FIGURES, NOTHING)
     figures.setdefault(RELAYED_ERRORS, Comparison(counts.relayed_errors))
-    levels = budget_tally.compare()
-    by_warden, extras = warden_tally.compare(), warden_tally.extras()
+    figures = {name: widened(name, figure) for name, figure in figures.items()}
+    levels = natural.levels(budget_tally.compare()) if natural else budget_tally.compare()
+    levels = {name: counts.spoilt.judged_level(name, level) for name, level in levels.items()}
+    by_warden = {name: widened(name, figure) for name, figure in warden_tally.compare().items()}
+    extras = warden_tally.extras()
     figures["p_e"] = by_warden[plan.scenario.warden]
     details = {name: figure.details() for name, figure in figures.items()}
     for name, predicted in prediction.without_relay.items() if prediction else ():
         alone = link_tally.without_relay() if name in ("top", "top_receiver") else Share(0, 0)
-        details[name]["without_relay"] = Comparison(alone, predicted).figure()
-    validation, status = check.validation(warden_tally.sample), folder.read_status()
+        details[name]["without_relay"] = widened(NO_RELAY, Comparison(alone, predicted)).figure()
+    if validation := check.validation(natural.radiometer.sample if natural else warden_tally.sample):
+        validation = validation.allowing_for(counts.spoilt.by_hypothesis, partial(widened, "radiometer"))
+    status, fitted = folder.read_status(), natural.summary(figures) if natural else None
     summary = {
         "format": FORMAT,
         "kind": plan.kind,
         "complete": _is_complete(folder, status, counts),
         **({"runs": _pooled_runs(folder)} if len(folder.runs) > 1 else {}),
         "slots": counts.slots,
-        "invalid_slots": counts.faults.total(),
+        "invalid_slots": counts.spoilt.faults.total(),
+        **counts.spoilt.summary(status),
         "relayed_slots": counts.cases["relayed"],
         "symbols_per_second": _symbols_per_second(folder, status),
         **{name: figure.figure() for name, figure in figures.items()},
@@ -110,18 +136,31 @@ def analyse(folder: RunFolder) -> Analysis:
         "too_short": link_tally.is_too_short(prediction),
         "links": {name: levels[name].summary() for name in budget.LINKS},
         "levels": {name: levels[name].summary() for name in budget.LEVELS},
+        "natural": fitted,
         "wardens": {name: each.figure() | each.details() | extras[name] for name, each in by_warden.items()},
         "cases": dict(counts.cases),
-        "faults": dict(counts.faults),
+        "faults": dict(counts.spoilt.faults),
         "undetected_errors": counts.undetected_errors,
         "energy": link_tally.energy(),
         "covert": covert.summary(),
         "validation": validation.summary() if validation else None,
-        "notices": _notices(folder, status, counts)
-        + budget.budget_notices(levels)
-        + link_tally.notices(prediction),
     }
-    return Analysis(folder, summary, figures, by_warden, link_tally, prediction, validation)
+    notices = [
+        *_notices(folder, status, counts),
+        *(natural.notices(fitted) if natural and fitted else [TOO_SHORT_TO_FIT] * is_natural(folder)),
+        *budget.budget_notices(levels),
+        *link_tally.notices(prediction),
+    ]
+    summary["notices"] = list(dict.fromkeys(notices))
+    return Analysis(folder, summary, figures, by_warden, link_tally, prediction, validation, natural)
+
+
+def _natural_fading(folder: RunFolder) -> NaturalFading | None:
+    if (channel := MeasuredChannel.of(folder)) is None:
+        return None
+    if not folder.plan.follows_the_protocol:
+        return NaturalFading(channel, None)
+    return NaturalFading(channel, code_curve(folder.plan.scenario, _phy_number(folder, "required_snr")))
 
 
 def _pooled_runs(pool: RunFolder) -> list[dict[str, Any]]:
@@ -153,14 +192,7 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
         notices.append(
             f"The log holds {counts.slots:,} of the {plan.slots:,} slots that were planned.{cause}"
         )
-    if counts.faults:
-        causes = ", ".join(f"{count:,} {cause.replace('_', ' ')}" for cause, count in counts.faults.items())
-        notices.append(f"{counts.faults.total():,} slots are invalid ({causes}) and enter no figure.")
-    if counts.faults["out_of_range"] > 0.01 * counts.slots:
-        notices.append(
-            "Slots out of the bench's range are those with extreme gains, so leaving them out biases the "
-            "figures. `hor calibrate plan` says what to change."
-        )
+    notices += counts.spoilt.notices()
     if counts.cases["relayed"] and (names := sorted(unpredicted_wardens(plan) - {"cancelling"})):
         notices.append(
             f"With 16-QAM the model does not hold for the {' or '.join(names)} warden here, so its P_E has "

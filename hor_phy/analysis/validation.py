@@ -126,8 +126,8 @@ class Validation:
         """
         used = []
         for covert, seen in enumerate(self.tally.error_curves()):
-            unknown = abs(unscored_side) * self.unscored[covert]
-            unknown /= max(unknown + self.tally.trials(bool(covert)), 1)
+            count = abs(unscored_side) * self.unscored[covert]
+            unknown = count / max(count + self.tally.trials(bool(covert)), 1)
             middle = (1 - unknown) * seen[::GRID_STEP] + unknown / 2
             gap = np.abs(middle - (curves.p_fa, curves.p_md)[covert]).max() + unscored_side * unknown / 2
             used.append(float(gap) / (self.tally.band(bool(covert)) + curves.slack))

@@ -24,6 +24,7 @@ class Comparison:
     band: tuple[float, float] | None = None  # where the prediction itself may lie
     has_enough_events: bool | None = None  # where a count of slots does not tell
     without_relay: float | None = None  # the prediction for a link that has none
+    extremes: tuple[Share | ErrorSum, ...] = ()  # the count if no invalid slot was an event, and if all were
 
     @property
     def verdict(self) -> str | None:
@@ -45,6 +46,9 @@ class Comparison:
             return DISAGREES
         if highest - lowest > _WIDEST_BAND:
             return TOO_FEW
+        for least, most in (each.interval(VERDICT_CONFIDENCE) for each in self.extremes):
+            if least > highest or most < lowest:
+                return INCONCLUSIVE
         if self.without_relay is None:
             return AGREES
         # That prediction is as uncertain as this one.

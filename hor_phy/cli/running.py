@@ -95,7 +95,7 @@ def run_and_report(plan: "RunPlan", out: Path, as_json: bool, **options: Any) ->
 
 
 def report_and_print(folder: "RunFolder", as_json: bool, out: Path | None = None) -> None:
-    from hor_phy.report import tables
+    from hor_phy.report import natural, tables
     from hor_phy.report.run import write_report
     from hor_phy.report.validation import thresholds_table
 
@@ -110,8 +110,11 @@ def report_and_print(folder: "RunFolder", as_json: bool, out: Path | None = None
         f"{summary['slots']:,} slots, {summary['relayed_slots']:,} relayed, "
         f"{summary['invalid_slots']:,} invalid\n"
     )
+    if sentence := tables.air_sentence(summary):
+        print(textwrap.fill(sentence, 100), end="\n\n")
     first = thresholds_table(analysis.validation) if analysis.validation else tables.figures_table(summary)
-    for header, rows in (first, tables.wardens_table(summary), tables.budget_table(summary)):
+    fitted = natural.fits_table(summary), natural.predictions_table(summary)
+    for header, rows in (first, tables.wardens_table(summary), *fitted, tables.budget_table(summary)):
         if rows:
             print_table(header, rows)
             print()

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis import link
+from hor_phy.analysis.measured_channel import MeasuredChannel
+from hor_phy.analysis.natural_link import fitted_scenario
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
 from hor_phy.environment import require_gnuradio
 from hor_phy.errors import InputError, RunError
@@ -36,7 +38,8 @@ class FlowgraphSampler:
     def __init__(self, point: Point) -> None:
         self._point = point
         self._runs = itertools.count()
-        self.scenario = point.scenario  # as the bench last realised it
+        self.scenario = point.scenario  # as the bench realised it in the longest run
+        self._most_slots = 0
         self.invalid_slots = 0
         self.notices: list[str] = []
         # Invalid and all slots, by the quantiles of g_SD and R's policy that they were drawn with.
@@ -96,11 +99,14 @@ class FlowgraphSampler:
             )
 
     def _take_note(self, folder: RunFolder) -> None:
-        self.scenario = folder.plan.scenario
+        scenario = folder.plan.scenario
         self.notices = [*folder.header.get("notices", ()), *folder.read_status().get("notices", ())]
         for key in self._point.values:
-            if getattr(self.scenario, key) != getattr(self._point.scenario, key):
+            if getattr(scenario, key) != getattr(self._point.scenario, key):
                 raise InputError(f"this bench sets {key} itself, so it cannot be varied")
+        if folder.plan.slots >= self._most_slots:
+            channel, self._most_slots = MeasuredChannel.of(folder), folder.plan.slots
+            self.scenario = fitted_scenario(channel, "sd") if channel else scenario
 
     def _valid_rows(self, plan: RunPlan, columns: Iterable[str]) -> Iterator[Rows]:
         from hor_phy.link.run import run_plan

@@ -110,5 +110,8 @@ def _measure(point: Point, scenario: Scenario, sampler: Any, figure: str) -> Row
         "too_short": measured.battery.is_too_short(lambda: predict_outage(scenario).p_ready),
     }
     for name in measured.estimates.keys() & set(FIGURES):
-        row |= cells(name, measured.estimates[name])
+        estimate = measured.estimates[name]
+        if row["invalid_slots"]:
+            estimate = sampler.widened(estimate, is_weighted=measured.weighted and name != "p_ready")
+        row |= cells(name, estimate)
     return row

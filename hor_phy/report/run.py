@@ -10,6 +10,7 @@ from hor_phy.analysis.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE
 from hor_phy.errors import RunError
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.report import link_plots, tables
+from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Page
 from hor_phy.report.validation import add_validation
 from hor_phy.scenario import Scenario
@@ -33,10 +34,14 @@ def _page(analysis: Analysis, out: Path) -> Page:
     page = Page(out, "Warden's experiment" if is_warden_run else "HOR link: measurement beside theory")
     bench, phy = folder.header["bench"].get("name"), folder.header["phy"].get("name")
     page.text(f"{summary['slots']:,} slots on {bench}, {summary['relayed_slots']:,} of them relayed; {phy}.")
+    if sentence := tables.air_sentence(summary):
+        page.text(sentence)
     for notice in summary["notices"]:
         page.notice(notice)
     if analysis.figures["top"].measured.trials:
         _add_link(page, analysis)
+    if analysis.natural:
+        add_channel(page, summary, analysis.natural.channel)
     _add_budget(page, summary)
     if analysis.validation:
         add_validation(page, analysis.validation)

@@ -4,6 +4,7 @@ from typing import Any
 
 from hor_phy.analysis import budget
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE
+from hor_phy.analysis.spoilt import by_cause
 
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 
@@ -93,6 +94,21 @@ def wardens_table(summary: dict[str, Any]) -> Table:
         if warden["measured"] is not None:
             rows.append((name, *measured_cells(warden), warden["verdict"] or "–", beside))
     return ("warden", "P_E", "95% interval", "predicted", "verdict", ""), rows
+
+
+def air_sentence(summary: dict[str, Any]) -> str:
+    """What the radios went through. Empty on loopback."""
+    air_time_s, attempts = summary["air_time_s"], summary["spoilt_attempts"]
+    if not (air_time_s or attempts or summary["repeated_slots"] or summary["interference"]):
+        return ""
+    pace = ""
+    if air_time_s:
+        pace = f"{air_time_s:,.1f} s on the air, at {summary['slots'] / air_time_s:.1f} slots a second. "
+    causes = f" (spoilt attempts: {by_cause(attempts)})" if attempts else ""
+    return (
+        f"{pace}Slots sent again: {summary['repeated_slots']:,}{causes}. "
+        f"Attempts struck by interference: {summary['interference']:,}."
+    )
 
 
 def covert_sentence(covert: dict[str, Any]) -> str:

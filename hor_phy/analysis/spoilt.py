@@ -1,0 +1,127 @@
+"""Slots that the bench spoilt: how many were sent again, and what those that stayed invalid might have been.
+
+Faults strike the relayed slots, which are the hard ones, so the valid slots alone are no fair sample.
+"""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hor_phy.analysis.budget import Level
+from hor_phy.analysis.intervals import ErrorSum
+from hor_phy.analysis.predictions import RELAYED_ERRORS
+from hor_phy.analysis.verdict import AGREES, DISAGREES, Comparison
+from hor_phy.nodes.protocol import Fault, Kind
+from hor_phy.records.slot_log import Rows
+from hor_phy.theory.tally import Share
+
+COLUMNS = ("case", "invalid", "repeats", "true_covert")
+# A gain has no two outcomes. The strongest 1% of Rayleigh gains hold 0.2 dB of their mean.
+_HARMLESS_SHARE = 0.01
+_RELAYED_LEVELS = ("rd", "self_interference", "overlay")
+
+
+class SpoiltTally:
+    """Takes every row of a log, chunk by chunk."""
+
+    def __init__(self) -> None:
+        self.faults: Counter[str] = Counter()
+        self.repeated_slots = 0
+        # The invalid slots that were relayed, or may have been. One of unknown hypothesis is under both.
+        self.by_hypothesis = (0, 0)
+        self._relayed = 0
+        self._slots = self._valid_relayed = 0
+
+    def add(self, rows: Rows) -> None:
+        invalid = rows["invalid"] > 0
+        self.faults.update(Fault(int(code)).name.lower() for code in rows["invalid"][invalid])
+        self.repeated_slots += int(np.sum(rows["repeats"] > 0))
+        relayed = (rows["case"] == Kind.RELAYED) | np.isnan(rows["case"])
+        covert = rows["true_covert"][invalid & relayed]
+        quiet_before, covert_before = self.by_hypothesis
+        self.by_hypothesis = quiet_before + int(np.sum(covert != 1)), covert_before + int(np.sum(covert != 0))
+        self._relayed += len(covert)
+        self._slots += len(invalid)
+        self._valid_relayed += int(np.sum(relayed & ~invalid))
+
+    def widened(self, name: str, figure: Comparison) -> Comparison:
+        """A metric of the summary, or any warden's P_E."""
+        if isinstance(figure.measured, ErrorSum):
+            return with_unscored(figure, *self.by_hypothesis)
+        return with_unscored(figure, self._relayed if name == RELAYED_ERRORS else self.faults.total())
+
+    def judged_level(self, name: str, level: Level) -> Level:
+        """A line of the link budget."""
+        unscored, slots = self.faults.total(), self._slots
+        if name in _RELAYED_LEVELS:
+            unscored, slots = self._relayed, self._relayed + self._valid_relayed
+        if unscored <= _HARMLESS_SHARE * slots or level.verdict not in (AGREES, DISAGREES):
+            return level
+        # The invalid slots may have had no gain at all, or the strongest ones of Rayleigh fading.
+        share, (low, high) = unscored / slots, level.band
+        band = low * (1 + share * math.log(share) / (1 - share)), high / (1 - share)
+        return replace(level, band=band, is_partial=True)
+
+    def summary(self, status: dict[str, Any]) -> dict[str, Any]:
+        attempts = _spoilt_attempts(status)
+        air_time_s = status.get("air_time_s")
+        return {
+            "repeated_slots": self.repeated_slots,
+            "spoilt_attempts": attempts,
+            # A slot that stayed invalid was an attempt too, so it must not count twice.
+            "interference": max(attempts.get("interfered", 0), self.faults["interfered"]),
+            "air_time_s": air_time_s if isinstance(air_time_s, int | float) and air_time_s > 0 else None,
+        }
+
+    def notices(self) -> list[str]:
+        if not self.faults:
+            return []
+        notices = [
+            f"{self.faults.total():,} slots are invalid ({by_cause(self.faults)}), {self._relayed:,} of them "
+            "relayed. They enter no measured value. Each interval covers both of their possible outcomes, "
+            "and a verdict that depends on them is inconclusive."
+        ]
+        if self.faults["out_of_range"] > _HARMLESS_SHARE * self._slots:
+            notices.append(
+                "Slots out of the bench's range are those with extreme gains, so leaving them out biases the "
+                "measured values. `hor calibrate plan` says what to change."
+            )
+        return notices
+
+
+def with_unscored(figure: Comparison, *unscored: int) -> Comparison:
+    """Allow for trials of unknown outcome: one count for a share, and one for each hypothesis for P_E."""
+    if not any(unscored) or not figure.measured.trials:
+        return figure
+    measured: Any = figure.measured
+    extremes = tuple(_scored(measured, unscored, are_events) for are_events in (False, True))
+    wide = replace(measured, alternatives=(*measured.alternatives, *extremes))
+    return replace(figure, measured=wide, extremes=extremes)
+
+
+def _scored(measured: Share | ErrorSum, unscored: tuple[int, ...], are_events: bool) -> Any:
+    if isinstance(measured, ErrorSum):
+        parts = zip((measured.false_alarms, measured.misses), unscored, strict=True)
+        return ErrorSum(*(_scored(share, (count,), are_events) for share, count in parts))
+    (count,) = unscored
+    return replace(
+        measured,
+        events=measured.events + count * are_events,
+        trials=measured.trials + count,
+        alternatives=tuple(
+            _scored(each, unscored, are_events) for each in measured.alternatives if each.trials
+        ),
+    )
+
+
+def by_cause(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {cause.replace('_', ' ')}" for cause, count in counts.items())
+
+
+def _spoilt_attempts(status: dict[str, Any]) -> dict[str, int]:
+    attempts = status.get("spoilt_attempts")
+    counts = attempts.items() if isinstance(attempts, dict) else ()
+    return {cause: count for cause, count in counts if isinstance(count, int) and count > 0}
