@@ -130,7 +130,10 @@ def link_gains_db(bench: Bench, measured: Measured) -> dict[str, float]:
 
 
 def with_measured_channel(plan: RunPlan, bench: Bench, measured: Measured) -> tuple[RunPlan, list[str]]:
-    """With natural fading the bench is the channel, so the scenario takes its gains and its noise."""
+    """With natural fading the bench is the channel, so the scenario takes its gains and its noise.
+
+    The nodes start from these. How each link fades is fitted afterwards, to the run's own slots.
+    """
     gains = link_gains_db(bench, measured)
     changes: dict[str, Any] = {f"gain_{link}_db": gains.get(link, _UNHEARD_DB) for link in LINK_ENDS}
     for role in RECEIVERS:
@@ -142,21 +145,15 @@ def with_measured_channel(plan: RunPlan, bench: Bench, measured: Measured) -> tu
         changes[f"{role}_noise_dbm"] = round(float(in_band_dbfs) + bench.nodes[role].rx_offset_db, 3)
     listed = ", ".join(f"{key} = {value:.1f}" for key, value in changes.items())
     scenario = plan.scenario.with_values(fading="static", si_residual=1.0, **changes)
-    notice = f"Fading is natural: the predictions are for the static channel measured beforehand: {listed}."
+    notice = f"Fading is natural. A survey of {SURVEY_SLOTS} slots before the run measured {listed}."
     return plan.with_values(scenario=scenario), [notice]
 
 
 def level_notices(plan: RunPlan, bench: Bench, measured: Measured) -> list[str]:
-    """Where the run's marks belie the gains on which its predictions rest."""
+    """Where the run's marks belie the gains by which fading is imposed. A natural channel is free to move."""
     notices = []
-    for link, gain_db in link_gains_db(bench, measured).items():
-        if bench.fading == "natural":
-            assumed_db, advice = getattr(plan.scenario, f"gain_{link}_db"), "the channel was not static"
-        else:
-            assumed_db, advice = (
-                bench.link_gain_db(link),
-                "the imposed fading is off by as much; calibrate the bench",
-            )
+    for link, gain_db in link_gains_db(bench, measured).items() if bench.fading == "imposed" else ():
+        assumed_db = bench.link_gain_db(link)
         if (
             _carries_fading(bench, link)
             and assumed_db is not None
@@ -164,6 +161,6 @@ def level_notices(plan: RunPlan, bench: Bench, measured: Measured) -> list[str]:
         ):
             notices.append(
                 f"The {link.upper()} link measured {gain_db:.1f} dB, where {assumed_db:.1f} dB was assumed: "
-                f"{advice}."
+                "the imposed fading is off by as much; calibrate the bench."
             )
     return notices
