@@ -35,6 +35,7 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.scenario import rectifier_notice
+from hor_phy.theory.baselines import beside_receiver
 from hor_phy.theory.tally import Share
 
 _COLUMNS = {
@@ -134,6 +135,10 @@ def analyse(folder: RunFolder) -> Analysis:
         **{name: figure.figure() for name, figure in figures.items()},
         "details": details,
         "too_short": link_tally.is_too_short(prediction),
+        # With natural fading the scenario does not describe the channel, and so neither would its baselines.
+        "baselines": beside_receiver(plan.scenario, prediction.outage)
+        if prediction and not natural
+        else None,
         "links": {name: levels[name].summary() for name in budget.LINKS},
         "levels": {name: levels[name].summary() for name in budget.LEVELS},
         "natural": fitted,

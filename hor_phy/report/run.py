@@ -10,6 +10,7 @@ from hor_phy.analysis.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE
 from hor_phy.errors import RunError
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.report import link_plots, tables
+from hor_phy.report.baselines import add_baselines
 from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Page
 from hor_phy.report.validation import add_validation
@@ -40,6 +41,7 @@ def _page(analysis: Analysis, out: Path) -> Page:
         page.notice(notice)
     if analysis.figures["top"].measured.trials:
         _add_link(page, analysis)
+        add_baselines(page, summary)
     if analysis.natural:
         add_channel(page, summary, analysis.natural.channel)
     _add_budget(page, summary)

@@ -11,7 +11,7 @@ from hor_phy.scenario import Scenario
 from hor_phy.theory.chain import stationary_law
 from hor_phy.theory.fading import GainLaw, direct_share_below, unit_quadrature
 from hor_phy.theory.harvest import relayed_hypotheses
-from hor_phy.theory.outage import has_closed_form, predict_outage
+from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
 
 BASELINES = {
     "top_no_relay_equal_airtime": "a direct link with the same airtime",
@@ -45,6 +45,13 @@ def predict_baselines(scenario: Scenario) -> Baselines:
         min(strong_but_lost + weak * (1.0 - p_ready) + p_ready * loss, 1.0),
         {} if ready_stderr is None else {"top_half_duplex": abs(weak - loss) * ready_stderr},
     )
+
+
+def beside_receiver(scenario: Scenario, outage: Outage) -> dict[str, Any]:
+    """The baselines, the predicted `top_receiver` that they rival, and the standard errors of all three."""
+    baselines = predict_baselines(scenario)
+    stderr = {name: error for name, error in outage.stderr.items() if name == "top_receiver"}
+    return baselines.outages | {"top_receiver": outage.top_receiver, "stderr": stderr | baselines.stderr}
 
 
 def predict_with_baselines(scenario: Scenario) -> dict[str, Any]:

@@ -1,0 +1,29 @@
+"""A run's measured outage beside the two fair baselines."""
+
+from typing import Any
+
+from hor_phy.report.page import Page
+from hor_phy.report.tables import interval, number
+from hor_phy.theory.baselines import BASELINES, comparison_sentence
+
+
+def add_baselines(page: Page, summary: dict[str, Any]) -> None:
+    if not (baselines := summary["baselines"]):
+        return
+    own = summary["top_receiver"]
+    page.heading("Fair baselines")
+    page.text(comparison_sentence(baselines))
+    page.table(
+        ("baseline", "predicted outage", "what it is", "this run's top_receiver"),
+        [
+            (name, number(baselines[name]), rival, _standing(own, baselines[name]))
+            for name, rival in BASELINES.items()
+        ],
+    )
+
+
+def _standing(own: dict[str, Any], outage: float) -> str:
+    if own["low"] is None:
+        return "not measured"
+    word = "better" if own["high"] < outage else "worse" if own["low"] > outage else "too close to tell"
+    return f"{word} ({interval(own['low'], own['high'])})"
