@@ -29,7 +29,7 @@ from hor_phy.nodes.protocol import Entry, Kind
 from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.frontend.base import log_part
-from hor_phy.radios.frontend.layout import Layout
+from hor_phy.radios.frontend.layout import Layout, Turn
 from hor_phy.radios.interface import Chunk, Radio
 from hor_phy.scenario import Scenario
 
@@ -49,8 +49,8 @@ class _Stopwatch(Tap):
     def watch(self, radio: Radio) -> None:
         read_chunks, transmit = radio.read_chunks, radio.transmit
 
-        def count_read(most: int) -> list[Chunk]:
-            chunks = read_chunks(most)
+        def count_read(most: int, polls: bool = True) -> list[Chunk]:
+            chunks = read_chunks(most, polls)
             self._read += sum(len(chunk.samples) for chunk in chunks)
             return chunks
 
@@ -78,14 +78,14 @@ def _megasamples_per_cpu_s(setup: NodeSetup) -> dict[str, float]:
             stage.session.taps.append(stopwatch)
             stage.run()
     cpu_s, read, sent = np.diff(stopwatch.laps[WARM_SLOTS:], axis=0).mean(axis=0).tolist()
-    return {"stream": max(read, sent) / 1e6 / cpu_s, "bursts": slot_megasamples(stage, setup.role) / cpu_s}
+    return {"stream": max(read, sent) / 1e6 / cpu_s, "bursts": slot_megasamples(stage) / cpu_s}
 
 
-def slot_megasamples(stage: RadioStage, role: str) -> float:
-    """In the bursts of one relayed slot that this node sends or hears."""
+def slot_megasamples(stage: RadioStage) -> float:
+    """In the burst of one relayed slot."""
     layout = Layout(stage.bench, Phy(stage.plan).frame)
-    kinds = [Kind.RELAYED] if role == "relay" else [Kind.SOUNDING, Kind.RELAYED]
-    symbols = sum(layout.end(kind) - layout.opening(kind) for kind in kinds)
+    turn = Turn(0, kinds=(Kind.RELAYED,))
+    symbols = layout.end(turn) - layout.opening(turn)
     return symbols * stage.bench.samples_per_symbol / 1e6
 
 

@@ -44,6 +44,12 @@ def notices(calibration: Calibration) -> list[str]:
             f"k = {k:.3g} is more than si_residual takes. In a scenario, give si_residual = 1 and "
             f"gain_rr_db = {ratio_to_db(k * Scenario().mean_gain('rr')):.2f}."
         )
+    found += [
+        f"Under load the relay needs chunk_samples = {entry.timing.chunk_samples} and, with a margin, "
+        f"latency_samples = {entry.timing.latency_samples}. A longer stated latency is kept."
+        for entry in calibration.transmitters
+        if entry.timing
+    ]
     return found + (["These are virtual radios."] if any(entry.virtual for _, entry in levels) else [])
 
 
@@ -79,7 +85,14 @@ def tables(calibration: Calibration) -> list[Table]:
     }
     full_scale = "0 dBFS in dBm"
     noise_labels = ["noise, dBFS", "noise drift, dB/s", "effective sample share", "DC, dBFS", "IQ image, dB"]
-    link_labels = ["gain, dB", "dBFS to dBFS, dB", "drift, dB/s", "frequency, ppm", "latency, samples", "k"]
+    link_labels = [
+        "gain, dB",
+        "dBFS to dBFS, dB",
+        "drift, dB/s",
+        "frequency, ppm",
+        "idle latency, samples",
+        "k",
+    ]
     parts = (
         ("receiver", [full_scale, *noise_labels], receivers),
         ("transmitter", [full_scale, "dB per dB of gain", "1 dB compression, dBFS"], transmitters),

@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 
 from hor_phy.calibration.realised import check_measured
-from hor_phy.dsp.estimation import fit_gain
-from hor_phy.dsp.pulse import Lock, demodulate, modulate
-from hor_phy.dsp.randomness import qpsk_symbols, stream_key
 from hor_phy.errors import InputError
 from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.calibrated import CalibratedBench
 from hor_phy.radios.frontend.fitting import fit_plan
-from hor_phy.radios.frontend.layout import has_relay_radio
+from hor_phy.radios.frontend.headroom import DESTINATION_NOISE_FACTOR, relay_headroom
+from hor_phy.radios.frontend.layout import has_relay_radio, radio_roles
 from hor_phy.radios.frontend.levels import DRIVE_DBFS, LevelPlan
 from hor_phy.radios.safety import check_cabling
 from hor_phy.scenario import Scenario
@@ -24,7 +22,7 @@ from hor_phy.units import db_to_ratio, ratio_to_db, w_to_dbm
 
 MOST_OUT_OF_RANGE = 0.01
 _TRIAL_SLOTS = 4000
-_TRIAL_SYMBOLS = 4096
+DISTORTION_DB = -31.0  # assumed: 1° of phase noise at each end, and the filters of an AD936x
 _GOOD_DRIVE_DBFS = (-30.0, -12.0)
 _GOOD_DIGITAL_GAIN_DB = (
     -8.0,
@@ -33,7 +31,6 @@ _GOOD_DIGITAL_GAIN_DB = (
 _AIMED_DIGITAL_GAIN_DB = -3.0
 _LOUDEST_DBFS = -10.0
 _SAME_DB = 0.1
-_HARMLESS_SHARE = 0.05  # of what R hears besides, noise in excess changes nothing that is measured
 
 
 @dataclass
@@ -92,7 +89,7 @@ class _Planner:
         for role in (role for role in TRANSMITTERS if role in self._bench.nodes):
             if not low_db <= (found_db := self._strongest_db(role, 0)) <= high_db:
                 self._raise_output(role, _AIMED_DIGITAL_GAIN_DB - found_db)
-        for role in RECEIVERS if has_relay_radio(self._bench) else ("destination",):
+        for role in RECEIVERS if has_relay_radio(self._bench) else (radio_roles(self._bench)["destination"],):
             if not low_db <= (found_db := self._strongest_db(role, 1)) <= high_db:
                 self._raise_sensitivity(role, _AIMED_DIGITAL_GAIN_DB - found_db)
         shares = self.plan.out_of_range = out_of_range_shares(self._bench, self._scenario)
@@ -198,20 +195,10 @@ class _Planner:
             )
 
 
-def _pulse_distortion(samples_per_symbol: int) -> float:
-    """The share of a signal's power that its truncated pulses spill onto neighbouring symbols."""
-    symbols = qpsk_symbols(stream_key(0, "pulse"), np.zeros(1, np.int64), _TRIAL_SYMBOLS)
-    samples = np.zeros(2 * _TRIAL_SYMBOLS * samples_per_symbol, np.complex64)
-    lock = Lock(len(samples) / 4, float(samples_per_symbol), 0.0)
-    modulate(samples, symbols[0], lock)
-    _, residual = fit_gain(demodulate(samples, lock, slice(0, _TRIAL_SYMBOLS))[None], symbols)
-    return float(residual[0])
-
-
 def out_of_range_shares(bench: Bench, scenario: Scenario) -> dict[str, float]:
     """How often real noise and distortion, as imposed fading scales them, exceed the scenario's noise.
 
-    Every weak slot is taken to be relayed. The amplifiers are taken to be linear, so a run may count more.
+    Every weak slot is taken to be relayed. Radios that distort more than is assumed lose more.
     """
     plan = LevelPlan(RunPlan(scenario=scenario, slots=_TRIAL_SLOTS), bench)
     floors = {
@@ -219,22 +206,24 @@ def out_of_range_shares(bench: Bench, scenario: Scenario) -> dict[str, float]:
         for role, node in bench.nodes.items()
         if role in RECEIVERS
     }
-    distortion = _pulse_distortion(bench.samples_per_symbol)
+    distortion = db_to_ratio(DISTORTION_DB)
     is_weak, at_relay, at_destination = np.zeros((3, _TRIAL_SLOTS), bool)
     for slot in range(_TRIAL_SLOTS):
         levels = plan.levels(Kind.DIRECT, slot)
         direct_w = scenario.source_power_w * abs(levels.gain("sd")) ** 2
         is_weak[slot] = direct_w < scenario.snr_threshold * scenario.destination_noise_w
-        heard_w = beside_w = scenario.source_power_w * abs(levels.gain("sr")) ** 2
-        forwarded_w = is_weak[slot] * scenario.relay_power_w * abs(levels.gain("rd")) ** 2
-        if is_weak[slot]:
-            levels = plan.levels(Kind.RELAYED, slot)
-            beside_w = scenario.decoder_si_residual * scenario.relay_power_w * abs(levels.gain("rr")) ** 2
-        real_w = floors["destination"] * levels.at_destination**2 + distortion * (direct_w + forwarded_w)
-        at_destination[slot] = real_w > scenario.destination_noise_w
-        excess_w = floors.get("relay", 0.0) * abs(levels.at_relay) ** 2 - scenario.relay_noise_w
-        excess_w += distortion * heard_w if has_relay_radio(bench) else 0.0
-        at_relay[slot] = excess_w > _HARMLESS_SHARE * (scenario.relay_noise_w + beside_w)
+        kind = Kind.RELAYED if is_weak[slot] else Kind.DIRECT
+        levels, sent_w = plan.levels(kind, slot), is_weak[slot] * scenario.relay_power_w
+        heard_w = direct_w + sent_w * abs(levels.gain("rd")) ** 2
+        real_w = floors[radio_roles(bench)["destination"]] * levels.at_destination**2 + distortion * heard_w
+        at_destination[slot] = real_w > DESTINATION_NOISE_FACTOR * scenario.destination_noise_w
+        if has_relay_radio(bench):
+            own_gain = (
+                db_to_ratio(bench.digital_gain_db("rr") or -200.0) * abs(levels.relay * levels.at_relay) ** 2
+            )
+            heard_w = scenario.source_power_w * abs(levels.gain("sr")) ** 2 + own_gain * sent_w
+            real_w = floors["relay"] * abs(levels.at_relay) ** 2 + distortion * heard_w
+            at_relay[slot] = relay_headroom(scenario, levels, kind, real_w)[0] < 0
     is_out = at_relay | at_destination
     return {
         "slots": float(is_out.mean()),
@@ -247,7 +236,9 @@ def out_of_range_shares(bench: Bench, scenario: Scenario) -> dict[str, float]:
 def plan_bench(applied: CalibratedBench, scenario: Scenario) -> BenchPlan:
     bench, planner = applied.bench, _Planner(applied, scenario)
     is_imposed = bench.fading == "imposed"
-    check_measured(bench, [link for link in bench.link_names if link != "rr" or not is_imposed])
+    check_measured(
+        bench, [link for link in bench.link_names if link != "rr" or not is_imposed or len(bench.nodes) == 1]
+    )
     fit_plan(RunPlan(scenario=Scenario(), slots=1), bench)  # refuses a bench that can run nothing
     if is_imposed:
         planner.for_imposed_fading()

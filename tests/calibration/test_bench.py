@@ -78,7 +78,7 @@ def test_it_recovers_what_the_bench_does_not_state(hor, tmp_path, kind):
     summary = hor.json("calibrate", "bench", "--bench", name, "--out", out, "--seconds", 0.05)
     level_db, frequency_ppm, latency = errors_against_the_truth(name, out)
     assert level_db < 0.2 and frequency_ppm < 0.1 and latency < 1
-    assert summary["absolute"] and summary["notices"] == ["These are virtual radios."]
+    assert summary["absolute"] and summary["notices"][1:] == ["These are virtual radios."]
     assert 10 * math.log10(summary["si_residual"]) == pytest.approx(-14.8, abs=0.2)
     assert not progress_path(out).exists()
 

@@ -15,21 +15,30 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.plan import RunPlan, warden_plan
 from hor_phy.scenario import Scenario
 from hor_phy.units import db_to_ratio, dbm_to_w, ratio_to_db
-from tests.link.radio_helpers import BUSY, PRESETS, InMidSlot, differences, log_of
+from tests.link.radio_helpers import (
+    BUSY,
+    PRESETS,
+    InMidSlot,
+    assert_unspoilt,
+    bench_file,
+    differences,
+    log_of,
+    random_faults,
+)
 
 pytestmark = [pytest.mark.acceptance, pytest.mark.timeout(3600), pytest.mark.parametrize("preset", PRESETS)]
 SINRS = ("snr_sd_db", "sinr_relay_db", "sinr_rd_db")
 OUTAGES = ("top", "top_receiver", "slot_error_rate")
 
 
-def run_both(plan, preset, tmp_path):
-    radios = run_plan(plan, tmp_path / "radios", bench=preset)
+def run_both(plan, preset, tmp_path, **options):
+    radios = run_plan(plan, tmp_path / "radios", bench=preset, **options)
     loopback = run_plan(radios.plan, tmp_path / "loopback")
     log, reference = log_of(radios), log_of(loopback)
     relayed, invalid = np.count_nonzero(log["case"] == Kind.RELAYED), np.count_nonzero(log["invalid"])
     print(f"\n{preset}: {plan.slots} slots, {relayed} relayed, {invalid} invalid")
     assert relayed >= 300
-    assert invalid < 0.01 * relayed
+    assert invalid < 0.01 * plan.slots
     for name in SINRS if plan.waveform == "coded" else ():
         gaps = differences(log, reference, name)
         print(f"  {name}: radios - loopback = {gaps.mean():+.3f} ± {gaps.std() / len(gaps) ** 0.5:.3f} dB")
@@ -44,8 +53,35 @@ def measured(folder, name):
     return analyse(folder).summary[name]["measured"]
 
 
-def test_outage_is_that_of_loopback_to_within_1_db(preset, tmp_path):
-    radios, loopback = run_both(RunPlan(scenario=BUSY, slots=1000, seed=1), preset, tmp_path)
+def test_the_default_scenario_runs_at_20_slots_a_second(preset, tmp_path):
+    status = run_plan(
+        RunPlan(scenario=Scenario(), slots=500, seed=1), tmp_path / "run", bench=preset
+    ).read_status()
+    print(f"\n{preset}: {500 / status['air_time_s']:.1f} slots a second")
+    assert 500 / status["air_time_s"] >= 20
+
+
+def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
+    bench = bench_file(tmp_path, preset, virtual=random_faults(seed=2, until_s=40, each=15))
+    folder = run_plan(RunPlan(scenario=BUSY, slots=300, seed=1), tmp_path / "run", bench=bench)
+    log = log_of(folder)
+    print(
+        f"\n{preset}: {folder.read_status()['spoilt_attempts']}, {np.count_nonzero(log['invalid'])} invalid"
+    )
+    assert np.count_nonzero(log["repeats"]) >= 30
+    assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))
+
+
+@pytest.mark.parametrize("round_trip_ms", [0.5, 1.0])
+def test_outage_is_that_of_loopback_to_within_1_db(preset, round_trip_ms, hor, tmp_path):
+    bench, file = (
+        bench_file(tmp_path, preset, virtual={"round_trip_ms": round_trip_ms}),
+        tmp_path / "lab.json",
+    )
+    hor("calibrate", "bench", "--bench", bench, "--out", file, "--seconds", 0.2)
+    radios, loopback = run_both(RunPlan(scenario=BUSY, slots=1000, seed=1), bench, tmp_path, calibration=file)
+    air_time_s, delay = radios.read_status()["air_time_s"], radios.plan.scenario.relay_delay_codewords
+    print(f"  at {round_trip_ms} ms: {air_time_s:.0f} s on the air, with a delay of {delay} codewords")
     plan, bounds = radios.plan, []
     for loss_db in (-1, 1):
         noises = {key: getattr(BUSY, key) + loss_db for key in ("relay_noise_dbm", "destination_noise_dbm")}

@@ -77,7 +77,7 @@ def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
-    bench = bench_file(tmp_path, preset, virtual=random_faults(seed=1, until_s=4, each=2))
+    bench = bench_file(tmp_path, preset, virtual=random_faults(seed=1, until_s=2.5, each=2))
     folder = run_plan(RunPlan(scenario=BUSY, slots=20, seed=1), tmp_path / "run", bench=bench)
     log = log_of(folder)
     assert np.count_nonzero(log["repeats"]) >= 3

@@ -130,7 +130,7 @@ def test_presets_state_their_true_levels_unless_uncalibrated(preset):
             errors_db.append(abs(radio.tx_full_scale_dbm - node.tx_full_scale_dbm))
         if node.rx_full_scale_dbm is not None:
             errors_db.append(abs(radio.rx_full_scale_dbm(node.rx_gain_db) - node.rx_full_scale_dbm))
-    assert len(errors_db) == 4
+    assert len(errors_db) == (2 if "single" in preset else 4)
     assert min(errors_db) > 1 if "uncalibrated" in preset else max(errors_db) < 1e-9
 
 

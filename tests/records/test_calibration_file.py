@@ -27,7 +27,7 @@ def test_a_saved_file_reads_back(tmp_path, name):
 @pytest.mark.parametrize(
     ("pattern", "replacement", "message"),
     [
-        ('"format": 1', '"format": 2', "needs a newer hor_phy"),
+        ('"format": 1', '"format": 3', "needs a newer hor_phy"),
         (r'"uncertainty": 0\.', '"uncertainty": -0.', "uncertainty"),
         (r"(?s)\"links\".*", "", "not valid JSON"),
         (r"(?s).+", '{"format": 1, "seed": 3}', "not a calibration file"),
@@ -59,7 +59,7 @@ def test_a_relative_or_old_entry_says_so(tmp_path):
 
 def test_a_calibrated_bench_names_its_radios_and_its_uncertainties():
     applied = calibrate(BENCH, EXAMPLE)
-    assert applied.bench.relay.serial == "virtual-pluto-relay" and applied.bench.relay.latency_samples == 3023
+    assert applied.bench.relay.serial == "virtual-pluto-relay" and applied.bench.relay.latency_samples == 8192
     assert applied.bench.digital_gain_db("sd") == pytest.approx(applied.links["sd"].digital_gain_db.value)
     assert applied.uncertainty_db.keys() == {"gain_sd_db", "gain_sr_db", "gain_rd_db"}
     natural = calibrate(BENCH.with_values(fading="natural"), EXAMPLE).uncertainty_db

@@ -9,11 +9,11 @@ from hor_phy.dsp.pulse import Lock, to_baseband
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.nodes.protocol import Burst, Fault, Kind
 from hor_phy.radios.frontend.faults import first_fault
+from hor_phy.radios.frontend.headroom import DESTINATION_NOISE_FACTOR
 from hor_phy.radios.frontend.layout import Turn
 from hor_phy.radios.frontend.levels import Levels
 from hor_phy.radios.frontend.receiver import Arrival, ReceivingFrontEnd
 
-_EXCESS_NOISE_SHARE = 0.02  # by which the real noise may exceed the scenario's
 _NO_CARRIER = Lock(0.0, 1.0, 0.0)
 
 Arrivals = dict[Transmitter, Arrival]
@@ -32,7 +32,7 @@ class DestinationFrontEnd(ReceivingFrontEnd):
             levels = [self.level_plan.levels(kind, slot) for slot, kind in turn.slots]
             noises_w = [self._noises_w(turn, each, arrivals) for each in levels]
             faults = [
-                first_fault(*fault, Fault.OUT_OF_RANGE * (real_w > (1 + _EXCESS_NOISE_SHARE) * wanted_w))
+                first_fault(*fault, Fault.OUT_OF_RANGE * (real_w > DESTINATION_NOISE_FACTOR * wanted_w))
                 for fault, (real_w, wanted_w) in zip(seen, noises_w, strict=True)
             ]
             standing = self._report(turn, found, faults)

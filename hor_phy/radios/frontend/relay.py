@@ -14,14 +14,12 @@ from hor_phy.errors import HorError
 from hor_phy.nodes.protocol import UNJUDGED, Burst, Fault, Kind
 from hor_phy.radios.frontend.faults import first_fault
 from hor_phy.radios.frontend.forwarder import Forwarder
+from hor_phy.radios.frontend.headroom import relay_headroom
 from hor_phy.radios.frontend.layout import Turn
 from hor_phy.radios.frontend.levels import Levels
 from hor_phy.radios.frontend.receiver import Arrival, ReceivingFrontEnd
 from hor_phy.units import db_to_ratio
 
-_EXCESS_NOISE_SHARE = 0.05  # of what the decoder, or the rectifier, is meant to be given
-_MOST_STOOD_IN = 0.8  # of the self-interference; the real noise is known to about a tenth
-_MISSING_HARVEST_SHARE = 0.01
 _SLIPPED_SHARE = 0.1  # of the echo; a slip of one sample leaves more than the echo itself
 _RESIDUAL_SPREAD = 4.0  # between two marks, by chance
 
@@ -48,7 +46,7 @@ class RelayFrontEnd(ReceivingFrontEnd):
         levels = [self.level_plan.levels(kind, slot) for slot, kind in turn.slots]
         real_w = [self._real_noise_w(each, arrival) for each in levels]
         faults = [
-            first_fault(fault, self._range_fault(each, noise_w, self._source_w(each)))
+            first_fault(fault, Fault.OUT_OF_RANGE * self._is_out_of_range(each, noise_w))
             for fault, each, noise_w in zip(seen, levels, real_w, strict=True)
         ]
         standing = self._report(turn, arrival.sighting is not None, faults)
@@ -76,7 +74,9 @@ class RelayFrontEnd(ReceivingFrontEnd):
         uncancelled = self._uncancelled(echo.lock) if echo else 0.0
         real_w = self._real_noise_w(levels, arrival) + uncancelled * watts_per_unit
         if levels.gains:
-            loop, spare_w = self._imposed_loop(levels, real_w)
+            spare_w, loop = relay_headroom(
+                self.plan.scenario, levels, Kind.RELAYED, real_w, self.phy.is_coded
+            )
         else:
             loop, spare_w = complex(scale * math.sqrt(echo.power if echo else 0.0)), math.inf
         self._forward(turn, levels, arrival.lock, forwarder, loop, real_w)
@@ -92,7 +92,8 @@ class RelayFrontEnd(ReceivingFrontEnd):
             forwarder.cancel()
             left = self._uncancelled(forwarder.closing)
             # R's own closing mark cancels only if its whole burst kept its place, whatever the radio says.
-            faults.append(Fault.LATE * (left > _SLIPPED_SHARE * echo.power + self.floor))
+            has_slipped = left > _SLIPPED_SHARE * echo.power + self.floor
+            faults.append(Fault.LATE * (has_slipped and not any(faults)))
             worsened_w = max(left - _RESIDUAL_SPREAD * (uncancelled + self.floor), 0.0) * watts_per_unit
             faults.append(Fault.OUT_OF_RANGE * (worsened_w > spare_w))
         else:
@@ -125,27 +126,6 @@ class RelayFrontEnd(ReceivingFrontEnd):
         return is_clear or (
             (late := search.advance(self.tape.samples)) is not None and late.power > self.floor / 2
         )
-
-    def _imposed_loop(self, levels: Levels, real_w: float) -> tuple[complex, float]:
-        """The gain of R's own signal, and how much more real noise the slot could bear; negative if none.
-
-        Real noise beyond the scenario's stands in for as much of the self-interference at the decoder.
-        """
-        scenario, h_rr = self.plan.scenario, levels.gain("rr")
-        loop = math.sqrt(scenario.si_residual) * h_rr
-        decoder_w = scenario.decoder_si_residual * abs(h_rr) ** 2 * scenario.relay_power_w
-        rectifier_w = abs(loop) ** 2 * scenario.relay_power_w + self._source_w(levels)
-        excess_w = max(real_w - scenario.relay_noise_w, 0.0)
-        if not self.phy.is_coded:  # R decodes nothing, so only its whole power must be right
-            return loop, _EXCESS_NOISE_SHARE * (scenario.relay_noise_w + rectifier_w) - excess_w
-        # What a digital canceller would have taken off is missing at the rectifier too.
-        missing_w = (
-            (scenario.si_residual - scenario.decoder_si_residual) * abs(h_rr) ** 2 * scenario.relay_power_w
-        )
-        most_share = min(_MOST_STOOD_IN, _MISSING_HARVEST_SHARE * rectifier_w / max(missing_w, 1e-300))
-        share = min(excess_w / max(decoder_w, 1e-300), most_share)
-        bearable_w = most_share * decoder_w + _EXCESS_NOISE_SHARE * (scenario.relay_noise_w + decoder_w)
-        return loop * math.sqrt(1 - share), bearable_w - excess_w
 
     def _forward(
         self,
@@ -190,10 +170,8 @@ class RelayFrontEnd(ReceivingFrontEnd):
     def _real_noise_w(self, levels: Levels, arrival: Arrival) -> float:
         return self.floor * abs(levels.at_relay) ** 2 + self._distortion(arrival) * self._source_w(levels)
 
-    def _range_fault(self, levels: Levels, real_w: float, other_w: float) -> Fault:
-        noise_w = self.plan.scenario.relay_noise_w
-        is_excessive = levels.gains and real_w - noise_w > _EXCESS_NOISE_SHARE * (noise_w + other_w)
-        return Fault.OUT_OF_RANGE if is_excessive else Fault.NONE
+    def _is_out_of_range(self, levels: Levels, real_w: float) -> bool:
+        return bool(levels.gains) and relay_headroom(self.plan.scenario, levels, Kind.DIRECT, real_w)[0] < 0
 
     def _antenna(self, slot: int, levels: Levels, lock: Lock, span: slice, real_w: float) -> np.ndarray:
         """S's symbols in √W. With imposed fading, their noise is brought up to the scenario's."""

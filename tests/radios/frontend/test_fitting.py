@@ -34,12 +34,12 @@ def test_the_delay_covers_the_latency(keys, latency_samples, expected):
 @pytest.mark.parametrize(
     ("plan", "changes", "cause"),
     [
-        (plan_of(relay_delay_codewords=2), {}, "relay_delay_codewords of 4 or more"),
+        (plan_of(relay_delay_codewords=2), {}, "relay_delay_codewords of 6 or more"),
         (plan_of(codewords_per_slot=3), {}, "less than codewords_per_slot"),
-        (plan_of(), {"source": None, "destination": None}, "one radio"),
+        (plan_of(), {"source": None, "relay": None}, "one radio"),
         (plan_of(), {"samples_per_symbol": 2}, "clear of DC"),
         (plan_of(), {"links": {"sr_db": None}}, "links.sr_db"),
-        (plan_of(), {"source": None, "fading": "natural"}, "two radios"),
+        (plan_of(), {"source": None, "fading": "natural"}, "fewer than three radios"),
         (plan_of(source_power_dbm=10), {"fading": "natural"}, "source.tx_gain_db"),
         (plan_of().with_values(covert_file=CovertFile.of(b"x", "key")), {}, "fourth receiver"),
         (warden_plan(Scenario(), 1, h_sd=0.1), {"fading": "natural"}, "--h-sd"),

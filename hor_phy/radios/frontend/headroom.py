@@ -1,0 +1,35 @@
+"""How much real noise and distortion a slot with imposed fading can bear, and still be the scenario's."""
+
+import math
+
+from hor_phy.nodes.protocol import Kind
+from hor_phy.radios.frontend.levels import Levels
+from hor_phy.scenario import Scenario
+
+DESTINATION_NOISE_FACTOR = 1.02  # by which the real noise may exceed the scenario's
+_RELAY_EXCESS_SHARE = 0.05  # of what the decoder, or the rectifier, is meant to be given
+_MOST_STOOD_IN = 0.8  # of the self-interference; the real noise is known to about a tenth
+_MISSING_HARVEST_SHARE = 0.01
+
+
+def relay_headroom(
+    scenario: Scenario, levels: Levels, kind: Kind, real_w: float, decodes: bool = True
+) -> tuple[float, complex]:
+    """How much more real noise R could bear, negative if it has too much; and the gain of its own signal.
+
+    Real noise beyond the scenario's stands in for as much of the self-interference at the decoder.
+    """
+    own_w = abs(levels.gain("rr")) ** 2 * scenario.relay_power_w * (kind == Kind.RELAYED)
+    loop = math.sqrt(scenario.si_residual) * levels.gain("rr")
+    rectifier_w = scenario.si_residual * own_w + scenario.source_power_w * abs(levels.gain("sr")) ** 2
+    noise_w = scenario.relay_noise_w
+    excess_w = max(real_w - noise_w, 0.0)
+    if kind != Kind.RELAYED or not decodes:  # only the whole power must be right
+        return _RELAY_EXCESS_SHARE * (noise_w + rectifier_w) - excess_w, loop
+    decoder_w = scenario.decoder_si_residual * own_w
+    # What a digital canceller would have taken off goes missing at the rectifier too.
+    missing_w = scenario.si_residual * own_w - decoder_w
+    most_share = min(_MOST_STOOD_IN, _MISSING_HARVEST_SHARE * rectifier_w / max(missing_w, 1e-300))
+    share = min(excess_w / max(decoder_w, 1e-300), most_share)
+    bearable_w = most_share * decoder_w + _RELAY_EXCESS_SHARE * (noise_w + decoder_w)
+    return bearable_w - excess_w, loop * math.sqrt(1 - share)
