@@ -27,7 +27,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Rebuild a run's summary and report from its log, or pool several runs."""
-    from hor_phy.records.pool import open_runs
+    from hor_phy.analysis.pool import open_runs
     from hor_phy.textfiles import dated_folder, make_new_folder
 
     runs = open_runs(folders)

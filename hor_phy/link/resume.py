@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.analysis.likeness import conditions, first_difference
 from hor_phy.errors import InputError
 from hor_phy.link.record import ContinuedRecorder
 from hor_phy.link.run import ActiveRun, Progress, carry_out, open_stage
@@ -19,7 +20,6 @@ from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.plan import RunPlan
 from hor_phy.records.columns import COLUMNS
-from hor_phy.records.likeness import conditions, first_difference
 from hor_phy.records.recorded_run import IQ_FOLDER
 from hor_phy.records.run_folder import FORMAT, RunFolder, joined_status, library_versions, provenance
 from hor_phy.records.slot_log import Rows, SlotWriter, rewrite_table, select
@@ -151,7 +151,7 @@ class ResumedRun(ActiveRun):
         }
         if folder.header["format"] < FORMAT and plan.first_slot:
             notice = f"The first {plan.first_slot:,} slots were measured by an earlier release of hor_phy."
-            header["notices"] = [*header.get("notices", ()), notice]
+            header["notices"] = [*folder.header.get("notices", ()), notice]
         replace_text(out / "run.json", to_json(header))
         return replace(folder, plan=folder.plan.with_values(slots=plan.slots), header=header), writer
 

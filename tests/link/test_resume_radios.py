@@ -1,4 +1,4 @@
-"""Resuming and pooling on virtual radios."""
+"""Resuming on virtual radios."""
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from tests.link.radio_helpers import BUSY, bench_file, log_of
 from tests.link.test_resume import replayed, resume, stop_at
 
 
+@pytest.mark.acceptance
 def test_a_run_on_radios_goes_on_with_its_battery_and_recording_on_its_own_bench_only(tmp_path):
     plan = RunPlan(scenario=BUSY, slots=6, seed=1)
     path = run_plan(plan, tmp_path / "run", bench="virtual-pluto", recorder=SigmfRecorder()).path

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hor_phy.analysis.likeness import conditions, first_difference
 from hor_phy.errors import InputError
 from hor_phy.records.columns import COLUMNS
-from hor_phy.records.likeness import conditions, first_difference
 from hor_phy.records.run_folder import RunFolder, joined_status
 from hor_phy.records.slot_log import Rows
 

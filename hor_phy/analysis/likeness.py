@@ -2,19 +2,28 @@
 
 from typing import Any
 
+from hor_phy.radios.bench import ROLES, VIRTUAL_ADDRESS, Bench
+
 
 def conditions(header: dict[str, Any]) -> dict[str, Any]:
     """What run.json, or a stage's facts, say of the bench. The names of files do not count."""
+    stated = {key: value for key, value in header["bench"].items() if key != "name"}
+    bench = Bench.checked(stated, "the run's bench").model_dump(mode="json") if stated else {}
+    for radio in filter(None, map(bench.get, ROLES)):
+        del radio["timeout_s"]
+        # A radio that is plugged in again may get another address.
+        radio["address"] = "virtual" if radio["address"] == VIRTUAL_ADDRESS else "real"
     return {
-        "bench": {key: value for key, value in header["bench"].items() if key != "name"} or None,
+        "the link": "on radios" if bench else "on loopback",
         "calibration": {"sha256": record.get("sha256")} if (record := header.get("calibration")) else None,
+        "bench": bench,
     }
 
 
 def first_difference(one: Any, other: Any, key: str = "") -> str:
-    """In words, or nothing. A key that only one side has was added by a later release, and is passed over."""
+    """In words, or nothing."""
     if isinstance(one, dict) and isinstance(other, dict):
-        found = (first_difference(one[name], other[name], f"{key}.{name}") for name in one if name in other)
+        found = (first_difference(one.get(name), other.get(name), f"{key}.{name}") for name in one | other)
         return next(filter(None, found), "")
     return "" if one == other else f"{key.lstrip('.')} is {_shown(one)} against {_shown(other)}"
 

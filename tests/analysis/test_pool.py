@@ -6,11 +6,14 @@ import shutil
 import pytest
 
 from hor_phy import load_run
+from hor_phy.analysis.pool import open_runs
 from hor_phy.analysis.summary import analyse
 from hor_phy.errors import InputError
 from hor_phy.link.run import run_plan
-from hor_phy.records.pool import open_runs
+from hor_phy.radios.bench import load_bench
 from hor_phy.records.run_folder import RunFolder
+
+RADIOS = load_bench("virtual-pluto").to_dict()
 
 
 def twin(path, name, **changes):
@@ -47,7 +50,7 @@ def test_read_only_runs_are_pooled_elsewhere_and_their_counts_add(hor, stored_ru
         ({"seed": 3}, "both have seed 3"),
         ({"scenario": {"power_split": 0.4}}, "scenario.power_split is 0.5 against 0.4"),
         ({"plan": {"kind": "warden"}}, "kind is 'run' against 'warden'"),
-        ({"bench": {"name": "virtual-pluto", "fading": "imposed"}}, "bench is absent against given"),
+        ({"bench": RADIOS}, "the link is 'on loopback' against 'on radios'"),
         ({"calibration": {"sha256": "0"}}, "calibration is absent against given"),
     ],
 )
@@ -56,13 +59,20 @@ def test_runs_that_differ_otherwise_or_share_a_seed_are_refused(stored_run, chan
         open_runs([stored_run, twin(stored_run, "twin", **changes)])
 
 
+def test_a_radio_that_only_one_bench_has_is_a_difference(stored_run):
+    two = {key: value for key, value in RADIOS.items() if key not in ("relay", "links")}
+    runs = [twin(stored_run, "three", bench=RADIOS), twin(stored_run, "two", seed=5, bench=two)]
+    with pytest.raises(InputError, match=r"bench\.relay is given against absent"):
+        open_runs(runs)
+
+
 def test_surveyed_gains_may_differ_a_little(stored_run):
     first, near, far = (
         twin(
             stored_run,
             f"{seed}",
             seed=seed,
-            bench={"fading": "natural"},
+            bench=RADIOS | {"fading": "natural"},
             scenario={"distance_sd_m": None, "gain_sd_db": gain_db},
         )
         for seed, gain_db in enumerate((-60.0, -60.4, -60.6))
