@@ -77,7 +77,8 @@ def test_mixed_radios_and_a_relay_that_drowns_s_with_a_latency_that_varies(tmp_p
     loud = load_bench("virtual-pluto").with_values(links={"rr_db": 0, "sr_db": -28}, relay={"rx_gain_db": 28})
     values = loud.to_dict()
     values["source"] = load_bench("virtual-usrp").to_dict()["source"]
-    values["virtual"] = {"relay": {"jitter_samples": 1500}}
+    # Phase noise cannot be cancelled, and the usual 1° would leave as much as S's whole signal.
+    values["virtual"] = {"relay": {"jitter_samples": 1500, "phase_noise_deg": 0}}
     (tmp_path / "bench.toml").write_text(tomli_w.dumps(values))
     _, radios, loopback = beside_loopback(RELAYED_ONLY, str(tmp_path / "bench.toml"), tmp_path)
     assert_like_loopback(radios, loopback)

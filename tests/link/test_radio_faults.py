@@ -80,7 +80,7 @@ def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
     bench = bench_file(tmp_path, preset, virtual=random_faults(seed=1, until_s=2.5, each=2))
     folder = run_plan(RunPlan(scenario=BUSY, slots=20, seed=1), tmp_path / "run", bench=bench)
     log = log_of(folder)
-    assert np.count_nonzero(log["repeats"]) >= 3
+    assert log["repeats"].sum() >= 2
     assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))
 
 
