@@ -13,7 +13,7 @@ from hor_phy.units import db_to_ratio, ratio_to_db
 _STEP_DB, _MOST_STEPS = 0.1, 200
 _CURVE_CODEWORDS, _COST_CODEWORDS = 1000, 48
 _NOISE_ERRORS_DB = (-9.0, -3.0, -1.0, 0.0, 0.75, 1.5, 3.0, 9.0)
-_INTERFERENCE_SHARES = (0.0, 0.6, 0.9, 1.0)
+_INTERFERENCE_SHARES = (0.0, 0.6, 0.9, 0.96, 0.99, 1.0)  # a bounded interferer helps most near 1
 
 
 @functools.cache
@@ -55,7 +55,7 @@ def _needed_db(codec: Codec, near_db: float, noise_error_db: float = 0.0, share:
     """The SINR from which a codeword passes, by bisection, on average over the same few codewords."""
     symbols, other, noise = _trial_signals(codec)
     disturbance = np.float32((1 - share) ** 0.5) * noise + np.float32(share**0.5) * other
-    step_db = 8.0 if abs(noise_error_db) > 3 or share == 1 else 2.0
+    step_db = 8.0 if abs(noise_error_db) > 3 or share > 0.9 else 2.0
     # Staggered starts keep the steps' rounding out of the mean.
     sinr_db = near_db + np.linspace(-0.25, 0.25, len(symbols))
     while step_db > 0.1:
