@@ -145,10 +145,10 @@ def _shared_span(sent: np.ndarray, received: np.ndarray, delay: int, design: Des
 
 
 def _describe(slips: list[Slip]) -> str:
-    each = (
-        f"{abs(slip.lost):,} {'lost' if slip.lost > 0 else 'gained'} near sample {slip.at:,}"
-        for slip in slips[:5]
-    )
+    def size(lost: int) -> str:
+        return f"{abs(lost):,} {'lost' if lost > 0 else 'gained'}" if lost else "a jump of phase"
+
+    each = (f"{size(slip.lost)} near sample {slip.at:,}" for slip in slips[:5])
     return ", ".join(each) + (f", and {len(slips) - 5} more slips" if len(slips) > 5 else "")
 
 

@@ -66,7 +66,8 @@ def read_curve(path: Path, frequency_mhz: float | None = None) -> Rectifier:
         raise InputError(f"{path}: {len(levels):,} input levels is over the limit of {MAX_POINTS:,}")
     efficiency = np.sum([weight * np.interp(levels, *points) for points, weight in curves], axis=0)
     curve = {"input_dbm": levels.tolist(), "efficiency": efficiency.round(12).tolist()}
-    return Rectifier.checked(curve | {"measured_in": path.name, "frequency_mhz": frequency_mhz}, path)
+    name = path.name.encode(errors="replace").decode()
+    return Rectifier.checked(curve | {"measured_in": name, "frequency_mhz": frequency_mhz}, path)
 
 
 def _warn(message: str) -> None:

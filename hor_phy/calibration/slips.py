@@ -1,5 +1,6 @@
 """Where a receiver lost or repeated samples: the delay of its echo jumps."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,26 +11,47 @@ _MOST_BLOCKS, _SHORTEST_BLOCK = 256, 128
 _REFERENCES, _LONGEST_REFERENCE = 6, 8192
 _NEAR_SAMPLES = 1 << 16
 _MOST_FAILED_SEARCHES = 6
+_FEWEST_ZEROS = 16
 
 
 @dataclass(frozen=True)
 class Slip:
-    """Near sample `at` of what was received, `lost` samples are missing; if negative, they are extra."""
+    """Near sample `at` of what was received, `lost` samples are missing; if negative, they are extra.
+
+    With none lost, only the phase jumps, which is all that a slip does to a tone.
+    """
 
     at: int
     lost: int
 
 
 def find_slips(sent: np.ndarray, received: np.ndarray, span: range, delay: int, taps: int) -> list[Slip]:
+    """Those within `span` of what was received, where `delay` holds for the most part."""
+    jumps = _find_jumps(_unit(sent), _unit(received), span, delay, taps)
+    return sorted([*_find_zeros(sent, received, span, delay), *jumps], key=lambda slip: slip.at)
+
+
+def _find_zeros(sent: np.ndarray, received: np.ndarray, span: range, delay: int) -> list[Slip]:
+    """Some recorders put zeros in the place of what they lose."""
+    is_zero = received[span.start : span.stop] == 0
+    runs = span.start + np.flatnonzero(np.diff(is_zero, prepend=False, append=False)).reshape(-1, 2)
+    least_rms = sent.std() / 3
+    return [
+        Slip(start, stop - start)
+        for start, stop in runs[runs[:, 1] - runs[:, 0] >= _FEWEST_ZEROS].tolist()
+        if sent[start - delay : stop - delay].std() > least_rms
+    ]
+
+
+def _find_jumps(sent: np.ndarray, received: np.ndarray, span: range, delay: int, taps: int) -> list[Slip]:
     """A linear echo is fitted on one short stretch, and each block of `span` is matched against it."""
-    sent, received = _unit(sent), _unit(received)
     found = _reference(sent, received, span, delay, Design(taps, order=1))
     if found is None:
         return []
     echo, delay, usual_share, usual_power = found
     size = max(_SHORTEST_BLOCK, len(span) // _MOST_BLOCKS)
-    slips, failures = [], 0
-    held_from = None  # the last block that the present delay explained
+    failures = 0
+    held: list[tuple[int, int, complex]] = []  # each explained block's start, delay and gain
     for first in (*span[:-size:size], span.stop - size):
         block = received[first : first + size]
         if block.var() < usual_power / 10:
@@ -40,11 +62,18 @@ def find_slips(sent: np.ndarray, received: np.ndarray, span: range, delay: int, 
             if _unexplained(echo, block, place) >= min(share / 2, 4 * usual_share + 0.05):
                 failures += share > 0.9  # only these cost a search of everything
                 continue
-            if held_from is not None:
-                at = _changeover(echo, received, range(held_from, first + size), delay, first - place)
-                slips.append(Slip(at, delay - (first - place)))
             delay, failures = first - place, 0
-        held_from = first
+        held.append((first, delay, _gain(_piece(echo, first - delay, size), block)))
+    steps = np.diff(np.unwrap(np.angle([gain for _, _, gain in held]))) ** 2
+    least_step = max(25 * float(np.median(steps)), 4 * usual_share, 1e-4) if len(steps) else 0
+    slips: list[Slip] = []
+    for ((first, old, _), (last, new, _)), step in zip(itertools.pairwise(held), steps, strict=True):
+        if old != new or step > least_step:
+            slip = Slip(_changeover(echo, received, range(first, last + size), old, new), old - new)
+            if slips and slip.at - slips[-1].at < 2 * size and not (slip.lost and slips[-1].lost):
+                slips[-1] = slip if slip.lost else slips[-1]  # the block that holds a slip shows it twice
+            else:
+                slips.append(slip)
     return slips
 
 
@@ -82,8 +111,12 @@ def _piece(echo: np.ndarray, place: int, size: int) -> np.ndarray:
 def _residual(model: np.ndarray, block: np.ndarray, fitted: slice = slice(None)) -> np.ndarray:
     """The power left in each sample. The gain is free, since a slip may turn the phase."""
     model, block = model - model[fitted].mean(), block - block[fitted].mean()
-    gain = np.vdot(model[fitted], block[fitted]) / (np.vdot(model[fitted], model[fitted]) or 1)
-    return np.abs(block - gain * model) ** 2
+    return np.abs(block - _gain(model[fitted], block[fitted]) * model) ** 2
+
+
+def _gain(model: np.ndarray, block: np.ndarray) -> complex:
+    model = model - model.mean()
+    return complex(np.vdot(model, block) / (np.vdot(model, model) or 1))
 
 
 def _unexplained(echo: np.ndarray, block: np.ndarray, place: int) -> float:
@@ -123,5 +156,5 @@ def find_disturbance(before: np.ndarray, after: np.ndarray) -> int | None:
     given, left = (np.add.reduceat(np.abs(part).astype(float) ** 2, starts) for part in (before, after))
     is_active = given > given.mean() / 10
     usual = np.maximum(np.median(left[is_active]), given * np.median(left[is_active] / given[is_active]))
-    is_odd = left > 30 * usual
+    is_odd = (left > 30 * usual) & (left > given / 30)  # a peak beyond those of the training leaves less
     return int(starts[is_odd.argmax()]) if left[is_odd].sum() > 0.2 * left.sum() else None

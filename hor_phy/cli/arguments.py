@@ -13,7 +13,8 @@ from hor_phy.file_kinds import Kind, misplaced
 
 _LARGEST_WHOLE_NUMBER = 2**63 - 1
 _BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.ENOTDIR, errno.EISDIR)
-_OUTPUTS = ("out", "new_keys", "flowgraphs")
+# These are written into files of UTF-8. A file that is only read may have any name.
+_STORED = ("out", "new_keys", "flowgraphs", "covert_key", "receiver_key", "assignments", "vary")
 # By the parameter's name, or by the command's module and that.
 _ACCEPTED = {
     "scenario_file": (Kind.SCENARIO,),
@@ -36,6 +37,8 @@ def checked(command: Callable[..., None]) -> Callable[..., None]:
         except InputError as error:
             module = command.__module__.rpartition(".")[2]
             raise InputError(_wrong_kind(module, arguments, str(error)) or error) from None
+        except UnicodeEncodeError as error:
+            raise InputError(f"{error.object[-200:]!a}: not valid in {error.encoding}; rename it") from None
         except OSError as error:
             if error.errno not in _BAD_PATH:
                 raise
@@ -50,17 +53,17 @@ def _each(arguments: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _check(name: str, value: Any) -> None:
-    flag = f"--{name.replace('_', '-')}"
+    flag = "--set" if name == "assignments" else f"--{name.replace('_', '-')}"
     if isinstance(value, float) and not math.isfinite(value):  # NaN passes Typer's own ranges
         raise InputError(f"{flag} {value}: expected a finite number")
     if isinstance(value, int) and abs(value) > _LARGEST_WHOLE_NUMBER:
         raise InputError(f"{flag}: far too large a number")
-    if name in _OUTPUTS and value is not None:
+    if name in _STORED and value is not None:
         try:
             os.fspath(value).encode()
         except UnicodeEncodeError:
             raise InputError(
-                f"{flag} {os.fsencode(value)!r}: the name is not UTF-8; choose another"
+                f"{flag} {os.fsencode(value)!r}: this is not UTF-8; choose another name"
             ) from None
 
 

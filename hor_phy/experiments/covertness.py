@@ -100,7 +100,7 @@ def largest_covert_ratio(
         )
     warden, target = scenario.warden, 1 - epsilon
     is_measured = warden in unpredicted_wardens(warden_plan(scenario, 1, waveform="coded"))
-    needed = math.ceil(8 / epsilon**2)  # P_E's standard error is then at most ε / 4
+    needed = math.ceil(8 / max(epsilon, 1e-9) ** 2)  # P_E's standard error is then at most ε / 4
     trials = trials or (max(2 * needed, 2000) if is_measured else 2000)
     if is_measured and not needed <= trials <= MAX_TRIALS:
         raise InputError(

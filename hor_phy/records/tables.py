@@ -3,6 +3,7 @@
 import cmath
 import contextlib
 import csv
+import functools
 import itertools
 import math
 import re
@@ -52,6 +53,8 @@ def _number(text: str, mark: str) -> float | None:
 
 def any_number(cell: str) -> float | None:
     """Its value with a decimal point or, failing that, a decimal comma."""
+    if _NUMBER.fullmatch(cell):  # the usual case, quickly
+        return plain if math.isfinite(plain := float(cell)) else None
     text = _tidy(cell)
     return value if (value := _number(text, ".")) is not None else _number(text, ",")
 
@@ -83,7 +86,7 @@ def read_lines(path: Path) -> Iterator[str]:
         with path.open("rb") as raw:
             encoding = detect_encoding(raw.read(1 << 16))
         with path.open(encoding=encoding, errors="replace") as file:
-            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
+            for number, line in enumerate(iter(functools.partial(file.readline, MAX_LINE_CHARACTERS), ""), 1):
                 if "\0" in line:
                     raise InputError(f"{path}: not a text file; from a spreadsheet, save as CSV")
                 if len(line) == MAX_LINE_CHARACTERS:
@@ -177,7 +180,7 @@ class Table:
 
     def _lines(self) -> Iterator[str]:
         for line in read_lines(self.path):
-            self._ends_mid_line = not line.endswith("\n")
+            self._ends_mid_line = line[-1] != "\n"
             yield line
 
     def _match(self, cells: Sequence[str]) -> dict[str, str]:
@@ -235,11 +238,15 @@ class Table:
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=False)
         needed = 1 + max(self._positions.values())
         previous = self._lines_above
+        usual_width = -1 if self._may_be_percent else max(self._width, 1)
         try:
             for cells in reader:
                 line, previous = previous + 1, self._lines_above + reader.line_num
                 if previous > line and cells[-1].endswith("\n"):
                     raise InputError(f"{self.path}, line {line}: a quotation mark is never closed")
+                if len(cells) == usual_width and cells[0][-1:].isdigit() and cells[0][0] not in "#`":
+                    yield line, cells  # the usual case, quickly
+                    continue
                 if not "".join(cells).strip() or cells[0].startswith(("# ", "```")):
                     continue
                 if len(cells) > self._width and any(map(_is_number, cells[self._width :])):

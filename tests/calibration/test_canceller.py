@@ -77,6 +77,18 @@ def test_a_slip_is_named_and_scored_around(at, lost):
     assert int(named.replace(",", "")) == pytest.approx(at, abs=8)
 
 
+def test_a_slip_in_a_tone_shows_as_a_jump_of_phase():
+    tone = np.exp(0.3j * np.arange(6000))
+    with pytest.warns(HorWarning, match="jump of phase near sample (1,9|2,0)"):
+        assert cancellation_db(tone, np.delete(0.1 * tone + 0.001 * NOISE, 2000)) == pytest.approx(40, abs=1)
+
+
+def test_lost_samples_that_were_filled_with_zeros_are_named():
+    with pytest.warns(HorWarning, match="200 lost near sample 1,000"):
+        filled = np.where(np.arange(6000) // 200 == 5, 0, RECEIVED)
+        assert cancellation_db(SENT, filled) == pytest.approx(40, abs=1)
+
+
 def test_a_slip_too_near_the_end_to_follow_is_named():
     with pytest.warns(HorWarning, match="near sample 5,[89]"):
         cancellation_db(SENT, np.delete(RECEIVED, range(5920, 5925)))

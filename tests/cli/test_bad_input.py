@@ -57,6 +57,13 @@ def test_a_file_of_another_kind_is_told_where_it_goes(wanted):
                 command(module)(**others, **{parameter: value})
 
 
+def test_a_table_whose_name_is_not_utf_8_is_read(capsys):
+    (path := Path(os.fsdecode(b"caf\xe9.csv"))).write_text(FILES["a rectifier's table"][1])
+    with pytest.warns(UserWarning, match="turn-on"):
+        command("calibrate rectifier")(file=path, at_dbm=5.0, as_json=True)
+    assert '"efficiency": 0.5' in capsys.readouterr().out
+
+
 def test_a_stray_key_does_not_make_another_kind():
     Path("s.toml").write_text("power_split = 0.5\ngain_sr_db = -20\nrelay = 1")
     with pytest.raises(InputError, match="unknown key 'relay'"):

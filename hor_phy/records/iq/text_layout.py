@@ -18,7 +18,7 @@ _FEWEST_ROWS = 8  # fewer rows of numbers above a line of words belong to the pr
 # Meant as numbers, so that their rows are refused and never passed over.
 _UNREADABLE = re.compile(r"[+-]?(nan|inf|infinity)|\([\d.,]+\)|[\d.,]+-", re.IGNORECASE)
 _ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_KEY = re.compile(r"(?!(n/?a|null|none|error|missing)$|.*\d[.,]\d)[^\W\d].*", re.IGNORECASE)
+_KEY = re.compile(r"(?!(n/?a|null|none|error|missing)$|.*(\d[.,]\d| -?\d+$|[!?]$))[^\W\d].*", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]?([munµμ]?(s|v|volts?|sec|seconds?)|counts?|lsb|a\.?u\.?|-|)[)\]]?", re.IGNORECASE)
 
 
@@ -99,7 +99,7 @@ def find_layout(path: Path, head: list[str]) -> Layout:
     width = max(len(rows[at]) for at in data)
     above = [at for at in filled if at < data[0]]
     for at in above[: len(above) - is_numbered]:
-        if at in plain and rows[at] and _is_value(rows[at][0]):
+        if at in plain and rows[at] and (_is_value(rows[at][0]) or re.match(r"[-(]?\d+\.\d{3}", rows[at][0])):
             warn(
                 f"{path}, line {at + 1}: {head[at].strip()[:60]!r} is above the rows of samples, and left out"
             )
