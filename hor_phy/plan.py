@@ -49,6 +49,7 @@ class RunPlan(Settings):
     # A resumed run does the slots from here to `slots`. The charge is in levels, or joules if continuous.
     first_slot: int = Field(default=0, ge=0)
     first_charge: float = Field(default=0.0, ge=0)
+    first_time_s: float = Field(default=0.0, ge=0)  # on the radios' clock, which does not count the pause
 
     batch_slots: int | None = Field(default=None, ge=1, le=4096)  # sounded at a time; no result depends on it
     batches_ahead: int = Field(default=4, ge=1, le=16)

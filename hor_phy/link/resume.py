@@ -37,8 +37,7 @@ class StoppedRun:
             raise InputError(f"{folder.path}: is a replay; resume the recorded run, and replay that again")
         logged, last = self._find_end()
         first_slot = int(last.get("slot", -1)) + 1
-        # The radios' clock starts anew. Its times go on from the last, and the pause does not count.
-        self.first_time_s = np.nan_to_num(last.get("time_s", 0.0)) * first_slot / max(first_slot - 1, 1)
+        first_time_s = float(np.nan_to_num(last.get("time_s", 0.0))) * first_slot / max(first_slot - 1, 1)
         slots = folder.plan.slots if slots is None else slots
         if slots < logged:
             raise InputError(f"--slots {slots}: counts all the run's slots, and it already has {logged:,}")
@@ -46,7 +45,10 @@ class StoppedRun:
             logged == slots == folder.plan.slots and folder.read_status().get("state") == "finished"
         )
         self.plan = folder.plan.with_values(
-            slots=slots, first_slot=first_slot, first_charge=self._charge_after(last)
+            slots=slots,
+            first_slot=first_slot,
+            first_charge=self._charge_after(last),
+            first_time_s=first_time_s,
         )
         is_recorded = (folder.path / IQ_FOLDER).is_dir() and not self.is_done
         self.recorder = ContinuedRecorder(folder, first_slot) if is_recorded else None
@@ -154,9 +156,6 @@ class ResumedRun(ActiveRun):
             header["notices"] = [*folder.header.get("notices", ()), notice]
         replace_text(out / "run.json", to_json(header))
         return replace(folder, plan=folder.plan.with_values(slots=plan.slots), header=header), writer
-
-    def _write(self, rows: Rows) -> None:
-        super()._write(rows | {"time_s": rows["time_s"] + self._stopped.first_time_s})
 
     def _status(self) -> dict[str, Any]:
         status, earlier = super()._status(), dict(self._earlier)

@@ -15,7 +15,7 @@ from hor_phy.link.supervise import supervise
 from hor_phy.nodes.phy import Phy
 from hor_phy.plan import RunPlan
 from hor_phy.records.run_folder import RunFolder
-from hor_phy.records.slot_log import Rows, SlotWriter
+from hor_phy.records.slot_log import SlotWriter
 from hor_phy.textfiles import unlock_folder
 
 Progress = Callable[[int], None]
@@ -47,7 +47,7 @@ class ActiveRun:
         warm_up(plan)
         self.folder, self._writer = self._open_folder(out, facts)
         taps = [*taps, *([recorder.tap(self.folder)] if recorder else [])]
-        self.session = Session(plan, stage.parts, self._write, out, taps)
+        self.session = Session(plan, stage.parts, self._writer.write, out, taps)
         self._status_due_at = 0.0
 
     def save_status(self, state: str = "running") -> None:
@@ -59,9 +59,6 @@ class ActiveRun:
     def _open_folder(self, out: Path, facts: dict[str, Any]) -> tuple[RunFolder, SlotWriter]:
         folder = RunFolder.create(out, self.stage.plan, facts)
         return folder, SlotWriter(folder.log_path)
-
-    def _write(self, rows: Rows) -> None:
-        self._writer.write(rows)
 
     def _status(self) -> dict[str, Any]:
         session = self.session

@@ -46,7 +46,7 @@ class RunFolder:
     def create(cls, path: Path, plan: RunPlan, facts: dict[str, Any]) -> "RunFolder":
         """Make the folder and write run.json. `facts` holds the bench, the physical layer and the like."""
         make_new_folder(path)
-        settings = plan.model_dump(mode="json", exclude={"first_slot", "first_charge"})
+        settings = plan.model_dump(mode="json", exclude={"first_slot", "first_charge", "first_time_s"})
         header = {
             "format": FORMAT,
             **provenance(),
@@ -124,7 +124,7 @@ class RunFolder:
         has_battery = valid & self.plan.has_battery
         needed = {
             "snr_sd_db": valid,
-            **dict.fromkeys(("t_w", "decision", "pilot_decision", "true_covert"), relayed),
+            **dict.fromkeys(("t_w", "decision", "pilot_decision"), relayed),
             **dict.fromkeys(("sinr_relay_db", "sinr_rd_db", "floor_rise_db"), relayed & is_coded),
             "slot_error": valid & is_coded,
             **dict.fromkeys(("relay_ready", "battery_j"), has_battery),

@@ -28,6 +28,13 @@ SETTINGS = {
     "distance_sr_m": 2,
     "distance_rd_m": 3,
 }
+# A full battery would forget any rounding of its charge.
+NEVER_FULL = {
+    "battery_levels": float("inf"),
+    "battery_capacity_j": 1e-4,
+    "energy_threshold": 0.1,
+    "relay_power_dbm": -32,
+}
 PLAN = RunPlan(scenario=Scenario(**SETTINGS), slots=120, seed=5, batch_slots=16)
 
 
@@ -75,7 +82,7 @@ def test_a_run_that_is_killed_and_resumed_has_the_log_of_an_unbroken_one(hor, tm
     ("plan", "recorder"),
     [
         (PLAN, ("cf32", False)),
-        (PLAN.with_values(scenario=Scenario(**SETTINGS, battery_levels=float("inf"))), ("ci16", True)),
+        (PLAN.with_values(scenario=Scenario(**SETTINGS, **NEVER_FULL)), ("ci16", True)),
         (warden_plan(Scenario(), 60, samples=50).with_values(batch_slots=16), ("cf32", False)),
     ],
     ids=["levels", "continuous battery", "warden"],

@@ -91,7 +91,9 @@ class SourceFrontEnd(FrontEnd):
                 self._sounded_at_s[slot] = sent_at_s + index * stride_s
             else:
                 repeats = self.referee.close(slot, kind)
-                self._finish_slot(slot, repeats=repeats, time_s=self._sounded_at_s.pop(slot))
+                self._finish_slot(
+                    slot, repeats=repeats, time_s=self.plan.first_time_s + self._sounded_at_s.pop(slot)
+                )
 
     def _complain_of(self, deaf: list[str]) -> None:
         message = f"the {' and the '.join(deaf)} heard none of {_MAX_BEACONS} beacons from {self.radio}"
