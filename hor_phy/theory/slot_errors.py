@@ -45,8 +45,10 @@ def predict_coded_errors(scenario: Scenario, curve: CodeCurve) -> SlotErrors:
     weak = weights * called_weak(snr_sd, scenario.snr_threshold, scenario.pilot_symbols)
     at_risk = snr_sd < _safe_snr(curve)
 
-    def total(loss: Callable[[CodedSlots], np.ndarray], mass: np.ndarray, codewords: int) -> np.ndarray:
-        """The probability of these slots and a loss, and its standard error."""
+    def total(
+        loss: Callable[[CodedSlots], np.ndarray], mass: np.ndarray, codewords: int, beside: float = 0.0
+    ) -> np.ndarray:
+        """Pr(one of these slots, lost), and its standard error, which is small `beside` other losses."""
         if (probability := mass.sum()) <= 0:
             return np.zeros(2)
         random, losses = np.random.default_rng(0), np.empty(0)
@@ -56,12 +58,15 @@ def predict_coded_errors(scenario: Scenario, curve: CodeCurve) -> SlotErrors:
             chosen = snr_sd[np.minimum(np.searchsorted(cumulative, evenly), len(snr_sd) - 1)]
             losses = np.append(losses, loss(CodedSlots(scenario, curve, chosen, random)))
             mean, stderr = losses.mean(), losses.std() / math.sqrt(len(losses))
-            if stderr <= _PRECISION * mean or len(losses) * codewords >= _MOST_CODEWORDS:
+            if (
+                stderr <= _PRECISION * (mean + beside / probability)
+                or len(losses) * codewords >= _MOST_CODEWORDS
+            ):
                 return probability * np.array([mean, stderr])
 
-    direct = total(CodedSlots.direct_loss, (weights - weak) * at_risk, 1)
-    unaided = total(CodedSlots.direct_loss, weak * at_risk, 1)[0]
     relayed = total(CodedSlots.relayed_loss, weak, scenario.codewords_per_slot)
+    direct = total(CodedSlots.direct_loss, (weights - weak) * at_risk, 1, beside=relayed[0])
+    unaided = total(CodedSlots.direct_loss, weak * at_risk, 1)[0]
     weak_share = min(float(weak.sum()), 1.0)
     p_ready, ready_stderr = _readiness(scenario, weak_share)
     overall = LossRate(
