@@ -18,7 +18,6 @@ REMEDIES = {
     Fault.UNLOCKED: "A preamble was not found: check the cables, and let the radios warm up",
     Fault.OUT_OF_RANGE: "The radios add more noise than the scenario has: see `hor calibrate plan`",
 }
-_BLAME = list(REMEDIES)
 
 
 class BenchFailingError(RunError):
@@ -28,7 +27,7 @@ class BenchFailingError(RunError):
 
 
 def first_fault(*faults: int) -> Fault:
-    return Fault(min(filter(None, faults), key=_BLAME.index, default=Fault.NONE))
+    return next((fault for fault in REMEDIES if fault in faults), Fault.NONE)
 
 
 class Referee:
