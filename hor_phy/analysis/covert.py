@@ -39,7 +39,7 @@ class CovertTally:
         packets = self._failed_packets + round(self._bits / PACKET_BITS)
         per_slot = packets / max(self._slots, 1)
         failed = Share(self._failed_packets, packets, max(per_slot, 1.0))
-        if failed.stderr:
+        if packets and failed.stderr:
             # The packets of one slot share its fade, so the spread is taken between slots.
             spread = self._squared_bits / self._slots - (self._bits / self._slots) ** 2
             independent = per_slot * failed.value * (1 - failed.value) * PACKET_BITS**2
