@@ -64,7 +64,9 @@ def _is_number(cell: str) -> bool:
 
 
 def parse_complex(cell: str) -> complex | None:
-    """As NumPy, pandas, MATLAB and spreadsheets write one: (1+2j), 1 - 2i or 1+-2j."""
+    """As NumPy, pandas, MATLAB and C++ write one: (1+2j), 1 - 2i, 1+-2j or (1.0,2.0)."""
+    if pair := re.fullmatch(r"\s*\(([+-]?\d+\.[\de+-]+), ?([+-]?\d+\.[\de+-]+)\)\s*", cell):
+        cell = f"{pair[1]}+{pair[2].lstrip('+')}j"
     text = _tidy(cell).lower().replace("+-", "-").replace("*", "").replace("i", "j")
     text = re.sub(r" *([+-]) *", r"\1", text)
     with contextlib.suppress(ValueError):

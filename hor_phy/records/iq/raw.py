@@ -12,6 +12,7 @@ from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, whole_f
 
 _USUAL = ("cf32_le", "ci16_le", "cu8", "ci8", "cf64_le")
 _GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_([1-9]\d{0,11})_fc\.raw$", re.IGNORECASE)
+_ORDER_ADVICE = ". But little-endian samples look the same after a header of odd length (--skip-bytes)"
 _HEADER_ADVICE = ". If it starts with a header instead, give that length with --skip-bytes"
 
 
@@ -39,9 +40,10 @@ def _advice(blob: Blob) -> str:
         likely = Datatype(found[0], True)
         if blob.size % likely.sample_bytes == 0 and not _is_shifted(blob.read(middle, PROBE_BYTES), found[0]):
             others = ", ".join(name for name in _USUAL if name != likely.name)
+            doubt = _ORDER_ADVICE if likely.name.endswith("_be") else ""
             return (
                 f"Its bytes look like {likely.name}; other usual formats are {others}. "
-                f"Give one with --format, as in --format {likely.name}"
+                f"Give one with --format, as in --format {likely.name}{doubt}"
             )
     # Shifted by a byte, little-endian numbers look big-endian, which are far rarer.
     if fitting := [each for each in found if each is not None and each.str[0] != ">"]:

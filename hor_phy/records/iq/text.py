@@ -30,7 +30,11 @@ _KEYS = {
         ("samplerate", "samplingrate", "samplingfrequency", "fs", "samprate", "ch1clock"), "rate"
     ),
     **dict.fromkeys(("inputcenter", "centerfrequency", "centrefrequency", "ch1centerfrequency"), "frequency"),
-    **{"xdelta": "period", "yscale": "scale"},  # Keysight's 89600 VSA, and IIO Oscilloscope
+    **{
+        "xdelta": "period",
+        "sampleinterval": "period",
+        "yscale": "scale",
+    },  # Keysight's 89600 VSA, and oscilloscopes
 }
 
 
@@ -142,7 +146,7 @@ def _channels(path: Path, layout: Layout, axes: list[int], request: Request) -> 
     else:
         return list(zip(signals[::2], signals[1::2], strict=True))
     raise InputError(
-        f"{path}: {cause}. Name them by heading or number, as in FILE:I,Q, or FILE:{max(layout.values)} "
+        f"{path}: {cause}. Name them by heading or number, as in FILE:I,Q, or FILE:{max(signals or axes)} "
         f"for one real signal. {_listing(layout)}"
     )
 

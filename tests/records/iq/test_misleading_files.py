@@ -213,6 +213,7 @@ def test_a_time_column_gives_the_rate_and_the_gaps(saved, tmp_path):
             (f"a,b\n{cell},0.1\n" + "0.5,0.1\n0.4,-0.2\n" * 9, "line 2: a is")
             for cell in ("", "n/a", "#N/A", "#DIV/0!", "x0.5", "about -4")
         ),
+        ("v,time\n" + "".join(f"0.{n % 7},{n}\n" for n in range(20)), "FILE:0 for one real"),
         ("nan,nan\n" + "0.5,0.1\n0.4,-0.2\n" * 9, "line 1: column 0 is 'nan'"),
         ("0,05,0,12\n-0,41,0,02\n" * 9, "decimal marks"),
     ],

@@ -112,6 +112,7 @@ def text_files(saved, folder, pairs, both):
         ("0,1\n", "{i},{q}", "", {}),
         (",0,1\n", "{n},{i},{q}", "", {}),
         (",0\n", "{n},({i:.5f}{q:+.5f}j)", "", {}),
+        ("", "({i:.5f},{q:.5f})", "", {}),
         ("", "{i:.5f} + {q:.5f}i", "", {}),
         ("Title, 2 receivers\n\nrx0_q;rx0_i;rx1_q;rx1_i\n", "0;0;{q:.5f};{i:.5f}", "", {"channel": 1}),
         ("", "{q:.4e}\t{i:.4e}\t{i:.4e}\t{q:.4e}\t", "", {"channel": 1}),
