@@ -64,11 +64,12 @@ def record_and_replay(plan, bench_text, tmp_path):
 @pytest.mark.parametrize(
     "preset", ["virtual-pluto", pytest.param("virtual-usrp", marks=pytest.mark.acceptance)]
 )
-def test_a_run_with_lost_samples_replays_exactly(tmp_path, preset):
+def test_a_run_with_lost_samples_replays_exactly(tmp_path, preset, monkeypatch):
+    monkeypatch.setattr("hor_phy.radios.frontend.faults.MAX_REPEATS", 0)
     plan = RunPlan(
-        scenario=Scenario(snr_threshold=20, harvest_efficiency=1, energy_threshold=0.2), slots=12, seed=3
+        scenario=Scenario(snr_threshold=20, harvest_efficiency=1, energy_threshold=0.2), slots=9, seed=3
     )
-    faults = "[virtual.destination]\ndrop_at_s = [0.5, 0.55, 0.6]\ndrop_samples = 5000"
+    faults = "[virtual.destination]\ndrop_at_s = [0.5, 0.55, 0.6, 0.7]\ndrop_samples = 5000"
     run = record_and_replay(plan, f'preset = "{preset}"\n{faults}', tmp_path)
     rows = next(run.rows())
     assert (rows["invalid"] > 0).any() and (rows["case"] == 3).any()
