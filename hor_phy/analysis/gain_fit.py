@@ -23,6 +23,7 @@ _K_FACTORS = db_to_ratio(np.arange(-6, 30.01, 0.25))
 _LIKELIHOOD_SLOTS = 20_000
 _LONGEST_GAP = 4.0  # of the usual one; a pause of the host gives the next estimate no more weight than that
 _MOST_BINS = 1 << 22
+_MOST_CHANGE = 0.6
 _CHANGE_FLOOR = 0.03
 _LEAST_CORRELATION = 0.15
 
@@ -54,6 +55,7 @@ class Correlation:
     lag: np.ndarray
     value: np.ndarray
     pairs: np.ndarray
+    noise_ratio: float  # the variance of that noise, over the gain's
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,15 @@ def fit_link(estimates: Estimates) -> LinkFit:
     return best if evidence > _RICIAN_EVIDENCE else rayleigh
 
 
+def with_change(fit: LinkFit, lag: float, changed_share: float) -> LinkFit:
+    """Where the estimates are too far apart to show the fading's speed, a change over a short lag does."""
+    if fit.correlation is None or fit.correlation.value[0] > 0.5 or not 0 < changed_share < _MOST_CHANGE:
+        return fit
+    phases = np.linspace(0, 2.4, 500)
+    phase = float(np.interp(changed_share, 1 - special.j0(phases) ** 2, phases))
+    return replace(fit, doppler=phase / (2 * math.pi * lag))
+
+
 def with_doppler_of(fit: LinkFit, other: LinkFit) -> LinkFit:
     """For a link that fades, but was seen in too few neighbouring slots to show how fast."""
     is_unknown = fit.correlation is not None and fit.doppler is None and other.doppler is not None
@@ -201,7 +212,7 @@ def _correlation(estimates: Estimates, variance: float, noise_variance: float) -
     kept = counts > 0
     noise = noise_variance / variance
     value = 1 - (changes[kept] / counts[kept] / 2 - noise) / (1 - noise)
-    return Correlation(lags[kept] / counts[kept], value, counts[kept])
+    return Correlation(lags[kept] / counts[kept], value, counts[kept], noise / (1 - noise))
 
 
 def _doppler(correlation: Correlation, law: GainLaw) -> float | None:
@@ -214,10 +225,9 @@ def _doppler(correlation: Correlation, law: GainLaw) -> float | None:
     lag, value, pairs = correlation.lag[some], correlation.value[some], correlation.pairs[some]
     # Up to J0's first zero at the last lag. Beyond it, a faster fading could pass for a slower one.
     dopplers = np.geomspace(1e-2, 2.4, 600)[:, None] / (2 * math.pi * lag[-1])
-    # A mean squared change has an error in proportion to itself, and a little more from the noise.
-    fitted, seen = (
-        np.log(_CHANGE_FLOOR + np.maximum(1 - each, 0)) for each in (_clarke(lag, dopplers, law), value)
-    )
+    # A mean squared change has an error in proportion to itself, and more from the noise.
+    floor = _CHANGE_FLOOR + correlation.noise_ratio
+    fitted, seen = (np.log(floor + np.maximum(1 - each, 0)) for each in (_clarke(lag, dopplers, law), value))
     return float(dopplers[np.argmin((fitted - seen) ** 2 @ pairs), 0])
 
 

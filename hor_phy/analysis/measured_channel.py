@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hor_phy.analysis import radiometer_model
-from hor_phy.analysis.gain_fit import FEWEST_SLOTS, Estimates, LinkFit, fit_link, with_doppler_of
+from hor_phy.analysis.gain_fit import FEWEST_SLOTS, Estimates, LinkFit, fit_link, with_change, with_doppler_of
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Kind
 from hor_phy.records.run_folder import RunFolder
@@ -14,12 +14,24 @@ from hor_phy.theory.fading import GainLaw
 from hor_phy.theory.traces import Trace
 from hor_phy.units import db_to_ratio, dbm_to_w
 
-LINKS = ("sd", "sr", "rd", "rr")
 _COLUMNS = {
     *radiometer_model.COLUMNS,
-    *("slot", "case", "invalid", "time_s", "true_covert", "overlay_ratio", "snr_sd_db", "sinr_relay_db"),
+    *(
+        "slot",
+        "case",
+        "invalid",
+        "time_s",
+        "true_covert",
+        "t_w",
+        "relay_crc_failures",
+        "overlay_ratio",
+        "snr_sd_db",
+        "sinr_relay_db",
+    ),
     *("destination_noise_dbm", "destination_rx_dbm", "relay_rx_dbm", "sr_pilot_dbm", "rd_pilot_dbm"),
 }
+_DISTORTION = 0.01  # of S's power, at most: what R cannot tell from its own echo
+_FINE_ERROR = 0.05
 _BREAK_SLOTS = 1000  # stands for the pause where the clock starts again
 
 
@@ -38,8 +50,15 @@ class MeasuredChannel:
         self.relayed = rows["case"] == Kind.RELAYED
         self.symbol_s = _symbol_s(folder) if self.is_timed else 0.0
         self._estimates = self._estimate()
-        fits = {name: self._fit(name) for name in LINKS}
-        self.fits = fits | {"rd": with_doppler_of(fits["rd"], fits["sd"])}
+        # In a relayed slot, D measures S's power before R begins.
+        self._met_while_relayed = rows["warden_source_w"] / folder.plan.scenario.source_power_w
+        self.fits = fits = {"sd": self._fit("sd")}
+        if self.symbol_s:
+            # A sounding and a payload have the same overhead, so their middles are half a slot apart.
+            fits["sd"] = with_change(fits["sd"], self.slot_times()[0] / 2, self.stale_share)
+        fits |= {name: with_doppler_of(self._fit(name), fits["sd"]) for name in ("sr", "rd")}
+        self._estimates["rr"] = self._estimate_echo(fits["sr"])
+        fits["rr"] = self._fit("rr")
 
     @classmethod
     def of(cls, folder: RunFolder) -> "MeasuredChannel | None":
@@ -63,12 +82,6 @@ class MeasuredChannel:
 
         kept = 1 - scenario.power_split or np.nan  # the splitter leaves R's decoder its whole noise
         sr_pilot_w = dbm_to_w(rows["sr_pilot_dbm"])
-        echo_w = np.maximum(sr_pilot_w / db_to_ratio(rows["sinr_relay_db"]) - floor_w / kept, 0)
-        sent_w = relay_w * (1 + np.nan_to_num(rows["overlay_ratio"])) * (scenario.si_residual or np.nan)
-        # Where R's CRC fails, its interference is a difference of powers, and carries the pilot's error.
-        echo_error_w = floor_w / kept / pilot * (1 + sr_pilot_w / np.maximum(echo_w, floor_w / kept))
-        if scenario.digital_cancellation_db:  # what the decoder is left with says little of the link
-            echo_w = np.full_like(echo_w, np.nan)
         snr_sd = db_to_ratio(rows["snr_sd_db"]) * (np.nan if self.plan.relayed_only else 1)
         return {
             "sd": (snr_sd * noise_w / source_w, noise_w / pilot / source_w),
@@ -81,8 +94,30 @@ class MeasuredChannel:
                 np.where(relayed, floor_w / kept / pilot, floor_w / data) / source_w,
             ),
             "rd": (dbm_to_w(rows["rd_pilot_dbm"]) / relay_w, noise_w / pilot / relay_w),
-            "rr": (echo_w / sent_w, echo_error_w / sent_w),
         }
+
+    def _estimate_echo(self, from_source: LinkFit) -> tuple[np.ndarray, np.ndarray]:
+        """g_RR, from the interference that R's decoder met."""
+        rows, scenario, frame = self.rows, self.plan.scenario, self.frame
+        floor_w = scenario.relay_noise_w / (1 - scenario.power_split or np.nan)
+        pilot_w = dbm_to_w(rows["sr_pilot_dbm"])
+        echo_w = np.maximum(pilot_w / db_to_ratio(rows["sinr_relay_db"]) - floor_w, 0)
+        scale_w = np.maximum(echo_w, floor_w)
+        error_w = floor_w / frame.pilot_symbols * (1 + pilot_w / scale_w)
+        error_w += (_DISTORTION * pilot_w) ** 2 / (2 * scale_w)
+        # Where its CRC fails, R takes S's power to be that of the pilot, which may be out of date.
+        new_w = scenario.source_power_w * from_source.law.scattered
+        new_w *= from_source.changed_share(frame.source_data.stop * self.symbol_s)
+        is_fine = (rows["relay_crc_failures"] == 0) | (
+            new_w * (2 * pilot_w + new_w) < (_FINE_ERROR * echo_w) ** 2
+        )
+        is_fine &= not scenario.digital_cancellation_db  # what a canceller leaves says little of the link
+        sent_w = (
+            scenario.relay_power_w
+            * (1 + np.nan_to_num(rows["overlay_ratio"]))
+            * (scenario.si_residual or np.nan)
+        )
+        return np.where(is_fine, echo_w / sent_w, np.nan), error_w / sent_w
 
     def _fit(self, name: str) -> LinkFit:
         gain, error = self._estimates[name]
@@ -106,6 +141,18 @@ class MeasuredChannel:
         change = 2 * (np.sqrt(sounded) - np.sqrt(met)) ** 2 - error - met_error
         return min(max(float(change[both].mean()) / scattered, 0.0), 1.0)
 
+    def stale_shares(self, sounded: np.ndarray) -> np.ndarray:
+        """For slots with these sounded gains. A relayed payload starts later, since R must get ready."""
+        scenario, first, share = self.plan.scenario, self._estimates["sd"][0], self.stale_share
+        both = np.isfinite(first + self._met_while_relayed)
+        if both.sum() >= FEWEST_SLOTS and self.fits["sd"].law.scattered:
+            # Out of a fade, the gain regains that share of its distance from the mean.
+            distance = self.fits["sd"].mean_gain - first[both]
+            regained = float((self._met_while_relayed - first)[both] @ distance / (distance @ distance))
+            weak = scenario.source_power_w * sounded < scenario.snr_threshold * scenario.destination_noise_w
+            return np.where(weak, min(max(regained, share), 1.0), share)
+        return np.full(len(sounded), share)
+
     def slot_times(self) -> tuple[float, float]:
         """How long after a strong slot, and after a weak one, the next is sounded."""
         gaps, weak = np.diff(self.time), self.rows["case"][:-1] != Kind.DIRECT
@@ -122,10 +169,24 @@ class MeasuredChannel:
             gain, drawn = self._estimates[name][0], fit.law.draw(random, len(self.time))
             is_taken = np.isfinite(gain) & (name == "sd" or fit.law.scattered > 0)
             trace[name] = np.where(is_taken, gain, drawn)
-        met = self._estimates["payload"][0]
+        met = np.where(self.relayed, self._met_while_relayed, self._estimates["payload"][0])
         if not self.fits["sd"].law.scattered:
             return trace | {"payload": self.fits["sd"].law.draw(random, len(met))}
         return trace | {"payload": np.where(np.isfinite(met), met, trace["sd"])}
+
+    def drift(self, trace: Trace, random: np.random.Generator) -> Trace:
+        """How far each moving link's amplitude goes from the payload's middle codeword to its last."""
+        half_s = self.symbol_s * self.frame.data_symbols * (1 - 1 / self.plan.scenario.codewords_per_slot) / 2
+        drift = {}
+        for name in ("sr", "rd"):
+            if new := self.fits[name].changed_share(half_s) * self.fits[name].law.scattered:
+                drift[name] = math.sqrt(new / 2) * random.standard_normal(len(trace[name]))
+        if changed := self.fits["sd"].changed_share(half_s):
+            since_sounding = np.sqrt(trace["payload"]) - np.sqrt(trace["sd"])  # it goes on as it has gone
+            drift["payload"] = (
+                np.sqrt(changed / np.maximum(self.stale_shares(trace["sd"]), changed)) * since_sounding
+            )
+        return drift
 
 
 def _rising(time: np.ndarray) -> np.ndarray:

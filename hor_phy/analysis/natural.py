@@ -135,8 +135,8 @@ class NaturalFading:
             "intervals are rough": [
                 name for name, fit in moving.items() if fit.independent_slots < _FEWEST_FADES
             ],
-            "These links change faster than the slots can show. The predictions take them to hold still "
-            "within a slot": [
+            "These links change faster than the slots can show. The outage predictions take them to hold "
+            "still within a slot, and that of P_E takes their change from the slots without an overlay": [
                 name for name in ("sd", "sr", "rd") if name in moving and not fits[name].doppler
             ],
         }

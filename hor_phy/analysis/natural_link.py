@@ -41,7 +41,7 @@ class FittedLink:
         self._scenario = scenario = fitted_scenario(channel, "sr")
         random = np.random.default_rng(0)
         trace = _simulated_trace(channel, curve, random)
-        self._played = play_trace(scenario, curve, trace, 0)
+        self._played = play_trace(scenario, curve, trace, channel.drift(trace, random), 0)
         self._series = _series(self._played)
         snr_sd = scenario.source_power_w * trace["sd"] / scenario.destination_noise_w
         self._lost_alone = snr_sd < scenario.required_snr
@@ -95,9 +95,12 @@ def on_the_trace(channel: MeasuredChannel, curve: CodeCurve) -> dict[str, tuple[
     """Each metric for the very slots of the run, with its band."""
     random = np.random.default_rng(0)
     repeats = min(math.ceil(_TRACE_SLOTS / len(channel.time)), _MOST_REPEATS)
-    runs = [
-        _series(play_trace(channel.plan.scenario, curve, channel.trace(random), n)) for n in range(repeats)
-    ]
+    runs = []
+    for seed in range(repeats):
+        trace = channel.trace(random)
+        runs.append(
+            _series(play_trace(channel.plan.scenario, curve, trace, channel.drift(trace, random), seed))
+        )
     values = _means({name: np.concatenate([run[name] for run in runs]) for name in runs[0]})
     return {
         name: (value, (value - _allowance(name, value), min(value + _allowance(name, value), 1.0)))
@@ -132,18 +135,16 @@ def _simulated_trace(channel: MeasuredChannel, curve: CodeCurve, random: np.rand
         else np.zeros(count)
         for name, fit in fits.items()
     }
-    stale = channel.stale_share
-    fields["payload"] = math.sqrt(1 - stale) * fields["sd"] + math.sqrt(stale) * scattered_field(
-        random, count, None
-    )
-    laws = {name: fit.law for name, fit in fits.items()} | {"payload": fits["sd"].law}
-    gains = {
-        name: np.abs(math.sqrt(law.steady) + math.sqrt(law.scattered) * fields[name]) ** 2
-        for name, law in laws.items()
-    }
+
+    def gain(name: str, field: np.ndarray) -> np.ndarray:
+        return np.abs(math.sqrt(fits[name].law.steady) + math.sqrt(fits[name].law.scattered) * field) ** 2
+
+    gains = {name: gain(name, field) for name, field in fields.items()}
     snr_per_gain = scenario.source_power_w / scenario.destination_noise_w
     sounded = CodedSlots(scenario, curve, snr_per_gain * gains["sd"], random).sounded_snr()
     gains["sd"] = sounded / snr_per_gain
+    stale, new = channel.stale_shares(gains["sd"]), scattered_field(random, count, None)
+    gains["payload"] = gain("sd", np.sqrt(1 - stale) * fields["sd"] + np.sqrt(stale) * new)
 
     # Weak slots take longer, so a fade holds fewer slots than a peak of the same length.
     strides = (np.where(sounded < scenario.snr_threshold, times[1], times[0]) / step).tolist()

@@ -31,11 +31,22 @@ class MovingRadiometer:
         }
         watched = channel.relayed & np.isfinite(channel.rows["threshold_w"] + channel.rows["true_covert"])
         self._time = channel.time[watched]
+        if channel.symbol_s and channel.fits["rd"].law.scattered and not channel.fits["rd"].doppler:
+            self._changed = {"sd": 0.0, "rd": self._seen_change(watched & (channel.rows["true_covert"] == 0))}
         rows = {name: channel.rows[name][watched] for name in radiometer_model.COLUMNS}
         # From the whole run, since its first slots may all lie in one fade.
         self.sample = self._aged_model(
             select(rows, np.arange(0, len(self._time), len(self._time) // SAMPLE_SLOTS + 1))
         )
+
+    def _seen_change(self, quiet: np.ndarray) -> float:
+        """Where the slots cannot show the fading's speed: the change from R's pilot to T, with no overlay."""
+        if not quiet.any():
+            return 0.0
+        rows, relay_w = select(self._channel.rows, quiet), self._plan.scenario.relay_power_w
+        gain = np.maximum(rows["t_w"] - rows["warden_source_w"] - rows["warden_noise_w"], 0) / relay_w
+        change = 2 * (np.sqrt(gain) - np.sqrt(rows["warden_known_gain"])) ** 2 - rows["warden_unknown_gain"]
+        return min(max(float(change.mean()) / self._channel.fits["rd"].law.scattered, 0.0), 1.0)
 
     def aged(self, rows: Rows) -> Rows:
         """Relayed rows, with the warden's model and its predicted errors as they are on this channel."""

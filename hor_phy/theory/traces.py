@@ -28,19 +28,31 @@ class Played:
     code_fails_unaided: np.ndarray
 
 
-def play_trace(scenario: Scenario, curve: CodeCurve, trace: Trace, seed: int) -> Played:
-    """The protocol, from an empty battery. Only the overlay's presence and the pilots' errors are drawn."""
+def play_trace(scenario: Scenario, curve: CodeCurve, trace: Trace, drift: Trace, seed: int) -> Played:
+    """The protocol, from an empty battery. Only the overlay's presence and the pilots' errors are drawn.
+
+    `drift` is how much some of the links' amplitudes change from the middle codeword to the last.
+    """
     outcomes = list(_OnTrace(scenario, trace, seed).unweighted(len(trace["sd"])))
     lost = {name: np.concatenate([each.lost[name] for each in outcomes]) for name in outcomes[0].lost}
     ready = np.concatenate([each.ready for each in outcomes])
     levels = [each.level for each in outcomes if each.level is not None]
     snr_per_gain = scenario.source_power_w / scenario.destination_noise_w
-    weak, random = snr_per_gain * trace["sd"] < scenario.snr_threshold, np.random.default_rng(seed)
-    unaided = CodedSlots(scenario, curve, snr_per_gain * trace["payload"], random).direct_loss()
+    weak = snr_per_gain * trace["sd"] < scenario.snr_threshold
+    relayed = weak & ready
+    unaided, aided = np.zeros(len(weak)), np.zeros(int(relayed.sum()))
+    # A slot needs every codeword, and on a drifting link the worst is the first or the last.
+    for side in (-1, 1) if drift else (0,):
+        gains = dict(trace) | {
+            link: (np.sqrt(trace[link]) + side * each) ** 2 for link, each in drift.items()
+        }
+        random = np.random.default_rng(seed)
+        unaided = np.maximum(unaided, _CodedOnTrace(scenario, curve, gains, random).direct_loss())
+        if len(aided):
+            gains = {link: each[relayed] for link, each in gains.items()}
+            aided = np.maximum(aided, _CodedOnTrace(scenario, curve, gains, random).relayed_loss())
     fails = np.where(weak, 1.0, unaided)
-    if (relayed := weak & ready).any():
-        gains = {link: each[relayed] for link, each in trace.items()}
-        fails[relayed] = _CodedOnTrace(scenario, curve, gains, random).relayed_loss()
+    fails[relayed] = aided
     return Played(lost, ready, weak, np.concatenate(levels) if levels else None, fails, unaided)
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.special import j0
 
-from hor_phy.analysis.gain_fit import Estimates, fit_link
+from hor_phy.analysis.gain_fit import Estimates, fit_link, with_change
 from hor_phy.theory.traces import scattered_field
 from tests.analysis.moving_air import SLOT_S, moving_h
 
@@ -44,6 +45,13 @@ def test_a_link_that_is_seen_only_in_anothers_fades():
     found = fit(moving_h(TIME_S[seen], 3, 2.0), TIME_S[seen])
     assert found.distribution == "rayleigh"
     assert found.doppler == pytest.approx(2, rel=0.2)
+
+
+def test_slots_too_far_apart_leave_the_speed_to_a_change_over_a_known_lag():
+    time_s = 0.2 * np.arange(1000)
+    found = fit(moving_h(time_s, 6, 2.0), time_s)
+    assert found.doppler is None
+    assert with_change(found, 0.06, 1 - j0(2 * np.pi * 2 * 0.06) ** 2).doppler == pytest.approx(2, rel=0.01)
 
 
 def test_slots_that_linger_in_fades_do_not_tilt_the_fit():
