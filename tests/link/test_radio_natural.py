@@ -61,3 +61,11 @@ def test_a_deep_fade_is_an_outage_and_not_an_invalid_slot(tmp_path):
     assert log["case"].tolist() == [Kind.DIRECT, Kind.RELAYED, Kind.RELAYED, Kind.DIRECT]
     assert log["slot_error"].tolist() == [1, 1, 0, 0]
     assert not log["invalid"].any()
+
+
+def test_the_noise_floor_is_not_raised_by_a_strong_link(tmp_path):
+    bench = bench_file(tmp_path, "virtual-pluto", fading="natural")
+    with radio_stage(PLAN, bench, transmit=False, calibration=None) as stage:
+        for role in ("relay", "destination"):
+            measured_dbfs = stage.radio_reports()[role]["measured"]["noise_dbfs"]
+            assert measured_dbfs == pytest.approx(stage.bench.nodes[role].noise_dbfs, abs=0.8)

@@ -20,7 +20,6 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.radios.bench import Bench, BenchNode
 
 QUIET_SYMBOLS = 256  # before every train the band is empty, and shows the noise floor
-QUIET_SPAN = slice(-QUIET_SYMBOLS + REACH_SYMBOLS, -REACH_SYMBOLS)
 RELAY_PREAMBLE_SYMBOLS = LEAD_SYMBOLS + MARK_SYMBOLS + TAIL_SYMBOLS
 _GUARD_SYMBOLS = 128
 _TIMED_JITTER_SYMBOLS = 128  # a timed burst is off only by a `tx_delay_samples` that is not stated
@@ -108,6 +107,9 @@ class Layout:
         # Under natural fading R may not hear S at all, and then forwards by the cue's timing alone.
         self._blind_slack = source_jitter + chunk if bench.fading == "natural" else 0
         self._reaction = 2 * chunk + latency + self.jitter + self._blind_slack
+        # The tone's phase noise falls in the band. A natural fade takes it away, and an imposed one does not.
+        quiet_end = -LEAD_SYMBOLS if bench.fading == "natural" else 0
+        self.quiet = slice(-QUIET_SYMBOLS + REACH_SYMBOLS, quiet_end - REACH_SYMBOLS)
         self.relay_closing = frame.payload_symbols + TAIL_SYMBOLS
 
     def _start_symbols(self, node: BenchNode) -> tuple[int, int]:

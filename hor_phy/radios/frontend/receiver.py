@@ -15,7 +15,7 @@ from hor_phy.plan import RunPlan
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.base import FrontEnd
 from hor_phy.radios.frontend.faults import first_fault
-from hor_phy.radios.frontend.layout import QUIET_SPAN, Turn
+from hor_phy.radios.frontend.layout import Turn
 from hor_phy.radios.frontend.mailbox import Mailbox
 from hor_phy.radios.frontend.tape import Tape
 from hor_phy.radios.interface import FREQUENCY_TOLERANCE_HZ, Radio
@@ -192,7 +192,7 @@ class ReceivingFrontEnd(FrontEnd):
 
     def _note_floor(self, lock: Lock) -> None:
         self._floors_seen += 1
-        quiet = self._power_in_band(lock, QUIET_SPAN)
+        quiet = self._power_in_band(lock, self.layout.quiet)
         self.floor += (quiet - self.floor) / min(self._floors_seen, _FLOOR_MEMORY)
 
     def _power_in_band(self, lock: Lock, span: slice) -> float:
