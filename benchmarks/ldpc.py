@@ -9,10 +9,10 @@ import numpy as np
 from gnuradio import blocks, fec, gr
 
 from benchmarks.harness import Result, best_seconds
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.dsp.codec import codec_for
 from hor_phy.dsp.ldpc import LLR_STEPS_PER_NAT, LdpcCode
 from hor_phy.dsp.randomness import add_noise, random_bits
-from hor_phy.units import db_to_ratio
 
 ITERATIONS = 10
 CALLS = 20

@@ -26,12 +26,12 @@ from hor_phy.link.radio_node import NodeSetup, hub_stage, spoke_stage
 from hor_phy.link.run import run_stage
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Entry, Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.frontend.base import log_part
 from hor_phy.radios.frontend.layout import Layout, Turn
 from hor_phy.radios.interface import Chunk, Radio
-from hor_phy.scenario import Scenario
 
 SLOTS, WARM_SLOTS = 45, 5
 PRESETS = ("virtual-pluto", "virtual-usrp")

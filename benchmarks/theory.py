@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from benchmarks.harness import HOR, Result, best_seconds, seconds_and_peak_mb
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import transition_matrix
 from hor_phy.theory.detection_simulation import draw_slots
 from hor_phy.theory.estimation import StoppingRule, measure_outage

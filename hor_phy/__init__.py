@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hor_phy.api import Run, load_run, predict, run
-    from hor_phy.errors import HorError, HorWarning, InputError, RunError
+    from hor_phy.basics.errors import HorError, HorWarning, InputError, RunError
     from hor_phy.experiments.sweeps import Sweep, sweep
-    from hor_phy.scenario import Scenario, load_scenario
+    from hor_phy.parameters.scenario import Scenario, load_scenario
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,7 +35,9 @@ os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
 
 def __getattr__(name: str) -> Any:
     """Each name is imported at its first use, so that `hor --help` need not wait for NumPy."""
-    for module in ("errors", "scenario", "api", "experiments.sweeps") if name in __all__ else ():
+    for module in (
+        ("basics.errors", "parameters.scenario", "api", "experiments.sweeps") if name in __all__ else ()
+    ):
         if (found := getattr(importlib.import_module(f"hor_phy.{module}"), name, None)) is not None:
             return found
     raise AttributeError(f"module 'hor_phy' has no attribute {name!r}")

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis.summary import analyse
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.settings import unknown_name
+from hor_phy.basics.textfiles import dated_folder
 from hor_phy.link.run import run_plan
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.columns import COLUMNS
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.report.run import write_report
-from hor_phy.scenario import Scenario
-from hor_phy.settings import unknown_name
-from hor_phy.textfiles import dated_folder
 from hor_phy.theory.baselines import predict_with_baselines
 
 

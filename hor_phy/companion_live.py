@@ -4,11 +4,11 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from hor_phy.basics.errors import HorError
 from hor_phy.blocks.nodes import EqualiserBlock
-from hor_phy.errors import HorError
 from hor_phy.link.dashboard import Dashboard
 from hor_phy.link.live import LiveRun
-from hor_phy.scenario import load_scenario
+from hor_phy.parameters.scenario import load_scenario
 
 __all__ = ["Dashboard", "EqualiserBlock", "open_live"]
 

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from hor_phy import companion
+from hor_phy.basics.errors import HorError, InputError
+from hor_phy.basics.textfiles import dated_folder
 from hor_phy.blocks.radio import RadioBlock
 from hor_phy.blocks.radio_network import NetworkBlock
-from hor_phy.errors import HorError, InputError
 from hor_phy.link.radio_node import HubStage, NodeSetup, SpokeStage, hub_stage, spoke_stage
 from hor_phy.link.run import ActiveRun
-from hor_phy.plan import RunPlan
-from hor_phy.scenario import load_scenario
-from hor_phy.textfiles import dated_folder
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import load_scenario
 
 __all__ = ["finish", "network_block", "open_node", "radio_block"]
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hor_phy.basics.errors import HorError
+from hor_phy.basics.textfiles import dated_folder
 from hor_phy.blocks.replay import Player
-from hor_phy.errors import HorError
 from hor_phy.link.replay import Replay
 from hor_phy.link.run import ActiveRun
-from hor_phy.textfiles import dated_folder
 
 __all__ = ["open_replay", "player_block"]
 

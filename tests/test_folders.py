@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from hor_phy.errors import InputError
-from hor_phy.textfiles import dated_folder, make_new_folder, unlock_folder
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import dated_folder, make_new_folder, unlock_folder
 
 HOLDER = """
 import pathlib, sys
-from hor_phy.textfiles import make_new_folder
+from hor_phy.basics.textfiles import make_new_folder
 make_new_folder(pathlib.Path(sys.argv[1]))
 print(flush=True)
 input()

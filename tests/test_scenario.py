@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from hor_phy.errors import HorWarning, InputError
-from hor_phy.scenario import Scenario, load_scenario
-from hor_phy.textfiles import parse_toml_value
+from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.textfiles import parse_toml_value
+from hor_phy.parameters.scenario import Scenario, load_scenario
 
 TEXT = "# résumé\nsource_power_dbm = -12.5\nbattery_levels = 50\n"
 

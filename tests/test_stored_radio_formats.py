@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 import hor_phy
+from hor_phy.basics.textfiles import read_toml
 from hor_phy.link.replay import Replay
 from hor_phy.link.run import run_stage
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import calibrate
 from hor_phy.records.calibration_file import load_calibration
-from hor_phy.textfiles import read_toml
 
 STORED = Path(__file__).parent / "stored"
 BENCHES = STORED / "bench-format-1"

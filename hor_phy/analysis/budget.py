@@ -21,12 +21,12 @@ from hor_phy.analysis.verdict import (
     VERDICT_CONFIDENCE,
     calibration_spread,
 )
+from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.slot_log import Rows
-from hor_phy.scenario import Scenario
 from hor_phy.theory.fading import GainLaw, unit_quadrature
-from hor_phy.units import db_to_ratio, dbm_to_w, ratio_to_db
 
 LINKS = {"sd": "the S–D link's mean gain", "sr": "the S–R link's mean gain", "rd": "the R–D link's mean gain"}
 LEVELS = {

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hor_phy.analysis.capture_power import Levels, PowerMeter, PowerTrace, Progress, Windows
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.records.iq.capture import Capture
 from hor_phy.records.iq.sigmf_recordings import number
 from hor_phy.records.iq.storage import warn
 from hor_phy.records.window_files import DetectionFile, PowerTable
-from hor_phy.units import ratio_to_db
 
 if TYPE_CHECKING:  # these bring in SciPy, which a plain reading does without
     from hor_phy.analysis.noise_threshold import NoiseStudy

@@ -14,10 +14,10 @@ from hor_phy.analysis.noise_threshold import (
 )
 from hor_phy.analysis.validation import GRID_STEP, Curves, Mark, StatisticTally, Validation, edges_around
 from hor_phy.analysis.verdict import Comparison
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.units import dbm_to_w
 from hor_phy.records.iq.storage import warn
 from hor_phy.theory.tally import Share
-from hor_phy.units import dbm_to_w
 
 
 def _gamma_errors(

@@ -10,8 +10,8 @@ from scipy import fft, special
 
 from hor_phy.analysis.means import Mean
 from hor_phy.analysis.verdict import VERDICT_CONFIDENCE
+from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.theory.fading import GainLaw
-from hor_phy.units import db_to_ratio, ratio_to_db
 
 FEWEST_SLOTS = 20
 # J0²(2π f τ) = 1/2 at τ = this / f.

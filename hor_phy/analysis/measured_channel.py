@@ -6,13 +6,13 @@ import numpy as np
 
 from hor_phy.analysis import radiometer_model
 from hor_phy.analysis.gain_fit import FEWEST_SLOTS, Estimates, LinkFit, fit_link, with_change, with_doppler_of
+from hor_phy.basics.units import db_to_ratio, dbm_to_w
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Kind
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.fading import GainLaw
 from hor_phy.theory.traces import Trace
-from hor_phy.units import db_to_ratio, dbm_to_w
 
 _COLUMNS = {
     *radiometer_model.COLUMNS,

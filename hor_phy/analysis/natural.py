@@ -13,10 +13,10 @@ from hor_phy.analysis.natural_wardens import MovingRadiometer
 from hor_phy.analysis.predictions import LinkPrediction
 from hor_phy.analysis.radiometer_model import unpredicted_wardens
 from hor_phy.analysis.verdict import DISAGREES, Comparison
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.outage import predict_outage
 from hor_phy.theory.tally import Z_95, Share
-from hor_phy.units import ratio_to_db
 
 LINK_NAMES = {"sd": "S–D", "sr": "S–R", "rd": "R–D", "rr": "R–R"}
 _RADIOMETERS = ("radiometer", "pilot")

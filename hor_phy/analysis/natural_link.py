@@ -6,7 +6,7 @@ import numpy as np
 
 from hor_phy.analysis.measured_channel import MeasuredChannel
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE, RELAYED_ERRORS, LinkPrediction
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.coded_slots import CodedSlots
 from hor_phy.theory.outage import Outage

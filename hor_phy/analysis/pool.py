@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hor_phy.analysis.likeness import conditions, first_difference
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.columns import COLUMNS
 from hor_phy.records.run_folder import RunFolder, joined_status
 from hor_phy.records.slot_log import Rows

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.nodes.phy import Phy
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import Rows
 from hor_phy.theory.detection import RadiometerModel
-from hor_phy.units import db_to_ratio
 
 _FIELDS = {
     "source_w": "warden_source_w",

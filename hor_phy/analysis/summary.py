@@ -30,11 +30,11 @@ from hor_phy.analysis.threshold_check import ThresholdCheck
 from hor_phy.analysis.validation import Validation
 from hor_phy.analysis.verdict import NOTHING, Comparison
 from hor_phy.analysis.wardens import WardenTally
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.nodes.protocol import Kind
+from hor_phy.parameters.scenario import rectifier_notice
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
-from hor_phy.scenario import rectifier_notice
 from hor_phy.theory.baselines import beside_receiver
 from hor_phy.theory.tally import Share
 

@@ -9,7 +9,7 @@ from hor_phy.analysis.radiometer_model import logged_model, miscalibrated, unpre
 from hor_phy.analysis.validation import GRID_STEP, Curves, Mark, StatisticTally, Validation, edges_around
 from hor_phy.analysis.verdict import Comparison, calibration_spread
 from hor_phy.analysis.wardens import halves
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.detection import RadiometerModel
 

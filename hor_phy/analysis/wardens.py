@@ -9,7 +9,7 @@ from hor_phy.analysis.intervals import ErrorSum
 from hor_phy.analysis.radiometer_model import keep_sample, logged_model, miscalibrated, unpredicted_wardens
 from hor_phy.analysis.validation import BINS, StatisticTally
 from hor_phy.analysis.verdict import NOTHING, Comparison, calibration_spread
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import Rows
 
 _PREFIXES = {"radiometer": "", "pilot": "pilot_"}

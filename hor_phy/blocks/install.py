@@ -4,8 +4,8 @@ import shutil
 import sys
 from pathlib import Path
 
-from hor_phy.environment import require_gnuradio
-from hor_phy.textfiles import make_new_folder, replace_text
+from hor_phy.basics.environment import require_gnuradio
+from hor_phy.basics.textfiles import make_new_folder, replace_text
 
 DEFINITIONS = Path(__file__).parent / "grc"
 FLOWGRAPHS = Path(__file__).parents[1] / "flowgraphs"

@@ -1,9 +1,9 @@
 """The blocks of the HOR link."""
 
+from hor_phy.basics.errors import InputError
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import Station
 from hor_phy.channel.air import Air
-from hor_phy.errors import InputError
 from hor_phy.nodes.covert import CovertReceiver
 from hor_phy.nodes.destination import Destination
 from hor_phy.nodes.equaliser import Equaliser

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import HorError, RunError
+from hor_phy.basics.errors import HorError, RunError
 from hor_phy.nodes.protocol import Burst, Entry, File, Message
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.joined_columns import with_joined_columns
 from hor_phy.records.slot_log import RowJoiner, Rows
 

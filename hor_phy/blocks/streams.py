@@ -9,8 +9,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from hor_phy.basics.errors import RunError
 from hor_phy.blocks.session import Session
-from hor_phy.errors import RunError
 from hor_phy.nodes.protocol import Burst
 
 BURST_TAG = pmt.intern("hor_burst")

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hor_phy.basics.errors import HorWarning, InputError, RunError
 from hor_phy.calibration import probes
 from hor_phy.calibration.probes import METER_CYCLES, REPEATABILITY_DB, TEST_DBFS, difference, switched_on
 from hor_phy.calibration.progress import Progress, now
@@ -14,7 +15,6 @@ from hor_phy.calibration.references import PowerReference
 from hor_phy.calibration.spectra import BINS, Line, noise_figures, strongest_cycles
 from hor_phy.calibration.timing import find_timing
 from hor_phy.calibration.tones import Tone, capture, for_tones
-from hor_phy.errors import HorWarning, InputError, RunError
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.calibrated import port_of
 from hor_phy.radios.frontend.layout import has_relay_radio

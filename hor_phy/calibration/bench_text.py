@@ -1,8 +1,8 @@
 """A calibration's entries as tables for the terminal."""
 
+from hor_phy.basics.units import db_to_ratio, ratio_to_db
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.calibration_file import RELATIVE_NOTICE, Calibration, LevelEntry, Measured
-from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio, ratio_to_db
 
 Table = tuple[list[str], list[list[str]]]
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.calibration.slips import Slip, find_disturbance, find_slips
 from hor_phy.dsp.canceller import Design, find_delay, fit_canceller
-from hor_phy.errors import HorWarning, InputError
 from hor_phy.records.iq.opening import open_capture
-from hor_phy.units import ratio_to_db
 
 MAX_SAMPLES = 4_000_000
 FITTED_SHARE = 0.9

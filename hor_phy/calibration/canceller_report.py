@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
+from hor_phy.basics.textfiles import replace_text, to_json
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.calibration.canceller import CancellerScore
 from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, Page, new_figure
-from hor_phy.textfiles import replace_text, to_json
-from hor_phy.units import ratio_to_db
 
 HEADER = ("Figure", "Value")
 

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.units import db_to_ratio, ratio_to_db, w_to_dbm
 from hor_phy.calibration.realised import check_measured
-from hor_phy.errors import InputError
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.calibrated import CalibratedBench
 from hor_phy.radios.frontend.fitting import fit_plan
@@ -17,8 +19,6 @@ from hor_phy.radios.frontend.headroom import DESTINATION_NOISE_FACTOR, relay_hea
 from hor_phy.radios.frontend.layout import has_relay_radio, radio_roles
 from hor_phy.radios.frontend.levels import DRIVE_DBFS, LevelPlan
 from hor_phy.radios.safety import check_cabling
-from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio, ratio_to_db, w_to_dbm
 
 MOST_OUT_OF_RANGE = 0.01
 _TRIAL_SLOTS = 4000

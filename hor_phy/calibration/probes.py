@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from hor_phy.basics.errors import RunError
+from hor_phy.basics.units import db_to_amplitude
 from hor_phy.calibration.spectra import BINS, Line, drift_db_per_s, strongest_cycles
 from hor_phy.calibration.tones import ClippedError, Tone
 from hor_phy.dsp.randomness import qpsk_symbols, stream_key
-from hor_phy.errors import RunError
 from hor_phy.radios.interface import Radio
 from hor_phy.records.calibration_file import CurvePoint, Measured, MeasuredDb
-from hor_phy.units import db_to_amplitude
 
 TEST_DBFS = -12.0
 METER_CYCLES = 0.1875  # the middle of a run's band

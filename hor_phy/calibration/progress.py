@@ -6,8 +6,8 @@ from datetime import datetime, timedelta, timezone
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import InputError
-from hor_phy.textfiles import read_json, replace_text
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import read_json, replace_text
 
 PROGRESS_FORMAT = 1
 RESUME_WITHIN = timedelta(hours=24)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from hor_phy.errors import InputError
-from hor_phy.plan import RunPlan
+from hor_phy.basics.errors import InputError
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, ROLES, Bench
 from hor_phy.radios.calibrated import CalibratedBench
 from hor_phy.radios.frontend import fitting
-from hor_phy.scenario import Scenario
 
 
 def check_measured(bench: Bench, links: list[str]) -> None:

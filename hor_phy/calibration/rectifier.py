@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.units import dbm_to_w, w_to_dbm
+from hor_phy.parameters.rectifier import HIGHEST_DBM, LOWEST_DBM, MAX_POINTS, Logistic, Rectifier
 from hor_phy.records.tables import Table
-from hor_phy.rectifier import HIGHEST_DBM, LOWEST_DBM, MAX_POINTS, Logistic, Rectifier
-from hor_phy.units import dbm_to_w, w_to_dbm
 
 MAX_ROWS = 200_000
 LOGISTIC_POINTS = 5

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.calibration.rectifier import LOGISTIC_POINTS, fit_error, with_logistic
-from hor_phy.rectifier import FILE_NAME, Rectifier
-from hor_phy.scenario import Scenario, rectifier_notice
-from hor_phy.textfiles import replace_text, to_json
+from hor_phy.parameters.rectifier import FILE_NAME, Rectifier
+from hor_phy.parameters.scenario import Scenario, rectifier_notice
 
 HEADER = ("Figure", "Value")
 

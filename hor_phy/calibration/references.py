@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.units import dbm_to_w, w_to_dbm
 from hor_phy.radios.bench import ROLES
 from hor_phy.records.calibration_file import MeasuredDb, Reference
 from hor_phy.records.tables import Table
-from hor_phy.units import dbm_to_w, w_to_dbm
 
 PLAUSIBLE_DBM = (-130.0, 40.0)
 _READINGS_SPREAD_DB = 3.0

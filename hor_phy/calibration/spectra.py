@@ -8,9 +8,9 @@ import numpy as np
 from scipy import fft
 
 from hor_phy.analysis.noise_threshold import allowed_sample_share, effective_samples
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.dsp.marks import peak_frequency
 from hor_phy.records.calibration_file import Measured, MeasuredDb
-from hor_phy.units import ratio_to_db
 
 BINS = 2048
 SIGNAL_BAND = (0.05, 0.33)  # cycles per sample; where a run's signal lies

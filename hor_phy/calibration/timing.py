@@ -3,16 +3,16 @@
 import math
 from collections.abc import Callable, Iterator
 
-from hor_phy.errors import RunError
+from hor_phy.basics.errors import RunError
 from hor_phy.link.radio import RadioStage
 from hor_phy.nodes.protocol import Fault
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.calibrated import CalibratedBench, with_timing
 from hor_phy.radios.frontend.faults import BenchFailingError
 from hor_phy.radios.opening import OpenBench
 from hor_phy.records.calibration_file import Timing
-from hor_phy.scenario import Scenario
 
 MARGIN = 1.5
 # Chunk and latency in samples at 1 MS/s. Longer chunks need fewer exchanges, but delay the answer.

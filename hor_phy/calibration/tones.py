@@ -8,10 +8,10 @@ from types import TracebackType
 
 import numpy as np
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.units import db_to_amplitude
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Radio
-from hor_phy.units import db_to_amplitude
 
 TONE_GRID = 512  # a tone has a whole number of cycles in this many samples, so that its pieces join
 _CUSHION_CHUNKS = 3

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hor_phy.basics.units import dbm_to_w
 from hor_phy.channel.fading import Fading, Gains
 from hor_phy.dsp.estimation import add_scaled_rows, scale_rows
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Kind, Node, Output, Routed
-from hor_phy.plan import RunPlan
-from hor_phy.units import dbm_to_w
+from hor_phy.parameters.plan import RunPlan
 
 FROM_SOURCE, FROM_RELAY = 0, 1
 TO_RELAY, TO_DESTINATION, TO_COVERT = 0, 1, 2

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.units import db_to_ratio, ratio_to_db, w_to_dbm
 from hor_phy.dsp.randomness import complex_normal, stream_key, uniform
 from hor_phy.nodes.protocol import Entry
-from hor_phy.plan import RunPlan
-from hor_phy.scenario import LINKS
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import LINKS
 from hor_phy.theory.fading import GainLaw, weak_direct_gain
-from hor_phy.units import db_to_ratio, ratio_to_db, w_to_dbm
 
 _RD = LINKS.index("rd")
 

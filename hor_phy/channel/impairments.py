@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.dsp.randomness import add_noise
-from hor_phy.units import db_to_ratio
 
 INTERPOLATOR_TAPS = 16
 _HALF = INTERPOLATOR_TAPS // 2

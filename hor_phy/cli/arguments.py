@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import InputError
-from hor_phy.file_kinds import Kind, misplaced
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.file_kinds import Kind, misplaced
 
 _LARGEST_WHOLE_NUMBER = 2**63 - 1
 _BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.ENOTDIR, errno.EISDIR)
@@ -68,7 +68,7 @@ def _check(name: str, value: Any) -> None:
 
 
 def _wrong_kind(module: str, arguments: Mapping[str, Any], complaint: str) -> str | None:
-    from hor_phy.scenario import Scenario
+    from hor_phy.parameters.scenario import Scenario
 
     for name, value in _each(arguments):
         accepted = _ACCEPTED.get(f"{module}.{name}") or _ACCEPTED.get(name)

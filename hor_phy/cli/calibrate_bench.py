@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.cli.common import AsJson, print_json, print_table
 from hor_phy.cli.radio_options import RadioBench
 from hor_phy.cli.running import Transmit
-from hor_phy.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from hor_phy.calibration.references import PowerReference

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.cli.common import AsJson, print_json, print_table
-from hor_phy.errors import HorWarning, InputError
 
 
 def command(
@@ -42,10 +42,10 @@ def command(
 
     It finds the delay, fits on the first 90% of the samples, and scores on the last 10%.
     """
+    from hor_phy.basics.textfiles import make_new_folder
     from hor_phy.calibration.canceller import read_samples, score_canceller
     from hor_phy.calibration.canceller_report import HEADER, score_rows, write_report
     from hor_phy.dsp.canceller import Design
-    from hor_phy.textfiles import make_new_folder
 
     design = Design(taps, nonlinear_taps, order)
     sent, tx_rate_hz = read_samples(tx, datatype, 0, samples, tx_skip_bytes)

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json, print_table
-from hor_phy.errors import HorWarning, InputError
 
 
 class Model(str, Enum):
@@ -42,11 +42,11 @@ def command(
 
     It warns if the relay's input in SCENARIO lies mostly below the turn-on level.
     """
+    from hor_phy.basics.textfiles import make_new_folder
     from hor_phy.calibration.rectifier import read_curve, with_logistic
     from hor_phy.calibration.rectifier_report import HEADER, summarise, summary_rows, write_report
-    from hor_phy.rectifier import HIGHEST_DBM, LOWEST_DBM
-    from hor_phy.scenario import load_scenario
-    from hor_phy.textfiles import make_new_folder
+    from hor_phy.parameters.rectifier import HIGHEST_DBM, LOWEST_DBM
+    from hor_phy.parameters.scenario import load_scenario
 
     if at_dbm is not None and not LOWEST_DBM <= at_dbm <= HIGHEST_DBM:
         raise InputError(f"--at-dbm={at_dbm:g}: should be from {LOWEST_DBM} to {HIGHEST_DBM}")

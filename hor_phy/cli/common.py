@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
 
 ScenarioFile = Annotated[
     Path | None, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML). Default: the paper's.")
@@ -23,7 +23,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="S", help="Fixe
 
 
 def print_json(document: Any) -> None:
-    from hor_phy.textfiles import to_json
+    from hor_phy.basics.textfiles import to_json
 
     print(to_json(document))
 

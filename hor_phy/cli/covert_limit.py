@@ -28,8 +28,8 @@ def command(
 ) -> None:
     """Find the largest covert_ratio that keeps a warden's P_E at 1 − ε or above."""
     from hor_phy.experiments.covertness import MOST_STEPS, largest_covert_ratio
+    from hor_phy.parameters.scenario import load_scenario
     from hor_phy.report.tables import interval, number
-    from hor_phy.scenario import load_scenario
 
     scenario = load_scenario(scenario_file, assignments or (), {"warden": warden.value} if warden else None)
     with interruptible_progress("search", MOST_STEPS, lambda: "") as progress:

@@ -7,7 +7,7 @@ from hor_phy.cli.common import AsJson, print_json, print_table
 
 def command(as_json: AsJson = False) -> None:
     """Say what is installed, and how to fix what is not. No radio is opened."""
-    from hor_phy.environment import core_findings
+    from hor_phy.basics.environment import core_findings
     from hor_phy.radios.diagnosis import hardware_findings, radio_findings
 
     findings = [*core_findings(), *radio_findings(), *hardware_findings()]

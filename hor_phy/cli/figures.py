@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+from hor_phy.basics.errors import InputError
 from hor_phy.cli import sweep
 from hor_phy.cli.common import AsJson
-from hor_phy.errors import InputError
 
 
 def command(
@@ -20,11 +20,11 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Rebuild the paper's figures 2 to 12 as one gallery, with predicted curves and measured points."""
+    from hor_phy.basics.textfiles import dated_folder
     from hor_phy.experiments.experiment import load_experiment, shipped_experiments
     from hor_phy.experiments.gallery import build_gallery, check_gallery_folder
     from hor_phy.experiments.sweeps import check_experiment
     from hor_phy.experiments.workers import Workers
-    from hor_phy.textfiles import dated_folder
 
     shipped = shipped_experiments()
     for name in names or ():

@@ -8,8 +8,8 @@ import warnings
 import typer
 
 from hor_phy import __version__
+from hor_phy.basics.errors import HorError, HorWarning, InputError
 from hor_phy.cli.arguments import checked
-from hor_phy.errors import HorError, HorWarning, InputError
 
 # Each is the function `command` in the module of that name, with an underscore for a space or hyphen.
 COMMANDS = (

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.cli.common import AsJson, print_json
 from hor_phy.cli.radio_options import RadioBench
-from hor_phy.errors import InputError, RunError
 
 
 def command(

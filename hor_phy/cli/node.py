@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.cli import running, warden
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json
-from hor_phy.errors import InputError, RunError
 
 DEFAULT_HUB = "127.0.0.1:5570"
 DEFAULT_SLOTS = 1000
@@ -117,16 +117,16 @@ def command(
             f"{warden_options[0]} makes this a warden run, whose length is --trials, not --slots"
         )
 
-    from hor_phy.environment import require_gnuradio
+    from hor_phy.basics.environment import require_gnuradio
 
     require_gnuradio()
+    from hor_phy.basics.textfiles import dated_folder
     from hor_phy.cli.common import progress_bar
     from hor_phy.link.radio_node import NodeSetup, hub_stage, spoke_stage
     from hor_phy.link.resume import ResumedRun, stopped_run
     from hor_phy.link.run import carry_out, run_stage
-    from hor_phy.plan import RunPlan
-    from hor_phy.scenario import load_scenario
-    from hor_phy.textfiles import dated_folder
+    from hor_phy.parameters.plan import RunPlan
+    from hor_phy.parameters.scenario import load_scenario
 
     setup = NodeSetup(role.value, bench, hub, keys, transmit, calibration, wait)
     if resume:

@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Find the power_split, energy_threshold and snr_threshold of least predicted outage."""
     from hor_phy.experiments.optimise import optimise, warden_samples
-    from hor_phy.scenario import load_scenario
+    from hor_phy.parameters.scenario import load_scenario
     from hor_phy.theory.outage import has_closed_form
 
     scenario = load_scenario(scenario_file, assignments or ())

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 
 RadioBench = Annotated[
     str,

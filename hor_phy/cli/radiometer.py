@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.cli.common import AsJson, print_json, print_table, progress_bar
 from hor_phy.cli.running import CalibrationFile
-from hor_phy.errors import HorWarning, InputError
 
 if TYPE_CHECKING:
     from hor_phy.analysis.capture import CaptureAnalysis
@@ -99,8 +99,8 @@ def command(
 
     from hor_phy.analysis.capture import CaptureAnalysis, calibrated_levels, check_comparable, own_levels
     from hor_phy.analysis.capture_power import PowerMeter, Reading
+    from hor_phy.basics.units import db_to_ratio
     from hor_phy.records.iq.opening import open_capture
-    from hor_phy.units import db_to_ratio
 
     rate = _check_threshold_options(noise, h1, false_alarm_rate, threshold_dbfs)
     if calibration is None and (serial, rx_gain_db, frequency) != (None, None, None):
@@ -213,8 +213,8 @@ def _noting_warnings() -> Iterator[list[str]]:
 @contextlib.contextmanager
 def _new_folder(out: Path | None) -> Iterator[None]:
     """Half a table would pass for a whole one, and would keep the same --out from being used again."""
+    from hor_phy.basics.textfiles import make_new_folder
     from hor_phy.records.window_files import remove_window_files
-    from hor_phy.textfiles import make_new_folder
 
     if out:
         make_new_folder(out)
@@ -227,8 +227,8 @@ def _new_folder(out: Path | None) -> Iterator[None]:
 
 
 def _deliver(analysis: "CaptureAnalysis", summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
+    from hor_phy.basics.textfiles import replace_text, to_json
     from hor_phy.report.capture_text import facts, noise_sentences
-    from hor_phy.textfiles import replace_text, to_json
 
     if out:
         from hor_phy.report.capture import write_capture_report

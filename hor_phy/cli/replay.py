@@ -24,9 +24,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Feed recorded IQ to the same nodes, and write a new run folder."""
-    from hor_phy.environment import require_gnuradio
-    from hor_phy.scenario import parse_assignments
-    from hor_phy.textfiles import dated_folder
+    from hor_phy.basics.environment import require_gnuradio
+    from hor_phy.basics.textfiles import dated_folder
+    from hor_phy.parameters.scenario import parse_assignments
 
     require_gnuradio()
     from hor_phy.link.replay import Replay

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from hor_phy.basics.errors import InputError
 from hor_phy.cli.common import AsJson
 from hor_phy.cli.running import report_and_print
-from hor_phy.errors import InputError
 
 
 def command(
@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Rebuild a run's summary and report from its log, or pool several runs."""
     from hor_phy.analysis.pool import open_runs
-    from hor_phy.textfiles import dated_folder, make_new_folder
+    from hor_phy.basics.textfiles import dated_folder, make_new_folder
 
     runs = open_runs(folders)
     if len(folders) == 1 and (out is None or out.resolve() == runs.path.resolve()):

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+from hor_phy.basics.errors import keeping_warnings
 from hor_phy.cli import running
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed
-from hor_phy.errors import keeping_warnings
 
 
 @keeping_warnings()
@@ -28,9 +28,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Run the link in GNU Radio, and set measurement beside theory."""
-    from hor_phy.plan import RunPlan
-    from hor_phy.scenario import load_scenario
-    from hor_phy.textfiles import dated_folder
+    from hor_phy.basics.textfiles import dated_folder
+    from hor_phy.parameters.plan import RunPlan
+    from hor_phy.parameters.scenario import load_scenario
 
     settings = {
         "scenario": load_scenario(scenario_file, assignments or ()),

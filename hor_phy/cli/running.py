@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hor_phy.basics.errors import InputError
 from hor_phy.cli.common import interruptible_progress, print_json, print_table
-from hor_phy.errors import InputError
 
 if TYPE_CHECKING:
     from hor_phy.link.run import Recorder
-    from hor_phy.plan import CovertFile, RunPlan
+    from hor_phy.parameters.plan import CovertFile, RunPlan
     from hor_phy.records.run_folder import RunFolder
 
 
@@ -59,8 +59,8 @@ ReceiverKey = Annotated[
 
 
 def read_covert_file(path: Path | None, key: str | None, receiver_key: str | None) -> "CovertFile | None":
-    from hor_phy.plan import MAX_COVERT_BYTES, CovertFile
-    from hor_phy.textfiles import read_bytes
+    from hor_phy.basics.textfiles import read_bytes
+    from hor_phy.parameters.plan import MAX_COVERT_BYTES, CovertFile
 
     if path is None and key is None and receiver_key is None:
         return None

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from hor_phy.basics.errors import InputError
 from hor_phy.cli import running
 from hor_phy.cli.common import AsJson, Assignments, interruptible_progress, print_json
-from hor_phy.errors import InputError
 
 Engines = Annotated[
     list[str] | None,
@@ -83,11 +83,11 @@ def command(
 
     Without a file the engines are theory and montecarlo. Example: hor sweep --vary power_split=0.1:0.9:9
     """
+    from hor_phy.basics.textfiles import dated_folder
     from hor_phy.experiments.experiment import load_experiment, parse_variations
     from hor_phy.experiments.sweeps import check_experiment, run_experiment
     from hor_phy.experiments.workers import Workers
-    from hor_phy.scenario import parse_assignments
-    from hor_phy.textfiles import dated_folder
+    from hor_phy.parameters.scenario import parse_assignments
 
     if not (experiment or vary or engine):
         raise InputError("nothing to sweep: give an experiment file, or --vary KEY=A,B,C")

@@ -19,7 +19,7 @@ def command(
     scenario_file: ScenarioFile = None, assignments: Assignments = None, as_json: AsJson = False
 ) -> None:
     """Predict a scenario's outage, that of two fair baselines, and the distribution of its battery."""
-    from hor_phy.scenario import load_scenario
+    from hor_phy.parameters.scenario import load_scenario
     from hor_phy.theory.baselines import BASELINES, comparison_sentence, predict_with_baselines
 
     predicted = predict_with_baselines(load_scenario(scenario_file, assignments or ()))

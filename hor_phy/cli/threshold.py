@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from hor_phy.basics.errors import InputError
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, parse_complex, print_json, print_table
-from hor_phy.errors import InputError
 
 MAX_SAMPLES = 1_000_000_000
 
@@ -32,7 +32,7 @@ def command(
 
     The paper's example: hor threshold --h-sd=-0.001-0.0027j --h-rd-hat=0.0261+0.0526j
     """
-    from hor_phy.scenario import load_scenario
+    from hor_phy.parameters.scenario import load_scenario
     from hor_phy.theory.detection import Detection, model_over_fading
 
     scenario = load_scenario(scenario_file, assignments or ())

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from hor_phy.basics.errors import InputError
 from hor_phy.cli.common import (
     AsJson,
     Assignments,
@@ -14,7 +15,6 @@ from hor_phy.cli.common import (
     print_table,
 )
 from hor_phy.cli.running import Out
-from hor_phy.errors import InputError
 
 
 def command(
@@ -35,10 +35,10 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Plot each warden's P_E, covert throughput and outage against covert_ratio."""
+    from hor_phy.basics.textfiles import dated_folder, read_json
     from hor_phy.experiments.covertness import measure_tradeoff
+    from hor_phy.parameters.scenario import load_scenario
     from hor_phy.report.tradeoff import tradeoff_table, write_tradeoff_report
-    from hor_phy.scenario import load_scenario
-    from hor_phy.textfiles import dated_folder, read_json
 
     try:
         values = sorted({float(text) for text in ratios.split(",")})

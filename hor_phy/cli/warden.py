@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hor_phy.basics.errors import keeping_warnings
 from hor_phy.cli import running
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed, parse_complex
-from hor_phy.errors import keeping_warnings
 
 if TYPE_CHECKING:
-    from hor_phy.plan import CovertFile, RunPlan
-    from hor_phy.scenario import Scenario
+    from hor_phy.parameters.plan import CovertFile, RunPlan
+    from hor_phy.parameters.scenario import Scenario
 
 DEFAULT_TRIALS, MAX_TRIALS = 5000, 500_000_000
 
@@ -56,7 +56,7 @@ def plan_from_options(
     h_rd_hat: str | None,
     covert_file: "CovertFile | None" = None,
 ) -> "RunPlan":
-    from hor_phy.plan import warden_plan
+    from hor_phy.parameters.plan import warden_plan
 
     return warden_plan(
         scenario,
@@ -95,8 +95,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Validate the radiometer's threshold on samples, and measure three wardens."""
-    from hor_phy.scenario import load_scenario
-    from hor_phy.textfiles import dated_folder
+    from hor_phy.basics.textfiles import dated_folder
+    from hor_phy.parameters.scenario import load_scenario
 
     scenario = load_scenario(scenario_file, assignments or ())
     covert = running.read_covert_file(covert_file, covert_key, receiver_key)

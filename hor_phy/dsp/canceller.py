@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 
 _BLOCK = 2048  # every branch of one block stays in the processor's cache
 _HALF_SAMPLE_REACH = 4

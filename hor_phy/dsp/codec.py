@@ -6,10 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from hor_phy.basics.errors import InputError
 from hor_phy.dsp.crc import CRC_BITS, ScrambledCrc
 from hor_phy.dsp.ldpc import CODE_RATES, CODEWORD_BITS, LdpcCode
 from hor_phy.dsp.modem import MODULATIONS, Modem
-from hor_phy.errors import InputError
 
 # Bits per symbol, CRC included, and the modulation's bits and code rate that give them.
 RATES = {bits * code_rate: (bits, code_rate) for bits in MODULATIONS for code_rate in CODE_RATES}

@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
+from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.dsp.codec import RATES, Codec
 from hor_phy.dsp.gap import codeword_failures
 from hor_phy.dsp.randomness import add_noise, random_bits, stream_key
 from hor_phy.theory.code_curve import CodeCurve, Curve
-from hor_phy.units import db_to_ratio, ratio_to_db
 
 _STEP_DB, _MOST_STEPS = 0.1, 200
 _CURVE_CODEWORDS, _COST_CODEWORDS = 1000, 48

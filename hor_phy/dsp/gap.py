@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.dsp.codec import Codec
 from hor_phy.dsp.randomness import add_noise, random_bits, stream_key
-from hor_phy.units import db_to_ratio
 
 _BATCH_CODEWORDS = 100
 _SEARCH_SPAN_DB = 16.0  # above the Shannon limit; a single decoder iteration needs under 10

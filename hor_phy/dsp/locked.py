@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.errors import InputError
 from hor_phy.dsp.frame import Frame, Transmitter
 from hor_phy.dsp.pulse import Lock, demodulate, modulate
-from hor_phy.errors import InputError
 
 LOCK_FORMAT = 1
 _MAX_POSITION = 1e9

@@ -5,11 +5,11 @@ A packet is one QPSK (648, 1/2) codeword: the number of chunks in the file, then
 
 import numpy as np
 
+from hor_phy.basics.errors import InputError
 from hor_phy.dsp.codec import codec_for
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.fountain import CHUNK_BYTES, FountainDecoder, mix, split_into_chunks
 from hor_phy.dsp.randomness import qpsk_symbols, random_bits, stream_key
-from hor_phy.errors import InputError
 
 _COUNT_BYTES = 2
 

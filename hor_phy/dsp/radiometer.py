@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 
 NARROWEST_BAND = 1280
 _STOP_BAND_DB = 80.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.experiments.outage_study import make_sampler
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.theory.outage import predict_outage

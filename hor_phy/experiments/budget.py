@@ -4,7 +4,7 @@ import math
 import warnings
 from typing import Any
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.experiments.experiment import ENGINES, Experiment, Sampling
 from hor_phy.experiments.points import Row
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 
 HOLDS, CONDITIONAL, FAILS = "holds", "conditional", "fails"
 CONDITIONS = {

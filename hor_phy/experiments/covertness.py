@@ -9,12 +9,12 @@ from typing import Any
 
 from hor_phy.analysis.radiometer_model import unpredicted_wardens
 from hor_phy.analysis.summary import analyse
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import make_new_folder, replace_text, to_json
 from hor_phy.link.run import run_plan, warm_up
 from hor_phy.nodes.phy import Phy
-from hor_phy.plan import CovertFile, RunPlan, warden_plan
-from hor_phy.scenario import Scenario
-from hor_phy.textfiles import make_new_folder, replace_text, to_json
+from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import average_errors
 
 FORMAT = 1

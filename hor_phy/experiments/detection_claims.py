@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hor_phy.experiments.claims import Claim
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import RadiometerModel, average_errors
 
 _H_SD, _H_RD_HAT = -0.001 - 0.0027j, 0.0261 + 0.0526j

@@ -4,7 +4,7 @@ from dataclasses import replace
 from types import ModuleType
 
 from hor_phy import __version__
-from hor_phy.errors import HorError, RunError
+from hor_phy.basics.errors import HorError, RunError
 from hor_phy.experiments import battery_study, outage_study
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.points import Point, Result

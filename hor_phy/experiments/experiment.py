@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from hor_phy.errors import InputError
-from hor_phy.scenario import Scenario
-from hor_phy.settings import Settings, unknown_name
-from hor_phy.textfiles import parse_toml_value, read_toml
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.settings import Settings, unknown_name
+from hor_phy.basics.textfiles import parse_toml_value, read_toml
+from hor_phy.parameters.scenario import Scenario
 
 FORMAT = 1
 MAX_POINTS = 100_000

@@ -13,13 +13,20 @@ from typing import Any
 import numpy as np
 
 from hor_phy import __version__
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.textfiles import (
+    lock_folder,
+    make_new_folder,
+    read_json,
+    replace_text,
+    to_json,
+    unlock_folder,
+)
 from hor_phy.experiments.budget import is_outdated, with_larger_budgets
 from hor_phy.experiments.engines import columns
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.identity import held_experiment, outside_inputs
 from hor_phy.experiments.points import Result, Row
-from hor_phy.textfiles import lock_folder, make_new_folder, read_json, replace_text, to_json, unlock_folder
 
 FORMAT = 2
 _MAX_HEADER_BYTES = 1 << 24

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import LOCK_FILE, lock_folder, unlock_folder
 from hor_phy.experiments.claims import claim_tables, judge_claims
 from hor_phy.experiments.experiment import Experiment, shipped_experiments
 from hor_phy.experiments.report import CAPTION, coverage_sentence, paragraphs
 from hor_phy.experiments.sweeps import Progress, Sweep, run_experiment
 from hor_phy.experiments.workers import Workers
 from hor_phy.report.page import Page
-from hor_phy.textfiles import LOCK_FILE, lock_folder, unlock_folder
 
 PAPER = (
     "Li, Zhao, Nie and Aghvami, “Harvest-and-Opportunistically-Relay: Analyses on Transmission Outage and "

@@ -5,11 +5,11 @@ import json
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import read_bytes, to_json
 from hor_phy.experiments.budget import STOPPING_KEYS
 from hor_phy.experiments.experiment import ENGINES, Experiment
-from hor_phy.rectifier import load_rectifier
-from hor_phy.textfiles import read_bytes, to_json
+from hor_phy.parameters.rectifier import load_rectifier
 
 _MAX_CALIBRATION_BYTES = 1 << 24
 _FREE_KEYS = {"title": True, "description": True} | dict.fromkeys(ENGINES[1:], frozenset(STOPPING_KEYS))

@@ -12,13 +12,13 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.settings import unknown_name
 from hor_phy.experiments.detection_study import DEFAULT_SAMPLES
 from hor_phy.experiments.outage_study import code_curve, with_real_code
 from hor_phy.nodes.phy import Phy
-from hor_phy.plan import warden_plan
-from hor_phy.scenario import Scenario
-from hor_phy.settings import unknown_name
+from hor_phy.parameters.plan import warden_plan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import average_errors
 from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
 from hor_phy.theory.slot_errors import LossRate, predict_coded_errors

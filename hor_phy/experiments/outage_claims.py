@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from hor_phy.experiments.claims import Claim
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.outage import Outage, predict_outage
 
 Test = Callable[[Scenario, str], tuple[bool, float]]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.baselines import BASELINES, predict_baselines
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.estimation import measure_outage

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hor_phy.experiments.experiment import Experiment, FlowgraphSampling, Sampling, Trials, Value
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.estimation import StoppingRule
 from hor_phy.theory.tally import Estimate
 

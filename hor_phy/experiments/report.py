@@ -5,15 +5,15 @@ import warnings
 from collections import Counter
 
 from hor_phy import __version__
-from hor_phy.errors import HorWarning
+from hor_phy.basics.errors import HorWarning
 from hor_phy.experiments.break_even import break_even_table
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of
 from hor_phy.experiments.plots import MAX_CURVES, draw_sweep, drawn_figures
 from hor_phy.experiments.points import Row
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.page import Page
-from hor_phy.scenario import Scenario
 from hor_phy.theory.baselines import BASELINES
 
 _MAX_TABLE_ROWS = 300

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import HorWarning, InputError, RunError
+from hor_phy.basics.errors import HorWarning, InputError, RunError
 from hor_phy.experiments import engines
 from hor_phy.experiments.experiment import Experiment, load_experiment
 from hor_phy.experiments.folder import SweepFolder

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from hor_phy import __version__
-from hor_phy.errors import HorError, InputError, RunError
+from hor_phy.basics.errors import HorError, InputError, RunError
 from hor_phy.experiments.engines import evaluate
 from hor_phy.experiments.points import Point, Result
 from hor_phy.theory.outage import has_closed_form

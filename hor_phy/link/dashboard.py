@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PyQt5 import QtCore, QtGui, QtWidgets
 
+from hor_phy.basics.units import w_to_dbm
 from hor_phy.link.live import LiveRun
 from hor_phy.report.page import BLUE, GREY, ORANGE, RED, new_figure
 from hor_phy.report.tables import MEANINGS, measured_cells
-from hor_phy.units import w_to_dbm
 
 _REFRESH_MS = 500
 

@@ -8,16 +8,16 @@ from hor_phy.analysis.link import LinkTally
 from hor_phy.analysis.predictions import predict_link
 from hor_phy.analysis.verdict import Comparison
 from hor_phy.analysis.wardens import WardenTally
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.blocks.session import Session
 from hor_phy.dsp.gap import required_snr
 from hor_phy.link.run import warm_up
 from hor_phy.link.stage import Stage
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import MAX_SLOTS, RunPlan
+from hor_phy.parameters.plan import MAX_SLOTS, RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.slot_log import Rows, select
-from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio
 
 _BATCH_SLOTS = 8  # short bursts, so that the displays move smoothly
 _SHOWN_SLOTS, _SHOWN_RELAYED_SLOTS = 600, 40

@@ -18,9 +18,9 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any
 
-from hor_phy.errors import HorError, InputError, RunError
+from hor_phy.basics.errors import HorError, InputError, RunError
+from hor_phy.basics.textfiles import make_new_folder
 from hor_phy.radios.bench import ROLES
-from hor_phy.textfiles import make_new_folder
 
 try:
     import zmq

@@ -19,7 +19,7 @@ from hor_phy.link.run import warm_up
 from hor_phy.link.stage import Stage
 from hor_phy.link.supervise import supervise
 from hor_phy.nodes.protocol import Burst
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import CalibratedBench, calibrate
 from hor_phy.radios.frontend import fitting

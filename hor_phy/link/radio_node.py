@@ -10,18 +10,18 @@ from typing import Any
 from gnuradio import gr
 
 from hor_phy import __version__
+from hor_phy.basics.errors import HorWarning, InputError, RunError, keeping_warnings
 from hor_phy.blocks.nodes import DestinationBlock, RelayBlock, SourceBlock
 from hor_phy.blocks.radio_network import NetworkBlock
 from hor_phy.blocks.session import STALL_LIMIT_S, Session
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT
-from hor_phy.errors import HorWarning, InputError, RunError, keeping_warnings
 from hor_phy.link.network import HUB_ROLE, Network, Packet, split_address
 from hor_phy.link.radio import RadioStage
 from hor_phy.link.remote_taps import HUB_PART, TapReceiver, TapSender, wants_bursts
 from hor_phy.link.run import warm_up
 from hor_phy.link.supervise import supervise
 from hor_phy.nodes.protocol import Entry, Message
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.calibrated import CalibratedBench, calibrate
 from hor_phy.radios.frontend.fitting import fit_plan

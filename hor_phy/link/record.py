@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hor_phy.basics.errors import InputError
 from hor_phy.blocks.session import Tap
-from hor_phy.errors import InputError
 from hor_phy.link.run import Recorder
 from hor_phy.link.stage import Stage
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Entry, Kind, Message
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records import recorded_run
 from hor_phy.records.recording import SAMPLE_BYTES, RecordingWriter
 from hor_phy.records.recording_cut import RecordingCut

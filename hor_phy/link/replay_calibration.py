@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.units import db_to_amplitude, ratio_to_db
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, Bench
 from hor_phy.radios.calibrated import calibrate
 from hor_phy.records.run_folder import RunFolder
-from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_amplitude, ratio_to_db
 
 
 @dataclass(frozen=True)

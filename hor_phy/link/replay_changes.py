@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.units import w_to_dbm
 from hor_phy.nodes.protocol import Kind
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.recorded_run import RecordedRun
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
-from hor_phy.scenario import Scenario
-from hor_phy.units import w_to_dbm
 
 _WARDEN_KEYS = {
     "warden",

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis.likeness import conditions, first_difference
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import lock_folder, replace_text, to_json, unlock_folder
 from hor_phy.link.record import ContinuedRecorder
 from hor_phy.link.run import ActiveRun, Progress, carry_out, open_stage
 from hor_phy.link.stage import Stage
 from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.protocol import COVERT_FILE
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import COLUMNS
 from hor_phy.records.recorded_run import IQ_FOLDER
 from hor_phy.records.run_folder import FORMAT, RunFolder, joined_status, library_versions, provenance
 from hor_phy.records.slot_log import Rows, SlotWriter, rewrite_table, select
-from hor_phy.textfiles import lock_folder, replace_text, to_json, unlock_folder
 
 _BATTERY_COLUMNS = ("battery_j", "battery_level", "harvested_j", "stored_j", "spent_j")
 

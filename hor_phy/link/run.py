@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from hor_phy.basics.environment import require_gnuradio
+from hor_phy.basics.errors import HorError, InputError, RunError, keeping_warnings, kept_warnings
+from hor_phy.basics.textfiles import unlock_folder
 from hor_phy.blocks.session import Session, Tap
 from hor_phy.dsp.gap import required_snr
-from hor_phy.environment import require_gnuradio
-from hor_phy.errors import HorError, InputError, RunError, keeping_warnings, kept_warnings
 from hor_phy.link.stage import Stage
 from hor_phy.link.supervise import supervise
 from hor_phy.nodes.phy import Phy
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import SlotWriter
-from hor_phy.textfiles import unlock_folder
 
 Progress = Callable[[int], None]
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hor_phy.blocks.session import Session
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import NODE_PARTS
 
 

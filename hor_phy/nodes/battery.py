@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.harvest import ROUNDING_ALLOWANCE
 
 

@@ -8,7 +8,7 @@ from hor_phy.dsp.overlay import OverlayReceiver
 from hor_phy.nodes.combining import Pilots, decode_successively
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import COVERT_FILE, Burst, File, Kind, Node, Output
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 
 
 class CovertReceiver(Node):

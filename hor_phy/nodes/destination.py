@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.units import ratio_to_db, w_to_dbm
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.reception import Reception
 from hor_phy.nodes import protocol
@@ -12,8 +13,7 @@ from hor_phy.nodes.combining import Pilots, decode_successively, residual_w
 from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
 from hor_phy.nodes.warden import Warden
-from hor_phy.plan import RunPlan
-from hor_phy.units import ratio_to_db, w_to_dbm
+from hor_phy.parameters.plan import RunPlan
 
 
 class Destination(Node):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from hor_phy.dsp.estimation import scale_rows
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Kind, Node, Output
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 
 
 class Equaliser(Node):

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.units import db_to_amplitude, ratio_to_db, w_to_dbm
 from hor_phy.dsp.estimation import add_scaled_rows, fit_gain, mean_power
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Fault, Kind
-from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_amplitude, ratio_to_db, w_to_dbm
+from hor_phy.parameters.scenario import Scenario
 
 
 class Forwarding:

@@ -4,16 +4,16 @@ import zlib
 
 import numpy as np
 
+from hor_phy.basics.errors import InputError
 from hor_phy.dsp.codec import Decoded, codec_for
 from hor_phy.dsp.estimation import fit_gain
 from hor_phy.dsp.frame import Frame, Transmitter
 from hor_phy.dsp.locked import LockedReception
 from hor_phy.dsp.randomness import gaussian_symbols, qpsk_symbols, random_words, stream_key
 from hor_phy.dsp.reception import AlignedReception, Reception
-from hor_phy.errors import InputError
 from hor_phy.nodes.protocol import Burst
-from hor_phy.plan import RunPlan
-from hor_phy.scenario import MAX_CODEWORDS_PER_SLOT
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import MAX_CODEWORDS_PER_SLOT
 
 BURST_SYMBOLS = 1 << 18
 

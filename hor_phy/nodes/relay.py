@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.units import w_to_dbm
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.overlay import OverlaySender
 from hor_phy.dsp.randomness import stream_key, uniform
@@ -14,8 +15,7 @@ from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.forwarding import Forwarding
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
-from hor_phy.plan import RunPlan
-from hor_phy.units import w_to_dbm
+from hor_phy.parameters.plan import RunPlan
 
 
 class Relay(Node):

@@ -9,7 +9,7 @@ from hor_phy.dsp.randomness import random_bits, stream_key
 from hor_phy.dsp.reception import Reception
 from hor_phy.nodes.combining import Pilots
 from hor_phy.nodes.phy import Phy
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.theory.detection import RadiometerModel
 
 

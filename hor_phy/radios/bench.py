@@ -11,12 +11,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.settings import Settings, unknown_name
+from hor_phy.basics.textfiles import read_toml
 from hor_phy.radios.kinds import KINDS, RadioKind
 from hor_phy.radios.links import Links
 from hor_phy.radios.virtual.options import VirtualOptions
-from hor_phy.settings import Settings, unknown_name
-from hor_phy.textfiles import read_toml
 
 BENCH_FORMAT = 1
 VIRTUAL_ADDRESS = "virtual"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench, BenchNode
 from hor_phy.radios.frontend.layout import has_relay_radio
 from hor_phy.radios.virtual.truth import pinned

@@ -5,8 +5,8 @@ import re
 import sys
 from pathlib import Path
 
-from hor_phy.environment import Finding
-from hor_phy.errors import RunError
+from hor_phy.basics.environment import Finding
+from hor_phy.basics.errors import RunError
 from hor_phy.radios.pluto import import_adi
 from hor_phy.radios.usrp import import_uhd
 from hor_phy.radios.virtual.soapy_build import INSTALL_HINT, build_module

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import BenchNode
 
 CLIP_LEVEL = 0.998  # an I or Q value this large has met the end of a 12-bit converter's range

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hor_phy.settings import Settings
+from hor_phy.basics.settings import Settings
 
 LinkGain = Annotated[float, Field(ge=-200, le=50)]
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from types import FrameType
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import TRANSMITTERS, Bench
 from hor_phy.radios.interface import Clock, Radio
 from hor_phy.radios.pluto import PlutoRadio, mute_pluto

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
 

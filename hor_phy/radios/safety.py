@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.radios.bench import TRANSMITTERS, Bench, BenchNode
 
 PLUTO_USB_RATE_HZ = 2e6

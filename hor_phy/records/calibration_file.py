@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AwareDatetime, Field
 
-from hor_phy.errors import InputError
-from hor_phy.settings import Settings
-from hor_phy.textfiles import read_json, read_text, read_toml, replace_text, to_json
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.settings import Settings
+from hor_phy.basics.textfiles import read_json, read_text, read_toml, replace_text, to_json
 
 CALIBRATION_FORMAT = 2
 MAX_CALIBRATION_BYTES = 1 << 20

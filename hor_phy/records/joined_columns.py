@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hor_phy.units import db_to_ratio, ratio_to_db
+from hor_phy.basics.units import db_to_ratio, ratio_to_db
 
 
 def with_joined_columns(rows: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.textfiles import detect_encoding
 from hor_phy.records.columns import COLUMNS
 from hor_phy.records.slot_log import Rows
-from hor_phy.textfiles import detect_encoding
 
 MAX_LINE_CHARACTERS = 16_384
 CHUNK_ROWS = 4096

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import COLUMNS
 from hor_phy.records.recording import RecordingReader, recording_description
 from hor_phy.records.run_folder import RunFolder

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hor_phy import __version__
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.nodes.protocol import Burst, Fault, Kind, Message
 from hor_phy.records.iq.capture import Capture, Request
 from hor_phy.records.iq.sigmf_metadata import BrokenMetadata, MetadataWriter, compact_json, read_metadata

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.sigmf_metadata import BrokenMetadata, read_metadata
 from hor_phy.records.iq.sigmf_recordings import DATA_SUFFIX, META_SUFFIX, check_format
 from hor_phy.records.iq.storage import Blob

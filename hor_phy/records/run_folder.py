@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from hor_phy import __version__
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import make_new_folder, read_json, replace_text, to_json
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import COLUMNS
 from hor_phy.records.log_reader import read_rows
 from hor_phy.records.slot_log import Rows
-from hor_phy.textfiles import make_new_folder, read_json, replace_text, to_json
 
 FORMAT = 2
 # Later formats list their columns in run.json.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.errors import RunError
+from hor_phy.basics.errors import RunError
 from hor_phy.nodes.protocol import Entry
 from hor_phy.records.columns import COLUMNS
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hor_phy.errors import HorWarning, InputError
-from hor_phy.textfiles import detect_encoding
+from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.textfiles import detect_encoding
 
 MAX_LINE_CHARACTERS = 100_000
 MAX_LINES_ABOVE_HEADER = 200

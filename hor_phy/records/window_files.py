@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hor_phy import __version__
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.records.iq.capture import Capture, Segment
 from hor_phy.records.iq.datatypes import find_datatype
 from hor_phy.records.iq.sigmf_metadata import MetadataWriter, compact_json
 from hor_phy.records.iq.sigmf_recordings import DATA_SUFFIX, META_SUFFIX
-from hor_phy.units import ratio_to_db
 
 POWER_FILE, DETECTIONS_NAME = "power.csv", "detections"
 

@@ -11,10 +11,10 @@ from scipy import special
 from hor_phy.analysis.capture import CaptureAnalysis
 from hor_phy.analysis.capture_power import Levels
 from hor_phy.analysis.noise_threshold import NoiseStudy
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.report.capture_text import facts, noise_sentences, printable
 from hor_phy.report.page import BLUE, GREY, RED, Page, new_figure
 from hor_phy.report.validation import add_validation
-from hor_phy.units import ratio_to_db
 
 
 def write_capture_report(folder: Path, analysis: CaptureAnalysis, summary: dict[str, Any]) -> Path:

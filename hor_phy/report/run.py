@@ -7,16 +7,16 @@ from typing import Any
 from hor_phy.analysis import budget
 from hor_phy.analysis.summary import Analysis, analyse
 from hor_phy.analysis.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE
-from hor_phy.errors import RunError
+from hor_phy.basics.errors import RunError
+from hor_phy.basics.textfiles import replace_text, to_json
+from hor_phy.basics.units import ratio_to_db, w_to_dbm
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.report import link_plots, tables
 from hor_phy.report.baselines import add_baselines
 from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Page
 from hor_phy.report.validation import add_validation
-from hor_phy.scenario import Scenario
-from hor_phy.textfiles import replace_text, to_json
-from hor_phy.units import ratio_to_db, w_to_dbm
 
 
 def write_report(folder: RunFolder, out: Path | None = None) -> Analysis:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import stationary_law
 from hor_phy.theory.fading import GainLaw, direct_share_below, unit_quadrature
 from hor_phy.theory.harvest import relayed_hypotheses

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.harvest import harvest_only_law, relayed_law
 
 _BLOCK = 64

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.units import ratio_to_db
+from hor_phy.basics.units import ratio_to_db
 
 Curve = tuple[np.ndarray, np.ndarray]  # points to interpolate between
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.errors import InputError
-from hor_phy.scenario import Scenario
+from hor_phy.basics.errors import InputError
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory import radiometer_law
 from hor_phy.theory.fading import GainLaw, unit_quadrature, weak_direct_gain
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.basics.units import db_to_ratio
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import RadiometerModel, side_information_laws
 from hor_phy.theory.fading import GainLaw
-from hor_phy.units import db_to_ratio
 
 _QUARTER_TURNS = 1j ** np.arange(4)
 

@@ -16,7 +16,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.outcomes import BatteryTally, IndependentTally, Outcomes
 from hor_phy.theory.start_up import SETTLING_CHARGES

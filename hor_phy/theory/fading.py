@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 
 
 def unit_quadrature(step: float, reach: float) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 
 # 0.9 × 1e-6 / 1e-7 is a little under 9 in floating point, and must give 9.
 ROUNDING_ALLOWANCE = 1.0 + 1e-12

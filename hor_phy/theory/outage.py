@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from hor_phy.errors import InputError
-from hor_phy.scenario import Scenario
+from hor_phy.basics.errors import InputError
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import mean_direct_snr, stationary_law
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.relayed_loss import paper_loss, receiver_loss

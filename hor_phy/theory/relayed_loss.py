@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import mean_direct_snr
 from hor_phy.theory.fading import unit_quadrature
 from hor_phy.theory.harvest import relayed_hypotheses

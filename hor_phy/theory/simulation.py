@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numba
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.fading import GainLaw
 from hor_phy.theory.harvest import ROUNDING_ALLOWANCE
 from hor_phy.theory.outcomes import Outcomes

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hor_phy.scenario import Scenario
+from hor_phy.basics.units import db_to_ratio
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import mean_direct_snr, stationary_law
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.coded_slots import CodedSlots
@@ -16,7 +17,6 @@ from hor_phy.theory.outage import has_closed_form
 from hor_phy.theory.outcomes import BatteryTally
 from hor_phy.theory.simulation import GainSimulation
 from hor_phy.theory.tally import Z_95
-from hor_phy.units import db_to_ratio
 
 _BATCH_SLOTS, _MOST_CODEWORDS, _PRECISION = 1 << 14, 1 << 20, 0.003
 _BATTERY_SLOTS = 1 << 21

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.fading import GainLaw, unit_quadrature
 
 # In units of the slots that the battery takes to become ready, which is the scale of its memory.

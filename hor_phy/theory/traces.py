@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.coded_slots import CodedSlots
 from hor_phy.theory.simulation import GainSimulation

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hor_phy.analysis.capture_power import PowerMeter, PowerTrace, Reading
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.records.iq.capture import Segment
 from hor_phy.records.iq.opening import open_capture
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from hor_phy.analysis.summary import analyse
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.run import write_report
-from hor_phy.scenario import Scenario
 from tests.analysis.moving_air import run_on_moving_air
 from tests.analysis.test_spoilt import edited
 from tests.link.radio_helpers import log_of

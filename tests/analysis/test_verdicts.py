@@ -10,9 +10,9 @@ from hor_phy.analysis.validation import GRID_STEP, Curves, Mark, StatisticTally,
 from hor_phy.analysis.verdict import Comparison
 from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.columns import COLUMNS
-from hor_phy.scenario import Scenario
 from hor_phy.theory.estimation import StoppingRule, measure_outage
 from hor_phy.theory.outage import predict_outage
 from hor_phy.theory.simulation import GainSimulation

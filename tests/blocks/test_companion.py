@@ -10,8 +10,8 @@ import yaml
 
 from hor_phy.blocks.install import DEFINITIONS
 from hor_phy.link.run import run_plan
-from hor_phy.plan import RunPlan
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 
 DRIVE_THE_WINDOW = """
 import json, time

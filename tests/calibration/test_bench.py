@@ -7,10 +7,10 @@ import subprocess
 import numpy as np
 import pytest
 
+from hor_phy.basics.errors import HorWarning, InputError, RunError
 from hor_phy.calibration.bench import BenchCalibration
 from hor_phy.calibration.progress import progress_path
 from hor_phy.calibration.references import PowerReference
-from hor_phy.errors import HorWarning, InputError, RunError
 from hor_phy.radios.bench import LINK_ENDS, load_bench
 from hor_phy.radios.calibrated import calibrate
 from hor_phy.radios.opening import open_bench

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.calibration import canceller
 from hor_phy.calibration.canceller import read_samples, score_canceller
 from hor_phy.dsp.canceller import Design
 from hor_phy.dsp.randomness import gaussian_symbols
-from hor_phy.errors import HorWarning, InputError
 
 SENT, NOISE = gaussian_symbols(np.uint64(5), np.arange(2), 6000)
 RECEIVED = 0.1j * np.roll(SENT, 7) + 0.001 * NOISE + 0.5
@@ -39,7 +39,7 @@ CHANGES = {
 }
 
 
-@pytest.mark.filterwarnings("error::hor_phy.errors.HorWarning")
+@pytest.mark.filterwarnings("error::hor_phy.basics.errors.HorWarning")
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_measured_capture_is_cancelled_by_46_db(measured, change):
     reached_db = cancellation_db(*CHANGES[change](*measured))

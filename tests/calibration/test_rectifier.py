@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.units import dbm_to_w
 from hor_phy.calibration.rectifier import fit_error, read_curve, with_logistic
-from hor_phy.errors import HorWarning, InputError
-from hor_phy.rectifier import Logistic, Rectifier, load_rectifier
-from hor_phy.units import dbm_to_w
+from hor_phy.parameters.rectifier import Logistic, Rectifier, load_rectifier
 
 CLEAN = (
     "frequency_mhz,level_dbm,efficiency\n"

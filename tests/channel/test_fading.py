@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from hor_phy.channel.fading import Fading
-from hor_phy.plan import RunPlan, warden_plan
-from hor_phy.scenario import LINKS, Scenario
+from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.scenario import LINKS, Scenario
 
 
 def gains(plan, count=20_000):

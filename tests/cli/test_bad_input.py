@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pytest
 
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import read_json, read_toml
 from hor_phy.cli.arguments import checked
 from hor_phy.cli.main import COMMANDS
-from hor_phy.errors import InputError
+from hor_phy.parameters.scenario import load_scenario
 from hor_phy.report.page import new_figure, save_figure
-from hor_phy.scenario import load_scenario
-from hor_phy.textfiles import read_json, read_toml
 
 FILES = {
     "a scenario file": ("s.toml", "power_split = 0.5"),

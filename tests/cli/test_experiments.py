@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from hor_phy.basics.errors import InputError
 from hor_phy.cli.main import build_app
-from hor_phy.errors import InputError
 
 
 def run(*arguments):

@@ -6,8 +6,8 @@ import pytest
 import sigmf
 from scipy import stats
 
+from hor_phy.basics.errors import InputError
 from hor_phy.cli.radiometer import command
-from hor_phy.errors import InputError
 
 
 def noise(count, seed):

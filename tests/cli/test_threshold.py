@@ -3,8 +3,8 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from hor_phy.basics.errors import InputError
 from hor_phy.cli.main import build_app
-from hor_phy.errors import InputError
 
 EXAMPLE = ("--h-sd=-0.001-0.0027j", "--h-rd-hat=0.0261+0.0526j")
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.signal import resample
 
+from hor_phy.basics.errors import InputError
 from hor_phy.dsp.canceller import Design, find_delay, fit_canceller
 from hor_phy.dsp.randomness import gaussian_symbols
-from hor_phy.errors import InputError
 
 SYMBOLS, NOISE, OTHER = gaussian_symbols(np.uint64(3), np.arange(3), 12_000)
 SENT = resample(SYMBOLS[:6000], 12_000)

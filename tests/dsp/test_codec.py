@@ -3,9 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from hor_phy.basics.errors import InputError
 from hor_phy.dsp.codec import RATES, codec_for
 from hor_phy.dsp.randomness import add_noise, random_bits
-from hor_phy.errors import InputError
 
 KEY = np.uint64(7)
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.dsp.codec import codec_for
 from hor_phy.dsp.gap import codeword_failures, required_snr
-from hor_phy.units import db_to_ratio
 
 # Layered sum-product decoding on AWGN: (codec, SNR per symbol in dB, frame error rate).
 # The (648, 5/6) figures are AFF3CT's published references, which are given against Eb/N0.

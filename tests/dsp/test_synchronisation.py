@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pytest
 
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.dsp.estimation import fit_gain, mean_power
 from hor_phy.dsp.frame import Frame
 from hor_phy.dsp.locked import LockedReception, describe_locks
@@ -12,8 +14,6 @@ from hor_phy.dsp.marks import MarkSearch, mark_symbols
 from hor_phy.dsp.pulse import Lock, demodulate, modulate
 from hor_phy.dsp.randomness import add_noise, qpsk_symbols, stream_key
 from hor_phy.dsp.tone import ToneTracker, add_tone, likely_carriers
-from hor_phy.errors import InputError
-from hor_phy.units import db_to_ratio, ratio_to_db
 
 STEP = 4 * (1 + 50e-6)
 CENTRE = 0.1875

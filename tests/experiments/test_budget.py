@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.experiments import report
 from hor_phy.experiments.experiment import load_experiment
 from hor_phy.experiments.folder import SweepFolder

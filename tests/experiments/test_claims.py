@@ -1,5 +1,5 @@
 from hor_phy.experiments.claims import Claim, judge
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 
 
 def test_a_verdict_follows_from_the_cases():

@@ -2,9 +2,9 @@ import csv
 
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.experiments.covertness import largest_covert_ratio
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 
 DECODABLE = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01)
 

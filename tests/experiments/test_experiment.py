@@ -1,6 +1,6 @@
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.experiments.experiment import load_experiment, parse_variations, shipped_experiments
 from hor_phy.experiments.points import points_of
 from hor_phy.experiments.sweeps import check_experiment

@@ -1,9 +1,9 @@
 import pytest
 from scipy.optimize import differential_evolution
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.experiments.optimise import KEYS, optimise
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.outage import predict_outage
 
 

@@ -3,10 +3,10 @@ import statistics
 
 import pytest
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.sweeps import sweep
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.outage import predict_outage
 
 SPLITS = {"vary": {"power_split": [0.2, 0.5, 0.8]}, "workers": 1}

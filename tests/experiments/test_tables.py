@@ -4,7 +4,7 @@ import csv
 
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.experiments.break_even import winning_spans
 from hor_phy.experiments.sweeps import sweep
 

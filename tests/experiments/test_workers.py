@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.experiments.experiment import load_experiment
 from hor_phy.experiments.points import points_of
 from hor_phy.experiments.workers import Workers

@@ -5,10 +5,10 @@ import socket
 import numpy as np
 import tomli_w
 
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.blocks.session import Tap
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.columns import COLUMNS
-from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio
 
 PRESETS = ("virtual-pluto", "virtual-usrp")
 # The direct link is weak in two slots of five, and R is mostly ready.

@@ -5,10 +5,10 @@ import json
 import pytest
 
 import hor_phy
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.link.run import run_plan
-from hor_phy.plan import RunPlan
-from hor_phy.scenario import Scenario
-from hor_phy.units import ratio_to_db
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 
 DEFAULT = Scenario()
 DEFAULT_SLOTS = 20_000

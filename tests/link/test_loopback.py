@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from hor_phy.api import Run
-from hor_phy.errors import RunError
+from hor_phy.basics.errors import RunError
 from hor_phy.link.loopback import Loopback
 from hor_phy.link.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Burst
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.columns import COLUMNS
 from hor_phy.records.slot_log import NODE_PARTS
-from hor_phy.scenario import Scenario
 
 WEAK_SOURCE = Scenario(source_power_dbm=-20, distance_sr_m=1.5)
 NEAR_RELAY_16QAM = Scenario(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import zmq
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.link import network
 from hor_phy.link.network import Network, make_keys
 from tests.link.radio_helpers import free_port

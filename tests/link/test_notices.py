@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import hor_phy
-from hor_phy.errors import HorWarning, keeping_warnings, kept_warnings
+from hor_phy.basics.errors import HorWarning, keeping_warnings, kept_warnings
 from tests.link.radio_helpers import bench_file
 
 

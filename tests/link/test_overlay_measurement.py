@@ -5,13 +5,13 @@ import json
 import numpy as np
 
 import hor_phy
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.link.loopback import Loopback
 from hor_phy.link.record import SigmfRecorder
 from hor_phy.link.replay import Replay
 from hor_phy.link.run import run_stage
-from hor_phy.plan import RunPlan
-from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 
 
 class LoudOverlay(Loopback):

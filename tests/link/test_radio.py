@@ -8,10 +8,10 @@ from hor_phy.link.record import SigmfRecorder
 from hor_phy.link.replay import Replay
 from hor_phy.link.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import load_bench
 from hor_phy.records.run_folder import RunFolder
-from hor_phy.scenario import Scenario
 from tests.link.radio_helpers import (
     BUSY,
     BUSY_FLAGS,

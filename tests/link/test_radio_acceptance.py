@@ -8,13 +8,13 @@ import pytest
 from scipy import stats
 
 from hor_phy.analysis.summary import analyse
-from hor_phy.errors import RunError
+from hor_phy.basics.errors import RunError
+from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
 from hor_phy.link.radio import radio_stage
 from hor_phy.link.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan, warden_plan
-from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio, dbm_to_w, ratio_to_db
+from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.scenario import Scenario
 from tests.link.radio_helpers import (
     BUSY,
     PRESETS,

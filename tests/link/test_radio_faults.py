@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 import tomli_w
 
+from hor_phy.basics.errors import RunError
 from hor_phy.blocks.session import Tap
-from hor_phy.errors import RunError
 from hor_phy.link.radio import RadioStage, radio_stage
 from hor_phy.link.record import SigmfRecorder
 from hor_phy.link.replay import Replay
 from hor_phy.link.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Fault
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import calibrate
 from hor_phy.radios.opening import open_bench

@@ -4,9 +4,9 @@ import pytest
 
 from hor_phy.analysis.summary import analyse
 from hor_phy.link.run import run_plan
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.frontend import fitting
-from hor_phy.scenario import Scenario
 from tests.link.radio_helpers import PRESETS, bench_file
 
 # The direct link is weak in about one slot of four, and R is mostly ready.

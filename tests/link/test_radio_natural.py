@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
+from hor_phy.basics.errors import HorWarning
+from hor_phy.basics.units import w_to_dbm
 from hor_phy.blocks.session import Tap
-from hor_phy.errors import HorWarning
 from hor_phy.link.radio import radio_stage
 from hor_phy.link.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.frontend import fitting
-from hor_phy.scenario import Scenario
-from hor_phy.units import w_to_dbm
 from tests.link.radio_helpers import assert_same_levels, bench_file, log_of
 
 PLAN = RunPlan(scenario=Scenario(digital_cancellation_db=60), slots=8, seed=1, relay_policy="always_ready")

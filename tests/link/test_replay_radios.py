@@ -6,15 +6,15 @@ from datetime import datetime, timezone
 import numpy as np
 import pytest
 
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.cli.radiometer import command as radiometer
-from hor_phy.errors import HorWarning, InputError
 from hor_phy.link.record import SigmfRecorder
 from hor_phy.link.replay import Replay
 from hor_phy.link.run import run_plan, run_stage
-from hor_phy.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, load_bench
 from hor_phy.radios.calibrated import port_of
-from hor_phy.scenario import Scenario
 
 
 def write_calibration(path, serials, rx_shift_db):

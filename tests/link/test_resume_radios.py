@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.link.record import SigmfRecorder
 from hor_phy.link.run import run_plan
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from tests.link.radio_helpers import BUSY, bench_file, log_of
 from tests.link.test_resume import replayed, resume, stop_at
 

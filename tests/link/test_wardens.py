@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hor_phy.analysis.summary import analyse
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.link.run import run_plan
-from hor_phy.plan import CovertFile, warden_plan
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.plan import CovertFile, warden_plan
+from hor_phy.parameters.scenario import Scenario
 
 EXAMPLE = {"h_sd": -0.001 - 0.0027j, "h_rd_hat": 0.0261 + 0.0526j}
 DECODABLE = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01)

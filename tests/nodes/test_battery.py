@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hor_phy.nodes.battery import Battery
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 
 LEVEL_J = 4e-8
 

@@ -5,8 +5,8 @@ from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Entry, Kind, Message
 from hor_phy.nodes.relay import Relay
 from hor_phy.nodes.source import Source
-from hor_phy.plan import RunPlan
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 
 PLAN = RunPlan(scenario=Scenario(covert_prior=0), slots=4)
 FRAME = Phy(PLAN).frame

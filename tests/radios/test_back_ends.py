@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.calibration.spectra import Line, strongest_cycles
 from hor_phy.calibration.tones import Tone, capture
-from hor_phy.errors import InputError, RunError
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.interface import Counters, RadioLostError
 from hor_phy.radios.opening import open_bench

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.radios.bench import PRESETS, Bench, load_bench
 from hor_phy.radios.opening import open_bench
 from hor_phy.radios.safety import check_safety

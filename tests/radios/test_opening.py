@@ -10,7 +10,7 @@ from pathlib import Path
 import iio
 import pytest
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import Bench, load_bench
 from hor_phy.radios.interface import RadioLostError
 from hor_phy.radios.opening import open_bench

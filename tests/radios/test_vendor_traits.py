@@ -2,7 +2,7 @@
 
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.diagnosis import hardware_findings
 from hor_phy.radios.opening import mute_bench, open_bench

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import calibrate
 from hor_phy.records.calibration_file import find_receiver, load_calibration, save_calibration

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hor_phy import load_run
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.records.recorded_run import RecordedRun
 from hor_phy.records.run_folder import RunFolder
 

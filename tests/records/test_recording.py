@@ -6,7 +6,7 @@ import pytest
 import sigmf
 
 from hor_phy.analysis.capture import own_levels
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.nodes.protocol import Burst, Fault, Kind, Message
 from hor_phy.records.recording import RecordingReader, RecordingWriter
 
@@ -61,7 +61,7 @@ def test_a_recording_that_was_never_closed_is_valid_and_one_cut_mid_line_still_o
     assert (len(list(reader.events())), reader.capture.sample_count, reader.is_whole) == (3, 437, False)
 
 
-@pytest.mark.filterwarnings("ignore::hor_phy.errors.HorWarning")
+@pytest.mark.filterwarnings("ignore::hor_phy.basics.errors.HorWarning")
 def test_damaged_annotations_give_only_clear_errors(tmp_path):
     write(tmp_path / "a", "ci16").close()
     meta, draw, refused = tmp_path / "a.sigmf-meta", random.Random(1), 0

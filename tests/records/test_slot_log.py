@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.nodes.protocol import Entry, Fault, Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.log_reader import read_rows
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import RowJoiner, SlotWriter
-from hor_phy.scenario import Scenario
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.records.tables import Table
 
 COLUMNS = {"level": ["level_dbm", "level_w"], "share": ["share", "share_percent"]}

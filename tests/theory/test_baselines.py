@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hor_phy
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.baselines import comparison_sentence, predict_baselines
 from hor_phy.theory.fading import GainLaw
 

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from hor_phy.errors import InputError
-from hor_phy.scenario import Scenario
+from hor_phy.basics.errors import InputError
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import RadiometerModel, average_errors
 from hor_phy.theory.detection_simulation import draw_statistic
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.estimation import StoppingRule, measure_outage
 from hor_phy.theory.outage import predict_outage
 from hor_phy.theory.simulation import GainSimulation

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import stationary_law, transition_matrix
 from hor_phy.theory.estimation import StoppingRule, measure_outage
 from hor_phy.theory.outage import predict_outage, predict_slot_errors

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hor_phy.scenario import Scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.estimation import StoppingRule, measure_outage
 from hor_phy.theory.outage import predict_outage

@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 
-from hor_phy.errors import RunError
+from hor_phy.basics.errors import RunError
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.radios.frontend.layout import Turn
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.units import ratio_to_db, w_to_dbm
 from hor_phy.nodes.phy import Phy
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.frontend.layout import has_relay_radio, least_delay_codewords, radio_link
 from hor_phy.radios.frontend.levels import DRIVE_DBFS
-from hor_phy.scenario import Scenario
-from hor_phy.units import ratio_to_db, w_to_dbm
 
 MAX_PAYLOAD_SAMPLES = 1 << 20
 SURVEY_SLOTS = 24

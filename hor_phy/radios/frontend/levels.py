@@ -9,12 +9,12 @@ always has the converters' whole range. Each receiver then brings its noise up t
 import math
 from dataclasses import dataclass
 
+from hor_phy.basics.units import db_to_amplitude, dbm_to_w
 from hor_phy.channel.fading import Fading, Gains
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.layout import has_relay_radio, radio_link
-from hor_phy.units import db_to_amplitude, dbm_to_w
 
 DRIVE_DBFS = -16.0  # leaves room for the peaks of a Gaussian signal and its tone
 TONE_SHARE = 0.5  # of a mark's amplitude

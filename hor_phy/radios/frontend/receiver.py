@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.frame import Transmitter
 from hor_phy.dsp.interference import InterferenceMonitor
@@ -11,7 +12,7 @@ from hor_phy.dsp.marks import FOUND_SCORE, MARK_SYMBOLS, MarkSearch, Sighting, e
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.tone import BAND_CENTRE, ToneTracker, likely_carriers
 from hor_phy.nodes.protocol import Fault
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.base import FrontEnd
 from hor_phy.radios.frontend.faults import first_fault
@@ -19,7 +20,6 @@ from hor_phy.radios.frontend.layout import Turn
 from hor_phy.radios.frontend.mailbox import Mailbox
 from hor_phy.radios.frontend.tape import Tape
 from hor_phy.radios.interface import FREQUENCY_TOLERANCE_HZ, Radio
-from hor_phy.units import ratio_to_db
 
 _MAX_OSCILLATOR_ERROR = 65e-6
 _MAX_OFFSET = 0.25  # of the sample rate; any further, and the band is outside the radio's filters

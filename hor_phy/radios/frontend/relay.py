@@ -6,11 +6,12 @@ import math
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hor_phy.basics.errors import HorError
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.dsp.marks import MARK_SPAN, MarkSearch
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.dsp.tone import ToneTracker
-from hor_phy.errors import HorError
 from hor_phy.nodes.protocol import UNJUDGED, Burst, Fault, Kind
 from hor_phy.radios.frontend.faults import first_fault
 from hor_phy.radios.frontend.forwarder import Forwarder
@@ -18,7 +19,6 @@ from hor_phy.radios.frontend.headroom import relay_headroom
 from hor_phy.radios.frontend.layout import Turn
 from hor_phy.radios.frontend.levels import Levels
 from hor_phy.radios.frontend.receiver import Arrival, ReceivingFrontEnd
-from hor_phy.units import db_to_ratio
 
 _SLIPPED_SHARE = 0.1  # of the echo; a slip of one sample leaves more than the echo itself
 _RESIDUAL_SPREAD = 4.0  # between two marks, by chance

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.errors import HorWarning, RunError
 from hor_phy.dsp.marks import mark_symbols
 from hor_phy.dsp.pulse import REACH_SYMBOLS, Lock, modulate
 from hor_phy.dsp.tone import BAND_CENTRE, add_tone
-from hor_phy.errors import HorWarning, RunError
 from hor_phy.nodes.protocol import Fault, Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.base import FrontEnd
 from hor_phy.radios.frontend.faults import REMEDIES, BenchFailingError, Referee, first_fault

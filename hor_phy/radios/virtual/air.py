@@ -14,13 +14,13 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.dsp.randomness import stream_key
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.virtual import truth
 from hor_phy.radios.virtual.host import Host, Stream
 from hor_phy.radios.virtual.propagation import Propagation
 from hor_phy.radios.virtual.transceiver import Transceiver
-from hor_phy.units import db_to_ratio, ratio_to_db
 
 MAX_TRANSFER_SAMPLES = 1 << 22
 BYTES_PER_SAMPLE = 4  # on the cable, for both kinds of radio

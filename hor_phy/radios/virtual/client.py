@@ -10,7 +10,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import InputError, RunError
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.virtual.connection import HOST, Connection
 

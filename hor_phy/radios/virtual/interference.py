@@ -5,10 +5,10 @@ from bisect import bisect_left
 
 import numpy as np
 
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.dsp.randomness import add_noise, stream_key, uniform
 from hor_phy.radios.virtual.options import VirtualOptions
 from hor_phy.radios.virtual.transceiver import Transceiver
-from hor_phy.units import db_to_ratio
 
 _ONE_ROW = np.zeros(1, np.int64)
 

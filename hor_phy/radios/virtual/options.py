@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from hor_phy.basics.settings import Settings
 from hor_phy.radios.links import Links
-from hor_phy.settings import Settings
 
 ErrorDb = Annotated[float, Field(ge=-30, le=30)]
 LevelDb = Annotated[float, Field(ge=-300, le=0)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hor_phy.basics.units import db_to_amplitude
 from hor_phy.channel import impairments
 from hor_phy.channel.analogue_filters import RECEIVE_REACH, UNIT_GAIN_CYCLES
 from hor_phy.channel.doppler import DopplerFading
@@ -15,7 +16,6 @@ from hor_phy.radios.bench import LINK_ENDS, Bench
 from hor_phy.radios.virtual import truth
 from hor_phy.radios.virtual.interference import Interference
 from hor_phy.radios.virtual.transceiver import Transceiver
-from hor_phy.units import db_to_amplitude
 
 GENERATOR_CYCLES_PER_SAMPLE = UNIT_GAIN_CYCLES  # where calibration asks for a real one
 

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from hor_phy.errors import RunError
+from hor_phy.basics.errors import RunError
 
 SOURCE = Path(__file__).with_name("soapy_module.cpp")
 MODULE_NAME = "libhorVirtual.so"

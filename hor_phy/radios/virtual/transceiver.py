@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hor_phy.basics.units import db_to_amplitude, db_to_ratio, ratio_to_db
 from hor_phy.channel import analogue_filters, impairments
 from hor_phy.dsp.randomness import add_noise, stream_key, uniform
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.virtual.options import Twin
-from hor_phy.units import db_to_amplitude, db_to_ratio, ratio_to_db
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 _ONE_ROW = np.zeros(1, np.int64)

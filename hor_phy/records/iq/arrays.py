@@ -9,7 +9,7 @@ from tokenize import TokenError
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.capture import Capture, Request
 from hor_phy.records.iq.column_roles import is_axis
 from hor_phy.records.iq.datatypes import Datatype

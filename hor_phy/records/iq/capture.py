@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.datatypes import Datatype
 from hor_phy.records.iq.storage import Blob, Storage, warn
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 
 _NAME = re.compile(r"([cr])(f32|f64|[iu]8|[iu]16|[iu]32)(?:_([lb])e)?")
 # What UHD, SoapySDR, GNU Radio, rtl_sdr, hackrf_transfer and URH call these, also as file extensions.

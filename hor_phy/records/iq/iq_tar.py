@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.archives import Members, opened_archive
 from hor_phy.records.iq.capture import Capture, Request, Segment
 from hor_phy.records.iq.datatypes import Datatype

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq import digital_rf
 from hor_phy.records.iq.arrays import Shape, choose_columns, join_parts, split_element
 from hor_phy.records.iq.capture import Capture, Request

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq import digital_rf, iq_tar, sigmf_archives, sigmf_recordings, text
 from hor_phy.records.iq.arrays import NPY_MAGIC, open_npy
 from hor_phy.records.iq.capture import Capture, Request

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.capture import Capture, Request, Segment
 from hor_phy.records.iq.datatypes import Datatype, find_datatype
 from hor_phy.records.iq.evidence import PROBE_BYTES, doubt_start, has_header, likely_component

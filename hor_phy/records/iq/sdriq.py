@@ -5,7 +5,7 @@ import zlib
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.capture import Capture, Request, Segment
 from hor_phy.records.iq.datatypes import Datatype
 from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, warn, whole_frames

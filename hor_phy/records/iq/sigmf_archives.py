@@ -2,7 +2,7 @@
 
 import posixpath
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.archives import Members, opened_archive
 from hor_phy.records.iq.capture import Capture, Request
 from hor_phy.records.iq.sigmf_recordings import META_SUFFIX, open_recording

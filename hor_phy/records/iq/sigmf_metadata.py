@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import detect_encoding
 from hor_phy.records.iq.storage import Blob
-from hor_phy.textfiles import detect_encoding
 
 SIGMF_VERSION = "1.2.0"
 MAX_ITEM_CHARACTERS = 1 << 24

@@ -13,7 +13,7 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 
 BLOCK_BYTES = 1 << 22
 MAX_CHANNELS = 4096

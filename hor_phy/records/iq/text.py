@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import detect_encoding
 from hor_phy.records.iq import column_roles
 from hor_phy.records.iq.capture import Capture, Request, Segment
 from hor_phy.records.iq.datatypes import Datatype
 from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, warn
 from hor_phy.records.iq.text_layout import HEAD_LINES, Layout, find_layout
 from hor_phy.records.tables import Placement, Table, any_number, heading_key, read_lines
-from hor_phy.textfiles import detect_encoding
 
 CONTAINER, SUFFIXES = "CSV", (".csv", ".tsv", ".txt")
 _MAX_COLUMNS = 64

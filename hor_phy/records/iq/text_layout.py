@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.storage import warn
 from hor_phy.records.tables import DELIMITERS, any_number, parse_complex, split_line
 

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass, field
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.storage import Blob, warn
 
 RIFF_NAMES = (b"RIFF", b"RIFX", b"RF64", b"BW64")

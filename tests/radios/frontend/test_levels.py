@@ -3,12 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
+from hor_phy.basics.units import db_to_ratio
 from hor_phy.nodes.protocol import Kind
-from hor_phy.plan import RunPlan
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.frontend.levels import DRIVE_DBFS, LevelPlan
-from hor_phy.scenario import Scenario
-from hor_phy.units import db_to_ratio
 
 BENCH = load_bench("virtual-pluto")
 SCENARIO = Scenario()

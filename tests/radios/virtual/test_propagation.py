@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, special, stats
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.virtual import truth
 from hor_phy.radios.virtual.propagation import Propagation

@@ -1,6 +1,6 @@
 import pytest
 
-from hor_phy.errors import RunError
+from hor_phy.basics.errors import RunError
 from hor_phy.radios.diagnosis import radio_findings
 from hor_phy.radios.virtual import soapy_build
 

@@ -6,10 +6,10 @@ import shutil
 
 import pytest
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.opening import open_capture
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::hor_phy.errors.HorWarning")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::hor_phy.basics.errors.HorWarning")
 
 SOURCES = [
     *("odd.sigmf-meta", "wrapped.sigmf-meta", "set.sigmf-collection"),

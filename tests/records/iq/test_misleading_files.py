@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 import scipy.io
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.records.iq.capture import Segment
 from hor_phy.records.iq.evidence import likely_component
 from hor_phy.records.iq.opening import open_capture
 
-pytestmark = pytest.mark.filterwarnings("error::hor_phy.errors.HorWarning")
+pytestmark = pytest.mark.filterwarnings("error::hor_phy.basics.errors.HorWarning")
 TYPES = ("cf32_le", "cf64_le", "ci32_le", "ci16_le", "ci8", "cu8", "cu16_le", "cf32_be")
 
 

@@ -9,11 +9,11 @@ import pytest
 import scipy.io
 import sigmf
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.records.iq.capture import Segment
 from hor_phy.records.iq.opening import open_capture
 
-pytestmark = pytest.mark.filterwarnings("error::hor_phy.errors.HorWarning")
+pytestmark = pytest.mark.filterwarnings("error::hor_phy.basics.errors.HorWarning")
 
 
 def read(source, **options):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from hor_phy.records.iq.opening import open_capture
 
-pytestmark = pytest.mark.filterwarnings("error::hor_phy.errors.HorWarning")
+pytestmark = pytest.mark.filterwarnings("error::hor_phy.basics.errors.HorWarning")
 
 TYPES = ("cf64", "cf32", "ci32", "ci16", "ci8", "cu8")
 SIGMF_TYPES = (

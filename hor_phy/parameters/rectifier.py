@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from hor_phy.errors import InputError
-from hor_phy.file_kinds import Kind, expecting
-from hor_phy.settings import Settings
-from hor_phy.textfiles import named_path, read_json
-from hor_phy.units import dbm_to_w, w_to_dbm
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.file_kinds import Kind, expecting
+from hor_phy.basics.settings import Settings
+from hor_phy.basics.textfiles import named_path, read_json
+from hor_phy.basics.units import dbm_to_w, w_to_dbm
 
 FORMAT = 1
 FILE_NAME = "rectifier.json"

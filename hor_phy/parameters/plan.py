@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from hor_phy.scenario import MAX_WARDEN_SAMPLES, Scenario
-from hor_phy.settings import Settings
+from hor_phy.basics.settings import Settings
+from hor_phy.parameters.scenario import MAX_WARDEN_SAMPLES, Scenario
 
 MAX_SLOTS = 1_000_000_000
 MAX_COVERT_BYTES = 1 << 16

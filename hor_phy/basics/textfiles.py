@@ -14,7 +14,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from hor_phy.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError
 
 if sys.version_info >= (3, 11):
     import tomllib

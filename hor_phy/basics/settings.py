@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
 
-from hor_phy.errors import InputError
+from hor_phy.basics.errors import InputError
 
 SettingsType = TypeVar("SettingsType", bound="Settings")
 

@@ -8,12 +8,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_serializer, field_validator, model_validator
 
-from hor_phy.errors import HorWarning, InputError
-from hor_phy.file_kinds import Kind, expecting
-from hor_phy.rectifier import Rectifier, load_rectifier
-from hor_phy.settings import Settings
-from hor_phy.textfiles import named_path, parse_toml_value, read_toml
-from hor_phy.units import db_to_ratio, dbm_to_w, w_to_dbm
+from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.file_kinds import Kind, expecting
+from hor_phy.basics.settings import Settings
+from hor_phy.basics.textfiles import named_path, parse_toml_value, read_toml
+from hor_phy.basics.units import db_to_ratio, dbm_to_w, w_to_dbm
+from hor_phy.parameters.rectifier import Rectifier, load_rectifier
 
 MAX_BATTERY_LEVELS = 5000
 MAX_WARDEN_SAMPLES = 1_000_000

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hor_phy.errors import HorError, RunError
+from hor_phy.basics.errors import HorError, RunError
 
 HOW_TO_GET_GNURADIO = (
     "Install it (`sudo apt install gnuradio`, or `conda install -c conda-forge gnuradio`), then install "

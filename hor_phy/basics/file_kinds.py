@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator
 from enum import Enum
 from pathlib import Path
 
-from hor_phy.errors import InputError
-from hor_phy.textfiles import detect_encoding, read_json, read_toml
+from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import detect_encoding, read_json, read_toml
 
 
 class Kind(Enum):

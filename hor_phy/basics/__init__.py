@@ -1,0 +1,1 @@
+"""What every layer uses: errors, units, text files, validated settings and registries."""

@@ -1,0 +1,1 @@
+"""What fixes a run: the scenario, its rectifier, and the plan."""
