@@ -21,9 +21,9 @@ import tomli_w
 
 from benchmarks.harness import Result
 from hor_phy.blocks.session import Tap
-from hor_phy.link.radio import RadioStage
-from hor_phy.link.radio_node import NodeSetup, hub_stage, spoke_stage
-from hor_phy.link.run import run_stage
+from hor_phy.link.network.node import NodeSetup, hub_stage, spoke_stage
+from hor_phy.link.runs.run import run_stage
+from hor_phy.link.stages.radio import RadioStage
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Entry, Kind
 from hor_phy.parameters.plan import RunPlan

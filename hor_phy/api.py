@@ -10,7 +10,7 @@ from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import unknown_name
 from hor_phy.basics.textfiles import dated_folder
-from hor_phy.link.run import run_plan
+from hor_phy.link.runs.run import run_plan
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.columns import COLUMNS

@@ -8,8 +8,8 @@ from typing import Any
 from hor_phy.basics.errors import HorError
 from hor_phy.basics.textfiles import dated_folder, read_bytes
 from hor_phy.blocks.nodes import AirBlock, CovertReceiverBlock, DestinationBlock, RelayBlock, SourceBlock
-from hor_phy.link.loopback import Loopback
-from hor_phy.link.run import ActiveRun
+from hor_phy.link.runs.run import ActiveRun
+from hor_phy.link.stages.loopback import Loopback
 from hor_phy.parameters.plan import MAX_COVERT_BYTES, CovertFile, RunPlan
 from hor_phy.parameters.scenario import load_scenario
 from hor_phy.report.run import write_report

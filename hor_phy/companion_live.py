@@ -6,8 +6,8 @@ from typing import Any
 
 from hor_phy.basics.errors import HorError
 from hor_phy.blocks.nodes import EqualiserBlock
-from hor_phy.link.dashboard import Dashboard
-from hor_phy.link.live import LiveRun
+from hor_phy.link.live.dashboard import Dashboard
+from hor_phy.link.live.run import LiveRun
 from hor_phy.parameters.scenario import load_scenario
 
 __all__ = ["Dashboard", "EqualiserBlock", "open_live"]

@@ -12,8 +12,8 @@ from hor_phy.basics.errors import HorError, InputError
 from hor_phy.basics.textfiles import dated_folder
 from hor_phy.blocks.radio import RadioBlock
 from hor_phy.blocks.radio_network import NetworkBlock
-from hor_phy.link.radio_node import HubStage, NodeSetup, SpokeStage, hub_stage, spoke_stage
-from hor_phy.link.run import ActiveRun
+from hor_phy.link.network.node import HubStage, NodeSetup, SpokeStage, hub_stage, spoke_stage
+from hor_phy.link.runs.run import ActiveRun
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import load_scenario
 

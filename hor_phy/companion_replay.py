@@ -8,8 +8,8 @@ from typing import Any
 from hor_phy.basics.errors import HorError
 from hor_phy.basics.textfiles import dated_folder
 from hor_phy.blocks.replay import Player
-from hor_phy.link.replay import Replay
-from hor_phy.link.run import ActiveRun
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.run import ActiveRun
 
 __all__ = ["open_replay", "player_block"]
 

@@ -12,8 +12,8 @@ import pytest
 
 import hor_phy
 from hor_phy.basics.textfiles import read_toml
-from hor_phy.link.replay import Replay
-from hor_phy.link.run import run_stage
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.run import run_stage
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import calibrate
 from hor_phy.records.calibration_file import load_calibration

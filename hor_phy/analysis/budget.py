@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.means import BatchMeans, Mean
 from hor_phy.analysis.predictions import shifted_scenario
-from hor_phy.analysis.verdict import (
+from hor_phy.analysis.statistics.means import BatchMeans, Mean
+from hor_phy.analysis.statistics.verdict import (
     AGREES,
     DISAGREES,
     FEWEST_EVENTS,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis.predictions import OUTAGE_FIGURES, RELAYED_ERRORS, LinkPrediction
-from hor_phy.analysis.verdict import DISAGREES, FEWEST_EVENTS, Comparison
+from hor_phy.analysis.statistics.verdict import DISAGREES, FEWEST_EVENTS, Comparison
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.scenario import Scenario

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hor_phy.analysis.verdict import calibration_spread
+from hor_phy.analysis.statistics.verdict import calibration_spread
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.dsp.codec import codec_for
 from hor_phy.dsp.error_curve import measure_curve

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis.budget import Level
-from hor_phy.analysis.intervals import ErrorSum
 from hor_phy.analysis.predictions import RELAYED_ERRORS
-from hor_phy.analysis.verdict import AGREES, DISAGREES, Comparison
+from hor_phy.analysis.statistics.intervals import ErrorSum
+from hor_phy.analysis.statistics.verdict import AGREES, DISAGREES, Comparison
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.records.slot_log import Rows
 from hor_phy.theory.tally import Share

@@ -11,12 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis import budget, link, spoilt, wardens
-from hor_phy.analysis.covert import CovertTally
+from hor_phy.analysis import budget, link, spoilt
+from hor_phy.analysis.detection import wardens
+from hor_phy.analysis.detection.covert import CovertTally
+from hor_phy.analysis.detection.radiometer_model import unpredicted_wardens
+from hor_phy.analysis.detection.threshold_check import ThresholdCheck
+from hor_phy.analysis.detection.wardens import WardenTally
 from hor_phy.analysis.link import LinkTally
-from hor_phy.analysis.measured_channel import MeasuredChannel, is_natural
-from hor_phy.analysis.natural import TOO_SHORT_TO_FIT, NaturalFading
-from hor_phy.analysis.natural_link import NO_RELAY
+from hor_phy.analysis.natural.link import NO_RELAY
+from hor_phy.analysis.natural.measured_channel import MeasuredChannel, is_natural
+from hor_phy.analysis.natural.summary import TOO_SHORT_TO_FIT, NaturalFading
 from hor_phy.analysis.predictions import (
     LINK_FIGURES,
     RELAYED_ERRORS,
@@ -24,12 +28,9 @@ from hor_phy.analysis.predictions import (
     code_curve,
     predict_link,
 )
-from hor_phy.analysis.radiometer_model import unpredicted_wardens
 from hor_phy.analysis.spoilt import SpoiltTally
-from hor_phy.analysis.threshold_check import ThresholdCheck
-from hor_phy.analysis.validation import Validation
-from hor_phy.analysis.verdict import NOTHING, Comparison
-from hor_phy.analysis.wardens import WardenTally
+from hor_phy.analysis.statistics.validation import Validation
+from hor_phy.analysis.statistics.verdict import NOTHING, Comparison
 from hor_phy.basics.errors import InputError
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.scenario import rectifier_notice

@@ -14,8 +14,8 @@ from hor_phy.cli.common import AsJson, print_json, print_table, progress_bar
 from hor_phy.cli.running import CalibrationFile
 
 if TYPE_CHECKING:
-    from hor_phy.analysis.capture import CaptureAnalysis
-    from hor_phy.analysis.capture_power import PowerMeter
+    from hor_phy.captures.analysis import CaptureAnalysis
+    from hor_phy.captures.power import PowerMeter
     from hor_phy.records.iq.capture import Capture
 
 DEFAULT_FALSE_ALARM_RATE = 0.01
@@ -97,9 +97,9 @@ def command(
     """Run the warden on any capture: power per window, a threshold, and detections."""
     from dataclasses import replace
 
-    from hor_phy.analysis.capture import CaptureAnalysis, calibrated_levels, check_comparable, own_levels
-    from hor_phy.analysis.capture_power import PowerMeter, Reading
     from hor_phy.basics.units import db_to_ratio
+    from hor_phy.captures.analysis import CaptureAnalysis, calibrated_levels, check_comparable, own_levels
+    from hor_phy.captures.power import PowerMeter, Reading
     from hor_phy.records.iq.opening import open_capture
 
     rate = _check_threshold_options(noise, h1, false_alarm_rate, threshold_dbfs)
@@ -170,8 +170,8 @@ def _parse_band(text: str | None) -> tuple[float, float] | None:
 
 def _study_noise(analysis: "CaptureAnalysis", other: "PowerMeter", rate: float, is_h1: bool) -> None:
     """With an H1 capture, FILE is the noise."""
-    from hor_phy.analysis.capture_validation import validate_captures
-    from hor_phy.analysis.noise_threshold import NoiseStudy
+    from hor_phy.captures.noise_threshold import NoiseStudy
+    from hor_phy.captures.validation import validate_captures
 
     quiet = analysis.meter if is_h1 else other
     with _bar("noise", quiet) as progress:
@@ -214,7 +214,7 @@ def _noting_warnings() -> Iterator[list[str]]:
 def _new_folder(out: Path | None) -> Iterator[None]:
     """Half a table would pass for a whole one, and would keep the same --out from being used again."""
     from hor_phy.basics.textfiles import make_new_folder
-    from hor_phy.records.window_files import remove_window_files
+    from hor_phy.captures.window_files import remove_window_files
 
     if out:
         make_new_folder(out)
@@ -228,10 +228,10 @@ def _new_folder(out: Path | None) -> Iterator[None]:
 
 def _deliver(analysis: "CaptureAnalysis", summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
     from hor_phy.basics.textfiles import replace_text, to_json
-    from hor_phy.report.capture_text import facts, noise_sentences
+    from hor_phy.captures.text import facts, noise_sentences
 
     if out:
-        from hor_phy.report.capture import write_capture_report
+        from hor_phy.captures.report import write_capture_report
 
         replace_text(out / "summary.json", to_json(summary))
         write_capture_report(out, analysis, summary)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.intervals import ErrorSum
+from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.theory.detection import Detection, model_over_fading

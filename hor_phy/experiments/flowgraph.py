@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis import link
-from hor_phy.analysis.measured_channel import MeasuredChannel
-from hor_phy.analysis.natural_link import fitted_scenario
+from hor_phy.analysis.natural.link import fitted_scenario
+from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError, RunError
@@ -109,7 +109,7 @@ class FlowgraphSampler:
             self.scenario = fitted_scenario(channel, "sd") if channel else scenario
 
     def _valid_rows(self, plan: RunPlan, columns: Iterable[str]) -> Iterator[Rows]:
-        from hor_phy.link.run import run_plan
+        from hor_phy.link.runs.run import run_plan
 
         point, sampling, valid = self._point, self._point.sampling, 0
         assert isinstance(sampling, FlowgraphSampling)

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
+from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.analysis.summary import Analysis
-from hor_phy.analysis.verdict import Comparison
 from hor_phy.nodes.protocol import Kind
 from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, RED, new_figure
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hor_phy.analysis.gain_fit import LinkFit
-from hor_phy.analysis.measured_channel import MeasuredChannel
-from hor_phy.analysis.natural import LINK_NAMES
+from hor_phy.analysis.natural.gain_fit import LinkFit
+from hor_phy.analysis.natural.measured_channel import MeasuredChannel
+from hor_phy.analysis.natural.summary import LINK_NAMES
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Page, new_figure
 from hor_phy.report.tables import Table, interval, number

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from hor_phy.analysis import budget
+from hor_phy.analysis.statistics.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE
 from hor_phy.analysis.summary import Analysis, analyse
-from hor_phy.analysis.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE
 from hor_phy.basics.errors import RunError
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.basics.units import ratio_to_db, w_to_dbm

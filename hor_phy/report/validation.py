@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hor_phy.analysis.validation import BAND_CONFIDENCE, GRID_STEP, Mark, Validation
+from hor_phy.analysis.statistics.validation import BAND_CONFIDENCE, GRID_STEP, Mark, Validation
 from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Page, new_figure
 from hor_phy.report.tables import Table, measured_cells
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from hor_phy.analysis.gain_fit import Estimates, fit_link, with_change
+from hor_phy.analysis.natural.gain_fit import Estimates, fit_link, with_change
 from hor_phy.theory.traces import scattered_field
 from tests.analysis.moving_air import SLOT_S, moving_h
 

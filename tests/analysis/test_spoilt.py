@@ -6,12 +6,12 @@ import shutil
 import numpy as np
 import pytest
 
-from hor_phy.analysis.intervals import ErrorSum
 from hor_phy.analysis.spoilt import with_unscored
+from hor_phy.analysis.statistics.intervals import ErrorSum
+from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.analysis.summary import analyse
-from hor_phy.analysis.verdict import Comparison
 from hor_phy.experiments.flowgraph import FlowgraphSampler
-from hor_phy.link.run import run_plan
+from hor_phy.link.runs.run import run_plan
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.parameters.plan import RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario

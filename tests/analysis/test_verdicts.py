@@ -3,11 +3,18 @@
 import numpy as np
 import pytest
 
-from hor_phy.analysis.intervals import ErrorSum
 from hor_phy.analysis.link import LinkTally
 from hor_phy.analysis.predictions import predict_link
-from hor_phy.analysis.validation import GRID_STEP, Curves, Mark, StatisticTally, Validation, edges_around
-from hor_phy.analysis.verdict import Comparison
+from hor_phy.analysis.statistics.intervals import ErrorSum
+from hor_phy.analysis.statistics.validation import (
+    GRID_STEP,
+    Curves,
+    Mark,
+    StatisticTally,
+    Validation,
+    edges_around,
+)
+from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from hor_phy.blocks.install import DEFINITIONS
-from hor_phy.link.run import run_plan
+from hor_phy.link.runs.run import run_plan
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 

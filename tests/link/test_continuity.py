@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hor_phy.api import Run
-from hor_phy.link.run import run_plan
+from hor_phy.link.runs.run import run_plan
 from hor_phy.parameters.plan import warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.tables import wardens_table

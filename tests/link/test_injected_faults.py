@@ -6,7 +6,7 @@ import pytest
 
 import hor_phy
 from hor_phy.basics.units import ratio_to_db
-from hor_phy.link.run import run_plan
+from hor_phy.link.runs.run import run_plan
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 

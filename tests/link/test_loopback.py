@@ -8,8 +8,8 @@ import pytest
 
 from hor_phy.api import Run
 from hor_phy.basics.errors import RunError
-from hor_phy.link.loopback import Loopback
-from hor_phy.link.run import run_plan, run_stage
+from hor_phy.link.runs.run import run_plan, run_stage
+from hor_phy.link.stages.loopback import Loopback
 from hor_phy.nodes.protocol import Burst
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario

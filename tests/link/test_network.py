@@ -7,8 +7,8 @@ import pytest
 import zmq
 
 from hor_phy.basics.errors import InputError, RunError
-from hor_phy.link import network
-from hor_phy.link.network import Network, make_keys
+from hor_phy.link.network import sockets as network
+from hor_phy.link.network.sockets import Network, make_keys
 from tests.link.radio_helpers import free_port
 
 PATIENCE_S = 60

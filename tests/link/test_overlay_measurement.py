@@ -6,10 +6,10 @@ import numpy as np
 
 import hor_phy
 from hor_phy.basics.units import db_to_ratio
-from hor_phy.link.loopback import Loopback
-from hor_phy.link.record import SigmfRecorder
-from hor_phy.link.replay import Replay
-from hor_phy.link.run import run_stage
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.record import SigmfRecorder
+from hor_phy.link.runs.run import run_stage
+from hor_phy.link.stages.loopback import Loopback
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import tomli_w
 
-from hor_phy.link.record import SigmfRecorder
-from hor_phy.link.replay import Replay
-from hor_phy.link.run import run_plan, run_stage
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.record import SigmfRecorder
+from hor_phy.link.runs.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario

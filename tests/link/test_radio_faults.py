@@ -9,10 +9,10 @@ import tomli_w
 
 from hor_phy.basics.errors import RunError
 from hor_phy.blocks.session import Tap
-from hor_phy.link.radio import RadioStage, radio_stage
-from hor_phy.link.record import SigmfRecorder
-from hor_phy.link.replay import Replay
-from hor_phy.link.run import run_plan, run_stage
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.record import SigmfRecorder
+from hor_phy.link.runs.run import run_plan, run_stage
+from hor_phy.link.stages.radio import RadioStage, radio_stage
 from hor_phy.nodes.protocol import Fault
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import load_bench

@@ -6,8 +6,8 @@ import pytest
 from hor_phy.basics.errors import HorWarning
 from hor_phy.basics.units import w_to_dbm
 from hor_phy.blocks.session import Tap
-from hor_phy.link.radio import radio_stage
-from hor_phy.link.run import run_plan, run_stage
+from hor_phy.link.runs.run import run_plan, run_stage
+from hor_phy.link.stages.radio import radio_stage
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario

@@ -10,9 +10,9 @@ import time
 import pytest
 import tomli_w
 
-from hor_phy.link.network import make_keys
-from hor_phy.link.replay import Replay
-from hor_phy.link.run import run_plan, run_stage
+from hor_phy.link.network.sockets import make_keys
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.run import run_plan, run_stage
 from hor_phy.nodes.protocol import Kind, Message
 from hor_phy.radios.bench import ROLES
 from hor_phy.records.recorded_run import RecordedRun

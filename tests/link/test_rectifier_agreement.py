@@ -4,7 +4,7 @@ import pytest
 
 from hor_phy.analysis.summary import analyse
 from hor_phy.calibration.rectifier import read_curve, with_logistic
-from hor_phy.link.run import run_plan
+from hor_phy.link.runs.run import run_plan
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.run_folder import RunFolder

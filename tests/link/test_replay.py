@@ -12,9 +12,9 @@ import sigmf
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import to_json
-from hor_phy.link.record import SigmfRecorder
-from hor_phy.link.replay import Replay
-from hor_phy.link.run import run_plan, run_stage
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.record import SigmfRecorder
+from hor_phy.link.runs.run import run_plan, run_stage
 from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.run_folder import RunFolder

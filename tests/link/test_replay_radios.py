@@ -8,9 +8,9 @@ import pytest
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.cli.radiometer import command as radiometer
-from hor_phy.link.record import SigmfRecorder
-from hor_phy.link.replay import Replay
-from hor_phy.link.run import run_plan, run_stage
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.record import SigmfRecorder
+from hor_phy.link.runs.run import run_plan, run_stage
 from hor_phy.parameters.plan import RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, load_bench

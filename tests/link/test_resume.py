@@ -11,10 +11,10 @@ import pytest
 from hor_phy import load_run
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
-from hor_phy.link.record import SigmfRecorder
-from hor_phy.link.replay import Replay
-from hor_phy.link.resume import resume_run, stopped_run
-from hor_phy.link.run import run_plan, run_stage
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.record import SigmfRecorder
+from hor_phy.link.runs.resume import resume_run, stopped_run
+from hor_phy.link.runs.run import run_plan, run_stage
 from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.recorded_run import RecordedRun

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hor_phy.basics.errors import InputError
-from hor_phy.link.record import SigmfRecorder
-from hor_phy.link.run import run_plan
+from hor_phy.link.runs.record import SigmfRecorder
+from hor_phy.link.runs.run import run_plan
 from hor_phy.parameters.plan import RunPlan
 from tests.link.radio_helpers import BUSY, bench_file, log_of
 from tests.link.test_resume import replayed, resume, stop_at

@@ -7,7 +7,7 @@ import pytest
 
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
-from hor_phy.link.run import run_plan
+from hor_phy.link.runs.run import run_plan
 from hor_phy.parameters.plan import CovertFile, warden_plan
 from hor_phy.parameters.scenario import Scenario
 

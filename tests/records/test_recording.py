@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import sigmf
 
-from hor_phy.analysis.capture import own_levels
 from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.captures.analysis import own_levels
 from hor_phy.nodes.protocol import Burst, Fault, Kind, Message
 from hor_phy.records.recording import RecordingReader, RecordingWriter
 

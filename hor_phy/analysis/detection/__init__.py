@@ -1,0 +1,1 @@
+"""What the wardens saw, and what the covert receiver got."""

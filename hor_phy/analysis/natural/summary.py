@@ -1,0 +1,176 @@
+"""What a run with natural fading adds to its summary. There the bench, not the scenario, is the channel."""
+
+from dataclasses import replace
+from typing import Any
+
+from hor_phy.analysis.budget import Level
+from hor_phy.analysis.detection.radiometer_model import unpredicted_wardens
+from hor_phy.analysis.natural.gain_fit import FEWEST_SLOTS, LinkFit
+from hor_phy.analysis.natural.link import FittedLink, fitted_scenario, on_the_trace
+from hor_phy.analysis.natural.measured_channel import MeasuredChannel
+from hor_phy.analysis.natural.wardens import MovingRadiometer
+from hor_phy.analysis.predictions import LinkPrediction
+from hor_phy.analysis.statistics.intervals import ErrorSum
+from hor_phy.analysis.statistics.means import Mean
+from hor_phy.analysis.statistics.verdict import DISAGREES, Comparison
+from hor_phy.basics.units import ratio_to_db
+from hor_phy.theory.code_curve import CodeCurve
+from hor_phy.theory.outage import predict_outage
+from hor_phy.theory.tally import Z_95, Share
+
+LINK_NAMES = {"sd": "S–D", "sr": "S–R", "rd": "R–D", "rr": "R–R"}
+_RADIOMETERS = ("radiometer", "pilot")
+_STALE_SHARE = 0.05
+_FEWEST_FADES = 30
+
+
+class NaturalFading:
+    def __init__(self, channel: MeasuredChannel, curve: CodeCurve | None) -> None:
+        """`curve` is None where the slots are no fair sample of the link, which then has no prediction."""
+        self.channel, self._curve = channel, curve
+        self.radiometer = MovingRadiometer(channel)
+        self._link = FittedLink(channel, curve) if curve else None
+
+    def prediction(self) -> LinkPrediction | None:
+        return self._link.prediction() if self._link else None
+
+    def correlated(self, name: str, figure: Comparison) -> Comparison:
+        """A metric, or a warden's P_E, with an interval that allows for the channel's memory."""
+        measured = figure.measured
+        if not measured.trials:
+            return figure
+        if isinstance(measured, ErrorSum):
+            inflation = self.radiometer.inflation(name in _RADIOMETERS)
+            alarms, misses = (
+                _at_least(share, inflation) for share in (measured.false_alarms, measured.misses)
+            )
+            return replace(figure, measured=ErrorSum(alarms, misses))
+        if self._link:
+            inflation = self._link.inflation(name, measured.trials)
+        else:
+            inflation = max(fit.inflation(self.channel.time) for fit in self.channel.fits.values())
+        return replace(figure, measured=_at_least(measured, inflation))
+
+    def levels(self, levels: dict[str, Level]) -> dict[str, Level]:
+        """The link budget. No gain is expected of real air: the survey saw too little of it to judge by."""
+        fits = self.channel.fits
+        inflation = 1 / fits["sr"].independent_slots * fits["sr"].mean().slots if fits["sr"].estimates else 1
+        harvest = levels["harvest"].measured
+        if harvest.slots and fits["sr"].law.scattered:
+            relative = max(harvest.stderr / (harvest.value or 1), (inflation / harvest.slots) ** 0.5)
+            harvest = replace(harvest, stderr=relative * harvest.value)
+        echo = fits["rr"].mean().over(1 / (self.channel.plan.scenario.si_residual or 1))
+        means: dict[str, Mean] = {name: fits[name].mean() for name in ("sd", "sr", "rd")}
+        means |= {"harvest": harvest, "self_interference": echo}
+        return levels | {name: Level(mean) for name, mean in means.items()}
+
+    def summary(self, figures: dict[str, Comparison]) -> dict[str, Any]:
+        channel, scenario = self.channel, self.channel.plan.scenario
+        analytical: dict[str, Comparison] = {}
+        trace: dict[str, Comparison] = {}
+        if self._curve:
+            outage = predict_outage(fitted_scenario(channel, "sd"))
+            for name in ("top", "top_receiver", "p_ready"):
+                value, reach = getattr(outage, name), Z_95 * outage.stderr.get(name, 0.0)
+                band = value - reach, value + reach
+                analytical[name] = replace(figures[name], predicted=value, band=band, without_relay=None)
+            for name, (value, band) in on_the_trace(channel, self._curve).items():
+                figure = replace(figures[name], predicted=value, band=band, without_relay=None)
+                if name != "p_ready":  # given its gains, a slot's outcome owes nothing to its neighbours'
+                    figure = _as_independent(figure)
+                trace[name] = figure
+        if figures["p_e"].predicted is not None:
+            trace["p_e"] = figures["p_e"]
+            is_at_its_best = scenario.warden_threshold_w is None and scenario.false_alarm_rate is None
+            if is_at_its_best and scenario.warden not in unpredicted_wardens(channel.plan):
+                analytical["p_e"] = replace(
+                    figures["p_e"], predicted=self.radiometer.analytical_p_e(), band=None
+                )
+
+        def judged(comparisons: dict[str, Comparison]) -> dict[str, Any]:
+            return {
+                name: {"predicted": each.predicted, "verdict": each.verdict}
+                for name, each in comparisons.items()
+            }
+
+        return {
+            "links": {name: self._link_summary(fit) for name, fit in channel.fits.items()},
+            "csi_error": self.radiometer.csi_error,
+            "stale_share": channel.stale_share,
+            "analytical": judged(analytical),
+            "trace": judged(trace),
+        }
+
+    def _link_summary(self, fit: LinkFit) -> dict[str, Any]:
+        channel, coherence = self.channel, fit.coherence_time
+        level = Level(fit.mean()).summary()
+        slot_time = channel.time[-1] / (len(channel.time) - 1)
+        return {
+            "distribution": fit.distribution,
+            "mean_db": float(ratio_to_db(fit.mean_gain)),
+            "low_db": level["low_db"],
+            "high_db": level["high_db"],
+            "k_factor_db": fit.k_factor_db,
+            "fits": fit.fits if fit.estimates else None,
+            "coherence_time_s": coherence if channel.is_timed else None,
+            "coherence_slots": coherence and coherence / float(slot_time),
+            "doppler_hz": fit.doppler if channel.is_timed else None,
+            "slots": level["slots"],
+            "independent_slots": fit.independent_slots,
+        }
+
+    def notices(self, summary: dict[str, Any]) -> list[str]:
+        """`summary` is this one's."""
+        fits, notices = self.channel.fits, []
+        needed: tuple[str, ...] = ("sd", "sr", "rd") if self._curve else ("rd",)
+        moving = {name: fit for name, fit in fits.items() if fit.law.scattered}
+        cases: dict[str, list[str]] = {
+            "Too few slots show these links, so each is taken as static, at the survey's gain": [
+                name for name in needed if fits[name].estimates is None and self.channel.moves
+            ],
+            "Neither Rayleigh nor Rician fading fits these links, so rely on the trace's predictions": [
+                name for name, fit in fits.items() if not fit.fits
+            ],
+            f"The run holds under {_FEWEST_FADES} independent gains of these links, so their fits and the "
+            "intervals are rough": [
+                name for name, fit in moving.items() if fit.independent_slots < _FEWEST_FADES
+            ],
+            "These links change faster than the slots can show. The outage predictions take them to hold "
+            "still within a slot, and that of P_E takes their change from the slots without an overlay": [
+                name for name in ("sd", "sr", "rd") if name in moving and not fits[name].doppler
+            ],
+        }
+        for text, names in cases.items():
+            notices += [f"{text}: {', '.join(LINK_NAMES[name] for name in names)}."] if names else []
+        if self._curve and summary["stale_share"] > _STALE_SHARE:
+            notices.append(
+                f"Between a sounding and its payload, {summary['stale_share']:.0%} of the direct link's "
+                "scattered power is new. slot_error_rate shows what that costs; top and top_receiver, which "
+                "take the sounded SNR, do not."
+            )
+        if any(each["verdict"] == DISAGREES for each in summary["analytical"].values()):
+            notices.append(
+                "An analytical prediction disagrees. It takes the slots to be independent, and all links to "
+                "have one distribution; the fitted channel and the trace do not."
+            )
+        return notices
+
+
+TOO_SHORT_TO_FIT = (
+    f"With under {FEWEST_SLOTS} valid slots no distribution can be fitted, so the predictions take the "
+    "channel to be static, as the survey found it."
+)
+
+
+def _as_independent(figure: Comparison) -> Comparison:
+    counted, *extremes = (Share(each.events, each.trials) for each in (figure.measured, *figure.extremes))
+    measured = replace(counted, alternatives=tuple(extremes))
+    return replace(figure, measured=measured, extremes=tuple(extremes), has_enough_events=None)
+
+
+def _at_least(share: Share, inflation: float) -> Share:
+    return replace(
+        share,
+        inflation=max(share.inflation, inflation),
+        alternatives=tuple(_at_least(each, inflation) for each in share.alternatives),
+    )

@@ -1,0 +1,1 @@
+"""Intervals, verdicts and error curves, whatever was measured."""

@@ -1,0 +1,91 @@
+"""A measured figure beside its prediction."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hor_phy.analysis.statistics.intervals import ErrorSum
+from hor_phy.theory.tally import Z_95, Share
+
+AGREES, DISAGREES, INCONCLUSIVE, TOO_FEW = "agrees", "disagrees", "inconclusive", "too few events"
+# A report holds some fifteen verdicts. At 95%, one honest run in three would show a disagreement by chance.
+VERDICT_CONFIDENCE = 0.999
+FEWEST_EVENTS = 20
+_WIDEST_BAND = 0.5  # a prediction that is less sure than this would fit nearly any measurement
+
+
+@dataclass(frozen=True)
+class Comparison:
+    measured: Share | ErrorSum
+    predicted: float | None = None
+    band: tuple[float, float] | None = None  # where the prediction itself may lie
+    has_enough_events: bool | None = None  # where a count of slots does not tell
+    without_relay: float | None = None  # the prediction for a link that has none
+    extremes: tuple[Share | ErrorSum, ...] = ()  # the count if no invalid slot was an event, and if all were
+
+    @property
+    def verdict(self) -> str | None:
+        measured = self.measured
+        if self.predicted is None:
+            return None
+        if math.isnan(measured.value):
+            return TOO_FEW
+        enough = self.has_enough_events
+        if enough is None:
+            enough = (
+                max(measured.rare_side(measured.value), measured.rare_side(self.predicted)) >= FEWEST_EVENTS
+            )
+        if not enough:
+            return TOO_FEW
+        low, high = measured.interval(VERDICT_CONFIDENCE)
+        lowest, highest = self.band or (self.predicted, self.predicted)
+        if low > highest or high < lowest:
+            return DISAGREES
+        if highest - lowest > _WIDEST_BAND:
+            return TOO_FEW
+        for least, most in (each.interval(VERDICT_CONFIDENCE) for each in self.extremes):
+            if least > highest or most < lowest:
+                return INCONCLUSIVE
+        if self.without_relay is None:
+            return AGREES
+        # That prediction is as uncertain as this one.
+        shift = self.without_relay - self.predicted
+        return INCONCLUSIVE if low <= highest + shift and lowest + shift <= high else AGREES
+
+    def figure(self) -> dict[str, float | None]:
+        value = self.measured.value
+        measured = (None, None, None) if math.isnan(value) else (value, *self.measured.interval())
+        return dict(zip(("measured", "low", "high", "predicted"), (*measured, self.predicted), strict=True))
+
+    def details(self) -> dict[str, Any]:
+        low, high = self.band or (None, None)
+        counts = {"events": self.measured.events, "trials": self.measured.trials}
+        stderr = None if math.isnan(self.measured.value) else self.measured.stderr
+        return {
+            "verdict": self.verdict,
+            **counts,
+            "stderr": stderr,
+            "predicted_low": low,
+            "predicted_high": high,
+        }
+
+
+NOTHING = Comparison(Share(0, 0))
+
+
+def calibration_spread(
+    predict: Callable[[str, float], np.ndarray], nominal: np.ndarray, uncertainty_db: Mapping[str, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far below and above `nominal` the predictions may lie, at 95%, with independent errors in the keys.
+
+    `predict(key, shift_db)` gives them with one key moved.
+    """
+    below, above = np.zeros_like(nominal), np.zeros_like(nominal)
+    for key, deviation_db in uncertainty_db.items():
+        changes = np.array([predict(key, sign * Z_95 * deviation_db) - nominal for sign in (-1, 1)])
+        below += np.minimum(changes.min(axis=0), 0) ** 2
+        above += np.maximum(changes.max(axis=0), 0) ** 2
+    return np.sqrt(below), np.sqrt(above)

@@ -1,0 +1,1 @@
+"""An endless run, and its dashboard."""

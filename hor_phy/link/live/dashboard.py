@@ -1,0 +1,82 @@
+"""The Qt widget of a live run: the battery, the radiometer, and the running figures."""
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PyQt5 import QtCore, QtGui, QtWidgets
+
+from hor_phy.basics.units import w_to_dbm
+from hor_phy.link.live.run import LiveRun
+from hor_phy.report.page import BLUE, GREY, ORANGE, RED, new_figure
+from hor_phy.report.tables import MEANINGS, measured_cells
+
+_REFRESH_MS = 500
+
+
+class Dashboard(QtWidgets.QWidget):
+    def __init__(self, run: LiveRun) -> None:
+        super().__init__()
+        self._run = run
+        figure, (self._battery, self._radiometer) = new_figure(1, 2, (10.0, 2.5))
+        self._charge = self._battery.plot([], [], color=GREY, linewidth=1, drawstyle="steps-post")[0]
+        self._battery.axhline(run.plan.scenario.energy_threshold, color=ORANGE, linestyle="--")
+        self._battery.set(title="R's battery", xlabel="slot", ylabel="charge / capacity", ylim=(0, 1.05))
+        self._thresholds = self._radiometer.plot([], [], "_", color=RED, ms=9, label="threshold")[0]
+        self._readings = [
+            self._radiometer.plot([], [], "o", color=colour, ms=4, label=label)[0]
+            for colour, label in ((BLUE, "T, no overlay"), (ORANGE, "T, overlay"))
+        ]
+        self._radiometer.set(title="D's radiometer", xlabel="latest relayed slots", ylabel="dBm")
+        self._radiometer.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
+        # Drawn off screen: Matplotlib's own Qt canvas needs QtSvg, which GNU Radio does not bring.
+        self._canvas = FigureCanvasAgg(figure)
+        self._picture = QtWidgets.QLabel()
+        self._picture.setMinimumSize(600, 220)
+        self._picture.setSizePolicy(
+            QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored
+        )
+        self.figures = QtWidgets.QLabel()
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.addWidget(self._picture, stretch=1)
+        layout.addWidget(self.figures)
+        self._timer = QtCore.QTimer(self)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start(_REFRESH_MS)
+
+    def refresh(self) -> None:
+        run = self._run
+        if run.session.error:
+            self.figures.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+            self.figures.setText(f"The run has ended: {run.session.error}")
+            return
+        figures = run.refresh()
+        lines = [("<b>Since the last change</b>", "measured", "95% interval", "predicted", "verdict", "")]
+        lines += [
+            (name, *measured_cells(each.figure()), each.verdict or "–", MEANINGS[name])
+            for name, each in figures.items()
+        ]
+        rows = ("".join(f"<td style='padding-right: 24px'>{cell}</td>" for cell in line) for line in lines)
+        self.figures.setText("<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>")
+
+        self._charge.set_data(
+            run.recent["slot"], run.recent["battery_j"] / run.plan.scenario.battery_capacity_j
+        )
+        relayed = run.recent_relayed
+        places = np.arange(-len(relayed["t_w"]), 0) + 1
+        self._thresholds.set_data(places, w_to_dbm(relayed["threshold_w"]))
+        for covert, line in enumerate(self._readings):
+            chosen = relayed["true_covert"] == covert
+            line.set_data(places[chosen], w_to_dbm(relayed["t_w"][chosen]))
+        for axes in (self._battery, self._radiometer):
+            axes.relim()
+            axes.autoscale_view()
+        self._show_plots()
+
+    def _show_plots(self) -> None:
+        figure = self._canvas.figure
+        figure.set_size_inches(self._picture.width() / figure.dpi, self._picture.height() / figure.dpi)
+        self._canvas.draw()
+        pixels = np.asarray(self._canvas.buffer_rgba())
+        height, width, _ = pixels.shape
+        data = pixels.tobytes()
+        image = QtGui.QImage(data, width, height, QtGui.QImage.Format.Format_RGBA8888)
+        self._picture.setPixmap(QtGui.QPixmap.fromImage(image.copy()))

@@ -1,0 +1,1 @@
+"""Each node on a computer of its own."""
