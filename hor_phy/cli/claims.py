@@ -5,7 +5,7 @@ from hor_phy.cli.common import AsJson, print_json
 
 def command(as_json: AsJson = False) -> None:
     """Test the paper's claims against the model, and print Markdown tables. --json adds the numbers."""
-    from hor_phy.experiments.claims import judge_claims, markdown
+    from hor_phy.experiments.claims.judging import judge_claims, markdown
 
     judgements = judge_claims()
     if as_json:

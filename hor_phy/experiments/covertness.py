@@ -11,7 +11,8 @@ from hor_phy.analysis.detection.radiometer_model import unpredicted_wardens
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import make_new_folder, replace_text, to_json
-from hor_phy.link.runs.run import run_plan, warm_up
+from hor_phy.link.runs.run import run_plan
+from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import LOCK_FILE, lock_folder, unlock_folder
-from hor_phy.experiments.claims import claim_tables, judge_claims
+from hor_phy.experiments.claims.judging import claim_tables, judge_claims
 from hor_phy.experiments.experiment import Experiment, shipped_experiments
 from hor_phy.experiments.report import CAPTION, coverage_sentence, paragraphs
 from hor_phy.experiments.sweeps import Progress, Sweep, run_experiment

@@ -1,4 +1,4 @@
-from hor_phy.experiments.claims import Claim, judge
+from hor_phy.experiments.claims.judging import Claim, judge
 from hor_phy.parameters.scenario import Scenario
 
 

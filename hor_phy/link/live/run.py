@@ -11,8 +11,8 @@ from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.blocks.session import Session
 from hor_phy.dsp.gap import required_snr
-from hor_phy.link.runs.run import warm_up
 from hor_phy.link.stages.base import Stage
+from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import MAX_SLOTS, RunPlan

@@ -17,9 +17,9 @@ from hor_phy.blocks.session import STALL_LIMIT_S, Session
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT
 from hor_phy.link.network.remote_taps import HUB_PART, TapReceiver, TapSender, wants_bursts
 from hor_phy.link.network.sockets import HUB_ROLE, Network, Packet, split_address
-from hor_phy.link.runs.run import warm_up
 from hor_phy.link.stages.radio import RadioStage
 from hor_phy.link.stages.supervise import supervise
+from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.nodes.protocol import Entry, Message
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import ROLES, load_bench

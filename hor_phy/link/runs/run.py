@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import HorError, InputError, RunError, keeping_warnings, kept_warnings
 from hor_phy.basics.textfiles import unlock_folder
@@ -21,7 +22,6 @@ from hor_phy.records.slot_log import SlotWriter
 Progress = Callable[[int], None]
 
 _STATUS_INTERVAL_S = 2.0
-_warmed_up: set[str] = set()
 
 
 class Recorder:
@@ -175,16 +175,3 @@ def _describe_phy(plan: RunPlan) -> dict[str, Any]:
     return {"name": phy.codec.name, **frame, **code, "required_snr": required_snr(phy.codec, phy.codewords)}
 
 
-def warm_up(plan: RunPlan) -> None:
-    """Compile on two throw-away slots, so that no run is timed, and no radio waits, meanwhile."""
-    require_gnuradio()
-    from hor_phy.link.stages.loopback import LoopbackGraph
-
-    if plan.waveform in _warmed_up and not plan.covert_file:
-        return
-    trial = plan.with_values(kind="warden", first_slot=0, slots=2, relayed_only=False)
-    session = Session(trial, Stage(trial).parts, lambda rows: None)
-    supervise(LoopbackGraph(session), session)
-    if session.error:
-        raise session.error
-    _warmed_up.add(plan.waveform)

@@ -15,9 +15,9 @@ from hor_phy.blocks.radio import RadioBlock
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT, Station
 from hor_phy.channel import air
-from hor_phy.link.runs.run import warm_up
 from hor_phy.link.stages.base import Stage
 from hor_phy.link.stages.supervise import supervise
+from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.nodes.protocol import Burst
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import load_bench

@@ -1,10 +1,12 @@
 """The paper's claims, each put to the model over a range of cases."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from hor_phy.experiments.claims import detection, outage
+from hor_phy.experiments.claims.claim import Claim
 from hor_phy.parameters.scenario import Scenario
 
 HOLDS, CONDITIONAL, FAILS = "holds", "conditional", "fails"
@@ -14,19 +16,6 @@ CONDITIONS = {
     "detection": "Predicted for Gaussian signals on the default scenario, but for the key under Cases. "
     "Unless a claim is an average, the gains are the paper's one example, with its h_RD taken as ĥ.",
 }
-
-
-@dataclass(frozen=True)
-class Claim:
-    """`test(scenario, variant)` says whether it holds in one case, and gives the number that decides."""
-
-    source: str
-    statement: str
-    key: str
-    cases: Sequence[Any]
-    test: Callable[[Scenario, str], tuple[bool, float]]
-    measure: str  # what that number is
-    circular: str = ""  # why it is no evidence for the paper that the claim holds
 
 
 @dataclass(frozen=True)
@@ -79,11 +68,9 @@ def judge(claim: Claim, scenario: Scenario, variant: str) -> Finding:
 @cache
 def judge_claims() -> list[Judgement]:
     """On the paper's scenario."""
-    from hor_phy.experiments import detection_claims, outage_claims
-
     topics = (
-        ("outage", outage_claims.CLAIMS, ("top", "top_receiver")),
-        ("detection", detection_claims.CLAIMS, ("paper", "coherent")),
+        ("outage", outage.CLAIMS, ("top", "top_receiver")),
+        ("detection", detection.CLAIMS, ("paper", "coherent")),
     )
     return [
         Judgement(topic, claim, {variant: judge(claim, Scenario(), variant) for variant in variants})

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hor_phy.experiments.claims import Claim
+from hor_phy.experiments.claims.claim import Claim
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import RadiometerModel, average_errors
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hor_phy.experiments.claims import Claim
+from hor_phy.experiments.claims.claim import Claim
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.outage import Outage, predict_outage
 

@@ -1,0 +1,24 @@
+"""Numba's kernels are compiled before a run, not during it."""
+
+from hor_phy.basics.environment import require_gnuradio
+from hor_phy.blocks.session import Session
+from hor_phy.link.stages.base import Stage
+from hor_phy.link.stages.supervise import supervise
+from hor_phy.parameters.plan import RunPlan
+
+_warmed_up: set[str] = set()
+
+
+def warm_up(plan: RunPlan) -> None:
+    """Compile on two throw-away slots, so that no run is timed, and no radio waits, meanwhile."""
+    require_gnuradio()
+    from hor_phy.link.stages.loopback import LoopbackGraph
+
+    if plan.waveform in _warmed_up and not plan.covert_file:
+        return
+    trial = plan.with_values(kind="warden", first_slot=0, slots=2, relayed_only=False)
+    session = Session(trial, Stage(trial).parts, lambda rows: None)
+    supervise(LoopbackGraph(session), session)
+    if session.error:
+        raise session.error
+    _warmed_up.add(plan.waveform)
