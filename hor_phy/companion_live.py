@@ -1,23 +1,3 @@
-"""What the code that Companion generates may call for a live run."""
+"""The name by which generated programs import `companion.live`."""
 
-import sys
-from collections.abc import Mapping
-from typing import Any
-
-from hor_phy.basics.errors import HorError
-from hor_phy.blocks.nodes import EqualiserBlock
-from hor_phy.link.live.dashboard import Dashboard
-from hor_phy.link.live.run import LiveRun
-from hor_phy.parameters.scenario import load_scenario
-
-__all__ = ["Dashboard", "EqualiserBlock", "open_live"]
-
-
-def open_live(scenario_file: str, changes: Mapping[str, Any], seed: int, *tuning: float) -> LiveRun:
-    """The blocks take its `session`. `tuning` is the first call of its `retune`."""
-    try:
-        run = LiveRun(load_scenario(scenario_file or None, changes=changes), seed)
-        run.retune(*tuning)
-    except HorError as error:
-        sys.exit(f"error: {error}")
-    return run
+from hor_phy.companion.live import *  # noqa: F403

@@ -1,0 +1,39 @@
+"""What the code that GNU Radio Companion generates may call, to replay a recording."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hor_phy.basics.textfiles import dated_folder
+from hor_phy.blocks.replay import Player
+from hor_phy.companion.exiting import exiting_on_error
+from hor_phy.link.replay.stage import Replay
+from hor_phy.link.runs.run import ActiveRun
+
+__all__ = ["open_replay", "player_block"]
+
+
+class _ActiveReplay(ActiveRun):
+    def __init__(self, replay: Replay, out: Path) -> None:
+        replay.verify_checksums()
+        super().__init__(replay, out)
+        self.replay = replay
+
+
+def open_replay(
+    recording: str, changes: Mapping[str, Any] | None = None, out: str = "", calibration: str = ""
+) -> _ActiveReplay:
+    """Start a run folder for the replay of a recorded run. The node blocks take its `session`."""
+    if not recording:
+        sys.exit("error: HOR Replay: give the folder of a run that was made with --record")
+    with exiting_on_error():
+        replay = Replay(Path(recording), changes, Path(calibration) if calibration else None)
+        return _ActiveReplay(replay, Path(out) if out else dated_folder("replay"))
+
+
+def player_block(run: _ActiveReplay, covert: bool = False) -> Player:
+    if covert != (run.session.plan.covert_file is not None):
+        advice = "off: this recording has none" if covert else "on, and connect one: this recording has one"
+        sys.exit(f"error: HOR Player: turn Covert receiver {advice}")
+    return run.replay.player(run.session)
