@@ -83,7 +83,6 @@ class _Counts:
 
 def analyse(folder: RunFolder) -> Analysis:
     plan = folder.plan
-    has_outage = plan.kind == "run" and not plan.relayed_only
     counts, link_tally, warden_tally = _Counts(), LinkTally(plan.scenario), WardenTally(plan)
     check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), budget.BudgetTally(plan)
     natural = _natural_fading(folder)
@@ -92,14 +91,14 @@ def analyse(folder: RunFolder) -> Analysis:
         counts.add(rows, is_valid)
         valid = select(rows, is_valid)
         budget_tally.add(valid)
-        if has_outage:
+        if plan.has_outage:
             link_tally.add(valid)
         relayed = select(rows, is_valid & (rows["case"] == Kind.RELAYED) & ~np.isnan(rows["true_covert"]))
         if len(relayed["slot"]):
             relayed = natural.radiometer.aged(relayed) if natural else relayed
             warden_tally.add(relayed)
             covert.add(relayed)
-            if plan.kind == "warden":
+            if plan.validates_threshold:
                 check.add(relayed)
 
     def widened(name: str, figure: Comparison) -> Comparison:
@@ -108,7 +107,7 @@ def analyse(folder: RunFolder) -> Analysis:
     prediction = natural.prediction() if natural else None
     if plan.follows_the_protocol and not natural:
         prediction = predict_link(plan, _phy_number(folder, "required_snr"))
-    figures = link_tally.compare(prediction) if has_outage else dict.fromkeys(LINK_FIGURES, NOTHING)
+    figures = link_tally.compare(prediction) if plan.has_outage else dict.fromkeys(LINK_FIGURES, NOTHING)
     figures.setdefault(RELAYED_ERRORS, Comparison(counts.relayed_errors))
     figures = {name: widened(name, figure) for name, figure in figures.items()}
     levels = natural.levels(budget_tally.compare()) if natural else budget_tally.compare()

@@ -70,7 +70,7 @@ class Fading:
             low, high = plan.sd_quantiles
             gain = GainLaw.of_link(scenario, "sd").quantile(low + (high - low) * draws[:, links])
             gains["sd"] = _with_gain(gains["sd"], gain)
-        elif plan.kind == "warden":
+        elif plan.relays_every_slot:
             gains["sd"] = _with_gain(gains["sd"], weak_direct_gain(scenario, draws[:, links]))
 
         known = np.full(count, complex(*plan.h_rd_hat)) if plan.h_rd_hat else gains["rd"]

@@ -37,7 +37,7 @@ class Destination(Node):
     def _answer(self, burst: Burst, reception: Reception) -> Iterator[Output]:
         gain, noise_w = self._phy.estimate(reception, "source")
         snr = np.abs(gain) ** 2 / noise_w
-        strong = (snr >= self.scenario.snr_threshold) & (self._plan.kind != "warden")
+        strong = (snr >= self.scenario.snr_threshold) & (not self._plan.relays_every_slot)
         bits = [protocol.STRONG_FEEDBACK if flag else protocol.WEAK_FEEDBACK for flag in strong]
         yield Message("feedback", burst.slots.tolist(), bits)
         yield burst.entry(

@@ -57,7 +57,7 @@ class Relay(Node):
             yield from self._close(burst, forwarding.antenna_w(), forwarding.columns() | columns)
 
     def _is_covert(self, slots: np.ndarray) -> np.ndarray:
-        if self._plan.kind == "warden":
+        if self._plan.alternates_hypotheses:
             return slots % 2 == 1
         return (
             uniform(stream_key(self._plan.seed, "relay hypothesis"), slots, 1)[:, 0]

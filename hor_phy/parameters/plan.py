@@ -76,9 +76,29 @@ class RunPlan(Settings):
         return RunPlan.checked(dict(self) | changes)
 
     @property
+    def relays_every_slot(self) -> bool:
+        """Whether D calls every slot weak, and R is always ready."""
+        return self.kind == "warden"
+
+    @property
+    def alternates_hypotheses(self) -> bool:
+        """Whether R takes H0 and H1 in turn, and does not draw them."""
+        return self.kind == "warden"
+
+    @property
+    def validates_threshold(self) -> bool:
+        """Whether the run is there to measure the wardens, and its report checks their threshold."""
+        return self.kind == "warden"
+
+    @property
+    def has_outage(self) -> bool:
+        """Whether the log holds the slots of every case, from which outage is counted."""
+        return not (self.relays_every_slot or self.relayed_only)
+
+    @property
     def forced_readiness(self) -> bool | None:
         """R's answer in every weak slot, or None where its battery decides."""
-        if self.kind == "warden":
+        if self.relays_every_slot:
             return True
         return None if self.relay_policy == "battery" else self.relay_policy == "always_ready"
 

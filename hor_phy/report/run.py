@@ -31,7 +31,7 @@ def write_report(folder: RunFolder, out: Path | None = None) -> Analysis:
 
 def _page(analysis: Analysis, out: Path) -> Page:
     folder, summary = analysis.folder, analysis.summary
-    is_warden_run = folder.plan.kind == "warden"
+    is_warden_run = folder.plan.validates_threshold
     page = Page(out, "Warden's experiment" if is_warden_run else "HOR link: measurement beside theory")
     bench, phy = folder.header["bench"].get("name"), folder.header["phy"].get("name")
     page.text(f"{summary['slots']:,} slots on {bench}, {summary['relayed_slots']:,} of them relayed; {phy}.")

@@ -100,7 +100,7 @@ class MovingRadiometer:
         )
         samples = float(np.median(self.sample["warden_effective_samples"]))
         waveform = "gaussian" if self._plan.waveform == "gaussian" else "qpsk"
-        return sum(average_errors(scenario, samples, waveform, weak_only=self._plan.kind == "run"))
+        return sum(average_errors(scenario, samples, waveform, weak_only=not self._plan.relays_every_slot))
 
     def inflation(self, is_radiometer: bool) -> float:
         """How much the channel's memory multiplies the variance of a warden's P_E.

@@ -48,7 +48,7 @@ class SigmfRecorder(Recorder):
     def needed_bytes(self, plan: RunPlan, samples_per_symbol: float = 1) -> float:
         frame, scenario = Phy(plan).frame, plan.scenario
         relayed = 1.0
-        if plan.kind == "run":  # no more slots are relayed than are weak
+        if not plan.relays_every_slot:  # no more slots are relayed than are weak
             weak_gain = scenario.snr_threshold * scenario.destination_noise_w / scenario.source_power_w
             relayed = min(1.0, 1.2 * float(GainLaw.of_link(scenario, "sd").below(weak_gain)))
         kept = relayed if self._relayed_only else 1.0
@@ -60,7 +60,7 @@ class SigmfRecorder(Recorder):
         )
 
     def tap(self, folder: RunFolder) -> Tap:
-        relayed_only = self._relayed_only and folder.plan.kind == "run"  # a warden run has no other slots
+        relayed_only = self._relayed_only and not folder.plan.relays_every_slot  # a warden run has no other slots
         iq = folder.path / recorded_run.IQ_FOLDER
         iq.mkdir(exist_ok=True)
         receivers = {
