@@ -6,9 +6,9 @@ import pytest
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.basics.units import dbm_to_w
+from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.rectifier import Rectifier
 from hor_phy.parameters.scenario import Scenario, load_scenario, warn_of_rectifier_range
-from hor_phy.theory.fading import GainLaw
 
 POINTS = {"input_dbm": [-10, -5, 0, 10], "efficiency": [0.01, 0.01, 0.41, 0.5]}
 CURVE = Rectifier.checked(POINTS)

@@ -22,11 +22,12 @@ from hor_phy.analysis.statistics.verdict import (
     calibration_spread,
 )
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
+from hor_phy.fading.base import GainLaw
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.slot_log import Rows
-from hor_phy.theory.fading import GainLaw, unit_quadrature
+from hor_phy.theory.fading import unit_quadrature
 
 LINKS = {"sd": "the S–D link's mean gain", "sr": "the S–R link's mean gain", "rd": "the R–D link's mean gain"}
 LEVELS = {

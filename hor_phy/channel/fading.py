@@ -8,12 +8,12 @@ import numpy as np
 
 from hor_phy.basics.units import db_to_ratio, ratio_to_db, w_to_dbm
 from hor_phy.dsp.randomness import complex_normal, stream_key, uniform
+from hor_phy.fading import FADING
+from hor_phy.fading.base import GainLaw
 from hor_phy.nodes.protocol import Entry
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import LINKS
-from hor_phy.theory.fading import GainLaw, weak_direct_gain
-
-_RD = LINKS.index("rd")
+from hor_phy.theory.fading import weak_direct_gain
 
 
 @dataclass(frozen=True)
@@ -44,24 +44,16 @@ class Gains:
 class Fading:
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
-        scenario = plan.scenario
         self._scatter_key = stream_key(plan.seed, "fading")
         self._uniform_key = stream_key(plan.seed, "fading phases and levels")
-        self._mean_amplitudes = np.sqrt([scenario.mean_gain(link) for link in LINKS])
-        # The last draw is h̃; the others are what the links hold besides.
-        self._scatter_amplitudes = self._mean_amplitudes * math.sqrt(scenario.scattered_share)
-        self._scatter_amplitudes[_RD] *= math.sqrt(1 - scenario.csi_error)
 
     def draw(self, first_slot: int, count: int) -> Gains:
         plan, scenario = self._plan, self._plan.scenario
         slots, links = np.arange(first_slot, first_slot + count), len(LINKS)
         scatter = complex_normal(self._scatter_key, slots, links + 1)
         draws = uniform(self._uniform_key, slots, links + 2)
-        h = scatter[:, :links] * self._scatter_amplitudes
-        if scenario.scattered_share < 1:
-            # Free-running oscillators give even a line of sight a new phase in every slot.
-            line_of_sight = self._mean_amplitudes * math.sqrt(1 - scenario.scattered_share)
-            h += line_of_sight * np.exp(2j * np.pi * draws[:, :links])
+        # The last normal draw is h̃.
+        h = FADING[scenario.fading].draw(scenario, scatter[:, :links], draws[:, :links])
         gains = dict(zip(LINKS, h.T, strict=True))
 
         if plan.h_sd:

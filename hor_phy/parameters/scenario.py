@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.basics.file_kinds import Kind, expecting
 from hor_phy.basics.settings import Settings
 from hor_phy.basics.textfiles import named_path, parse_toml_value, read_toml
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, w_to_dbm
+from hor_phy.fading import FADING
 from hor_phy.parameters.rectifier import Rectifier, load_rectifier
 
 MAX_BATTERY_LEVELS = 5000
@@ -46,7 +47,7 @@ class Scenario(Settings):
     gain_rd_db: GainDb | None = None
     gain_rr_db: GainDb | None = None
     path_loss_exponent: float = Field(default=3.0, ge=0, le=8)
-    fading: Literal["rayleigh", "rician", "static"] = "rayleigh"
+    fading: Annotated[str, BeforeValidator(FADING.check)] = FADING.default
     rician_k_db: float = Field(default=6.0, ge=-30, le=40)
 
     target_rate: float = Field(default=1.0, ge=1e-3, le=20)
@@ -164,9 +165,7 @@ class Scenario(Settings):
     @property
     def scattered_share(self) -> float:
         """The share of every link's mean gain that fades; the rest is line of sight."""
-        if self.fading == "rician":
-            return 1.0 / (1.0 + db_to_ratio(self.rician_k_db))
-        return 1.0 if self.fading == "rayleigh" else 0.0
+        return FADING[self.fading].scattered_share(self)
 
     @property
     def unknown_gain_rd(self) -> float:

@@ -9,6 +9,7 @@ from hor_phy.analysis.natural.gain_fit import LinkFit
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.summary import LINK_NAMES
 from hor_phy.basics.units import ratio_to_db
+from hor_phy.fading import FADING
 from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Page, new_figure
 from hor_phy.report.tables import Table, interval, number
 
@@ -25,10 +26,10 @@ _POINTS = 24
 def fits_table(summary: dict[str, Any]) -> Table:
     rows: list[tuple[str, ...]] = []
     for name, fit in summary["natural"]["links"].items() if summary["natural"] else ():
-        distribution = {"rayleigh": "Rayleigh", "static": "static"}.get(fit["distribution"])
-        distribution = distribution or f"Rician, K = {fit['k_factor_db']:.1f} dB"
+        fading = FADING[fit["distribution"]]
+        distribution = fading.title.format(k_factor_db=fit["k_factor_db"])
         distribution += {None: " (from the survey)", False: " (a poor fit)", True: ""}[fit["fits"]]
-        coherence = "–" if fit["distribution"] == "static" else "under a slot"
+        coherence = "under a slot" if fading.fades else "–"
         if slots := fit["coherence_slots"]:
             time = f"{1e3 * fit['coherence_time_s']:,.0f} ms, " if fit["coherence_time_s"] else ""
             coherence = f"{time}{slots:,.1f} slots"

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import stationary_law
-from hor_phy.theory.fading import GainLaw, direct_share_below, unit_quadrature
+from hor_phy.theory.fading import direct_share_below, unit_quadrature
 from hor_phy.theory.harvest import relayed_hypotheses
 from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hor_phy.basics.units import db_to_ratio
+from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.code_curve import CodeCurve
-from hor_phy.theory.fading import GainLaw
 
 _QAM_POWER_VARIANCE = 0.32
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from hor_phy.basics.errors import InputError
+from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory import radiometer_law
-from hor_phy.theory.fading import GainLaw, unit_quadrature, weak_direct_gain
+from hor_phy.theory.fading import unit_quadrature, weak_direct_gain
 
 WAVEFORMS = ("gaussian", "qpsk")
 PerSlot = float | np.ndarray

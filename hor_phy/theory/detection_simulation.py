@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from hor_phy.basics.units import db_to_ratio
+from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import RadiometerModel, side_information_laws
-from hor_phy.theory.fading import GainLaw
 
 _QUARTER_TURNS = 1j ** np.arange(4)
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numba
 import numpy as np
 
+from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.theory.fading import GainLaw
 from hor_phy.theory.harvest import ROUNDING_ALLOWANCE
 from hor_phy.theory.outcomes import Outcomes
 from hor_phy.theory.rules import paper_sinr, receiver_sinr

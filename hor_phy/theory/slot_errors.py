@@ -8,11 +8,12 @@ import numpy as np
 from scipy import special
 
 from hor_phy.basics.units import db_to_ratio
+from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import mean_direct_snr, stationary_law
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.coded_slots import CodedSlots
-from hor_phy.theory.fading import GainLaw, unit_quadrature
+from hor_phy.theory.fading import unit_quadrature
 from hor_phy.theory.outage import has_closed_form
 from hor_phy.theory.outcomes import BatteryTally
 from hor_phy.theory.simulation import GainSimulation

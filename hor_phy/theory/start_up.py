@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.theory.fading import GainLaw, unit_quadrature
+from hor_phy.theory.fading import unit_quadrature
 
 # In units of the slots that the battery takes to become ready, which is the scale of its memory.
 SETTLING_CHARGES = 3

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import hor_phy
+from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.baselines import comparison_sentence, predict_baselines
-from hor_phy.theory.fading import GainLaw
 
 # Weak links, so that a few slots show the loss, the battery and each limit on the harvest.
 WEAK = {"source_power_dbm": -18, "distance_sr_m": 4, "snr_threshold": 2}

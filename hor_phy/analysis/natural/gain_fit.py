@@ -11,7 +11,8 @@ from scipy import fft, special
 from hor_phy.analysis.statistics.means import Mean
 from hor_phy.analysis.statistics.verdict import VERDICT_CONFIDENCE
 from hor_phy.basics.units import db_to_ratio, ratio_to_db
-from hor_phy.theory.fading import GainLaw
+from hor_phy.fading import FADING
+from hor_phy.fading.base import GainLaw
 
 FEWEST_SLOTS = 20
 # J0²(2π f τ) = 1/2 at τ = this / f.
@@ -73,12 +74,12 @@ class LinkFit:
 
     @property
     def distribution(self) -> str:
-        return "static" if not self.law.scattered else "rician" if self.law.steady else "rayleigh"
+        return next(name for name, each in FADING.items() if each.describes(self.law))
 
     @property
     def k_factor_db(self) -> float | None:
-        is_rician = self.distribution == "rician"
-        return float(ratio_to_db(self.law.steady / self.law.scattered)) if is_rician else None
+        has_both = self.law.steady and self.law.scattered
+        return float(ratio_to_db(self.law.steady / self.law.scattered)) if has_both else None
 
     @property
     def coherence_time(self) -> float | None:

@@ -14,11 +14,11 @@ from hor_phy.analysis.natural.gain_fit import (
     with_doppler_of,
 )
 from hor_phy.basics.units import db_to_ratio, dbm_to_w
+from hor_phy.fading.base import GainLaw
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Kind
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
-from hor_phy.theory.fading import GainLaw
 from hor_phy.theory.traces import Trace
 
 _COLUMNS = {

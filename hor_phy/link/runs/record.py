@@ -19,7 +19,7 @@ from hor_phy.records.recording import SAMPLE_BYTES, RecordingWriter
 from hor_phy.records.recording_cut import RecordingCut
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import RowJoiner, Rows, SlotWriter, rewrite_table, select
-from hor_phy.theory.fading import GainLaw
+from hor_phy.fading.base import GainLaw
 
 _TEXT_BYTES_PER_SLOT = 1500  # annotations and tables
 _SPARE_BYTES = 50_000_000
