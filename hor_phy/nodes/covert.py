@@ -1,6 +1,5 @@
 """C, the covert receiver: subtracts S and R where it can, then despreads the overlay with its key."""
 
-import math
 from collections.abc import Iterator
 
 from hor_phy.dsp.fountain import PACKET_BITS
@@ -8,13 +7,14 @@ from hor_phy.dsp.overlay import OverlayReceiver
 from hor_phy.nodes.combining import Pilots, decode_successively
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import COVERT_FILE, Burst, File, Kind, Node, Output
+from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
 
 
 class CovertReceiver(Node):
     def __init__(self, plan: RunPlan, key: str) -> None:
         self._phy = Phy(plan)
-        self._overlay_amplitude = math.sqrt(plan.scenario.covert_ratio)
+        self._overlay = OVERLAYS[plan.scenario.overlay](plan, key)
         self._receiver = OverlayReceiver(key, plan.scenario.covert_spreading, self._phy.frame.data_symbols)
 
     def hear(self, burst: Burst, port: int = 0) -> Iterator[Output]:
@@ -25,9 +25,9 @@ class CovertReceiver(Node):
         reception = phy.receive(burst)
         pilots = Pilots.measure(phy, reception)
         decode_successively(phy, reception, pilots)
-        chips = reception.symbols("relay", phy.frame.relay_data)
+        left = reception.symbols("relay", phy.frame.relay_data)
         had_file = receiver.content is not None
-        passed = receiver.receive(burst.slots, chips, self._overlay_amplitude * pilots.relay)
+        passed = receiver.receive(burst.slots, *self._overlay.recover(burst.slots, left, pilots.relay))
         if receiver.content is not None and not had_file:
             yield File(COVERT_FILE, receiver.content)
         yield burst.entry(

@@ -11,18 +11,17 @@ from hor_phy.dsp.estimation import add_scaled_rows, fit_gain, mean_power
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Fault, Kind
+from hor_phy.overlays.base import Covert, Overlay
 from hor_phy.parameters.scenario import Scenario
 
 
 class Forwarding:
     """One or more relayed slots side by side, from their first sample to the end of S's data."""
 
-    def __init__(
-        self, scenario: Scenario, phy: Phy, seed: int, slots: np.ndarray, overlay: np.ndarray
-    ) -> None:
-        """`overlay` is (slots, data symbols) of unit power under H1, and zero under H0."""
+    def __init__(self, scenario: Scenario, phy: Phy, seed: int, overlay: Overlay, covert: Covert) -> None:
+        slots = covert.slots
         self._scenario, self._phy, self._seed, self._slots = scenario, phy, seed, slots
-        self._overlay = overlay
+        self._overlay, self._covert = overlay, covert
         shape = (len(slots), phy.frame.payload_symbols)
         self._antenna = np.zeros(shape, np.complex64)
         self._sent = np.zeros(shape, np.complex64)
@@ -85,13 +84,12 @@ class Forwarding:
 
     def _transmit(self, symbols: np.ndarray) -> Burst:
         frame, scenario = self._phy.frame, self._scenario
-        amplitude = np.float32(math.sqrt(scenario.relay_power_w))
         done = slice(self._forwarded_symbols, self._forwarded_symbols + symbols.shape[1])
         start, stop = frame.relay_data.start + done.start, frame.relay_data.start + done.stop
-        covert_amplitude = np.float32(math.sqrt(scenario.covert_power_w))
-        self._sent[:, start:stop] = amplitude * symbols + covert_amplitude * self._overlay[:, done]
+        self._sent[:, start:stop] = self._overlay.data(scenario, symbols, self._covert, done)
         self._forwarded[:, done], self._forwarded_symbols = symbols, done.stop
         if done.stop == frame.data_symbols:
+            amplitude = self._overlay.pilot_amplitude(scenario, self._covert)
             self._sent[:, frame.relay_pilot] = amplitude * self._phy.pilots["relay"]
             stop = frame.relay_pilot.stop
         return Burst(Kind.RELAYED, int(self._slots[0]), self._sent[:, start:stop].copy(), start)

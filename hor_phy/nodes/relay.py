@@ -15,6 +15,8 @@ from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.forwarding import Forwarding
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
+from hor_phy.overlays import OVERLAYS
+from hor_phy.overlays.base import Covert
 from hor_phy.parameters.plan import RunPlan
 
 
@@ -28,6 +30,8 @@ class Relay(Node):
         self._next_slot = plan.first_slot
         self._asked: deque[int] = deque()  # weak slots that await an answer
         self._promised: deque[int] = deque()  # slots answered "ready" and not yet paid for
+        key = plan.covert_file.key if plan.covert_file else None
+        self._overlay = OVERLAYS[plan.scenario.overlay](plan, key)
         self._sender = None
         if file := plan.covert_file:
             spreading = plan.scenario.covert_spreading
@@ -47,8 +51,8 @@ class Relay(Node):
             yield from self._close(burst, antenna_w, {})
             return
         if self._forwarding is None or burst.offset == 0:
-            overlay = self._overlay(burst.slots)
-            self._forwarding = Forwarding(self.scenario, self._phy, self._plan.seed, burst.slots, overlay)
+            covert = self._covert(burst.slots)
+            self._forwarding = Forwarding(self.scenario, self._phy, self._plan.seed, self._overlay, covert)
         forwarding = self._forwarding
         yield from forwarding.hear(burst)
         if forwarding.is_complete and protocol.UNJUDGED not in burst.side:
@@ -64,15 +68,15 @@ class Relay(Node):
             < self.scenario.covert_prior
         )
 
-    def _overlay(self, slots: np.ndarray) -> np.ndarray:
-        overlay = np.zeros((len(slots), self._phy.frame.data_symbols), np.complex64)
+    def _covert(self, slots: np.ndarray) -> Covert:
+        chips = np.zeros((len(slots), self._phy.frame.data_symbols), np.complex64)
         covert = self._is_covert(slots)
         if covert.any() and self._sender:
-            overlay[covert] = self._sender.chips(slots[covert])
+            chips[covert] = self._sender.chips(slots[covert])
         elif covert.any():
             key = stream_key(self._plan.seed, "relay overlay")
-            overlay[covert] = self._phy.random_symbols(key, slots[covert], overlay.shape[1])
-        return overlay
+            chips[covert] = self._phy.random_symbols(key, slots[covert], chips.shape[1])
+        return Covert(slots, covert, chips)
 
     def _close(self, burst: Burst, antenna_w: np.ndarray, columns: dict[str, Any]) -> Iterator[Output]:
         """Harvest, settle the battery, and answer for the slots that this makes certain."""

@@ -14,6 +14,7 @@ from hor_phy.basics.settings import Settings
 from hor_phy.basics.textfiles import named_path, parse_toml_value, read_toml
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, w_to_dbm
 from hor_phy.fading import FADING
+from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.rectifier import Rectifier, load_rectifier
 
 MAX_BATTERY_LEVELS = 5000
@@ -166,6 +167,11 @@ class Scenario(Settings):
     def scattered_share(self) -> float:
         """The share of every link's mean gain that fades; the rest is line of sight."""
         return FADING[self.fading].scattered_share(self)
+
+    @property
+    def overlay(self) -> str:
+        """How R hides its covert symbols: a name in OVERLAYS."""
+        return OVERLAYS.default
 
     @property
     def unknown_gain_rd(self) -> float:

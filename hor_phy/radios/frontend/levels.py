@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from hor_phy.basics.units import db_to_amplitude, dbm_to_w
 from hor_phy.channel.fading import Fading, Gains
 from hor_phy.nodes.protocol import Kind
+from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.layout import has_relay_radio, radio_link
@@ -72,7 +73,7 @@ class LevelPlan:
         h_sd, h_sr, h_rd = (complex(gains.h[link][0]) for link in ("sd", "sr", "rd"))
         h_sd = h_sd or _WEAKEST_AMPLITUDE
         source_at_d = math.sqrt(scenario.source_power_w) * abs(h_sd)
-        relay_w = scenario.relay_power_w + scenario.covert_power_w if kind == Kind.RELAYED else 0.0
+        relay_w = OVERLAYS[scenario.overlay].most_power_w(scenario) if kind == Kind.RELAYED else 0.0
         relay_at_d = math.sqrt(relay_w) * abs(h_rd)
         if not has_relay_radio(self._bench):
             # What this radio is given has been through the emulated air already.
