@@ -14,9 +14,8 @@ import numpy as np
 from hor_phy.analysis import budget, link, spoilt
 from hor_phy.analysis.detection import wardens
 from hor_phy.analysis.detection.covert import CovertTally
-from hor_phy.analysis.detection.radiometer_model import unpredicted_wardens
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
-from hor_phy.analysis.detection.wardens import WardenTally
+from hor_phy.analysis.detection.wardens import WardenTally, radiometer_prefixes, unpredicted_wardens
 from hor_phy.analysis.link import LinkTally
 from hor_phy.analysis.natural.link import NO_RELAY
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel, is_natural
@@ -38,6 +37,7 @@ from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.baselines import beside_receiver
 from hor_phy.theory.tally import Share
+from hor_phy.wardens import PAPERS_WARDEN
 
 _COLUMNS = {
     *link.COLUMNS,
@@ -120,7 +120,7 @@ def analyse(folder: RunFolder) -> Analysis:
         alone = link_tally.without_relay() if name in ("top", "top_receiver") else Share(0, 0)
         details[name]["without_relay"] = widened(NO_RELAY, Comparison(alone, predicted)).figure()
     if validation := check.validation(natural.radiometer.sample if natural else warden_tally.sample):
-        validation = validation.allowing_for(counts.spoilt.by_hypothesis, partial(widened, "radiometer"))
+        validation = validation.allowing_for(counts.spoilt.by_hypothesis, partial(widened, PAPERS_WARDEN))
     status, fitted = folder.read_status(), natural.summary(figures) if natural else None
     summary = {
         "format": FORMAT,
@@ -198,7 +198,9 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
             f"The log holds {counts.slots:,} of the {plan.slots:,} slots that were planned.{cause}"
         )
     notices += counts.spoilt.notices()
-    if counts.cases["relayed"] and (names := sorted(unpredicted_wardens(plan) - {"cancelling"})):
+    if counts.cases["relayed"] and (
+        names := sorted(unpredicted_wardens(plan) & radiometer_prefixes().keys())
+    ):
         notices.append(
             f"With 16-QAM the model does not hold for the {' or '.join(names)} warden here, so its P_E has "
             "no prediction, and its threshold may not be the best."

@@ -6,12 +6,9 @@ from typing import Annotated
 import typer
 
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed, interruptible_progress, print_json
+from hor_phy.wardens import WARDENS
 
-
-class WardenName(str, Enum):
-    radiometer = "radiometer"
-    pilot = "pilot"
-    cancelling = "cancelling"
+WardenName = Enum("WardenName", {name: name for name in WARDENS.names()}, type=str)  # type: ignore[misc]
 
 
 def command(

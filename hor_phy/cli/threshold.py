@@ -8,6 +8,7 @@ import typer
 
 from hor_phy.basics.errors import InputError
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, parse_complex, print_json, print_table
+from hor_phy.wardens import PAPERS_WARDEN
 
 MAX_SAMPLES = 1_000_000_000
 
@@ -82,7 +83,7 @@ def command(
         ],
     )
     print("\np_e = 1 is a blind warden. The paper's formula holds only for csi_model = paper and n → ∞.")
-    if scenario.warden != "radiometer":
+    if scenario.warden != PAPERS_WARDEN:
         print(f"The {scenario.warden} warden has no prediction here: `hor warden` measures it.")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hor_phy.analysis.detection.radiometer_model import unpredicted_wardens
+from hor_phy.analysis.detection.wardens import unpredicted_wardens
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import make_new_folder, replace_text, to_json
@@ -17,6 +17,7 @@ from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import average_errors
+from hor_phy.wardens import PAPERS_RIVAL, PAPERS_WARDEN
 
 FORMAT = 1
 MAX_RATIOS = 100
@@ -60,8 +61,8 @@ def measure_tradeoff(
         points.append(
             {
                 "covert_ratio": ratio,
-                "decoded_share": wardens["wardens"]["cancelling"]["decoded_share"],
-                "subtracted_share": wardens["wardens"]["cancelling"]["subtracted_share"],
+                "decoded_share": wardens["wardens"][PAPERS_RIVAL]["decoded_share"],
+                "subtracted_share": wardens["wardens"][PAPERS_RIVAL]["subtracted_share"],
                 "overlay_slot_share": scenario.covert_prior * outage["relayed_slots"] / outage["slots"],
                 **{name: {key: figure.get(key) for key in keys} for name, figure in figures.items()},
             }
@@ -116,7 +117,7 @@ def largest_covert_ratio(
             return analyse(run_plan(plan, Path(scratch))).summary["p_e"]
 
     def p_e(ratio: float) -> float:
-        if warden == "radiometer":
+        if warden == PAPERS_WARDEN:
             overlap = Phy(warden_plan(scenario, 1, waveform="coded")).frame.overlap_symbols
             varied = scenario.with_values(covert_ratio=ratio)
             figure = {

@@ -11,6 +11,7 @@ from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.theory.detection import Detection, model_over_fading
 from hor_phy.theory.detection_simulation import draw_slots, draw_statistic
 from hor_phy.theory.tally import Estimate
+from hor_phy.wardens import PAPERS_WARDEN
 
 COLUMNS = (*figure_columns("p_e"), "p_fa", "p_md", "tau_w", "p_e_paper_formula")
 DEFAULT_SAMPLES = 1000
@@ -19,7 +20,7 @@ _CHUNK_TRIALS = 4096
 
 
 def check(point: Point) -> None:
-    if point.scenario.warden != "radiometer":
+    if point.scenario.warden != PAPERS_WARDEN:
         raise InputError(
             f"warden = {point.scenario.warden!r}: a sweep's p_e is the radiometer's; "
             "`hor tradeoff` and `hor warden` measure the others"

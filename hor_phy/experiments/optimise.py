@@ -22,6 +22,7 @@ from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import average_errors
 from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
 from hor_phy.theory.slot_errors import LossRate, predict_coded_errors
+from hor_phy.wardens import PAPERS_WARDEN
 
 FIGURES = ("top", "top_receiver", "slot_error_rate")
 KEYS = ("snr_threshold", "energy_threshold", "power_split")
@@ -50,7 +51,7 @@ def optimise(scenario: Scenario, figure: str, epsilon: float | None = None) -> t
         raise InputError(unknown_name("figure", figure, FIGURES))
     if epsilon is not None and not 0 < epsilon < 1:
         raise InputError(f"epsilon = {epsilon}: should lie between 0 and 1")
-    if epsilon is not None and scenario.warden != "radiometer":
+    if epsilon is not None and scenario.warden != PAPERS_WARDEN:
         raise InputError(
             f"warden = {scenario.warden!r} has no prediction to optimise against; see `hor tradeoff`"
         )

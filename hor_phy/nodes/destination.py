@@ -9,11 +9,12 @@ from hor_phy.basics.units import ratio_to_db, w_to_dbm
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.reception import Reception
 from hor_phy.nodes import protocol
-from hor_phy.nodes.combining import Pilots, decode_successively, residual_w
+from hor_phy.nodes.combining import decode_successively, residual_w
 from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
-from hor_phy.nodes.warden import Warden
+from hor_phy.nodes.watch import Watch
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.wardens import WARDENS
 
 
 class Destination(Node):
@@ -21,7 +22,10 @@ class Destination(Node):
         self.scenario = plan.scenario
         self._plan = plan
         self._phy = Phy(plan)
-        self.warden = Warden(plan, self._phy)
+        self.threshold_scale = 1.0
+        self._wardens = [warden(plan) for warden in WARDENS.values()]
+        for warden in self._wardens:
+            warden.prepare(self._phy)
 
     def hear(self, burst: Burst, port: int = 0) -> Iterator[Output]:
         reception = self._phy.receive(burst)
@@ -56,8 +60,11 @@ class Destination(Node):
 
     def _relayed(self, burst: Burst, reception: Reception) -> dict[str, Any]:
         phy = self._phy
-        pilots = Pilots.measure(phy, reception)
-        columns = self.warden.radiometers(reception, pilots, burst.side.get("warden"))
+        watch = Watch(self.scenario, phy, burst, reception, self.threshold_scale)
+        pilots = watch.pilots
+        columns: dict[str, Any] = {"t_w": watch.t_w, "warden_samples": watch.overlap_symbols}
+        for warden in self._wardens:
+            columns |= warden.observe(watch)
         columns["destination_rx_dbm"] = w_to_dbm(columns["t_w"])
         columns["rd_pilot_dbm"] = w_to_dbm(pilots.relay_w)
         if not phy.is_coded:
@@ -65,6 +72,8 @@ class Destination(Node):
 
         combined = decode_successively(phy, reception, pilots)
         left_w = residual_w(phy, reception, combined)
+        for warden in self._wardens:
+            columns |= warden.observe_residual(watch, combined, left_w)
         return (
             columns
             | _outcome(combined.payload, combined.crc_ok)
@@ -72,7 +81,6 @@ class Destination(Node):
                 "snr_rd_db": ratio_to_db(pilots.relay_w / pilots.noise_w),
                 "floor_rise_db": ratio_to_db(np.maximum(left_w, 1e-30) / pilots.noise_w),
                 "cleared_codewords": combined.cleared.sum(axis=1),
-                "residual_ratio": self.warden.residual_ratio(left_w, pilots),
             }
         )
 

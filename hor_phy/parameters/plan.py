@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from hor_phy.basics.settings import Settings
 from hor_phy.parameters.scenario import MAX_WARDEN_SAMPLES, Scenario
+from hor_phy.wardens import WARDENS
 
 MAX_SLOTS = 1_000_000_000
 MAX_COVERT_BYTES = 1 << 16
@@ -64,8 +65,10 @@ class RunPlan(Settings):
             )
         if self.kind == "run" and (self.waveform != "coded" or self.h_sd or self.h_rd_hat):
             raise ValueError("waveform, h_sd and h_rd_hat apply to warden runs only")
-        if self.waveform != "coded" and self.scenario.warden == "cancelling":
-            raise ValueError("warden = 'cancelling' decodes what it subtracts, so it needs --waveform coded")
+        if self.waveform != "coded" and WARDENS[self.scenario.warden].needs_code:
+            raise ValueError(
+                f"warden = {self.scenario.warden!r} decodes what it subtracts, so it needs --waveform coded"
+            )
         if self.waveform != "coded" and self.covert_file is not None:
             raise ValueError("a covert file needs --waveform coded")
         if self.sd_quantiles and not 0 <= self.sd_quantiles[0] < self.sd_quantiles[1] <= 1:
@@ -125,7 +128,7 @@ def warden_plan(
     covert_file: CovertFile | None = None,
 ) -> RunPlan:
     """A run of relayed slots only, `trials` under each hypothesis."""
-    needs_code = covert_file is not None or scenario.warden == "cancelling"
+    needs_code = covert_file is not None or WARDENS[scenario.warden].needs_code
     settings: dict[str, Any] = {"waveform": waveform or ("coded" if needs_code else "gaussian")}
     samples = samples or scenario.warden_samples
     if samples and settings["waveform"] != "coded":

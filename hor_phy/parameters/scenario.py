@@ -16,6 +16,7 @@ from hor_phy.basics.units import db_to_ratio, dbm_to_w, w_to_dbm
 from hor_phy.fading import FADING
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.rectifier import Rectifier, load_rectifier
+from hor_phy.wardens import WARDENS
 
 MAX_BATTERY_LEVELS = 5000
 MAX_WARDEN_SAMPLES = 1_000_000
@@ -71,7 +72,7 @@ class Scenario(Settings):
     csi_error: Share = 0.5
     csi_model: Literal["coherent", "paper"] = "coherent"
 
-    warden: Literal["radiometer", "pilot", "cancelling"] = "radiometer"
+    warden: Annotated[str, BeforeValidator(WARDENS.check)] = WARDENS.default
     warden_samples: int | None = Field(default=None, ge=1, le=MAX_WARDEN_SAMPLES)
     warden_threshold_w: float | None = Field(default=None, gt=0)
     false_alarm_rate: float | None = Field(default=None, ge=1e-9, lt=1)

@@ -2,6 +2,7 @@
 
 from hor_phy.nodes import protocol
 from hor_phy.nodes.protocol import Fault, Kind
+from hor_phy.wardens import WARDENS
 
 _WHOLE, _LEVEL, _FINE = "%d", "%.7g", "%.10g"
 
@@ -67,3 +68,5 @@ COLUMNS: dict[str, str | tuple[str, ...]] = {
     "repeats": _WHOLE,
     "time_s": _FINE,
 }
+# The order above is stored. Any other column that a warden logs follows it.
+COLUMNS |= {name: _FINE for warden in WARDENS.values() for name in warden.columns if name not in COLUMNS}

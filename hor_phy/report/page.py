@@ -13,15 +13,8 @@ from matplotlib.figure import Figure
 from hor_phy.basics.textfiles import replace_bytes, replace_text
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#666666",
-)
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666")
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE
 
 
 def new_figure(
@@ -31,7 +24,7 @@ def new_figure(
     figure = Figure(figsize=size_in, layout="constrained")
     axes = figure.subplots(rows, columns)
     for panel in figure.axes:
-        panel.set_prop_cycle(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY])
+        panel.set_prop_cycle(color=PALETTE)
         panel.grid(alpha=0.25)
         panel.set_axisbelow(True)
         panel.spines[["top", "right"]].set_visible(False)

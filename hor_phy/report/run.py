@@ -17,6 +17,7 @@ from hor_phy.report.baselines import add_baselines
 from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Page
 from hor_phy.report.validation import add_validation
+from hor_phy.wardens import WARDENS
 
 
 def write_report(folder: RunFolder, out: Path | None = None) -> Analysis:
@@ -98,7 +99,7 @@ def _add_wardens(page: Page, analysis: Analysis) -> None:
         )
         return
     page.heading("Wardens")
-    page.table((*header, "what it is"), [(*row, tables.WARDENS[row[0]]) for row in rows])
+    page.table((*header, "what it is"), [(*row, WARDENS[row[0]].description) for row in rows])
     page.text(
         f"p_e in the summary is the {analysis.folder.plan.scenario.warden} warden's. "
         "The overlay is only as covert as the lowest of these figures says."

@@ -5,6 +5,7 @@ from typing import Any
 from hor_phy.analysis import budget
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE
 from hor_phy.analysis.spoilt import by_cause
+from hor_phy.wardens import WARDENS
 
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 
@@ -15,11 +16,6 @@ MEANINGS = {
     "relayed_slot_error_rate": "the same, among the relayed slots alone",
     "p_ready": "share of slots in which R has the energy to forward",
     "p_e": "the warden's P_FA + P_MD; 1 is blind",
-}
-WARDENS = {
-    "radiometer": "the paper's radiometer, told ĥ",
-    "pilot": "a radiometer that learns h_RD from R's pilots",
-    "cancelling": "subtracts S and R, and tests what is left",
 }
 
 
@@ -83,15 +79,8 @@ def allowances_sentence(summary: dict[str, Any]) -> str:
 def wardens_table(summary: dict[str, Any]) -> Table:
     rows: list[tuple[str, ...]] = []
     for name, warden in summary["wardens"].items():
-        beside = ""
-        if warden.get("effective_csi_error") is not None:
-            beside = f"effective β {warden['effective_csi_error']:.2g}"
-        if warden.get("decoded_share") is not None:
-            beside = (
-                f"decoded {warden['decoded_share']:.1%} of relayed slots whole; "
-                f"subtracted in {warden['subtracted_share']:.1%}"
-            )
         if warden["measured"] is not None:
+            beside = WARDENS[name].remark(warden)
             rows.append((name, *measured_cells(warden), warden["verdict"] or "–", beside))
     return ("warden", "P_E", "95% interval", "predicted", "verdict", ""), rows
 

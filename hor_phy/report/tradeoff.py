@@ -1,5 +1,6 @@
 """The report of the trade-off between covertness, covert throughput and outage."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, Page, new_figure
-from hor_phy.report.tables import WARDENS, Table, number
+from hor_phy.report.page import GREY, PALETTE, Page, new_figure
+from hor_phy.report.tables import Table, number
+from hor_phy.wardens import WARDENS
 
 Points = list[dict[str, Any]]
 _OUTAGES = ("top", "top_receiver", "slot_error_rate")
@@ -63,9 +65,10 @@ def _draw(axes: Axes, points: Points, name: str, label: str, colour: str) -> Non
 
 def _plot(points: Points) -> Figure:
     figure, (errors, throughput, outage) = new_figure(3, 1, (7.0, 7.5))
-    for warden, outage_name, colour in zip(WARDENS, _OUTAGES, (BLUE, ORANGE, GREEN), strict=True):
+    for warden, colour in zip(WARDENS, itertools.cycle(PALETTE)):
         _draw(errors, points, f"p_e_{warden}", f"{warden} warden", colour)
-        _draw(outage, points, outage_name, outage_name, colour)
+    for name, colour in zip(_OUTAGES, PALETTE, strict=False):
+        _draw(outage, points, name, name, colour)
     _draw(throughput, points, _BITS, "", GREY)
     errors.set(ylabel="$P_E$ (1 is blind)", ylim=(0, 1.1))
     throughput.set_ylabel("covert bits in an overlay slot")

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from hor_phy.basics.units import db_to_ratio
-from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import Rows
 from hor_phy.theory.detection import RadiometerModel
@@ -19,22 +18,6 @@ _FIELDS = {
 }
 COLUMNS = (*_FIELDS.values(), "threshold_w")
 SAMPLE_SLOTS = 2000
-_LOWEST_16QAM_RATE = 1.9
-
-
-def unpredicted_wardens(plan: RunPlan) -> set[str]:
-    """Those for which no prediction holds.
-
-    The model knows Gaussian and constant-power symbols. 16-QAM's spread of power differs with the hypothesis
-    and with whether R decoded, which matters unless the unknown part of h_RD spreads T far more.
-    """
-    scenario = plan.scenario
-    if plan.waveform != "coded" or scenario.target_rate < _LOWEST_16QAM_RATE:
-        return {"cancelling"}
-    known_gain = abs(complex(*plan.h_rd_hat)) ** 2 if plan.h_rd_hat else scenario.mean_gain("rd")
-    samples = scenario.warden_samples or Phy(plan).frame.overlap_symbols
-    is_swamped = scenario.csi_model == "coherent" and scenario.unknown_gain_rd * samples > 10 * known_gain
-    return {"cancelling", "pilot"} if is_swamped else {"cancelling", "pilot", "radiometer"}
 
 
 def logged_model(plan: RunPlan, rows: Rows) -> RadiometerModel:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hor_phy.analysis.detection.radiometer_model import logged_model, miscalibrated, unpredicted_wardens
-from hor_phy.analysis.detection.wardens import halves
+from hor_phy.analysis.detection.radiometer_model import logged_model, miscalibrated
+from hor_phy.analysis.detection.wardens import halves, unpredicted_wardens
 from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.analysis.statistics.validation import (
     GRID_STEP,
@@ -19,6 +19,7 @@ from hor_phy.analysis.statistics.verdict import Comparison, calibration_spread
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.detection import RadiometerModel
+from hor_phy.wardens import PAPERS_WARDEN
 
 _BEST, _PAPER, _CHOSEN = "model's best", "paper's", "chosen"
 _Z_BAND = 3.5
@@ -60,7 +61,7 @@ class ThresholdCheck:
         if self._tally is None:
             return None
         unit = "W" if self._is_absolute else "× each slot's own threshold"
-        if "radiometer" in unpredicted_wardens(self._plan):
+        if PAPERS_WARDEN in unpredicted_wardens(self._plan):
             marks = [Mark(name, self._places[name], Comparison(each)) for name, each in self._errors.items()]
             return Validation(self._tally, unit, [], marks)
         if not any(np.ptp(values) for values in sample.values()):

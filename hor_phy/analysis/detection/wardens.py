@@ -1,4 +1,4 @@
-"""The three wardens' detection errors, from the relayed slots of a log."""
+"""The wardens' detection errors, from the relayed slots of a log."""
 
 from typing import Any
 
@@ -9,29 +9,77 @@ from hor_phy.analysis.detection.radiometer_model import (
     keep_sample,
     logged_model,
     miscalibrated,
-    unpredicted_wardens,
 )
 from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.analysis.statistics.validation import BINS, StatisticTally
 from hor_phy.analysis.statistics.verdict import NOTHING, Comparison, calibration_spread
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import Rows
+from hor_phy.wardens import PAPERS_WARDEN, WARDENS
+from hor_phy.wardens.base import RadiometerWarden, StatisticWarden, Warden
 
-_PREFIXES = {"radiometer": "", "pilot": "pilot_"}
 COLUMNS = (
-    *(
-        prefix + name
-        for prefix in _PREFIXES.values()
-        for name in ("decision", "p_fa_predicted", "p_md_predicted")
-    ),
+    *(name for warden in WARDENS.values() for name in warden.columns),
     *radiometer_model.COLUMNS,
-    *("slot", "t_w", "true_covert", "pilot_csi_error", "residual_ratio", "slot_error"),
+    *("slot", "t_w", "true_covert"),
 )
+
+
+def unpredicted_wardens(plan: RunPlan) -> set[str]:
+    return {name for name, warden in WARDENS.items() if not warden(plan).has_prediction()}
+
+
+def radiometer_prefixes() -> dict[str, str]:
+    """The wardens that set a threshold on T, and how their columns begin."""
+    return {name: each.prefix for name, each in WARDENS.items() if issubclass(each, RadiometerWarden)}
 
 
 def halves(rows: Rows) -> np.ndarray:
     """Which half of the trials each slot is in. They go in pairs, as a warden run alternates H0 and H1."""
     return rows["slot"] // 2 % 2
+
+
+class _Decisions:
+    """A radiometer's own decisions, and the errors that it predicted for them."""
+
+    def __init__(self, warden: RadiometerWarden) -> None:
+        self._warden, self._errors, self._predicted, self._slots = warden, ErrorSum(), 0.0, 0
+
+    def add(self, rows: Rows, covert: np.ndarray) -> None:
+        prefix = self._warden.prefix
+        self._slots += len(covert)
+        self._errors += ErrorSum.count(rows[f"{prefix}decision"] == 1, covert)
+        self._predicted += float(np.sum(rows[f"{prefix}p_fa_predicted"] + rows[f"{prefix}p_md_predicted"]))
+
+    def compare(self) -> Comparison:
+        return Comparison(
+            self._errors, self._predicted / self._slots if self._warden.has_prediction() else None
+        )
+
+
+class _CrossValidation:
+    """Each half of the trials is scored at the threshold that was best on the other."""
+
+    def __init__(self, warden: StatisticWarden) -> None:
+        self._warden = warden
+        self._tally: StatisticTally | None = None
+
+    def add(self, rows: Rows, covert: np.ndarray) -> None:
+        values = self._warden.statistic(rows)
+        self._tally = self._tally or StatisticTally(self._warden.thresholds(values, BINS + 1))
+        self._tally.add(values, covert, halves(rows))
+
+    def compare(self) -> Comparison:
+        if (tally := self._tally) is None:
+            return NOTHING
+        return Comparison(tally.score(tally.best_edge(0), 1) + tally.score(tally.best_edge(1), 0))
+
+
+def _score(warden: Warden) -> _Decisions | _CrossValidation:
+    if isinstance(warden, RadiometerWarden):
+        return _Decisions(warden)
+    assert isinstance(warden, StatisticWarden), f"{warden} is of neither kind"
+    return _CrossValidation(warden)
 
 
 class WardenTally:
@@ -40,60 +88,40 @@ class WardenTally:
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
         self._slots = 0
-        self._errors = dict.fromkeys(_PREFIXES, ErrorSum())
-        self._predicted = dict.fromkeys(_PREFIXES, 0.0)
-        self._pilot_csi_error = 0.0
-        self._decoded = self._subtracted = 0
+        self._wardens = {
+            name: warden(plan)
+            for name, warden in WARDENS.items()
+            if plan.waveform == "coded" or not warden.needs_code
+        }
+        self._scores = {name: _score(warden) for name, warden in self._wardens.items()}
+        self._totals = {name: dict.fromkeys(warden.extra_names, 0.0) for name, warden in WARDENS.items()}
         self.sample: Rows = {}
-        scale = plan.scenario.covert_ratio or 0.01
-        self._residuals = StatisticTally(scale / 2 + scale / 20 * np.sinh(np.linspace(-8, 8, BINS + 1)))
 
     def add(self, rows: Rows) -> None:
         covert = rows["true_covert"] == 1
         self._slots += len(covert)
-        for name, prefix in _PREFIXES.items():
-            self._errors[name] += ErrorSum.count(rows[f"{prefix}decision"] == 1, covert)
-            self._predicted[name] += float(
-                np.sum(rows[f"{prefix}p_fa_predicted"] + rows[f"{prefix}p_md_predicted"])
-            )
-        self._pilot_csi_error += float(rows["pilot_csi_error"].sum())
-        subtracted = ~np.isnan(rows["residual_ratio"])
-        self._subtracted += int(subtracted.sum())
-        self._decoded += int(np.sum(rows["slot_error"] == 0))
-        fallback = np.where(rows["decision"] == 1, np.inf, -np.inf)
-        self._residuals.add(np.where(subtracted, rows["residual_ratio"], fallback), covert, halves(rows))
+        for name, warden in self._wardens.items() if len(covert) else ():
+            self._scores[name].add(rows, covert)
+            for key, values in warden.extras(rows).items():
+                self._totals[name][key] += float(values.sum())
         self.sample = keep_sample(self.sample, rows)
 
     def compare(self) -> dict[str, Comparison]:
-        if not self._slots:
-            return dict.fromkeys((*_PREFIXES, "cancelling"), NOTHING)
-        predicted = {name: total / self._slots for name, total in self._predicted.items()}
-        # Each half is scored at the threshold that was best on the other.
-        tally = self._residuals
-        cancelling = tally.score(tally.best_edge(0), 1) + tally.score(tally.best_edge(1), 0)
-        figures = {
-            "radiometer": Comparison(
-                self._errors["radiometer"], predicted["radiometer"], self._band(predicted["radiometer"])
-            ),
-            "pilot": Comparison(self._errors["pilot"], predicted["pilot"]),
-            "cancelling": Comparison(cancelling) if self._plan.waveform == "coded" else NOTHING,
-        }
-        return figures | {
-            name: Comparison(figures[name].measured) for name in unpredicted_wardens(self._plan)
-        }
+        figures = dict.fromkeys(WARDENS, NOTHING)
+        if self._slots:
+            figures |= {name: score.compare() for name, score in self._scores.items()}
+        if (predicted := (papers := figures[PAPERS_WARDEN]).predicted) is not None:
+            figures[PAPERS_WARDEN] = Comparison(papers.measured, predicted, self._band(predicted))
+        return figures
 
     def extras(self) -> dict[str, dict[str, Any]]:
         """What stands beside each warden's P_E."""
-        is_coded = self._plan.waveform == "coded"
-        beta = self._pilot_csi_error / self._slots if self._slots else None
-        counts = {"decoded_share": self._decoded, "subtracted_share": self._subtracted}
         return {
-            "radiometer": {},
-            "pilot": {"effective_csi_error": beta},
-            "cancelling": {
-                name: count / self._slots if is_coded and self._slots else None
-                for name, count in counts.items()
-            },
+            name: {
+                key: total / self._slots if self._slots and name in self._wardens else None
+                for key, total in totals.items()
+            }
+            for name, totals in self._totals.items()
         }
 
     def _band(self, predicted: float) -> tuple[float, float] | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from hor_phy.analysis.budget import Level
-from hor_phy.analysis.detection.radiometer_model import unpredicted_wardens
+from hor_phy.analysis.detection.wardens import radiometer_prefixes, unpredicted_wardens
 from hor_phy.analysis.natural.gain_fit import FEWEST_SLOTS, LinkFit
 from hor_phy.analysis.natural.link import FittedLink, fitted_scenario, on_the_trace
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
@@ -19,7 +19,6 @@ from hor_phy.theory.outage import predict_outage
 from hor_phy.theory.tally import Z_95, Share
 
 LINK_NAMES = {"sd": "S–D", "sr": "S–R", "rd": "R–D", "rr": "R–R"}
-_RADIOMETERS = ("radiometer", "pilot")
 _STALE_SHARE = 0.05
 _FEWEST_FADES = 30
 
@@ -40,7 +39,7 @@ class NaturalFading:
         if not measured.trials:
             return figure
         if isinstance(measured, ErrorSum):
-            inflation = self.radiometer.inflation(name in _RADIOMETERS)
+            inflation = self.radiometer.inflation(name in radiometer_prefixes())
             alarms, misses = (
                 _at_least(share, inflation) for share in (measured.false_alarms, measured.misses)
             )

@@ -6,6 +6,7 @@ import numpy as np
 
 from hor_phy.analysis.detection import radiometer_model
 from hor_phy.analysis.detection.radiometer_model import SAMPLE_SLOTS, logged_model
+from hor_phy.analysis.detection.wardens import radiometer_prefixes
 from hor_phy.analysis.natural.link import fitted_scenario
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.records.slot_log import Rows, select
@@ -55,8 +56,10 @@ class MovingRadiometer:
         rows = self._aged_model(rows)
         p_fa, p_md = logged_model(self._plan, rows).errors(rows["threshold_w"])
         errors = {"p_fa_predicted": p_fa, "p_md_predicted": p_md}
-        # Without side information the two radiometers are one.
-        return rows | {prefix + name: each for name, each in errors.items() for prefix in ("", "pilot_")}
+        # Without side information the radiometers are one.
+        return rows | {
+            prefix + name: each for name, each in errors.items() for prefix in radiometer_prefixes().values()
+        }
 
     def _aged_model(self, rows: Rows) -> Rows:
         if not any(self._changed.values()):

@@ -8,6 +8,7 @@ import numpy as np
 from hor_phy.experiments.claims.claim import Claim
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import RadiometerModel, average_errors
+from hor_phy.wardens import PAPERS_RIVAL, PAPERS_WARDEN
 
 _H_SD, _H_RD_HAT = -0.001 - 0.0027j, 0.0261 + 0.0526j
 _BY_SAMPLES = ("warden_samples", (100, 1000, 1_000_000, None))
@@ -24,7 +25,7 @@ def _p_e(model: RadiometerModel, tau_w: np.ndarray | None = None) -> float:
 
 def _radiometer_is_best(scenario: Scenario, csi_model: str) -> tuple[bool, float]:
     model = _model(scenario, csi_model, warden_samples=1000)
-    if scenario.warden == "cancelling":
+    if scenario.warden == PAPERS_RIVAL:
         # At best, D subtracts both signals. The noise and the overlay are left.
         rival = _p_e(replace(model, source_w=0.0, relay_power_w=1e-9 * model.relay_power_w))
     else:
@@ -63,7 +64,7 @@ def _error_rises_with_beta(scenario: Scenario, csi_model: str) -> tuple[bool, fl
 
 
 CLAIMS = (
-    Claim("Lemma 1", "No test beats the radiometer, at n = 1000", "warden", ("radiometer", "cancelling"),
+    Claim("Lemma 1", "No test beats the radiometer, at n = 1000", "warden", (PAPERS_WARDEN, PAPERS_RIVAL),
           _radiometer_is_best, "its P_E less that of the best test open to that warden"),
     Claim("Theorem 2", "The formula gives P_E, to 0.01", *_BY_SAMPLES,
           _formula_gives_the_error, "P_E less the formula's"),

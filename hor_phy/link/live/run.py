@@ -80,8 +80,7 @@ class LiveRun:
         for name in nodes.keys() & {"source", "relay", "destination"}:
             nodes[name].scenario = self.plan.scenario
         if "destination" in nodes:
-            nodes["destination"].warden.scenario = self.plan.scenario
-            nodes["destination"].warden.threshold_scale = db_to_ratio(self._threshold_db)
+            nodes["destination"].threshold_scale = db_to_ratio(self._threshold_db)
 
     def _start_counting(self, first_slot: int) -> None:
         self._first_slot = first_slot

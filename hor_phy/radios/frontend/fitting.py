@@ -11,6 +11,7 @@ from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.frontend.layout import has_relay_radio, least_delay_codewords, radio_link
 from hor_phy.radios.frontend.levels import DRIVE_DBFS
+from hor_phy.wardens import PAPERS_WARDEN
 
 MAX_PAYLOAD_SAMPLES = 1 << 20
 SURVEY_SLOTS = 24
@@ -114,7 +115,7 @@ def _natural_powers(scenario: Scenario, bench: Bench) -> dict[str, Any]:
 
 def survey_plan(plan: RunPlan) -> RunPlan:
     """A few slots in which both transmit, from whose marks the receivers measure a natural bench."""
-    scenario = plan.scenario.with_values(warden="radiometer", warden_samples=None)
+    scenario = plan.scenario.with_values(warden=PAPERS_WARDEN, warden_samples=None)
     settings = {"kind": "warden", "waveform": plan.waveform, "batch_slots": 1, "batches_ahead": 1}
     return RunPlan.checked({"scenario": scenario, "slots": SURVEY_SLOTS, **settings})
 

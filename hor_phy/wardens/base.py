@@ -1,0 +1,82 @@
+"""A warden logs columns at D, and says how those columns are scored. Nothing else passes between the two."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from hor_phy.nodes.combining import Combined
+from hor_phy.nodes.phy import Phy
+from hor_phy.nodes.watch import Watch
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.theory.detection import RadiometerModel
+from hor_phy.wardens._radiometry import Radiometry
+
+Columns = dict[str, Any]  # by name, one value for each slot
+
+
+class Warden:
+    """Derive from one of the two kinds below."""
+
+    description: str  # in the report
+    columns: tuple[str, ...] = ()  # those of the log that it is scored from; a new name becomes a new column
+    extra_names: tuple[str, ...] = ()
+    needs_code = False
+
+    def __init__(self, plan: RunPlan) -> None:
+        self.plan = plan
+
+    def prepare(self, phy: Phy) -> None:
+        """Once, at D, before the first slot."""
+
+    def observe(self, watch: Watch) -> Columns:
+        """Before anything is subtracted."""
+        return {}
+
+    def observe_residual(self, watch: Watch, combined: Combined, residual_w: np.ndarray) -> Columns:
+        """In a coded run, once D has subtracted what it could decode."""
+        return {}
+
+    def has_prediction(self) -> bool:
+        return False
+
+    def extras(self, rows: Columns) -> Columns:
+        """Values whose means over the slots stand beside its P_E in the summary, under `extra_names`."""
+        return {}
+
+    @staticmethod
+    def remark(summary: dict[str, Any]) -> str:
+        """Those means in words, from its entry in the summary."""
+        return ""
+
+
+class RadiometerWarden(Warden):
+    """It sets a threshold on T in each slot from a model, which also predicts its errors."""
+
+    prefix: str  # of the columns that `judge` logs
+
+    def prepare(self, phy: Phy) -> None:
+        self.radiometry = Radiometry(self.plan, phy)
+
+    def judge(self, watch: Watch, model: RadiometerModel) -> Columns:
+        threshold_w = watch.threshold_scale * model.warden_threshold_w(watch.scenario)
+        p_fa, p_md = model.errors(threshold_w)
+        columns = {"threshold_w": threshold_w, "decision": watch.t_w > threshold_w}
+        columns |= {"p_fa_predicted": p_fa, "p_md_predicted": p_md}
+        return {self.prefix + name: values for name, values in columns.items()}
+
+
+def judged_columns(prefix: str) -> tuple[str, ...]:
+    return tuple(prefix + name for name in ("threshold_w", "decision", "p_fa_predicted", "p_md_predicted"))
+
+
+class StatisticWarden(Warden, ABC):
+    """It logs a statistic. The analysis chooses the threshold on half the trials, and scores the others."""
+
+    @abstractmethod
+    def statistic(self, rows: Columns) -> np.ndarray:
+        """Larger speaks for H1, and ±inf is a certain decision."""
+
+    @abstractmethod
+    def thresholds(self, first_values: np.ndarray, count: int) -> np.ndarray:
+        """This many rising thresholds to choose among, given the statistic of the first slots."""

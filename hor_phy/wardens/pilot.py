@@ -1,0 +1,34 @@
+"""A radiometer that is told nothing: it learns h_RD from R's pilot, and the rest from before R starts."""
+
+from typing import Any
+
+from hor_phy.nodes.watch import Watch
+from hor_phy.wardens import WARDENS
+from hor_phy.wardens._radiometry import has_modelled_symbols
+from hor_phy.wardens.base import Columns, RadiometerWarden, judged_columns
+
+
+class Pilot(RadiometerWarden):
+    description = "a radiometer that learns h_RD from R's pilots"
+    prefix = "pilot_"
+    columns = (*judged_columns(prefix), "pilot_csi_error")
+    extra_names = ("effective_csi_error",)
+
+    def observe(self, watch: Watch) -> Columns:
+        model = self.radiometry.learnt_model(watch)
+        return self.judge(watch, model) | {
+            "pilot_csi_error": model.unknown_gain / watch.scenario.mean_gain("rd")
+        }
+
+    def has_prediction(self) -> bool:
+        return has_modelled_symbols(self.plan)
+
+    def extras(self, rows: Columns) -> Columns:
+        return {"effective_csi_error": rows["pilot_csi_error"]}
+
+    @staticmethod
+    def remark(summary: dict[str, Any]) -> str:
+        return f"effective β {summary['effective_csi_error']:.2g}"
+
+
+WARDENS.add("pilot", Pilot, rank=1)

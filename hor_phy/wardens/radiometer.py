@@ -1,0 +1,37 @@
+"""The paper's warden: the mean power T against a threshold, with g_SD and ĥ as side information."""
+
+from hor_phy.nodes.phy import Phy
+from hor_phy.nodes.watch import Watch
+from hor_phy.wardens import WARDENS
+from hor_phy.wardens._radiometry import has_modelled_symbols
+from hor_phy.wardens.base import Columns, RadiometerWarden, judged_columns
+
+
+class Radiometer(RadiometerWarden):
+    description = "the paper's radiometer, told ĥ"
+    prefix = ""
+    columns = judged_columns(prefix)
+
+    def observe(self, watch: Watch) -> Columns:
+        """Without side information, it learns the channel from the pilots."""
+        side, radiometry = watch.side, self.radiometry
+        model = radiometry.learnt_model(watch) if side is None else radiometry.told_model(watch, side)
+        return self.judge(watch, model) | {
+            "warden_effective_samples": model.samples,
+            "warden_source_w": model.source_w,
+            "warden_noise_w": model.noise_w,
+            "warden_known_gain": model.known_gain,
+            "warden_unknown_gain": model.unknown_gain,
+        }
+
+    def has_prediction(self) -> bool:
+        """16-QAM matters unless the unknown part of h_RD spreads T far more."""
+        plan, scenario = self.plan, self.plan.scenario
+        if has_modelled_symbols(plan):
+            return True
+        known_gain = abs(complex(*plan.h_rd_hat)) ** 2 if plan.h_rd_hat else scenario.mean_gain("rd")
+        samples = scenario.warden_samples or Phy(plan).frame.overlap_symbols
+        return scenario.csi_model == "coherent" and scenario.unknown_gain_rd * samples > 10 * known_gain
+
+
+WARDENS.add("radiometer", Radiometer, rank=0)
