@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from benchmarks.harness import Result
 from hor_phy.radios.bench import load_bench
+from hor_phy.radios.kinds.pluto.back_end import import_adi
 from hor_phy.radios.opening import open_bench
-from hor_phy.radios.pluto import import_adi
 
 _CHUNKS = 1000
 

@@ -1,1 +1,1 @@
-"""PlutoSDR, USRP and their virtual twins, behind one interface."""
+"""Radios and their virtual twins, behind one interface."""

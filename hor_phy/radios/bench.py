@@ -9,12 +9,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import Settings, unknown_name
 from hor_phy.basics.textfiles import read_toml
-from hor_phy.radios.kinds import KINDS, RadioKind
+from hor_phy.radios.kinds import KINDS
+from hor_phy.radios.kinds.base import RadioKind
 from hor_phy.radios.links import Links
 from hor_phy.radios.virtual.options import VirtualOptions
 
@@ -29,14 +30,10 @@ LINK_ENDS = {
     "rd": ("relay", "destination"),
     "rr": ("relay", "relay"),
 }
-PRESET_FOLDER = Path(__file__).with_name("presets")
-PRESETS = tuple(sorted(path.stem for path in PRESET_FOLDER.glob("*.toml")))
+_PRESET_FILES = {path.stem: path for path in Path(__file__).parent.glob("kinds/*/presets/*.toml")}
+PRESETS = tuple(sorted(_PRESET_FILES))
 TIMING_KEYS = ("latency_samples", "chunk_samples")
 _SHARED_KEYS = ("frequency_hz", "sample_rate_hz")
-_EXPLICIT_ADDRESS = {
-    "pluto": (r"(ip:[\w.:%\[\]-]+|usb:\d+\.\d+\.\d+)", '"ip:192.168.2.1" or "usb:1.4.5"'),
-    "usrp": (r"(.*,)?\s*(serial|addr|name|resource)=[^,\s].*", '"serial=31AB2CD" or "addr=192.168.10.2"'),
-}
 
 Level = Annotated[float, Field(ge=-200, le=100)]
 Attenuation = Annotated[float, Field(ge=0, le=200)]
@@ -45,7 +42,7 @@ Attenuation = Annotated[float, Field(ge=0, le=200)]
 class BenchNode(Settings):
     """One node's radio. docs/bench.md says what each key means."""
 
-    radio: Literal["pluto", "usrp"]
+    radio: Annotated[str, BeforeValidator(KINDS.check)]
     address: str = Field(max_length=500)
     serial: str | None = Field(default=None, max_length=200)
     frequency_hz: float = Field(ge=1e6, le=1e10)
@@ -72,7 +69,7 @@ class BenchNode(Settings):
     def _defaults_of_the_kind(cls, values: Any, validate: Callable[[Any], "BenchNode"]) -> "BenchNode":
         if not isinstance(values, Mapping):
             return validate(values)
-        kind = KINDS.get(str(values.get("radio")), KINDS["pluto"])
+        kind = KINDS.get(str(values.get("radio")), KINDS[KINDS.default])
         # A virtual clock may be waiting for a slow host elsewhere.
         timeout_s = 120.0 if values.get("address") == VIRTUAL_ADDRESS else 3.0
         defaults = {"latency_samples": kind.latency_samples, "buffers": kind.buffers, "timeout_s": timeout_s}
@@ -82,13 +79,12 @@ class BenchNode(Settings):
 
     @model_validator(mode="after")
     def _names_one_radio(self) -> "BenchNode":
-        pattern, example = _EXPLICIT_ADDRESS[self.radio]
+        pattern, example = self.kind.address_pattern, self.kind.address_example
         if not (self.virtual or re.fullmatch(pattern, self.address)):
             raise ValueError(
                 f"address = {self.address!r} does not name one {self.radio}; write it as {example}"
             )
-        if self.radio == "pluto" and not 2 <= self.buffers <= 64:
-            raise ValueError("buffers should be from 2 to 64 on a pluto")
+        self.kind.check(self)
         return self
 
     def states(self, key: str) -> bool:
@@ -230,7 +226,7 @@ def _expand(values: dict[str, Any], origin: object) -> dict[str, Any]:
     if (preset := values.pop("preset", None)) is not None:
         if preset not in PRESETS:
             raise InputError(f"{origin}: {unknown_name('preset', str(preset), PRESETS)}")
-        base = _expand(read_toml(PRESET_FOLDER / f"{preset}.toml"), preset)
+        base = _expand(read_toml(_PRESET_FILES[preset]), preset)
     for role in ROLES:
         table = values.get(role, {} if role in base else None)
         if isinstance(table, dict):
@@ -240,7 +236,7 @@ def _expand(values: dict[str, Any], origin: object) -> dict[str, Any]:
 
 def load_bench(name: Path | str) -> Bench:
     """One of PRESETS, or a bench file."""
-    path = PRESET_FOLDER / f"{name}.toml" if str(name) in PRESETS else Path(name)
+    path = _PRESET_FILES.get(str(name), Path(name))
     if not path.exists():
         raise InputError(f"{name}: no such bench file, nor one of the presets {', '.join(PRESETS)}")
     return Bench.checked(_expand(read_toml(path), name), name)

@@ -1,78 +1,13 @@
 """What is installed for radios, for `hor doctor`. No radio is opened or searched for."""
 
-import os
-import re
-import sys
-from pathlib import Path
-
 from hor_phy.basics.environment import Finding
-from hor_phy.basics.errors import RunError
-from hor_phy.radios.pluto import import_adi
-from hor_phy.radios.usrp import import_uhd
-from hor_phy.radios.virtual.soapy_build import INSTALL_HINT, build_module
-
-_B2XX_MODELS = ("b200", "b210", "b200mini", "b205mini")
-_B2XX_IMAGES = ("usrp_b200_fw.hex", *(f"usrp_{model}_fpga.bin" for model in _B2XX_MODELS))
-_IMAGES_HINT = (
-    "a real B2xx needs them: apt-get install uhd-host, then sudo uhd_images_downloader -t b2xx, "
-    "and set UHD_IMAGES_DIR to the folder that it names"
-)
+from hor_phy.radios.kinds import KINDS
 
 
-def _pluto() -> str:
-    adi = import_adi()
-    import iio
-
-    return f"pyadi-iio {adi.__version__}, libiio {iio.version[0]}.{iio.version[1]}"
-
-
-def _usrp() -> str:
-    return f"gr-uhd with UHD {import_uhd().get_version_string()}"
-
-
-def _virtual_usrp() -> str:
-    _usrp()
-    # UHD loads its modules as it is itself loaded.
-    if (loaded := _memory_map()) and "libsoapySupport" not in loaded:
-        raise RunError(f"UHD has no SoapySDR support; {INSTALL_HINT}")
-    return f"driver built in {build_module()}"
-
-
-def _memory_map() -> str:
-    """This names the libraries that the process has loaded. Empty where the system does not tell."""
-    maps = Path("/proc/self/maps")
-    return maps.read_text() if maps.exists() else ""
-
-
-def _images_folder() -> Path | None:
-    """UHD looks in the first of these folders that exists, and in no other."""
-    library = re.search(r"(/.*?)/lib(?:64)?/(?:[^/\n]+/)?libuhd\.", _memory_map())
-    prefixes = (os.environ.get("UHD_PKG_PATH"), library[1] if library else sys.base_prefix)
-    folders = [Path(name) for name in os.environ.get("UHD_IMAGES_DIR", "").split(os.pathsep) if name]
-    folders += [Path(prefix, "share/uhd/images") for prefix in prefixes if prefix]
-    return next((folder for folder in folders if folder.is_dir()), None)
-
-
-def _usrp_images() -> str:
-    import_uhd()
-    folder = _images_folder()
-    if folder is None:
-        raise RunError(f"UHD has no folder of images; {_IMAGES_HINT}")
-    missing = [name for name in _B2XX_IMAGES if not (folder / name).is_file()]
-    if missing:
-        raise RunError(f"{folder} lacks {', '.join(missing)}; {_IMAGES_HINT}")
-    return str(folder)
+def radio_findings() -> list[Finding]:
+    return [finding for kind in KINDS.values() for finding in kind.findings()]
 
 
 def hardware_findings() -> list[Finding]:
     """What only real radios need."""
-    return [Finding.of("USRP B2xx firmware and FPGA images", _usrp_images)]
-
-
-def radio_findings() -> list[Finding]:
-    """This builds the virtual USRP's driver if it can, which takes a few seconds the first time."""
-    return [
-        Finding.of("PlutoSDR, real and virtual", _pluto),
-        Finding.of("USRP", _usrp),
-        Finding.of("virtual USRP", _virtual_usrp),
-    ]
+    return [finding for kind in KINDS.values() for finding in kind.hardware_findings()]

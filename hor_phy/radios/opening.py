@@ -11,12 +11,9 @@ from types import FrameType
 from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import TRANSMITTERS, Bench
 from hor_phy.radios.interface import Clock, Radio
-from hor_phy.radios.pluto import PlutoRadio, mute_pluto
 from hor_phy.radios.safety import check_safety
-from hor_phy.radios.usrp import UsrpRadio, mute_usrp
 from hor_phy.radios.virtual.client import VirtualAir
 
-_BACK_ENDS = {"pluto": PlutoRadio, "usrp": UsrpRadio}
 _THREAD_SWITCH_S = 3e-4
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGXCPU")
 
@@ -121,7 +118,7 @@ def open_bench(
             for role in roles:
                 node = bench.nodes[role]
                 address = opened.air.address(role) if opened.air else node.address
-                opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, role in TRANSMITTERS, clock)
+                opened.radios[role] = node.kind.back_end()(role, node, address, role in TRANSMITTERS, clock)
                 _check_serial(opened.radios[role])
             opened.unmute()  # only now, so that nothing is sent on a bench of which some part is wrong
             yield opened
@@ -159,9 +156,6 @@ def mute_bench(bench: Bench, roles: Iterable[str], air_port: int | None = None) 
 
         def mute(role: str) -> None:
             node = bench.nodes[role]
-            if node.radio == "pluto":
-                mute_pluto(addresses[role], node.timeout_s)
-            else:
-                mute_usrp(addresses[role], role in TRANSMITTERS)
+            node.kind.mute(addresses[role], node, role in TRANSMITTERS)
 
         return _at_once(mute, addresses)

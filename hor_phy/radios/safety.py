@@ -6,8 +6,6 @@ from collections.abc import Iterable
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.radios.bench import TRANSMITTERS, Bench, BenchNode
 
-PLUTO_USB_RATE_HZ = 2e6
-
 
 def max_input_dbm(node: BenchNode) -> float:
     return node.kind.max_input_dbm if node.max_input_dbm is None else node.max_input_dbm
@@ -46,10 +44,7 @@ def check_safety(bench: Bench, roles: Iterable[str], transmit: bool) -> None:
     """Refuse a bench that is unsafe to open in these roles."""
     check_cabling(bench)
     # Of every node, since S writes the report for radios that other computers have open.
-    if any(
-        node.radio == "pluto" and node.sample_rate_hz > PLUTO_USB_RATE_HZ for node in bench.nodes.values()
-    ):
-        message = f"above {PLUTO_USB_RATE_HZ / 1e6:g} MS/s a Pluto's USB link may lose samples"
+    for message in dict.fromkeys(filter(None, (node.kind.warning(node) for node in bench.nodes.values()))):
         warnings.warn(message, HorWarning, stacklevel=2)
     if bench.is_virtual:
         return

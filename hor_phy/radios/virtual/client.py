@@ -56,12 +56,7 @@ class VirtualAir:
 
     def address(self, role: str) -> str:
         """What this node's client library opens."""
-        if self._bench.nodes[role].radio == "pluto":
-            return f"ip:{HOST}:{self._ports[role]}"
-        from hor_phy.radios.virtual.soapy_build import offer_module
-
-        offer_module()
-        return f"type=soapy,driver=hor_virtual,port={self._ports[role]}"
+        return self._bench.nodes[role].kind.twin_address(HOST, self._ports[role])
 
     def now_s(self) -> float:
         return self._ask("time")

@@ -9,21 +9,14 @@ from typing import Any
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.virtual.air import Air
 from hor_phy.radios.virtual.connection import HOST, Connection, serve
-from hor_phy.radios.virtual.iiod import IiodSession
-from hor_phy.radios.virtual.pluto import VirtualPluto
 from hor_phy.radios.virtual.transceiver import Transceiver
-from hor_phy.radios.virtual.usrp import UsrpSession
 
 FIRST_CLIENT_WAIT_S = 60.0
 _STATE = ("tx_gain_db", "tx_bandwidth_hz", "rx_bandwidth_hz", "iq_tracking", "tx_calibrations")
 
 
 def _plug_in(air: Air, radio: Transceiver) -> int:
-    listener = socket.create_server((HOST, 0))
-    if radio.node.radio == "usrp":
-        return serve(listener, lambda connection: UsrpSession(air, radio, connection).run())
-    pluto = VirtualPluto(air, radio)
-    return serve(listener, lambda connection: IiodSession(pluto, connection).run())
+    return serve(socket.create_server((HOST, 0)), radio.node.kind.twin(air, radio))
 
 
 class Control:

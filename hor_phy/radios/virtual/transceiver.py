@@ -15,7 +15,6 @@ from hor_phy.radios.virtual.options import Twin
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 _ONE_ROW = np.zeros(1, np.int64)
-_SLOPE_PIVOT_DB = {"pluto": -10.0, "usrp": 84.75}
 
 
 @dataclass
@@ -78,7 +77,9 @@ class Transceiver:
 
     @property
     def tx_full_scale_dbm(self) -> float:
-        slope_error_db = (self.twin.tx_gain_slope - 1) * (self.tx_gain_db - _SLOPE_PIVOT_DB[self.node.radio])
+        slope_error_db = (self.twin.tx_gain_slope - 1) * (
+            self.tx_gain_db - self.node.kind.twin_slope_pivot_db
+        )
         return self.node.kind.tx_full_scale_dbm(self.tx_gain_db) + self.twin.tx_gain_error_db + slope_error_db
 
     @property
@@ -90,8 +91,10 @@ class Transceiver:
 
     @property
     def idle_carrier(self) -> complex:
-        """√mW at the antenna. A USRP switches its transmitter off between bursts; a Pluto does not."""
-        return self.carrier_leak * self.tx_gain if self.node.radio == "pluto" and self.connected else 0j
+        """√mW at the antenna. Some kinds switch their transmitter off between bursts."""
+        return (
+            self.carrier_leak * self.tx_gain if self.node.kind.transmits_when_idle and self.connected else 0j
+        )
 
     def rx_full_scale_dbm(self, gain_db: float, time_s: float = 0.0) -> float:
         error_db = self.twin.rx_gain_error_db + self.twin.rx_drift_db_per_s * time_s
@@ -120,7 +123,7 @@ class Transceiver:
     def queue(self, start: int, samples: np.ndarray) -> None:
         self.queue_end = start + len(samples)
         converted = impairments.quantise(samples, self.twin.bits)
-        if self.node.radio == "usrp":
+        if not self.node.kind.transmits_when_idle:
             converted += self.carrier_leak
         elif not converted.any():
             return

@@ -5,7 +5,6 @@ from typing import Any
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.virtual.options import Twin, VirtualOptions
 
-_MODELS: dict[str, dict[str, Any]] = {"pluto": {"converter_noise_dbfs": -70.0}, "usrp": {"bits": 14}}
 # Each unit's own faults, which the presets state.
 _UNITS: dict[str, dict[str, Any]] = {
     "source": {"clock_error_ppm": 25.0, "tx_gain_error_db": -0.4, "rx_gain_error_db": 0.2},
@@ -44,7 +43,7 @@ def pinned(bench: Bench) -> Bench:
 
 def true_twin(bench: Bench, role: str) -> Twin:
     given = getattr(options(bench), role).model_dump(exclude_unset=True)
-    twin = Twin(**_MODELS[bench.nodes[role].radio] | _UNITS[role] | given)
+    twin = Twin(**dict(bench.nodes[role].kind.twin_values) | _UNITS[role] | given)
     errors = _UNSTATED[role] if options(bench).unstated_errors else {}
     return twin.model_copy(update={key: getattr(twin, key) + error for key, error in errors.items()})
 

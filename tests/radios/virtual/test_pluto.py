@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hor_phy.radios.bench import load_bench
+from hor_phy.radios.kinds.pluto.twin_attributes import context_xml, starting_values
 from hor_phy.radios.virtual.client import VirtualAir
-from hor_phy.radios.virtual.pluto_attributes import context_xml, starting_values
 
 
 @pytest.fixture(scope="module")

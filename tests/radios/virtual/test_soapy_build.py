@@ -2,7 +2,7 @@ import pytest
 
 from hor_phy.basics.errors import RunError
 from hor_phy.radios.diagnosis import radio_findings
-from hor_phy.radios.virtual import soapy_build
+from hor_phy.radios.kinds.usrp import soapy_build
 
 
 def test_everything_for_radios_is_found():

@@ -105,7 +105,7 @@ class UsrpRadio(Radio):
         """Both stay up until the radio is closed: GNU Radio's buffers are slow and unsure to make anew."""
         from gnuradio import gr
 
-        from hor_phy.radios.usrp_streams import BurstSource, ChunkSink, EventCounter
+        from hor_phy.radios.kinds.usrp.streams import BurstSource, ChunkSink, EventCounter
 
         if self.in_step:
             self._source.set_max_output_buffer(_LEAST_BUFFER_SAMPLES)

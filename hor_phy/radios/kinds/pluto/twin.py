@@ -6,9 +6,9 @@ from collections import deque
 
 import numpy as np
 
+from hor_phy.radios.kinds.pluto.twin_attributes import ADC, DAC, GROUPS, PHY, Address, starting_values
 from hor_phy.radios.virtual.air import Air
 from hor_phy.radios.virtual.host import Stream
-from hor_phy.radios.virtual.pluto_attributes import ADC, DAC, GROUPS, PHY, Address, starting_values
 from hor_phy.radios.virtual.transceiver import Transceiver
 
 STATUS_REGISTER, OVERFLOW_BIT, UNDERFLOW_BIT = 0x80000088, 0x4, 0x1

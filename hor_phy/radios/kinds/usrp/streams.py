@@ -10,7 +10,7 @@ import pmt
 from gnuradio import gr
 
 from hor_phy.radios.interface import Chunk, Counters
-from hor_phy.radios.lean_block import LeanSyncBlock
+from hor_phy.radios.kinds.usrp.lean_block import LeanSyncBlock
 
 _RX_TIME, _TX_TIME, _SOB, _EOB = map(pmt.intern, ("rx_time", "tx_time", "tx_sob", "tx_eob"))
 

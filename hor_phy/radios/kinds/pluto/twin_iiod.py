@@ -2,11 +2,11 @@
 
 import errno
 
+from hor_phy.radios.kinds.pluto.twin import VirtualPluto
+from hor_phy.radios.kinds.pluto.twin_attributes import ADC, DAC, context_xml
 from hor_phy.radios.virtual.air import BYTES_PER_SAMPLE, MAX_TRANSFER_SAMPLES
 from hor_phy.radios.virtual.connection import MAX_LINE_BYTES, Connection
 from hor_phy.radios.virtual.host import Stream
-from hor_phy.radios.virtual.pluto import VirtualPluto
-from hor_phy.radios.virtual.pluto_attributes import ADC, DAC, context_xml
 
 _I_AND_Q = "00000003"
 

@@ -1,0 +1,1 @@
+"""The ADALM-PLUTO, through libiio."""

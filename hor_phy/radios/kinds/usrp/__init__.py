@@ -1,0 +1,1 @@
+"""A USRP, through gr-uhd."""
