@@ -66,8 +66,7 @@ def write_report(
         f"Sent: {files['tx']}. Received: {files['rx']}. The canceller was fitted on the first 90% of the "
         "samples that the two share. Every figure is of the last 10%; DC does not count as cancelled."
     )
-    for notice in score.notices:
-        page.notice(notice)
+    page.notice(*score.notices)
     page.table(HEADER, score_rows(score))
     page.plot("spectra", plot_spectra(score, sample_rate_hz), "Spectra of the held-out samples.")
     return page.write()

@@ -86,8 +86,7 @@ def write_report(folder: Path, curve: Rectifier, scenario: Scenario, figures: di
 
     page = Page(folder, "Rectifier")
     page.text(f'Measured in {curve.measured_in}. To use it, give a scenario rectifier = "{folder}".')
-    if notice := rectifier_notice(scenario):
-        page.notice(notice)
+    page.notice(rectifier_notice(scenario))
     page.table(HEADER, summary_rows(figures))
     page.plot(
         "efficiency",

@@ -34,8 +34,7 @@ def write_capture_report(folder: Path, analysis: CaptureAnalysis, summary: dict[
     page.plot("power", _power(analysis), caption + "power.csv has every window.")
     if analysis.noise:
         page.heading("The noise, and the threshold")
-        for sentence in noise_sentences(summary["noise"]):
-            page.text(sentence)
+        page.text(*noise_sentences(summary["noise"]))
         caption = (
             "Left: how often the noise passes each level. Right: its spectrum, which is flat if it is white."
         )

@@ -55,8 +55,7 @@ def build_gallery(
         page.text(coverage_sentence(coverage))
     for each in sweeps:
         page.heading(each.experiment.title)
-        for paragraph in paragraphs(each.experiment):
-            page.text(paragraph)
+        page.text(*paragraphs(each.experiment))
         covering = coverage_sentence(each.coverage) if each.coverage else ""
         place = f"The points, the PDF and a report are in {each.folder.name}/."
         page.image(each.folder / "plots" / "figure.png", f"{covering} {place}".strip())

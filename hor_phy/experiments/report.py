@@ -47,15 +47,13 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
     coverage = {engine: (covered[engine], count) for engine, count in intervals.items()}
 
     page = Page(folder.path, experiment.title or " against ".join([experiment.figure, *experiment.vary][:2]))
-    for paragraph in paragraphs(experiment):
-        page.text(paragraph)
+    page.text(*paragraphs(experiment))
     page.plot("figure", draw_sweep(experiment, folder.results()), CAPTION)
     if coverage:
         page.text(coverage_sentence(coverage))
     if facts["too short"]:
         warnings.warn(_too_short_sentence(facts["too short"]), HorWarning, stacklevel=2)
-    for notice in (*_notices(experiment, facts), *_bench_notices(folder)):
-        page.notice(notice)
+    page.notice(*(*_notices(experiment, facts), *_bench_notices(folder)))
     if folder.begun_with != __version__:
         page.notice(f"This sweep was begun with hor_phy {folder.begun_with}. Its finished points were kept.")
     if "top_receiver" in figures:

@@ -55,12 +55,13 @@ class Page:
     def heading(self, text: str) -> None:
         self._parts.append({"kind": "heading", "text": text})
 
-    def text(self, text: str) -> None:
-        self._parts.append({"kind": "text", "text": text})
+    def text(self, *paragraphs: str | None) -> None:
+        """Empty ones are left out."""
+        self._parts += [{"kind": "text", "text": text} for text in paragraphs if text]
 
-    def notice(self, text: str) -> None:
-        """Something that the reader must not miss."""
-        self._parts.append({"kind": "notice", "text": text})
+    def notice(self, *notices: str | None) -> None:
+        """What the reader must not miss."""
+        self._parts += [{"kind": "notice", "text": text} for text in notices if text]
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         self._parts.append({"kind": "table", "header": header, "rows": list(rows)})

@@ -36,10 +36,8 @@ def _page(analysis: Analysis, out: Path) -> Page:
     page = Page(out, "Warden's experiment" if is_warden_run else "HOR link: measurement beside theory")
     bench, phy = folder.header["bench"].get("name"), folder.header["phy"].get("name")
     page.text(f"{summary['slots']:,} slots on {bench}, {summary['relayed_slots']:,} of them relayed; {phy}.")
-    if sentence := tables.air_sentence(summary):
-        page.text(sentence)
-    for notice in summary["notices"]:
-        page.notice(notice)
+    page.text(tables.air_sentence(summary))
+    page.notice(*summary["notices"])
     if analysis.figures["top"].measured.trials:
         _add_link(page, analysis)
         add_baselines(page, summary)

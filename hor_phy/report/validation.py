@@ -22,8 +22,7 @@ def thresholds_table(validation: Validation) -> Table:
 
 def add_validation(page: Page, validation: Validation) -> None:
     page.heading("Is the threshold the right one?")
-    for sentence in validation.verdict():
-        page.text(sentence)
+    page.text(*validation.verdict())
     page.table(*thresholds_table(validation))
     page.text("The empirical best is chosen on one half of the trials, and scored on the other half.")
     page.plot("histograms", _histograms(validation), "T under each hypothesis, and the predicted densities.")

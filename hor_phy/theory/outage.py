@@ -46,12 +46,6 @@ def predict_outage(scenario: Scenario) -> Outage:
     return _analyse(scenario) if has_closed_form(scenario) else _simulate(scenario)
 
 
-def predict_slot_errors(scenario: Scenario, required_snr: float) -> tuple[float, float]:
-    """The slot error rate with the relay and without, of a code that needs this linear SNR."""
-    outage = predict_outage(with_required_snr(scenario, required_snr))
-    return outage.top_receiver, outage.top_no_relay
-
-
 def with_required_snr(scenario: Scenario, required_snr: float) -> Scenario:
     """The scenario with x replaced. The model knows the rate through x alone."""
     if not 0 < required_snr < math.inf:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import stationary_law, transition_matrix
 from hor_phy.theory.estimation import StoppingRule, measure_outage
-from hor_phy.theory.outage import predict_outage, predict_slot_errors
+from hor_phy.theory.outage import predict_outage, with_required_snr
 from hor_phy.theory.simulation import GainSimulation
 
 FIGURES = ("q_sd", "p_ready", "top_fs", "top_peh", "top", "top_no_relay")
@@ -100,8 +100,8 @@ def test_static_links_follow_a_cycle_worked_by_hand():
 
 def test_slot_errors_are_the_receivers_rule_at_the_codes_snr():
     ideal = predict_outage(Scenario())
-    assert predict_slot_errors(Scenario(), 1.0) == (ideal.top_receiver, ideal.top_no_relay)
-    with_relay, without = predict_slot_errors(Scenario(), 1.32)
+    coded = predict_outage(with_required_snr(Scenario(), 1.32))
+    with_relay, without = coded.top_receiver, coded.top_no_relay
     assert without == pytest.approx(1 - (1 - ideal.top_no_relay) ** 1.32)
     assert ideal.top_receiver + without - ideal.top_no_relay < with_relay < without
 

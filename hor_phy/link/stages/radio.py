@@ -103,7 +103,7 @@ class RadioStage(Stage):
         }
 
     def status(self) -> dict[str, Any]:
-        notices = fitting.level_notices(self.plan, self.bench, self._measured())
+        notices = fitting.level_notices(self.bench, self._measured())
         account = self._blocks["source"].front_end.account() if self._blocks else {}
         return account | {"radios": self.radio_reports(), "notices": notices}
 

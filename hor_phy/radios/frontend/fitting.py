@@ -150,7 +150,7 @@ def with_measured_channel(plan: RunPlan, bench: Bench, measured: Measured) -> tu
     return plan.with_values(scenario=scenario), [notice]
 
 
-def level_notices(plan: RunPlan, bench: Bench, measured: Measured) -> list[str]:
+def level_notices(bench: Bench, measured: Measured) -> list[str]:
     """Where the run's marks belie the gains by which fading is imposed. A natural channel is free to move."""
     notices = []
     for link, gain_db in link_gains_db(bench, measured).items() if bench.fading == "imposed" else ():

@@ -55,5 +55,5 @@ def test_a_link_that_is_not_as_stated_is_noticed():
     measured = {
         f"{link}_dbfs": BENCH.digital_gain_db(link) + error for link, error in (("sd", 2), ("rd", 0.1))
     }
-    (notice,) = level_notices(plan_of(), BENCH, {"destination": measured})
+    (notice,) = level_notices(BENCH, {"destination": measured})
     assert f"SD link measured {BENCH.links.sd_db + 2:.1f} dB" in notice
