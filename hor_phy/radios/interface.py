@@ -196,3 +196,6 @@ class Radio(ABC):
     def _confirm_rate(self, found_hz: float) -> None:
         wanted_hz = self.node.sample_rate_hz
         self._confirm("sample_rate_hz", wanted_hz, found_hz, RATE_TOLERANCE * wanted_hz)
+
+
+BackEnd = Callable[[str, BenchNode, str, bool, Clock], Radio]  # role, node, address, transmits, clock

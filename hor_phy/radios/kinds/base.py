@@ -8,7 +8,7 @@ from hor_phy.basics.environment import Finding
 
 if TYPE_CHECKING:
     from hor_phy.radios.bench import BenchNode
-    from hor_phy.radios.interface import Radio
+    from hor_phy.radios.interface import BackEnd
     from hor_phy.radios.virtual.air import Air
     from hor_phy.radios.virtual.connection import Connection
     from hor_phy.radios.virtual.transceiver import Transceiver
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class RadioKind(ABC):
     """The levels are nominal: a real unit may be several dB away, which is what calibration is for.
 
-    Reading a bench file needs only the facts, so each method imports the rest of its folder when it is called.
+    Reading a bench file needs only the facts, so the methods import the rest of the folder when called.
     """
 
     max_output_dbm: float
@@ -57,7 +57,7 @@ class RadioKind(ABC):
         return None
 
     @abstractmethod
-    def back_end(self) -> type["Radio"]: ...
+    def back_end(self) -> "BackEnd": ...
 
     @abstractmethod
     def mute(self, address: str, node: "BenchNode", transmits: bool) -> None:

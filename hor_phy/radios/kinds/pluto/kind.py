@@ -10,7 +10,7 @@ from hor_phy.radios.kinds import KINDS
 from hor_phy.radios.kinds.base import RadioKind
 
 if TYPE_CHECKING:
-    from hor_phy.radios.interface import Radio
+    from hor_phy.radios.interface import BackEnd
     from hor_phy.radios.virtual.air import Air
     from hor_phy.radios.virtual.connection import Connection
     from hor_phy.radios.virtual.transceiver import Transceiver
@@ -42,7 +42,7 @@ class Pluto(RadioKind):
         message = f"above {_USB_RATE_HZ / 1e6:g} MS/s a Pluto's USB link may lose samples"
         return message if node.sample_rate_hz > _USB_RATE_HZ else None
 
-    def back_end(self) -> type["Radio"]:
+    def back_end(self) -> "BackEnd":
         from hor_phy.radios.kinds.pluto.back_end import PlutoRadio
 
         return PlutoRadio

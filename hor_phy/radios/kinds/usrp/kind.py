@@ -10,7 +10,7 @@ from hor_phy.radios.kinds import KINDS
 from hor_phy.radios.kinds.base import RadioKind
 
 if TYPE_CHECKING:
-    from hor_phy.radios.interface import Radio
+    from hor_phy.radios.interface import BackEnd
     from hor_phy.radios.virtual.air import Air
     from hor_phy.radios.virtual.connection import Connection
     from hor_phy.radios.virtual.transceiver import Transceiver
@@ -32,7 +32,7 @@ class Usrp(RadioKind):
     twin_slope_pivot_db = 84.75
     transmits_when_idle = False
 
-    def back_end(self) -> type["Radio"]:
+    def back_end(self) -> "BackEnd":
         from hor_phy.radios.kinds.usrp.back_end import UsrpRadio
 
         return UsrpRadio
