@@ -8,3 +8,4 @@ if TYPE_CHECKING:
     from hor_phy.fading.base import Distribution
 
 FADING: "Registry[Distribution]" = Registry(__name__, default="rayleigh")
+NO_FADING = "static"  # for a channel of which only the mean gains are known

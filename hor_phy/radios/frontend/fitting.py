@@ -5,6 +5,7 @@ from typing import Any
 
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import ratio_to_db, w_to_dbm
+from hor_phy.fading import NO_FADING
 from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
@@ -145,7 +146,7 @@ def with_measured_channel(plan: RunPlan, bench: Bench, measured: Measured) -> tu
         in_band_dbfs = measured[role]["noise_dbfs"] - ratio_to_db(bench.samples_per_symbol)
         changes[f"{role}_noise_dbm"] = round(float(in_band_dbfs) + bench.nodes[role].rx_offset_db, 3)
     listed = ", ".join(f"{key} = {value:.1f}" for key, value in changes.items())
-    scenario = plan.scenario.with_values(fading="static", si_residual=1.0, **changes)
+    scenario = plan.scenario.with_values(fading=NO_FADING, si_residual=1.0, **changes)
     notice = f"Fading is natural. A survey of {SURVEY_SLOTS} slots before the run measured {listed}."
     return plan.with_values(scenario=scenario), [notice]
 
