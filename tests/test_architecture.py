@@ -1,6 +1,9 @@
-"""Imports point one way, and only a few layers know of GNU Radio."""
+"""Imports point one way, variants are named in their own folders, and few layers know of GNU Radio."""
 
 import ast
+import graphlib
+import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,25 +12,58 @@ import numpy as np
 import pytest
 
 import hor_phy
+from hor_phy.fading import FADING
+from hor_phy.overlays import OVERLAYS
+from hor_phy.radios.kinds import KINDS
+from hor_phy.wardens import WARDENS
 
 PACKAGE = Path(hor_phy.__file__).parent
-# A layer may import itself and those above it in this list.
+# A layer may import itself and those before it in this list. Any layer may ask a registry.
 LAYERS = (
     *(
-        "errors",
-        "units",
-        "textfiles",
-        "file_kinds",
-        "environment",
-        "settings",
-        "rectifier",
-        "scenario",
-        "plan",
+        "basics",
+        "parameters",
+        "fading",
+        "overlays",
+        "theory",
+        "dsp",
+        "nodes",
+        "wardens",
+        "channel",
+        "records",
     ),
-    *("theory", "dsp", "nodes", "channel", "records", "radios", "analysis", "report", "blocks", "link"),
-    *("calibration", "experiments", "api", "companion", "cli", "__init__", "__main__"),
+    *("radios", "analysis", "report", "captures", "blocks", "link", "calibration", "experiments", "api"),
+    *("companion", "companion_live", "companion_radio", "companion_replay", "cli", "__init__", "__main__"),
 )
-GNURADIO_LAYERS = {"environment", "radios", "blocks", "link"}
+GNURADIO_LAYERS = {"basics", "radios", "blocks", "link"}
+REGISTRIES = {
+    "hor_phy.wardens": WARDENS,
+    "hor_phy.overlays": OVERLAYS,
+    "hor_phy.fading": FADING,
+    "hor_phy.radios.kinds": KINDS,
+}
+HOMONYMS = {("hor_phy.cli.main", "radiometer")}  # the command
+
+PEAK_WARDEN = """
+import numpy as np
+from hor_phy.wardens import WARDENS
+from hor_phy.wardens.base import StatisticWarden
+
+class Peak(StatisticWarden):
+    description = "the largest sample"
+    columns = ("peak",)
+
+    def observe(self, watch):
+        return {"peak": np.abs(watch.reception.symbols("source", watch.overlap)).max(axis=1)}
+
+    def statistic(self, rows):
+        return rows["peak"]
+
+    def thresholds(self, first_values, count):
+        return np.geomspace(first_values.min(), first_values.max(), count)
+
+WARDENS.add("peak", Peak)
+"""
 
 WITHOUT_GNURADIO = """
 import sys
@@ -37,39 +73,150 @@ main()
 """
 
 
-def layer_of(name):
-    return "companion" if name.startswith("companion") else name
+def read_package(folder):
+    """Each module's syntax tree, by its name."""
+    return {
+        ".".join(("hor_phy", *path.relative_to(folder).with_suffix("").parts)).removesuffix(
+            ".__init__"
+        ): ast.parse(path.read_text(encoding="utf-8"))
+        for path in folder.rglob("*.py")
+    }
 
 
-def imports():
-    for path in PACKAGE.rglob("*.py"):
-        layer = layer_of(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+@pytest.fixture(scope="module")
+def package():
+    return read_package(PACKAGE)
+
+
+def nodes_that_run(node):
+    """Those inside functions too, but not those that only a type checker reads."""
+    yield node
+    if not (isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from nodes_that_run(child)
+
+
+def imports(package):
+    for module, tree in package.items():
+        for node in nodes_that_run(tree):
             if isinstance(node, ast.Import):
-                yield from ((path, layer, alias.name.split(".")) for alias in node.names)
+                yield from ((module, alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                assert not node.level, f"{path}: a relative import"
-                yield from ((path, layer, [*node.module.split("."), alias.name]) for alias in node.names)
+                assert not node.level, f"{module}: a relative import"
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                yield from ((module, name if name in package else node.module) for name in names)
 
 
-def test_imports_point_one_way():
-    backward = [
-        f"{path.name} in {layer} imports {'.'.join(name)}"
-        for path, layer, name in imports()
-        if name[0] == "hor_phy"
-        and name[1] != "__version__"
-        and LAYERS.index(layer_of(name[1])) > LAYERS.index(layer)
+def layer_of(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def is_within(module, folder):
+    return f"{module}.".startswith(f"{folder}.")
+
+
+def find_cycle(package):
+    order = graphlib.TopologicalSorter()
+    for module, imported in imports(package):
+        order.add(module, imported)
+    try:
+        order.prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def strays(package):
+    """Where a variant is imported, or its name is a string, outside its registry's folder or its own."""
+    homes = {
+        name: f"{folder}.{name}" if registry is KINDS else folder
+        for folder, registry in REGISTRIES.items()
+        for name in registry.names()
+    }
+    found = {
+        (module, node.value)
+        for module, tree in package.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Constant) and node.value in homes and not is_within(module, homes[node.value])
+    }
+    modules = {
+        f"{folder}.{name}": name for folder, registry in REGISTRIES.items() for name in registry.names()
+    }
+    found |= {
+        (module, name)
+        for module, imported in imports(package)
+        for variant, name in modules.items()
+        if is_within(imported, variant) and not is_within(module, homes[name])
+    }
+    return found - HOMONYMS - {(folder, registry.default) for folder, registry in REGISTRIES.items()}
+
+
+def test_imports_point_one_way(package):
+    assert not [
+        f"{module} imports {imported}"
+        for module, imported in imports(package)
+        if imported.startswith("hor_phy.")
+        and imported not in REGISTRIES
+        and LAYERS.index(layer_of(imported)) > LAYERS.index(layer_of(module))
     ]
-    assert not backward
 
 
-def test_only_the_outer_layers_know_of_gnuradio():
-    assert {layer for _, layer, name in imports() if name[0] in ("gnuradio", "pmt")} <= GNURADIO_LAYERS
+def test_no_imports_form_a_cycle(package):
+    assert not find_cycle(package)
 
 
-def test_the_nodes_cannot_see_the_theory_of_the_link_or_the_channel():
-    seen = {name[2] for _, layer, name in imports() if layer == "nodes" and name[:2] == ["hor_phy", "theory"]}
-    assert seen <= {"detection", "harvest"}  # the warden's threshold, and one rounding constant
+def test_a_cycle_is_found_even_inside_a_function(package):
+    hidden = ast.parse("def late():\n    from hor_phy.link.runs import run")
+    assert "hor_phy.link.runs.run" in find_cycle(package | {"hor_phy.link.stages.radio": hidden})
+
+
+def test_no_variant_is_named_outside_its_folder(package):
+    assert not strays(package)
+
+
+@pytest.mark.parametrize(
+    ("module", "code", "name"),
+    [
+        ("hor_phy.api", "is_it = scenario.warden == 'pilot'", "pilot"),
+        ("hor_phy.api", "from hor_phy.fading import rician", "rician"),
+        ("hor_phy.api", "from hor_phy.overlays.additive import Additive", "additive"),
+        ("hor_phy.radios.kinds.pluto.other", "import hor_phy.radios.kinds.usrp.back_end", "usrp"),
+    ],
+)
+def test_a_stray_name_is_found(package, module, code, name):
+    assert strays(package | {module: ast.parse(code)}) == {(module, name)}
+
+
+def test_a_warden_is_one_more_file(hor, tmp_path):
+    copy = Path(shutil.copytree(PACKAGE, tmp_path / "hor_phy"))
+    (copy / "wardens" / "peak.py").write_text(PEAK_WARDEN, encoding="utf-8")
+    # `python -m` finds the copy in the working folder first.
+    done = hor(
+        "warden", "--trials", 40, "--set", "warden=peak", "--set", "covert_ratio=1000", "--json", cwd=tmp_path
+    )
+    summary = json.loads(done.stdout)
+    assert list(summary["wardens"]) == [*WARDENS, "peak"]
+    assert summary["p_e"]["measured"] == summary["wardens"]["peak"]["measured"] < 0.3
+
+
+def test_the_package_holds_no_symbolic_link():
+    assert not [path for path in PACKAGE.rglob("*") if path.is_symlink()]
+
+
+def test_only_the_outer_layers_know_of_gnuradio(package):
+    users = {module for module, imported in imports(package) if imported.split(".")[0] in ("gnuradio", "pmt")}
+    assert {layer_of(module) for module in users} <= GNURADIO_LAYERS
+    assert {module for module in users if layer_of(module) == "basics"} <= {"hor_phy.basics.environment"}
+
+
+def test_the_nodes_cannot_see_the_theory_of_the_link_or_the_channel(package):
+    seen = {
+        imported
+        for module, imported in imports(package)
+        if layer_of(module) in ("nodes", "wardens", "overlays") and layer_of(imported) in ("theory", "fading")
+    }
+    # The warden's threshold, and one rounding constant.
+    assert seen <= {"hor_phy.theory.detection", "hor_phy.theory.harvest"}
 
 
 def without_gnuradio(*arguments, cwd):

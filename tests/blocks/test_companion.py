@@ -1,9 +1,11 @@
 """The flowgraphs as a user meets them: `hor companion`, then grcc, then the generated program."""
 
+import importlib
 import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
@@ -49,6 +51,26 @@ def test_the_loopback_flowgraph_gives_the_log_of_hor_run(compiled_flowgraphs, tm
     direct = run_plan(RunPlan(scenario=Scenario(), slots=300, seed=1), tmp_path / "direct")
     assert (tmp_path / "grc" / "slots.csv").read_bytes() == direct.log_path.read_bytes()
     assert (tmp_path / "grc" / "report.html").exists()
+
+
+def test_a_program_that_an_earlier_release_generated_still_runs(tmp_path):
+    program = Path(__file__).parents[1] / "stored" / "companion-program" / "hor_loopback.py"
+    subprocess.run([sys.executable, program, "--slots", "20", "--out", tmp_path / "grc"], check=True)
+    direct = run_plan(RunPlan(scenario=Scenario(), slots=20, seed=1), tmp_path / "direct")
+    assert (tmp_path / "grc" / "slots.csv").read_bytes() == direct.log_path.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("module", "names"),
+    [
+        ("companion", "AirBlock CovertReceiverBlock DestinationBlock RelayBlock SourceBlock finish open_run"),
+        ("companion_live", "Dashboard EqualiserBlock open_live"),
+        ("companion_radio", "finish network_block open_node radio_block"),
+        ("companion_replay", "open_replay player_block"),
+    ],
+)
+def test_what_generated_programs_call_keeps_its_name(module, names):
+    assert set(names.split()) <= vars(importlib.import_module(f"hor_phy.{module}")).keys()
 
 
 def test_a_slider_of_the_live_window_moves_measurement_and_prediction(compiled_flowgraphs):
