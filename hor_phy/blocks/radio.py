@@ -6,14 +6,20 @@ from collections.abc import Callable, Iterable
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import Station
 from hor_phy.nodes.protocol import Message, Output
-from hor_phy.radios.bench import Bench
+from hor_phy.radios.bench import TRANSMITTERS, Bench
+from hor_phy.radios.frontend.covert import CovertFrontEnd
 from hor_phy.radios.frontend.destination import DestinationFrontEnd
 from hor_phy.radios.frontend.mailbox import Mailbox
 from hor_phy.radios.frontend.relay import RelayFrontEnd
 from hor_phy.radios.frontend.source import SourceFrontEnd
 from hor_phy.radios.interface import Radio
 
-_FRONT_ENDS = {"source": SourceFrontEnd, "relay": RelayFrontEnd, "destination": DestinationFrontEnd}
+_FRONT_ENDS = {
+    "source": SourceFrontEnd,
+    "relay": RelayFrontEnd,
+    "destination": DestinationFrontEnd,
+    "covert": CovertFrontEnd,
+}
 
 
 class _StartingMailbox(Mailbox):
@@ -30,7 +36,7 @@ class RadioBlock(Station):
     def __init__(self, session: Session, role: str, bench: Bench, radio: Radio) -> None:
         name, mailbox = f"{role} radio", _StartingMailbox(role, self._send)
         super().__init__(
-            session, name, mailbox, inputs=int(role != "destination"), outputs=int(role != "source")
+            session, name, mailbox, inputs=int(role in TRANSMITTERS), outputs=int(role != "source")
         )
         self.front_end = _FRONT_ENDS[role](session.plan, bench, radio, mailbox)
         self.thread = mailbox.thread = threading.Thread(target=self._serve, name=name, daemon=True)

@@ -70,7 +70,8 @@ class Source(Node):
     def _amplitude(self) -> np.float32:
         return np.float32(math.sqrt(self.scenario.source_power_w))
 
-    def _send(self, kind: Kind, slots: np.ndarray) -> Iterator[Output]:
+    def payload(self, kind: Kind, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each slot's symbols, and the checksum of its bits."""
         phy, frame = self._phy, self._phy.frame
         checksum = np.full(len(slots), np.nan)
         weights = np.full(frame.data_symbols, self._amplitude, np.complex64)
@@ -87,6 +88,10 @@ class Source(Node):
         samples[:, frame.source_pilot] = phy.pilots["source"] * self._amplitude
         np.multiply(data, weights, out=samples[:, frame.source_data])
         samples[:, frame.source_data.stop :] = 0
+        return samples, checksum
+
+    def _send(self, kind: Kind, slots: np.ndarray) -> Iterator[Output]:
+        samples, checksum = self.payload(kind, slots)
         burst = Burst(kind, int(slots[0]), samples)
         yield burst
         yield burst.entry(
@@ -94,6 +99,6 @@ class Source(Node):
             case=kind,
             notice_bits=kind != Kind.DIRECT,
             ready_bit=np.nan if kind == Kind.DIRECT else kind == Kind.RELAYED,
-            source_tx_dbm=w_to_dbm(mean_power(samples[:, frame.source_data])),
+            source_tx_dbm=w_to_dbm(mean_power(samples[:, self._phy.frame.source_data])),
             true_payload_crc32=checksum,
         )

@@ -124,13 +124,14 @@ class Bench(Settings):
     source: BenchNode | None = None
     relay: BenchNode | None = None
     destination: BenchNode | None = None
+    covert: BenchNode | None = None
     links: Links = Links()
     virtual: VirtualOptions | None = None
 
     @model_validator(mode="after")
     def _nodes_fit_together(self) -> "Bench":
-        nodes = self.nodes
-        if not nodes:
+        nodes = self.radios
+        if not self.nodes:
             raise ValueError("the bench has no radio: give [source], [relay] or [destination]")
         first_role, first = next(iter(nodes.items()))
         for role, node in nodes.items():
@@ -153,6 +154,11 @@ class Bench(Settings):
     def nodes(self) -> dict[str, BenchNode]:
         """The radios that the bench has, by role."""
         return {role: node for role in ROLES if (node := getattr(self, role)) is not None}
+
+    @property
+    def radios(self) -> dict[str, BenchNode]:
+        """Those and the covert receiver's, which only a run with a covert file opens."""
+        return self.nodes | ({"covert": self.covert} if self.covert else {})
 
     @property
     def link_names(self) -> list[str]:
@@ -231,6 +237,11 @@ def _expand(values: dict[str, Any], origin: object) -> dict[str, Any]:
         table = values.get(role, {} if role in base else None)
         if isinstance(table, dict):
             values[role] = shared | table
+    if isinstance(values.get("covert"), dict):
+        beside = base.get("destination", {})
+        values["covert"] = (
+            {key: beside[key] for key in _SHARED_KEYS if key in beside} | shared | values["covert"]
+        )
     return _merge(base, values)
 
 

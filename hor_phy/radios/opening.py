@@ -91,7 +91,7 @@ def open_bench(
     """
     roles = list(bench.nodes if roles is None else roles)
     for role in roles:
-        if role not in bench.nodes:
+        if role not in bench.radios:
             raise InputError(f"the bench has no [{role}]")
     check_safety(bench, roles, transmit)
     opened = OpenBench(bench)
@@ -116,7 +116,7 @@ def open_bench(
                 else Clock()
             )
             for role in roles:
-                node = bench.nodes[role]
+                node = bench.radios[role]
                 address = opened.air.address(role) if opened.air else node.address
                 opened.radios[role] = node.kind.back_end()(role, node, address, role in TRANSMITTERS, clock)
                 _check_serial(opened.radios[role])

@@ -26,7 +26,7 @@ def check_cabling(bench: Bench) -> None:
     if bench.connection != "cable":
         return
     for sender_role, sender in bench.nodes.items():
-        for receiver_role, receiver in bench.nodes.items():
+        for receiver_role, receiver in bench.radios.items():
             # S's receiver, and a transmitter at D, have no part in the protocol and no cable.
             if sender_role in TRANSMITTERS and receiver_role != "source":
                 needed_db = needed_attenuation_db(sender, receiver)
@@ -49,7 +49,7 @@ def check_safety(bench: Bench, roles: Iterable[str], transmit: bool) -> None:
     if bench.is_virtual:
         return
     for role in roles:
-        node = bench.nodes[role]
+        node = bench.radios[role]
         if role in TRANSMITTERS and not transmit:
             raise InputError(
                 f"the {role}'s {node.radio} at {node.address} would transmit at "

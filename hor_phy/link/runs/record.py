@@ -54,7 +54,7 @@ class SigmfRecorder(Recorder):
         kept = relayed if self._relayed_only else 1.0
         samples = kept * (frame.payload_symbols + frame.slot_symbols * samples_per_symbol)
         if plan.covert_file:
-            samples += relayed * frame.payload_symbols + kept * frame.pilot_symbols
+            samples += relayed * frame.payload_symbols * samples_per_symbol + kept * frame.pilot_symbols
         return (plan.slots - plan.first_slot) * (
             samples * SAMPLE_BYTES[self._sample_format] + (kept + 0.1) * _TEXT_BYTES_PER_SLOT
         )
@@ -195,8 +195,8 @@ class _RecordingTap(Tap):
 def _describe(folder: RunFolder, node: str, relayed_only: bool) -> dict[str, Any]:
     bench, timing = folder.header["bench"], {}
     if radio := bench.get("destination"):
-        # D keeps its radio's samples, and R the symbols that its front end made of them.
-        decimation = 1 if node == "destination" else bench["samples_per_symbol"]
+        # D and C keep their radios' samples, and R the symbols that its front end made of them.
+        decimation = bench["samples_per_symbol"] if node == "relay" else 1
         timing = {"core:sample_rate": radio["sample_rate_hz"] / decimation}
     return timing | {
         "core:description": f"What the {node} node received in a run of the HOR link, burst by burst",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from hor_phy.blocks.nodes import DestinationBlock, RelayBlock, SourceBlock
+from hor_phy.blocks.nodes import CovertReceiverBlock, DestinationBlock, RelayBlock, SourceBlock
 from hor_phy.blocks.radio import RadioBlock
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT, Station
@@ -26,7 +26,6 @@ from hor_phy.radios.frontend import fitting
 from hor_phy.radios.frontend.base import log_part
 from hor_phy.radios.frontend.layout import radio_roles
 from hor_phy.radios.opening import OpenBench, open_bench
-from hor_phy.records.slot_log import NODE_PARTS
 
 _JOIN_LIMIT_S = 5.0
 
@@ -49,6 +48,9 @@ class RadioGraph(gr.top_block):
         self.destination = DestinationBlock(session)
         self.radios = {role: stage.radio_block(session, role) for role in stage.roles}
         self.connect(self.radios["destination"], self.destination)
+        if "covert" in self.radios:
+            self.covert = CovertReceiverBlock(session)
+            self.connect(self.radios["covert"], self.covert)
         if "relay" in self.radios:
             self.connect(self.source, self.radios["source"])
             self.connect(self.radios["relay"], self.relay, self.radios["relay"])
@@ -64,18 +66,18 @@ class RadioGraph(gr.top_block):
 
 class RadioStage(Stage):
     def __init__(self, plan: RunPlan, name: str, opened: OpenBench, applied: CalibratedBench) -> None:
-        self.bench = bench = applied.bench
+        self.bench = bench = fitting.fit_covert_radio(plan, applied.bench)
         plan, notices = fitting.fit_plan(plan, bench)
         super().__init__(plan.with_values(uncertainty_db=applied.uncertainty_db | plan.uncertainty_db))
         self.opened, self._name, self._calibration = opened, name, applied.record
         self._notices = [*applied.notices, *notices]
-        self.roles = radio_roles(bench)
+        self.roles = radio_roles(bench) | ({"covert": "covert"} if bench.covert else {})
         self._blocks: dict[str, RadioBlock] = {}
 
     @property
     def parts(self) -> tuple[str, ...]:
-        truth = ("truth",) if self.bench.fading == "imposed" else ()
-        return (*NODE_PARTS, *truth, *map(log_part, self.roles))
+        parts = (part for part in super().parts if part != "truth" or self.bench.fading == "imposed")
+        return (*parts, *map(log_part, self.roles))
 
     def facts(self) -> dict[str, Any]:
         return {
@@ -140,8 +142,9 @@ def radio_stage(
 ) -> Iterator[RadioStage]:
     """Open the radios of a bench file or preset. They are muted on the way out, however that comes about."""
     applied = calibrate(load_bench(bench), calibration)
+    applied = replace(applied, bench=fitting.fit_covert_radio(plan, applied.bench))
     fitting.fit_plan(plan, applied.bench)  # refuses what cannot run before any radio is opened
-    with open_bench(applied.bench, transmit) as opened:
+    with open_bench(applied.bench, transmit, applied.bench.radios) as opened:
         stage = RadioStage(plan, bench, opened, applied)
         stage.survey()
         yield stage

@@ -59,7 +59,8 @@ class FrontEnd:
 
     def _receivers(self, turn: Turn) -> list[str]:
         relay_listens = self.layout.has_relay and (turn.shape != Kind.SOUNDING or turn.is_beacon)
-        return ["relay", "destination"] if relay_listens else ["destination"]
+        covert_listens = self.bench.covert is not None and (turn.shape == Kind.RELAYED or turn.is_beacon)
+        return [*["relay"] * relay_listens, "destination", *["covert"] * covert_listens]
 
     def _finish_slot(self, slot: int, **columns: float) -> None:
         self.mailbox.emit(Entry(log_part(self.mailbox.role), slot, 1, columns))

@@ -22,24 +22,25 @@ Arrivals = dict[Transmitter, Arrival]
 class DestinationFrontEnd(ReceivingFrontEnd):
     def _serve(self) -> None:
         while True:
-            turn = self.mailbox.next_turn()
-            arrivals: Arrivals = {"source": self._hear_whole(turn)}
-            found = arrivals["source"].sighting is not None
-            if self.layout.is_forwarded(turn.shape):
-                lead_symbols = self.mailbox.wait_for(turn, "relay", "done")["lead_symbols"]
-                arrivals = self._with_relay(turn, arrivals["source"], lead_symbols)
-            seen = zip(*(self._check(turn, name, arrival) for name, arrival in arrivals.items()), strict=True)
-            levels = [self.level_plan.levels(kind, slot) for slot, kind in turn.slots]
-            noises_w = [self._noises_w(turn, each, arrivals) for each in levels]
-            faults = [
-                first_fault(*fault, Fault.OUT_OF_RANGE * (real_w > DESTINATION_NOISE_FACTOR * wanted_w))
-                for fault, (real_w, wanted_w) in zip(seen, noises_w, strict=True)
-            ]
-            standing = self._report(turn, found, faults)
-            locks = {name: self._follow(turn, name, arrival) for name, arrival in arrivals.items()}
-            for index, fault in enumerate(standing):
-                real_w, wanted_w = noises_w[index]
-                self._deliver(turn, index, locks, levels[index], max(wanted_w - real_w, 0.0), fault)
+            self._receive(self.mailbox.next_turn())
+
+    def _receive(self, turn: Turn) -> None:
+        arrivals: Arrivals = {"source": self._hear_whole(turn)}
+        found = arrivals["source"].sighting is not None
+        if self.layout.is_forwarded(turn.shape):
+            lead_symbols = self.mailbox.wait_for(turn, "relay", "done")["lead_symbols"]
+            arrivals = self._with_relay(turn, arrivals["source"], lead_symbols)
+        seen = zip(*(self._check(turn, name, arrival) for name, arrival in arrivals.items()), strict=True)
+        levels = [self.level_plan.levels(kind, slot) for slot, kind in turn.slots]
+        noises_w = (self._noises_w(turn, each, arrivals) for each in levels)
+        faults = [
+            first_fault(*fault, Fault.OUT_OF_RANGE * (real_w > DESTINATION_NOISE_FACTOR * wanted_w))
+            for fault, (real_w, wanted_w) in zip(seen, noises_w, strict=True)
+        ]
+        standing = self._report(turn, found, faults)
+        locks = {name: self._follow(turn, name, arrival) for name, arrival in arrivals.items()}
+        for index, fault in enumerate(standing):
+            self._deliver(turn, index, locks, levels[index], arrivals, fault)
 
     def _with_relay(self, turn: Turn, source: Arrival, lead_symbols: float) -> Arrivals:
         """R aims at S's timing, so each stands in for the other where that is lost in a fade."""
@@ -64,27 +65,38 @@ class DestinationFrontEnd(ReceivingFrontEnd):
         real_w += distortion * scenario.relay_power_w * abs(levels.gain("rd")) ** 2
         return real_w, float(levels.gains.destination_noise_w[0])
 
+    def _lacking_w(self, turn: Turn, levels: Levels, arrivals: Arrivals) -> float:
+        """The noise to add to each sample."""
+        real_w, wanted_w = self._noises_w(turn, levels, arrivals)
+        return self.bench.samples_per_symbol * max(wanted_w - real_w, 0.0)
+
+    def _cut(
+        self, turn: Turn, index: int, locks: dict[Transmitter, Lock], scale: float
+    ) -> tuple[np.ndarray, dict[Transmitter, Lock]]:
+        """One slot of the train, and the locks in it."""
+        locks = {
+            name: lock.counted_from(index * self.layout.stride(turn.shape)) for name, lock in locks.items()
+        }
+        extents = [lock.extent(self.layout.slot_span(name, turn.shape)) for name, lock in locks.items()]
+        window = slice(min(extent.start for extent in extents), max(extent.stop for extent in extents))
+        samples = to_baseband(self.tape.samples, _NO_CARRIER, window)[None] * np.float32(scale)
+        return samples, {name: lock.cropped(window) for name, lock in locks.items()}
+
     def _deliver(
         self,
         turn: Turn,
         index: int,
-        train_locks: dict[Transmitter, Lock],
+        locks: dict[Transmitter, Lock],
         levels: Levels,
-        lacking_w: float,
+        arrivals: Arrivals,
         fault: Fault,
     ) -> None:
         slot, kind = turn.slots[index]
-        first_symbol = index * self.layout.stride(turn.shape)
-        locks = {name: lock.counted_from(first_symbol) for name, lock in train_locks.items()}
-        extents = [lock.extent(self.layout.slot_span(name, kind)) for name, lock in locks.items()]
-        window = slice(min(extent.start for extent in extents), max(extent.stop for extent in extents))
-        samples = to_baseband(self.tape.samples, _NO_CARRIER, window)[None] * np.float32(
-            levels.at_destination
-        )
-        side = {"lock": describe_locks({name: lock.cropped(window) for name, lock in locks.items()})}
+        samples, locks = self._cut(turn, index, locks, levels.at_destination)
+        side = {"lock": describe_locks(locks)}
         if levels.gains:
             key = stream_key(self.plan.seed, f"destination front end {kind == Kind.SOUNDING}")
-            add_noise(samples, key, np.array([slot]), self.bench.samples_per_symbol * lacking_w)
+            add_noise(samples, key, np.array([slot]), self._lacking_w(turn, levels, arrivals))
             if kind == Kind.RELAYED:
                 side["warden"] = levels.gains.warden_side()
         self.mailbox.emit(Burst(kind, slot, samples, fault=fault, side=side))

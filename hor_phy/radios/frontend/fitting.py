@@ -46,6 +46,15 @@ def fit_plan(plan: RunPlan, bench: Bench) -> tuple[RunPlan, list[str]]:
     return fitted, [f"To suit this bench the run uses {listed}."] if changes else []
 
 
+def fit_covert_radio(plan: RunPlan, bench: Bench) -> Bench:
+    """Without C unless the plan has a covert file. A virtual bench that lacks one gets a radio like D's."""
+    if plan.covert_file is None:
+        return bench.with_values(covert=None) if bench.covert else bench
+    if bench.is_virtual and bench.destination and not bench.covert:
+        return bench.with_values(covert=bench.destination.model_dump(exclude={"serial"}, exclude_none=True))
+    return bench
+
+
 def _check_bench(plan: RunPlan, bench: Bench) -> None:
     if bench.nodes.keys() != {"relay"} and (bench.destination is None or len(bench.nodes) < 2):
         raise InputError(
@@ -57,8 +66,10 @@ def _check_bench(plan: RunPlan, bench: Bench) -> None:
             f"samples_per_symbol = {bench.samples_per_symbol}: the signal needs "
             f"{_LEAST_SAMPLES_PER_SYMBOL} or more to stay clear of DC"
         )
-    if plan.covert_file is not None:
-        raise InputError("--covert-file needs a fourth receiver, which only loopback has")
+    if plan.covert_file is not None and len(bench.radios) < 4:
+        raise InputError(
+            "--covert-file needs a fourth receiver: [covert], beside [source], [relay] and [destination]"
+        )
     if bench.fading == "imposed":
         for link in bench.link_names:
             if _carries_fading(bench, link) and bench.link_gain_db(link) is None:
@@ -118,7 +129,9 @@ def survey_plan(plan: RunPlan) -> RunPlan:
     """A few slots in which both transmit, from whose marks the receivers measure a natural bench."""
     scenario = plan.scenario.with_values(warden=PAPERS_WARDEN, warden_samples=None)
     settings = {"kind": "warden", "waveform": plan.waveform, "batch_slots": 1, "batches_ahead": 1}
-    return RunPlan.checked({"scenario": scenario, "slots": SURVEY_SLOTS, **settings})
+    return RunPlan.checked(
+        {"scenario": scenario, "slots": SURVEY_SLOTS, "covert_file": plan.covert_file, **settings}
+    )
 
 
 def link_gains_db(bench: Bench, measured: Measured) -> dict[str, float]:

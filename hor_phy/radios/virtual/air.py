@@ -33,7 +33,7 @@ class Air:
         self.options = options = truth.options(bench)
         self.radios = {
             role: Transceiver(role, node, truth.true_twin(bench, role), options.seed)
-            for role, node in bench.nodes.items()
+            for role, node in bench.radios.items()
         }
         self.hosts = {radio: Host(radio.twin) for radio in self.radios.values()}
         self._changed = threading.Condition()

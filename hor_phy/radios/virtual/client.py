@@ -56,7 +56,7 @@ class VirtualAir:
 
     def address(self, role: str) -> str:
         """What this node's client library opens."""
-        return self._bench.nodes[role].kind.twin_address(HOST, self._ports[role])
+        return self._bench.radios[role].kind.twin_address(HOST, self._ports[role])
 
     def now_s(self) -> float:
         return self._ask("time")

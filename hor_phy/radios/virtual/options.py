@@ -66,6 +66,7 @@ class VirtualOptions(Settings):
     source: Twin = Twin()
     relay: Twin = Twin()
     destination: Twin = Twin()
+    covert: Twin = Twin()
 
     @model_validator(mode="after")
     def _refuse_keys_that_would_do_nothing(self) -> "VirtualOptions":

@@ -56,9 +56,9 @@ class Propagation:
     def __init__(self, bench: Bench, radios: dict[str, Transceiver]) -> None:
         options = truth.options(bench)
         self._links: dict[str, list[_Link]] = {role: [] for role in radios}
-        for name in bench.link_names:
-            sender, receiver = LINK_ENDS[name]
-            self._links[receiver].append(_link(bench, name, radios[sender]))
+        for name, (sender, receiver) in (LINK_ENDS | truth.COVERT_LINK_ENDS).items():
+            if sender in radios and receiver in radios:
+                self._links[receiver].append(_link(bench, name, radios[sender]))
         self.heard = {
             role: [(each.sender, each.gain) for each in links] for role, links in self._links.items()
         }

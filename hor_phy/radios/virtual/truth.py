@@ -10,6 +10,7 @@ _UNITS: dict[str, dict[str, Any]] = {
     "source": {"clock_error_ppm": 25.0, "tx_gain_error_db": -0.4, "rx_gain_error_db": 0.2},
     "relay": {"clock_error_ppm": -8.0, "tx_gain_error_db": 0.3, "rx_gain_error_db": 0.5},
     "destination": {"clock_error_ppm": -25.0, "tx_gain_error_db": 0.1, "rx_gain_error_db": -0.6},
+    "covert": {"clock_error_ppm": 12.0, "rx_gain_error_db": -0.3},
 }
 _UNSTATED: dict[str, dict[str, float]] = {
     "source": {"tx_gain_error_db": -1.9, "tx_gain_slope": 0.02, "saturation_dbfs": -1.0, "delay_samples": 9},
@@ -22,6 +23,7 @@ _UNSTATED: dict[str, dict[str, float]] = {
     },
     "destination": {"rx_gain_error_db": -1.4, "noise_figure_db": 3.0},
 }
+COVERT_LINK_ENDS = {"sc": ("source", "covert"), "rc": ("relay", "covert")}
 _DEFAULT_LINKS_DB = {"sd": -13.0, "sr": -11.0, "rd": -14.0, "rr": -17.0}
 _UNSTATED_LINKS_DB = {"sd": -1.1, "sr": 0.7, "rd": -0.9, "rr": 2.2}
 
@@ -43,11 +45,13 @@ def pinned(bench: Bench) -> Bench:
 
 def true_twin(bench: Bench, role: str) -> Twin:
     given = getattr(options(bench), role).model_dump(exclude_unset=True)
-    twin = Twin(**dict(bench.nodes[role].kind.twin_values) | _UNITS[role] | given)
-    errors = _UNSTATED[role] if options(bench).unstated_errors else {}
+    twin = Twin(**dict(bench.radios[role].kind.twin_values) | _UNITS[role] | given)
+    errors = _UNSTATED.get(role, {}) if options(bench).unstated_errors else {}
     return twin.model_copy(update={key: getattr(twin, key) + error for key, error in errors.items()})
 
 
 def true_link_gain_db(bench: Bench, link: str) -> float:
+    if link in COVERT_LINK_ENDS:  # C stands a little further off than D
+        return true_link_gain_db(bench, link.replace("c", "d")) - 1.0
     error_db = _UNSTATED_LINKS_DB[link] if options(bench).unstated_errors else 0.0
     return getattr(options(pinned(bench)).links, f"{link}_db") + error_db
