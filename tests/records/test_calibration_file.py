@@ -27,7 +27,7 @@ def test_a_saved_file_reads_back(tmp_path, name):
 @pytest.mark.parametrize(
     ("pattern", "replacement", "message"),
     [
-        ('"format": 1', '"format": 3', "needs a newer hor_phy"),
+        ('"format": 2', '"format": 3', "needs a newer hor_phy"),
         (r'"uncertainty": 0\.', '"uncertainty": -0.', "uncertainty"),
         (r"(?s)\"links\".*", "", "not valid JSON"),
         (r"(?s).+", '{"format": 1, "seed": 3}', "not a calibration file"),
@@ -59,14 +59,14 @@ def test_a_relative_or_old_entry_says_so(tmp_path):
 
 def test_a_calibrated_bench_names_its_radios_and_its_uncertainties():
     applied = calibrate(BENCH, EXAMPLE)
-    assert applied.bench.relay.serial == "virtual-pluto-relay" and applied.bench.relay.latency_samples == 8192
+    assert applied.bench.relay.serial == "virtual-pluto-relay" and applied.bench.relay.latency_samples == 9216
     assert applied.bench.digital_gain_db("sd") == pytest.approx(applied.links["sd"].digital_gain_db.value)
     assert applied.uncertainty_db.keys() == {"gain_sd_db", "gain_sr_db", "gain_rd_db"}
     natural = calibrate(BENCH.with_values(fading="natural"), EXAMPLE).uncertainty_db
     physical = {"gain_rr_db", "relay_noise_dbm", "destination_noise_dbm", "relay_power_dbm"}
     assert natural.keys() - applied.uncertainty_db.keys() == physical
     assert natural["gain_sr_db"] > applied.uncertainty_db["gain_sr_db"]  # the harvest is in real watts
-    assert all(0 < value < 0.1 for value in natural.values())
+    assert all(0 < value < 0.16 for value in natural.values())  # the filters tilt the band by ±0.13 dB
 
 
 @pytest.mark.parametrize(
