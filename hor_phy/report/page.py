@@ -1,47 +1,32 @@
 """A self-contained HTML page of text, tables and plots. All text is escaped."""
 
 import base64
-import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib
 from matplotlib.figure import Figure
 
-from hor_phy.basics.textfiles import replace_bytes, replace_text
+from hor_phy import __version__
+from hor_phy.basics.provenance import command_line, this_command
+from hor_phy.basics.textfiles import replace_text
+from hor_phy.parameters.scenario import Scenario
+from hor_phy.report.style import (  # noqa: F401
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALETTE,
+    PNG_DPI,
+    PURPLE,
+    RED,
+    SKY,
+    new_figure,
+    save_figure,
+)
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666")
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE
-
-
-def new_figure(
-    rows: int = 1, columns: int = 1, size_in: tuple[float, float] = (7.0, 3.6)
-) -> tuple[Figure, Any]:
-    """A figure in the project's style, and its axes. It needs no screen and sets nothing global."""
-    figure = Figure(figsize=size_in, layout="constrained")
-    axes = figure.subplots(rows, columns)
-    for panel in figure.axes:
-        panel.set_prop_cycle(color=PALETTE)
-        panel.grid(alpha=0.25)
-        panel.set_axisbelow(True)
-        panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes
-
-
-def save_figure(figure: Figure, folder: Path, name: str) -> Path:
-    """Write NAME.pdf and NAME.png, and give the path of the PNG."""
-    folder.mkdir(parents=True, exist_ok=True)
-    # Drawn in memory, because Matplotlib answers a full disk with an error of its own and half a file.
-    pdf, png = io.BytesIO(), io.BytesIO()
-    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    figure.savefig(png, format="png", dpi=150)
-    replace_bytes(folder / f"{name}.pdf", pdf.getvalue())
-    replace_bytes(folder / f"{name}.png", png.getvalue())
-    return folder / f"{name}.png"
+_SCREEN_DPI = 130
 
 
 class Page:
@@ -51,6 +36,7 @@ class Page:
         self._folder = folder
         self._title = title
         self._parts: list[dict[str, Any]] = []
+        self.origin("none: nothing here is random")
 
     def heading(self, text: str) -> None:
         self._parts.append({"kind": "heading", "text": text})
@@ -70,12 +56,37 @@ class Page:
         self.image(save_figure(figure, self._folder / "plots", name), caption)
 
     def image(self, png: Path, caption: str) -> None:
+        data = png.read_bytes()
+        width = int.from_bytes(data[16:20], "big") * _SCREEN_DPI // PNG_DPI  # from the PNG's header
         self._parts.append(
-            {"kind": "image", "data": base64.b64encode(png.read_bytes()).decode(), "text": caption}
+            {"kind": "image", "data": base64.b64encode(data).decode(), "width": width, "text": caption}
         )
+
+    def origin(
+        self,
+        seed: object,
+        scenario: Scenario | None = None,
+        commands: Iterable[Iterable[object]] | None = None,
+        facts: Mapping[str, object] | None = None,
+    ) -> None:
+        """What the page ends with. The command is this process's, unless stored ones are given."""
+        lines = map(command_line, commands or [this_command()])
+        self._origin = {"command": "\n".join(dict.fromkeys(lines)), "seed": seed}
+        if scenario:
+            self._origin["scenario"] = ", but for\n".join(filter(None, ["the default", _changes(scenario)]))
+        self._origin |= {"versions": f"hor_phy {__version__}", **(facts or {})}
 
     def write(self, name: str = "report.html") -> Path:
         templates = jinja2.Environment(loader=jinja2.PackageLoader("hor_phy.report", "."), autoescape=True)
-        path = self._folder / name
-        replace_text(path, templates.get_template("page.html").render(title=self._title, parts=self._parts))
+        path, template = self._folder / name, templates.get_template("page.html")
+        replace_text(path, template.render(title=self._title, parts=self._parts, origin=self._origin))
         return path
+
+
+def _changes(scenario: Scenario) -> str:
+    default = Scenario().model_dump(mode="json")
+    return "\n".join(
+        f"{key} = {'a measured curve' if isinstance(value, dict) else value}"
+        for key, value in scenario.model_dump(mode="json").items()
+        if value is not None and value != default[key]
+    )

@@ -1,0 +1,82 @@
+"""The words, symbols and units of the scenario's keys and of the metrics, for people to read."""
+
+import re
+from typing import NamedTuple
+
+from hor_phy.parameters.scenario import LINKS
+
+_UNITS = {"dbm": "dBm", "db": "dB", "m": "m", "j": "J", "s": "s", "w": "W", "hz": "Hz"}
+
+# Key: words, symbol. A key that is not here is read from its own name.
+_KEYS = {
+    "source_power_dbm": ("source's power", "P_S"),
+    "relay_power_dbm": ("relay's power", "P_R"),
+    **{
+        f"{node}_noise_dbm": (f"noise at {node[0].upper()}", f"σ_{node[0].upper()}²")
+        for node in ("relay", "destination", "covert")
+    },
+    **{
+        f"distance_{a}{b}_m": (f"{a.upper()}–{b.upper()} distance", f"d_{(a + b).upper()}")
+        for a, b in map(tuple, LINKS)
+    },
+    **{
+        f"gain_{a}{b}_db": (f"{a.upper()}–{b.upper()} mean gain", f"Ω_{(a + b).upper()}")
+        for a, b in map(tuple, LINKS)
+    },
+    "path_loss_exponent": ("path-loss exponent", "α"),
+    "rician_k_db": ("Rician factor", "K"),
+    "nakagami_m": ("Nakagami shape", "m"),
+    "target_rate": ("target rate", "R_th"),
+    "snr_threshold": ("SNR threshold", "γ_th"),
+    "power_split": ("power split", "ρ"),
+    "si_residual": ("residual self-interference", "k"),
+    "battery_capacity_j": ("battery's capacity", "C_P"),
+    "buffer_capacity_j": ("buffer's capacity", "C_M"),
+    "energy_threshold": ("energy threshold", "E_th/C_P"),
+    "battery_levels": ("battery levels", "L"),
+    "harvest_efficiency": ("harvesting efficiency", "η"),
+    "transfer_efficiency": ("transfer efficiency", "η′"),
+    "slot_time_s": ("slot time", "t"),
+    "covert_ratio": ("covert power ratio", "P_Δ/P_R"),
+    "covert_prior": ("probability of the overlay", "π"),
+    "covert_spreading": ("chips per covert symbol", ""),
+    "csi_error": ("warden's CSI error", "β"),
+    "csi_model": ("CSI model", ""),
+    "warden_samples": ("warden's samples", "n"),
+    "warden_threshold_w": ("warden's threshold", "τ"),
+    "false_alarm_rate": ("false-alarm rate", "P_FA"),
+    "codeword_bits": ("bits per codeword", ""),
+    "codewords_per_slot": ("codewords per slot", "B"),
+    "relay_delay_codewords": ("relay's delay", "δ"),
+}
+_UNITS_NOT_IN_THE_NAME = {"target_rate": "bit/symbol", "relay_delay_codewords": "codewords", "nakagami_m": ""}
+
+METRICS = {
+    "top": "transmission outage probability (TOP), by the paper's rule",
+    "top_receiver": "TOP of a real receiver with an ideal code",
+    "slot_error_rate": "slots lost to a failed CRC, or to charging",
+    "relayed_slot_error_rate": "the same, among the relayed slots alone",
+    "p_ready": "share of slots in which R has the energy to forward",
+    "p_e": "the warden's detection error P_E = P_FA + P_MD; 1 is blind",
+}
+
+
+class Term(NamedTuple):
+    """`symbol` is plain text, with _ before a subscript. It and `unit` may be empty."""
+
+    words: str
+    symbol: str
+    unit: str
+
+    @property
+    def tex(self) -> str:
+        """The symbol for Matplotlib."""
+        subscripted = re.sub(r"_([A-Za-zΔ]+)", r"_\\mathrm{\1}", self.symbol)
+        return f"${subscripted}$".replace("²", "^2").replace("′", "'") if self.symbol else ""
+
+
+def term(key: str) -> Term:
+    stem, _, ending = key.rpartition("_")
+    unit = _UNITS.get(ending, "")
+    words, symbol = _KEYS.get(key, ((stem if unit else key).replace("_", " "), ""))
+    return Term(words, symbol, _UNITS_NOT_IN_THE_NAME.get(key, unit))

@@ -1,0 +1,96 @@
+"""How every plot looks: sized for a paper's page or for one column of it, and legible without colour."""
+
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from hor_phy.basics.textfiles import replace_bytes
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666")
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE
+PNG_DPI = 200
+COLUMN_WIDTH_IN = 3.5
+_DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.2)))
+_MARKERS = "osD^vP"
+_STACKED_PANEL_IN = 2.1
+_IS_SINGLE_COLUMN = ContextVar("is_single_column", default=False)
+
+
+@contextmanager
+def single_column() -> Iterator[None]:
+    """Plots made within this are 3.5 inches wide, with their panels stacked, as with `--single-column`."""
+    token = _IS_SINGLE_COLUMN.set(True)
+    try:
+        yield
+    finally:
+        _IS_SINGLE_COLUMN.reset(token)
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": PALETTE[index % len(PALETTE)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def point_style(index: int) -> dict[str, Any]:
+    return {
+        "color": PALETTE[index % len(PALETTE)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": "",
+    }
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size_in: tuple[float, float] = (7.0, 3.2)
+) -> tuple[Figure, Any]:
+    """A figure, and its only panel or a flat list of them. It needs no screen and sets nothing global."""
+    if _IS_SINGLE_COLUMN.get():
+        rows, columns = rows * columns, 1
+        size_in = COLUMN_WIDTH_IN, _STACKED_PANEL_IN * rows + 0.4
+    figure = Figure(figsize=size_in, layout="constrained")
+    figure.subplots(rows, columns)
+    for panel in figure.axes:
+        panel.set_prop_cycle(color=PALETTE)
+        panel.grid(alpha=0.25)
+        panel.set_axisbelow(True)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, figure.axes if rows * columns > 1 else figure.axes[0]
+
+
+def add_legend(figure: Figure, handles: Iterable[Any] = ()) -> None:
+    """Below the panels, in as many columns as fit; the figure grows by its height. Each label stands once."""
+    labelled = (handle for panel in figure.axes for handle in panel.get_legend_handles_labels()[0])
+    entries = list({handle.get_label(): handle for handle in handles or labelled}.values())
+    style = {"frameon": False, "fontsize": _font_size(figure) - 1, "handlelength": 2.6, "columnspacing": 1.2}
+    for columns in range(min(len(entries), 5), 0, -1):
+        legend = figure.legend(handles=entries, loc="outside lower center", ncols=columns, **style)
+        width_in, height_in = legend.get_window_extent().size / figure.dpi
+        if width_in < figure.get_figwidth() - 0.1 or columns == 1:
+            figure.set_figheight(figure.get_figheight() + height_in)
+            return
+        legend.remove()
+
+
+def save_figure(figure: Figure, folder: Path, name: str) -> Path:
+    """Write NAME.pdf and NAME.png, and give the path of the PNG."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for text in figure.findobj(Text):
+        text.set_fontsize(min(float(text.get_fontsize()), _font_size(figure)))
+    # Drawn in memory, because Matplotlib answers a full disk with an error of its own and half a file.
+    pdf, png = io.BytesIO(), io.BytesIO()
+    figure.savefig(png, format="png", dpi=PNG_DPI)
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    replace_bytes(folder / f"{name}.pdf", pdf.getvalue())
+    replace_bytes(folder / f"{name}.png", png.getvalue())
+    return folder / f"{name}.png"
+
+
+def _font_size(figure: Figure) -> int:
+    return 8 if figure.get_figwidth() <= COLUMN_WIDTH_IN else 9
