@@ -13,7 +13,7 @@ from hor_phy.records.run_folder import RunFolder, joined_status
 from hor_phy.records.slot_log import Rows
 
 SURVEY_TOLERANCE_DB = 0.5
-_FREE_SETTINGS = {"seed", "slots", "batch_slots", "batches_ahead"}  # no prediction depends on these
+_FREE_SETTINGS = {"seed", "slots", "batch_slots", "batches_ahead", "nonces"}  # no prediction depends on these
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from hor_phy.dsp.fountain import PACKET_BITS
 from hor_phy.dsp.overlay import OverlayReceiver
 from hor_phy.nodes.combining import Pilots, decode_successively
 from hor_phy.nodes.phy import Phy
-from hor_phy.nodes.protocol import COVERT_FILE, Burst, File, Kind, Node, Output
+from hor_phy.nodes.protocol import ATTEMPT, COVERT_FILE, Burst, File, Kind, Node, Output
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
 
@@ -27,7 +27,8 @@ class CovertReceiver(Node):
         decode_successively(phy, reception, pilots)
         left = reception.symbols("relay", phy.frame.relay_data)
         had_file = receiver.content is not None
-        passed = receiver.receive(burst.slots, *self._overlay.recover(burst.slots, left, pilots.relay))
+        chips = self._overlay.unmasked(burst.slots, burst.side.get(ATTEMPT, 0), left)
+        passed = receiver.receive(burst.slots, chips, self._overlay.chip_gain(pilots.relay))
         if receiver.content is not None and not had_file:
             yield File(COVERT_FILE, receiver.content)
         yield burst.entry(

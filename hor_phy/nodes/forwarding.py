@@ -21,7 +21,8 @@ class Forwarding:
     def __init__(self, scenario: Scenario, phy: Phy, seed: int, overlay: Overlay, covert: Covert) -> None:
         slots = covert.slots
         self._scenario, self._phy, self._seed, self._slots = scenario, phy, seed, slots
-        self._overlay, self._covert = overlay, covert
+        self._overlaid = overlay.symbols(covert)
+        self._amplitudes = overlay.amplitudes(scenario, covert)
         shape = (len(slots), phy.frame.payload_symbols)
         self._antenna = np.zeros(shape, np.complex64)
         self._sent = np.zeros(shape, np.complex64)
@@ -83,14 +84,13 @@ class Forwarding:
         return symbols
 
     def _transmit(self, symbols: np.ndarray) -> Burst:
-        frame, scenario = self._phy.frame, self._scenario
+        frame, (amplitude, overlay_amplitude, pilot_amplitude) = self._phy.frame, self._amplitudes
         done = slice(self._forwarded_symbols, self._forwarded_symbols + symbols.shape[1])
         start, stop = frame.relay_data.start + done.start, frame.relay_data.start + done.stop
-        self._sent[:, start:stop] = self._overlay.data(scenario, symbols, self._covert, done)
+        self._sent[:, start:stop] = amplitude * symbols + overlay_amplitude * self._overlaid[:, done]
         self._forwarded[:, done], self._forwarded_symbols = symbols, done.stop
         if done.stop == frame.data_symbols:
-            amplitude = self._overlay.pilot_amplitude(scenario, self._covert)
-            self._sent[:, frame.relay_pilot] = amplitude * self._phy.pilots["relay"]
+            self._sent[:, frame.relay_pilot] = pilot_amplitude * self._phy.pilots["relay"]
             stop = frame.relay_pilot.stop
         return Burst(Kind.RELAYED, int(self._slots[0]), self._sent[:, start:stop].copy(), start)
 

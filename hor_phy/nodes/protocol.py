@@ -82,6 +82,8 @@ class Burst:
 
 # In the `side` of a relayed slot's pieces: it may be sent again, so R closes it only on a piece without this.
 UNJUDGED = "unjudged"
+# There too, where radios have sent the slot before: how often. It is public, like the slot's number.
+ATTEMPT = "attempt"
 
 STRONG_FEEDBACK, WEAK_FEEDBACK = "11", "00"
 STRONG_NOTICE, WEAK_NOTICE = "01", "10"

@@ -51,7 +51,7 @@ class Relay(Node):
             yield from self._close(burst, antenna_w, {})
             return
         if self._forwarding is None or burst.offset == 0:
-            covert = self._covert(burst.slots)
+            covert = self._covert(burst.slots, burst.side.get(protocol.ATTEMPT, 0))
             self._forwarding = Forwarding(self.scenario, self._phy, self._plan.seed, self._overlay, covert)
         forwarding = self._forwarding
         yield from forwarding.hear(burst)
@@ -68,7 +68,7 @@ class Relay(Node):
             < self.scenario.covert_prior
         )
 
-    def _covert(self, slots: np.ndarray) -> Covert:
+    def _covert(self, slots: np.ndarray, attempt: int) -> Covert:
         chips = np.zeros((len(slots), self._phy.frame.data_symbols), np.complex64)
         covert = self._is_covert(slots)
         if covert.any() and self._sender:
@@ -76,7 +76,7 @@ class Relay(Node):
         elif covert.any():
             key = stream_key(self._plan.seed, "relay overlay")
             chips[covert] = self._phy.random_symbols(key, slots[covert], chips.shape[1])
-        return Covert(slots, covert, chips)
+        return Covert(slots, covert, chips, attempt)
 
     def _close(self, burst: Burst, antenna_w: np.ndarray, columns: dict[str, Any]) -> Iterator[Output]:
         """Harvest, settle the battery, and answer for the slots that this makes certain."""

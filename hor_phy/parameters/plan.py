@@ -1,11 +1,14 @@
 """Everything that fixes a run. The nodes, the air and the analysis all start from it."""
 
 import base64
+import secrets
 from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
+from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import Settings
+from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import MAX_WARDEN_SAMPLES, Scenario
 from hor_phy.wardens import WARDENS
 
@@ -42,6 +45,7 @@ class RunPlan(Settings):
     h_sd: tuple[float, float] | None = None  # real and imaginary parts; None draws it anew in each slot
     h_rd_hat: tuple[float, float] | None = None
     covert_file: CovertFile | None = None
+    nonces: tuple[tuple[int, str], ...] = ()  # public; each holds from its slot on
 
     # For stratified sampling: R's answer is forced, and g_SD comes from between two quantiles of its law.
     relay_policy: Literal["battery", "always_ready", "never_ready"] = "battery"
@@ -77,6 +81,19 @@ class RunPlan(Settings):
 
     def with_values(self, **changes: Any) -> "RunPlan":
         return RunPlan.checked(dict(self) | changes)
+
+    def with_new_nonce(self) -> "RunPlan":
+        """From `first_slot` on, where a keyed overlay needs one. A slot that is run again gets new noise."""
+        if not (self.covert_file and OVERLAYS[self.scenario.overlay].needs_nonce):
+            return self
+        kept = [entry for entry in self.nonces if entry[0] < self.first_slot]
+        return self.with_values(nonces=(*kept, (self.first_slot, secrets.token_hex(16))))
+
+    def nonce_at(self, slot: int) -> str:
+        for first_slot, nonce in reversed(self.nonces):
+            if first_slot <= slot:
+                return nonce
+        raise InputError(f"overlay = {self.scenario.overlay!r}: the run's `nonces` has none for slot {slot}")
 
     @property
     def relays_every_slot(self) -> bool:

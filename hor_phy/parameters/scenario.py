@@ -67,6 +67,7 @@ class Scenario(Settings):
     transfer_efficiency: Share = 0.9
     slot_time_s: float = Field(default=1.0, ge=1e-9, le=1e6)
 
+    overlay: Annotated[str, BeforeValidator(OVERLAYS.check)] = OVERLAYS.default
     covert_ratio: float = Field(default=0.2, ge=0, le=1000)
     covert_prior: Share = 0.5
     csi_error: Share = 0.5
@@ -168,11 +169,6 @@ class Scenario(Settings):
     def scattered_share(self) -> float:
         """The share of every link's mean gain that fades; the rest is line of sight."""
         return FADING[self.fading].scattered_share(self)
-
-    @property
-    def overlay(self) -> str:
-        """How R hides its covert symbols: a name in OVERLAYS."""
-        return OVERLAYS.default
 
     @property
     def unknown_gain_rd(self) -> float:

@@ -36,7 +36,14 @@ _BATTERY_KEYS = {
     "slot_time_s",
 }
 RECEIVING_KEYS = _WARDEN_KEYS | _FEEDBACK_KEYS | _DECODER_KEYS | _BATTERY_KEYS
-_RELAYED_SLOT_KEYS = {"relay_power_dbm", "covert_ratio", "covert_prior", "covert_spreading", "si_residual"}
+_RELAYED_SLOT_KEYS = {
+    "relay_power_dbm",
+    "overlay",
+    "covert_ratio",
+    "covert_prior",
+    "covert_spreading",
+    "si_residual",
+}
 
 
 @dataclass(frozen=True)

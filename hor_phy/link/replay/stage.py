@@ -43,6 +43,9 @@ class Replay(Stage):
         scenario = self._levels.applied_to(self._changes.scenario)
         super().__init__(recorded.folder.plan.with_values(scenario=scenario, **settings))
 
+    def renew_nonce(self) -> None:
+        """Nothing is sent, and C needs the nonces of the run."""
+
     def verify_checksums(self) -> None:
         self._recorded.verify_checksums()
 

@@ -145,9 +145,10 @@ class ResumedRun(ActiveRun):
             "versions": library_versions() | facts["versions"],
             "status_before": self._earlier,
         }
+        changes = {"slots": plan.slots, "nonces": self.stage.plan.nonces}
         header = folder.header | {
             "format": FORMAT,
-            "plan": folder.header["plan"] | {"slots": plan.slots},
+            "plan": folder.header["plan"] | changes,
             "columns": list(COLUMNS),
             "resumed": [*folder.header.get("resumed", ()), sitting],
         }
@@ -155,7 +156,7 @@ class ResumedRun(ActiveRun):
             notice = f"The first {plan.first_slot:,} slots were measured by an earlier release of hor_phy."
             header["notices"] = [*folder.header.get("notices", ()), notice]
         replace_text(out / "run.json", to_json(header))
-        return replace(folder, plan=folder.plan.with_values(slots=plan.slots), header=header), writer
+        return replace(folder, plan=folder.plan.with_values(**changes), header=header), writer
 
     def _status(self) -> dict[str, Any]:
         status, earlier = super()._status(), dict(self._earlier)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import HorError, InputError, RunError, keeping_warnings, kept_warnings
 from hor_phy.basics.textfiles import unlock_folder
@@ -14,6 +13,7 @@ from hor_phy.blocks.session import Session, Tap
 from hor_phy.dsp.gap import required_snr
 from hor_phy.link.stages.base import Stage
 from hor_phy.link.stages.supervise import supervise
+from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.run_folder import RunFolder
@@ -40,6 +40,7 @@ class ActiveRun:
     def __init__(
         self, stage: Stage, out: Path, recorder: Recorder | None = None, taps: Sequence[Tap] = ()
     ) -> None:
+        stage.renew_nonce()
         plan, self.stage = stage.plan, stage
         facts = stage.facts() | {"phy": _describe_phy(plan), "versions": {"gnuradio": require_gnuradio()}}
         if recorder:
@@ -173,5 +174,3 @@ def _describe_phy(plan: RunPlan) -> dict[str, Any]:
         return {"name": f"uncoded {'Gaussian' if plan.waveform == 'gaussian' else 'QPSK'} symbols", **frame}
     code = {"payload_bits_per_slot": phy.codewords * phy.codec.payload_bits}
     return {"name": phy.codec.name, **frame, **code, "required_snr": required_snr(phy.codec, phy.codewords)}
-
-

@@ -16,6 +16,10 @@ class Stage:
         """The parts of the log that make a row whole."""
         return (*NODE_PARTS, "truth", *(("covert",) if self.plan.covert_file else ()))
 
+    def renew_nonce(self) -> None:
+        """Before anything is sent, so that no two runs of one plan share their keyed noise."""
+        self.plan = self.plan.with_new_nonce()
+
     def facts(self) -> dict[str, Any]:
         """For run.json: `bench`, a table with a `name`, and anything else. `notices` go on the report."""
         raise NotImplementedError

@@ -131,7 +131,7 @@ def survey_plan(plan: RunPlan) -> RunPlan:
     settings = {"kind": "warden", "waveform": plan.waveform, "batch_slots": 1, "batches_ahead": 1}
     return RunPlan.checked(
         {"scenario": scenario, "slots": SURVEY_SLOTS, "covert_file": plan.covert_file, **settings}
-    )
+    ).with_new_nonce()
 
 
 def link_gains_db(bench: Bench, measured: Measured) -> dict[str, float]:
