@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis import budget, link, spoilt
-from hor_phy.analysis.detection import wardens
 from hor_phy.analysis.detection.covert import CovertTally
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
 from hor_phy.analysis.detection.wardens import WardenTally, radiometer_prefixes, unpredicted_wardens
@@ -42,7 +41,6 @@ from hor_phy.wardens import PAPERS_WARDEN
 _COLUMNS = {
     *link.COLUMNS,
     *budget.COLUMNS,
-    *wardens.COLUMNS,
     *CovertTally.COLUMNS,
     *spoilt.COLUMNS,
     "payload_crc32",
@@ -86,7 +84,7 @@ def analyse(folder: RunFolder) -> Analysis:
     counts, link_tally, warden_tally = _Counts(), LinkTally(plan.scenario), WardenTally(plan)
     check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), budget.BudgetTally(plan)
     natural = _natural_fading(folder)
-    for rows in folder.rows(_COLUMNS):
+    for rows in folder.rows({*_COLUMNS, *warden_tally.columns}):
         is_valid = ~(rows["invalid"] > 0)
         counts.add(rows, is_valid)
         valid = select(rows, is_valid)

@@ -9,6 +9,7 @@ from typing import Any
 from hor_phy.basics.errors import HorError, RunError
 from hor_phy.nodes.protocol import Burst, Entry, File, Message
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.records.columns import log_columns
 from hor_phy.records.joined_columns import with_joined_columns
 from hor_phy.records.slot_log import RowJoiner, Rows
 
@@ -46,7 +47,11 @@ class Session:
         self.taps = list(taps)
         self.stations: list[tuple[str, Any]] = []  # the blocks and their names, as they are made
         self.rows = RowJoiner(
-            parts, plan.slots, lambda rows: deliver(with_joined_columns(rows)), plan.first_slot
+            parts,
+            plan.slots,
+            lambda rows: deliver(with_joined_columns(rows)),
+            plan.first_slot,
+            log_columns(plan.scenario),
         )
         self.ended = threading.Event()
         self.error: HorError | None = None

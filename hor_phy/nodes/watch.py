@@ -1,6 +1,10 @@
 """Some relayed slots as D holds them, which is all that a warden may look at."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.reception import Reception
@@ -8,6 +12,15 @@ from hor_phy.nodes.combining import Pilots
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst
 from hor_phy.parameters.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """One relayed slot for a user's code. The samples are complex64 in √W, one for each of S's symbols."""
+
+    number: int
+    samples: np.ndarray = field(repr=False)  # D's whole payload
+    overlap: np.ndarray = field(repr=False)  # those of T
 
 
 class Watch:
@@ -27,3 +40,9 @@ class Watch:
         self.overlap = slice(start, min(start + (scenario.warden_samples or data.stop), data.stop))
         self.overlap_symbols = self.overlap.stop - start
         self.t_w = mean_power(reception.symbols("source", self.overlap))
+
+    def each_slot(self) -> Iterator[Slot]:
+        """Copies, which the caller may change or keep."""
+        payloads = self.reception.symbols("source", slice(0, self.phy.frame.payload_symbols))
+        for number, payload in zip(self.slots.tolist(), payloads, strict=True):
+            yield Slot(number, payload.copy(), payload[self.overlap].copy())

@@ -2,6 +2,7 @@
 
 from hor_phy.nodes import protocol
 from hor_phy.nodes.protocol import Fault, Kind
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.wardens import WARDENS
 
 _WHOLE, _LEVEL, _FINE = "%d", "%.7g", "%.10g"
@@ -70,3 +71,13 @@ COLUMNS: dict[str, str | tuple[str, ...]] = {
 }
 # The order above is stored. Any other column that a warden logs follows it.
 COLUMNS |= {name: _FINE for warden in WARDENS.values() for name in warden.columns if name not in COLUMNS}
+
+
+def log_columns(scenario: Scenario) -> tuple[str, ...]:
+    """Those of one run: the ones above, and then its plug-ins'."""
+    own = (name for warden in WARDENS.values() for name in warden.columns)
+    return tuple(dict.fromkeys((*COLUMNS, *own)))
+
+
+def form_of(name: str) -> str | tuple[str, ...]:
+    return COLUMNS.get(name, _FINE)

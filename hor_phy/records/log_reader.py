@@ -12,7 +12,7 @@ import numpy as np
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.basics.textfiles import detect_encoding
-from hor_phy.records.columns import COLUMNS
+from hor_phy.records.columns import COLUMNS, form_of
 from hor_phy.records.slot_log import Rows
 
 MAX_LINE_CHARACTERS = 16_384
@@ -177,7 +177,7 @@ class _LogFile:
             raise self._fail(f"not valid CSV: {error}") from None
 
     def _column(self, name: str, cells: Sequence[str], lines: list[int]) -> np.ndarray:
-        form = COLUMNS[name]
+        form = form_of(name)
         is_whole = form == COLUMNS["slot"]
         parse: Callable[[str], float]
         if isinstance(form, tuple):

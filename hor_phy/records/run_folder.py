@@ -17,7 +17,7 @@ from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import make_new_folder, read_json, replace_text, to_json
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
-from hor_phy.records.columns import COLUMNS
+from hor_phy.records.columns import COLUMNS, log_columns
 from hor_phy.records.log_reader import read_rows
 from hor_phy.records.slot_log import Rows
 
@@ -54,7 +54,7 @@ class RunFolder:
             "scenario": settings.pop("scenario"),
             "plan": settings,
             **facts,
-            "columns": list(COLUMNS),
+            "columns": list(log_columns(plan.scenario)),
             "versions": library_versions() | facts.get("versions", {}),
         }
         replace_text(path / "run.json", to_json(header))
@@ -93,10 +93,10 @@ class RunFolder:
     def log_path(self) -> Path:
         return self.path / "slots.csv"
 
-    def rows(self, names: Iterable[str] = COLUMNS) -> Iterator[Rows]:
+    def rows(self, names: Iterable[str] | None = None) -> Iterator[Rows]:
         if not self.log_path.exists() and not self.read_status():  # it was killed at once
             return
-        names = list(names)
+        names = list(log_columns(self.plan.scenario) if names is None else names)
         for rows in self.table(self.log_path, {*names, "slot", "case", "invalid"}, self.plan.relayed_only):
             self._check_cells(rows)
             yield {name: rows[name] for name in names}
@@ -127,6 +127,7 @@ class RunFolder:
             **dict.fromkeys(("t_w", "decision", "pilot_decision"), relayed),
             **dict.fromkeys(("sinr_relay_db", "sinr_rd_db", "floor_rise_db"), relayed & is_coded),
             "slot_error": valid & is_coded,
+            **dict.fromkeys(rows.keys() - COLUMNS.keys(), relayed),  # the plug-ins'
             **dict.fromkeys(("relay_ready", "battery_j"), has_battery),
             "battery_level": has_battery & (not self.plan.scenario.continuous_battery),
         }

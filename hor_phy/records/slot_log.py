@@ -11,22 +11,27 @@ import numpy as np
 
 from hor_phy.basics.errors import RunError
 from hor_phy.nodes.protocol import Entry
-from hor_phy.records.columns import COLUMNS
+from hor_phy.records.columns import COLUMNS, form_of
 
 Rows = dict[str, np.ndarray]
 
 NODE_PARTS = ("source", "sounding", "relay", "destination")
 _PAGE_SLOTS = 1024
 _FLUSH_INTERVAL_S = 0.25
-_INDEX = {name: index for index, name in enumerate(COLUMNS)}
 
 
 class RowJoiner:
     """Hands `deliver` each slot's row, in order, once every part has got past it. Safe across threads."""
 
     def __init__(
-        self, parts: Iterable[str], slots: int, deliver: Callable[[Rows], None], first_slot: int = 0
+        self,
+        parts: Iterable[str],
+        slots: int,
+        deliver: Callable[[Rows], None],
+        first_slot: int = 0,
+        names: Iterable[str] = COLUMNS,
     ) -> None:
+        self._index = {name: index for index, name in enumerate(names)}
         self._reached = dict.fromkeys(parts, first_slot)
         self._slots = slots
         self._deliver = deliver
@@ -46,9 +51,9 @@ class RowJoiner:
             if entry.part not in self._reached:
                 return
             for page, cells, taken in self._pieces(entry.first_slot, stop):
-                page[_INDEX["slot"], cells] = np.arange(taken.start, taken.stop) + entry.first_slot
+                page[self._index["slot"], cells] = np.arange(taken.start, taken.stop) + entry.first_slot
                 for name, values in entry.columns.items():
-                    line = page[_INDEX[name]]
+                    line = page[self._index[name]]
                     values = values[taken] if np.ndim(values) else values
                     line[cells] = np.fmax(line[cells], values) if name == "invalid" else values
             self._reached[entry.part] = stop
@@ -65,9 +70,9 @@ class RowJoiner:
                 first = number * _PAGE_SLOTS
                 page = self._pages.pop(number) if first + _PAGE_SLOTS <= stop else self._pages[number]
                 table = page[:, max(start - first, 0) : stop - first]
-                table = table[:, ~np.isnan(table[_INDEX["slot"]])]
+                table = table[:, ~np.isnan(table[self._index["slot"]])]
                 if table.size:
-                    self._deliver(dict(zip(COLUMNS, table, strict=True)))
+                    self._deliver(dict(zip(self._index, table, strict=True)))
             self.slots_done, self._flushed_at = stop, time.monotonic()
 
     def _pieces(self, start: int, stop: int) -> Iterator[tuple[np.ndarray, slice, slice]]:
@@ -77,7 +82,7 @@ class RowJoiner:
             number, cell = divmod(at, _PAGE_SLOTS)
             count = min(stop - at, _PAGE_SLOTS - cell)
             if number not in self._pages:
-                self._pages[number] = np.full((len(COLUMNS), _PAGE_SLOTS), np.nan)
+                self._pages[number] = np.full((len(self._index), _PAGE_SLOTS), np.nan)
             yield self._pages[number], slice(cell, cell + count), slice(at - start, at - start + count)
             at += count
 
@@ -96,8 +101,8 @@ class SlotWriter:
     def write(self, rows: Rows) -> None:
         # A resumed run takes its battery from these, and a continuous one has no level to round to.
         is_continuous = np.any(~np.isnan(rows["battery_j"]) & np.isnan(rows["battery_level"]))
-        forms = COLUMNS | {"battery_j": "%r", "harvested_j": "%r"} if is_continuous else COLUMNS
-        cells = [_format(rows[name], forms[name]) for name in self._names]
+        exact = ("battery_j", "harvested_j") if is_continuous else ()
+        cells = [_format(rows[name], "%r" if name in exact else form_of(name)) for name in self._names]
         self._append("".join(",".join(row) + "\n" for row in zip(*cells, strict=True)))
 
     def close(self) -> None:

@@ -18,11 +18,7 @@ from hor_phy.records.slot_log import Rows
 from hor_phy.wardens import PAPERS_WARDEN, WARDENS
 from hor_phy.wardens.base import RadiometerWarden, StatisticWarden, Warden
 
-COLUMNS = (
-    *(name for warden in WARDENS.values() for name in warden.columns),
-    *radiometer_model.COLUMNS,
-    *("slot", "t_w", "true_covert"),
-)
+_SLOTS_BEFORE_BINNING = 4096
 
 
 def unpredicted_wardens(plan: RunPlan) -> set[str]:
@@ -63,15 +59,27 @@ class _CrossValidation:
     def __init__(self, warden: StatisticWarden) -> None:
         self._warden = warden
         self._tally: StatisticTally | None = None
+        self._first = np.empty((3, 0))  # held until they are enough to place the thresholds
 
     def add(self, rows: Rows, covert: np.ndarray) -> None:
-        values = self._warden.statistic(rows)
-        self._tally = self._tally or StatisticTally(self._warden.thresholds(values, BINS + 1))
-        self._tally.add(values, covert, halves(rows))
+        trials = np.array([self._warden.statistic(rows), covert, halves(rows)])
+        trials = trials[:, ~np.isnan(trials[0])]  # a log from before this warden lacks its columns
+        if self._tally:
+            self._tally.add(*trials)
+            return
+        self._first = np.hstack([self._first, trials])
+        if self._first.shape[1] >= _SLOTS_BEFORE_BINNING:
+            self._tally = self._tally_of_first()
+
+    def _tally_of_first(self) -> StatisticTally:
+        tally = StatisticTally(self._warden.thresholds(self._first[0], BINS + 1))
+        tally.add(*self._first)
+        return tally
 
     def compare(self) -> Comparison:
-        if (tally := self._tally) is None:
+        if not self._first.size:
             return NOTHING
+        tally = self._tally or self._tally_of_first()
         return Comparison(tally.score(tally.best_edge(0), 1) + tally.score(tally.best_edge(1), 0))
 
 
@@ -88,13 +96,16 @@ class WardenTally:
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
         self._slots = 0
+        wardens = WARDENS
+        own = (name for warden in wardens.values() for name in warden.columns)
+        self.columns = (*own, *radiometer_model.COLUMNS, "slot", "t_w", "true_covert")
         self._wardens = {
             name: warden(plan)
-            for name, warden in WARDENS.items()
+            for name, warden in wardens.items()
             if plan.waveform == "coded" or not warden.needs_code
         }
         self._scores = {name: _score(warden) for name, warden in self._wardens.items()}
-        self._totals = {name: dict.fromkeys(warden.extra_names, 0.0) for name, warden in WARDENS.items()}
+        self._totals = {name: dict.fromkeys(warden.extra_names, 0.0) for name, warden in wardens.items()}
         self.sample: Rows = {}
 
     def add(self, rows: Rows) -> None:
@@ -107,7 +118,7 @@ class WardenTally:
         self.sample = keep_sample(self.sample, rows)
 
     def compare(self) -> dict[str, Comparison]:
-        figures = dict.fromkeys(WARDENS, NOTHING)
+        figures = dict.fromkeys(self._totals, NOTHING)
         if self._slots:
             figures |= {name: score.compare() for name, score in self._scores.items()}
         if (predicted := (papers := figures[PAPERS_WARDEN]).predicted) is not None:

@@ -9,17 +9,18 @@ from typing import Any
 
 from hor_phy.basics.errors import InputError
 from hor_phy.blocks.session import Tap
+from hor_phy.fading.base import GainLaw
 from hor_phy.link.runs.run import Recorder
 from hor_phy.link.stages.base import Stage
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Entry, Kind, Message
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records import recorded_run
+from hor_phy.records.columns import log_columns
 from hor_phy.records.recording import SAMPLE_BYTES, RecordingWriter
 from hor_phy.records.recording_cut import RecordingCut
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import RowJoiner, Rows, SlotWriter, rewrite_table, select
-from hor_phy.fading.base import GainLaw
 
 _TEXT_BYTES_PER_SLOT = 1500  # annotations and tables
 _SPARE_BYTES = 50_000_000
@@ -60,7 +61,9 @@ class SigmfRecorder(Recorder):
         )
 
     def tap(self, folder: RunFolder) -> Tap:
-        relayed_only = self._relayed_only and not folder.plan.relays_every_slot  # a warden run has no other slots
+        relayed_only = (
+            self._relayed_only and not folder.plan.relays_every_slot
+        )  # a warden run has no other slots
         iq = folder.path / recorded_run.IQ_FOLDER
         iq.mkdir(exist_ok=True)
         receivers = {
@@ -166,7 +169,9 @@ class _RecordingTap(Tap):
     ) -> None:
         self._receivers, self._tables, self._relayed_only = receivers, tables, relayed_only
         # A row is whole only after every receiver has heard its slot, so no table runs ahead of the IQ.
-        self._rows = RowJoiner(parts, plan.slots, self._write_rows, plan.first_slot)
+        self._rows = RowJoiner(
+            parts, plan.slots, self._write_rows, plan.first_slot, log_columns(plan.scenario)
+        )
 
     def heard(self, node: str, burst: Burst) -> None:
         if node in self._receivers:
