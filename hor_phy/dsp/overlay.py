@@ -11,6 +11,7 @@ from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.fountain import CHUNK_BYTES, FountainDecoder, mix, split_into_chunks
 from hor_phy.dsp.randomness import qpsk_symbols, random_bits, stream_key
 
+PACKET_SYMBOLS = 324
 _COUNT_BYTES = 2
 
 
@@ -18,7 +19,7 @@ class _Spreading:
     """What both ends derive from the key."""
 
     def __init__(self, key: str, spreading: int, slot_chips: int) -> None:
-        self._codec = codec_for(1.0, 648)
+        self._codec = codec_for(1.0, 2 * PACKET_SYMBOLS)
         self._chip_key, self._mix_key = stream_key(key, "overlay chips"), stream_key(key, "overlay mix")
         self._spreading, self._slot_chips = spreading, slot_chips
         self.packets_per_slot = slot_chips // (spreading * self._codec.symbols)
