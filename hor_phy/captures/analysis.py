@@ -10,7 +10,7 @@ import numpy as np
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.captures.power import Levels, PowerMeter, PowerTrace, Progress, Windows
-from hor_phy.captures.window_files import DetectionFile, PowerTable
+from hor_phy.captures.window_files import POWER_FILE, DetectionFile, PowerTable
 from hor_phy.records.iq.capture import Capture
 from hor_phy.records.iq.sigmf_recordings import number
 from hor_phy.records.iq.storage import warn
@@ -41,7 +41,7 @@ class CaptureAnalysis:
         window, table, detections = meter.reading.window, None, None
         with contextlib.ExitStack() as files:
             if folder:
-                table = files.enter_context(contextlib.closing(PowerTable(folder)))
+                table = files.enter_context(contextlib.closing(PowerTable(folder / POWER_FILE)))
             if folder and threshold is not None:
                 comment = f"windows of {window} samples above {ratio_to_db(threshold):.3f} dBFS"
                 detections = DetectionFile(folder, meter.capture, window, comment)

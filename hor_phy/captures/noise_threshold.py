@@ -73,6 +73,31 @@ class Threshold:
         return quantile(_TAILS[0]) / trials, quantile(_TAILS[1]) / trials
 
 
+def learn_threshold(name: str, powers: np.ndarray, false_alarm_rate: float) -> Threshold:
+    """Refuses what is not noise, and warns of what weakens the threshold."""
+    count = len(powers)
+    if count < FEWEST_WINDOWS:
+        raise InputError(
+            f"{name}: {count} windows are too few for a threshold, which takes {FEWEST_WINDOWS}; "
+            "record more noise or shorten --window"
+        )
+    if np.ptp(powers) <= 1e-9 * powers.max():
+        raise InputError(f"{name}: every window has the same power, so this is not noise")
+    threshold = Threshold.from_noise(powers, false_alarm_rate)
+    if threshold.is_extrapolated:
+        warn(
+            f"{name}: {count:,} windows cannot show a false-alarm rate of {false_alarm_rate:g}, which "
+            f"takes {math.ceil(1 / false_alarm_rate):,}. The threshold assumes a Gamma law with the "
+            "measured spread, and rare bursts would break it"
+        )
+    if threshold.memory > 2:
+        warn(
+            f"{name}: the noise's level drifts, or its windows overlap in time: {threshold.memory:.1f} "
+            "of them count as one, which widens the intervals"
+        )
+    return threshold
+
+
 @dataclass(frozen=True)
 class Spectrum:
     """Of the noise within the band. `cycles` is each bin's frequency over the sample rate."""
@@ -115,26 +140,7 @@ class NoiseStudy:
 
     @classmethod
     def of(cls, meter: PowerMeter, powers: np.ndarray, false_alarm_rate: float) -> "NoiseStudy":
-        name, count = meter.capture.name, len(powers)
-        if count < FEWEST_WINDOWS:
-            raise InputError(
-                f"{name}: {count} windows are too few for a threshold, which takes {FEWEST_WINDOWS}; "
-                "record more noise or shorten --window"
-            )
-        if np.ptp(powers) <= 1e-9 * powers.max():
-            raise InputError(f"{name}: every window has the same power, so this is not noise")
-        threshold = Threshold.from_noise(powers, false_alarm_rate)
-        if threshold.is_extrapolated:
-            warn(
-                f"{name}: {count:,} windows cannot show a false-alarm rate of {false_alarm_rate:g}, which "
-                f"takes {math.ceil(1 / false_alarm_rate):,}. The threshold assumes a Gamma law with the "
-                "measured spread, and rare bursts would break it"
-            )
-        if threshold.memory > 2:
-            warn(
-                f"{name}: the noise's level drifts, or its windows overlap in time: {threshold.memory:.1f} "
-                "of them count as one, which widens the intervals"
-            )
+        threshold = learn_threshold(meter.capture.name, powers, false_alarm_rate)
         return cls(meter, powers, false_alarm_rate, threshold, Spectrum.of(meter))
 
     @property

@@ -24,8 +24,8 @@ def remove_window_files(folder: Path) -> None:
 class PowerTable:
     """Numbers alone: no text of the capture reaches it."""
 
-    def __init__(self, folder: Path) -> None:
-        self._file = (folder / POWER_FILE).open("x", encoding="ascii", newline="")
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("x", encoding="ascii", newline="")
 
     def write(self, columns: dict[str, tuple[str, np.ndarray]]) -> None:
         """Each column's format and values."""
@@ -34,6 +34,7 @@ class PowerTable:
         row = ",".join(form for form, _ in columns.values()) + "\n"
         rows = zip(*(values.tolist() for _, values in columns.values()), strict=True)
         self._file.write("".join(map(row.__mod__, rows)))
+        self._file.flush()  # a stream has no last row to wait for
 
     def close(self) -> None:
         self._file.close()

@@ -1,6 +1,5 @@
 """R within relayed slots: it decodes each codeword as it arrives, and sends it on while it hears the next."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,9 +7,10 @@ import numpy as np
 
 from hor_phy.basics.units import db_to_amplitude, ratio_to_db, w_to_dbm
 from hor_phy.dsp.estimation import add_scaled_rows, fit_gain, mean_power
-from hor_phy.dsp.randomness import add_noise, stream_key
+from hor_phy.dsp.randomness import stream_key
 from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Fault, Kind
+from hor_phy.nodes.splitter import decoder_branch
 from hor_phy.overlays.base import Covert, Overlay
 from hor_phy.parameters.scenario import Scenario
 
@@ -57,11 +57,9 @@ class Forwarding:
             yield self._transmit(self._decode(index))
 
     def _split(self, span: slice) -> np.ndarray:
-        """The decoder's branch. Splitting samples also scales the receiver's noise, which is put back."""
-        split = self._scenario.power_split
-        branch = self._antenna[:, span] * np.float32(math.sqrt(1 - split))
+        split, noise_w = self._scenario.power_split, self._scenario.relay_noise_w
         key = stream_key(self._seed, "relay splitter")
-        return add_noise(branch, key, self._slots, split * self._scenario.relay_noise_w, span.start)
+        return decoder_branch(self._antenna[:, span], split, noise_w, key, self._slots, span.start)
 
     def _decode(self, index: int) -> np.ndarray:
         """The best guess at one codeword, encoded again."""

@@ -15,6 +15,7 @@ from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.forwarding import Forwarding
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
+from hor_phy.nodes.splitter import harvested_energy_j
 from hor_phy.overlays import OVERLAYS
 from hor_phy.overlays.base import Covert
 from hor_phy.parameters.plan import RunPlan
@@ -81,10 +82,7 @@ class Relay(Node):
     def _close(self, burst: Burst, antenna_w: np.ndarray, columns: dict[str, Any]) -> Iterator[Output]:
         """Harvest, settle the battery, and answer for the slots that this makes certain."""
         scenario, relayed = self.scenario, burst.kind == Kind.RELAYED
-        # An SDR has no rectifier: its input is the measured power less the receiver's own noise floor.
-        signal_w = np.maximum(antenna_w - scenario.relay_noise_w, 0.0)
-        input_w = scenario.power_split * signal_w if relayed else signal_w
-        harvested_j = scenario.harvested_w(input_w) * scenario.slot_time_s
+        harvested_j = harvested_energy_j(scenario, antenna_w, scenario.power_split if relayed else 1.0)
         if self._plan.has_battery:
             columns |= self._battery.forward(harvested_j) if relayed else self._battery.charge(harvested_j)
         self._next_slot = burst.first_slot + len(antenna_w)
