@@ -1,7 +1,6 @@
 """Run a command in a network namespace that holds only 127.0.0.1: `python scripts/isolate.py COMMAND...`."""
 
 import ctypes
-import fcntl
 import os
 import socket
 import struct
@@ -19,6 +18,8 @@ def isolate_network() -> bool:
         return True
     if sys.platform != "linux":
         return False
+    import fcntl  # not on Windows
+
     user, group = os.getuid(), os.getgid()
     if ctypes.CDLL(None).unshare(CLONE_NEWNET | (CLONE_NEWUSER if user else 0)) != 0:
         return False

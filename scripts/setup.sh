@@ -5,10 +5,12 @@ cd "$(dirname "$0")/.."
 . scripts/apt.sh
 
 has_gnuradio() { "$1" -c 'from gnuradio import gr' 2>/dev/null; }
+interpreter_behind() { "$1" -c 'import os, sys; print(os.path.realpath(sys.executable))' 2>/dev/null; }
 
 find_python() {
   local candidate
-  for candidate in "${CONDA_PREFIX:+$CONDA_PREFIX/bin/python}" $(type -ap python3 python) /usr/bin/python3; do
+  for candidate in "${CONDA_PREFIX:+$CONDA_PREFIX/bin/python}" "$(interpreter_behind .venv/bin/python)" \
+    $(type -ap python3 python) /usr/bin/python3; do
     case "$candidate" in "" | "$PWD"/.venv/*) continue ;; esac
     if has_gnuradio "$candidate"; then
       echo "$candidate"
@@ -18,15 +20,20 @@ find_python() {
   return 1
 }
 
-inputs=$(cat pyproject.toml scripts/*.sh hor_phy/radios/virtual/*.cpp <(echo "$PWD ${PYTHON:-}") | cksum)
+inputs=$(cat pyproject.toml scripts/*.sh hor_phy/radios/kinds/*/*.cpp <(echo "$PWD ${PYTHON:-} ${CONDA_PREFIX:-}") | cksum)
 if [ "$(cat .venv/.inputs 2>/dev/null)" = "$inputs" ] && has_gnuradio .venv/bin/python; then
   exit 0
 fi
 
+: >"$LOG"
+echo "Setting up, which can take a few minutes. The installers' output goes to setup.log."
 if [ -n "${PYTHON:-}" ]; then
   has_gnuradio "$PYTHON" || { echo "PYTHON=$PYTHON cannot import gnuradio." >&2; exit 1; }
   python=$PYTHON
 elif ! python=$(find_python); then
+  if [ -n "${CONDA_PREFIX:-}" ]; then
+    echo "The active conda environment has no GNU Radio. environment.yml makes one that has."
+  fi
   # Companion needs GTK, and the Qt blocks complain without QtSvg.
   apt_install "GNU Radio was not found" gnuradio gir1.2-gtk-3.0 python3-pyqt5.qtsvg python3-venv
   python=$(find_python) || { echo "GNU Radio is installed, but no python3 imports it. Set PYTHON." >&2; exit 1; }
@@ -34,24 +41,19 @@ fi
 "$python" -c 'import ensurepip' 2>/dev/null || apt_install "$python cannot make a venv" python3-venv
 
 echo "Making .venv from $python"
-"$python" -m venv --system-site-packages .venv
-pip=(.venv/bin/python -m pip install --quiet --no-warn-conflicts)
-"${pip[@]}" tomli
+options=(--system-site-packages)
+# venv would keep the links to another interpreter, and the packages that were built for it.
+[ "$(interpreter_behind .venv/bin/python)" = "$(interpreter_behind "$python")" ] || options+=(--clear)
+logged "$python" -m venv "${options[@]}" .venv
 
-# GNU Radio works only with the NumPy major version that it was built for, so that one is held.
-.venv/bin/python - "$("$python" -c 'import numpy; print(numpy.__version__)')" >.venv/requirements.txt <<'PYTHON'
-import sys
+# GNU Radio's own NumPy stays. Only one that is too old for the extra `dev` is shadowed, by a later NumPy 1.
+"$python" >.venv/constraints.txt <<'PYTHON'
+import numpy
 
-import tomli
-
-with open("pyproject.toml", "rb") as file:
-    project = tomli.load(file)["project"]
-wanted = project["dependencies"] + sum(project["optional-dependencies"].values(), [])
-print(f"numpy>=1.24,=={sys.argv[1].split('.')[0]}.*")
-print("\n".join(line for line in wanted if not line.startswith("numpy")))
+is_recent = numpy.lib.NumpyVersion(numpy.__version__) >= "1.26.0"
+print(f"numpy=={numpy.__version__}" if is_recent else "numpy<2")
 PYTHON
-"${pip[@]}" -r .venv/requirements.txt
-"${pip[@]}" --no-deps -e .
+logged .venv/bin/python -m pip install --no-warn-conflicts -c .venv/constraints.txt -e ".[radios,cluster,dev]"
 
 bash scripts/setup_radios.sh
 

@@ -20,12 +20,9 @@ PYTHON
 }
 
 missing=$(check) && exit 0
-if .venv/bin/python -c 'import pathlib, sys; sys.exit(not pathlib.Path(sys.base_prefix, "conda-meta").is_dir())'; then
-  # The system's packages are built for another UHD than conda's.
-  advice="Install them into the conda environment: libiio 0.x, gr-uhd, SoapySDR, SoapyUHD and a C++ compiler."
-else
+# Under conda apt is no help: the system's packages are built for another UHD.
+if .venv/bin/python -c 'from hor_phy.basics.environment import is_conda; exit(is_conda())'; then
   apt_install "Radios need more packages" libiio0 g++ libsoapysdr-dev uhd-soapysdr
   missing=$(check) && exit 0
-  advice=""
 fi
-printf 'Loopback is ready, but these radios are not:\n%s\n%s\n' "$missing" "${advice}${advice:+ }Then run: bash scripts/setup_radios.sh" >&2
+printf 'Loopback is ready, and so is every radio but these:\n%s\n' "$missing" >&2
