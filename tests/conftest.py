@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from hor_phy.basics.environment import is_conda
 from scripts.isolate import isolate_network
 
 # Before any thread starts, so that no test can reach a real radio or another computer.
@@ -18,6 +19,19 @@ OUTSIDE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 def pytest_report_header():
     return "network: a private namespace" if ISOLATED else "network: no namespace allowed; 127.0.0.1 only"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """Under conda alone, a test that is refused a virtual USRP for want of SoapyUHD is skipped."""
+    report = yield
+    if report.failed and call.excinfo and is_conda():
+        from hor_phy.radios.kinds.usrp.diagnosis import NO_SOAPY_UHD
+
+        if NO_SOAPY_UHD in str(call.excinfo.value):
+            reason = "the virtual USRP needs SoapyUHD, which this conda environment lacks"
+            report.outcome, report.longrepr = "skipped", (str(item.path), item.location[1] + 1, reason)
+    return report
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from hor_phy.basics.environment import require_gnuradio
+from hor_phy.basics.environment import companion_folder
 from hor_phy.basics.textfiles import make_new_folder, replace_text
 
 DEFINITIONS = Path(__file__).parent / "grc"
@@ -13,12 +13,9 @@ FLOWGRAPHS = Path(__file__).parents[1] / "flowgraphs"
 
 def install_blocks() -> Path:
     """Write the definitions where Companion and grcc look for this user, and give that folder."""
-    require_gnuradio()
-    import yaml
-    from gnuradio import gr
-    from gnuradio.grc.core.Config import Config
+    folder = companion_folder() / "hor_phy"
+    import yaml  # it comes with Companion
 
-    folder = Path(Config(version=gr.version(), prefs=gr.prefs()).hier_block_lib_dir) / "hor_phy"
     folder.mkdir(parents=True, exist_ok=True)
     # Companion starts a flowgraph with its own Python, which cannot see a venv. Companion also runs these
     # lines itself, but not as __main__.

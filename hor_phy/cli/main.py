@@ -10,6 +10,7 @@ import typer
 from hor_phy import __version__
 from hor_phy.basics.errors import HorError, HorWarning, InputError
 from hor_phy.cli.arguments import checked
+from hor_phy.cli.first_run import first_run_notices
 
 # Each is the function `command` in the module of that name, with an underscore for a space or hyphen.
 COMMANDS = (
@@ -71,7 +72,8 @@ def main() -> None:
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", HorWarning)
     try:
-        build_app()(prog_name="hor")
+        with first_run_notices(sys.argv[1:]):
+            build_app()(prog_name="hor")
     except (HorError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

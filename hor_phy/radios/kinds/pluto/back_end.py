@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.environment import install_command
 from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
 
 STATUS_REGISTER, OVERFLOW_BIT, UNDERFLOW_BIT = 0x80000088, 0x4, 0x1
-INSTALL_HINT = "install libiio 0.x (apt-get install libiio0), then: pip install pyadi-iio 'pylibiio<1'"
+_GET_LIBIIO = install_command(apt="libiio0", conda="pylibiio=0")
+INSTALL_HINT = f"install libiio 0.x ({_GET_LIBIIO}), then: pip install pyadi-iio 'pylibiio<1'"
 _FULL_SCALE_COUNTS = 2048
 _SPARE_BITS = 4  # of a 16-bit word, the ADC fills the lower 12 and the DAC takes the upper 12
 _TX_KERNEL_BUFFERS = 64  # so that handing over a whole slot does not keep the caller from reading

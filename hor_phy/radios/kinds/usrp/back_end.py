@@ -11,11 +11,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hor_phy.basics.environment import install_command
 from hor_phy.basics.errors import HorError, InputError, RunError
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
 
-INSTALL_HINT = "install GNU Radio with gr-uhd (apt-get install gnuradio), then run `make setup`"
+INSTALL_HINT = f"it comes with {install_command(apt='gnuradio', conda='gnuradio-uhd')}"
 _PROBE_INTERVAL_S = 0.5
 _FIRST_SEND_POLL_S, _LONGEST_SEND_POLL_S = 2e-4, 2e-3
 _LEAST_BUFFER_SAMPLES = 4096
@@ -43,7 +44,7 @@ def _connect(block_name: str, address: str, *options: object) -> Any:
     except RuntimeError as error:
         hint = "check its cable and address, and that `hor doctor` finds the USRP images"
         if "hor_virtual" in address:
-            hint = "is uhd-soapysdr installed?"
+            hint = "see what `hor doctor` says of the virtual USRP"
         raise RadioLostError(
             f"no USRP answers at {address} ({' '.join(str(error).split())}); {hint}"
         ) from None

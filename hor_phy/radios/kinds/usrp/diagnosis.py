@@ -5,27 +5,39 @@ import re
 import sys
 from pathlib import Path
 
+from hor_phy.basics.environment import install_command, is_conda
 from hor_phy.basics.errors import RunError
 from hor_phy.radios.kinds.usrp.back_end import import_uhd
-from hor_phy.radios.kinds.usrp.soapy_build import INSTALL_HINT, build_module
+from hor_phy.radios.kinds.usrp.soapy_build import build_module
 
 _B2XX_MODELS = ("b200", "b210", "b200mini", "b205mini")
 _B2XX_IMAGES = ("usrp_b200_fw.hex", *(f"usrp_{model}_fpga.bin" for model in _B2XX_MODELS))
 _IMAGES_HINT = (
-    "a real B2xx needs them: apt-get install uhd-host, then sudo uhd_images_downloader -t b2xx, "
+    f"a real B2xx needs them: {install_command(apt='uhd-host', conda='uhd')}, "
+    f"then `{'' if is_conda() else 'sudo '}uhd_images_downloader -t b2xx`, "
     "and set UHD_IMAGES_DIR to the folder that it names"
 )
+NO_SOAPY_UHD = "the virtual USRP needs SoapyUHD, which this UHD has not loaded"
 
 
 def library_version() -> str:
     return f"gr-uhd with UHD {import_uhd().get_version_string()}"
 
 
-def twin_driver() -> str:
-    library_version()
+def require_soapy_uhd() -> None:
+    import_uhd()
     # UHD loads its modules as it is itself loaded.
     if (loaded := _memory_map()) and "libsoapySupport" not in loaded:
-        raise RunError(f"UHD has no SoapySDR support; {INSTALL_HINT}")
+        fix = (
+            "build it against the conda environment's UHD, or use virtual-pluto. Real USRPs do not need it"
+            if is_conda()
+            else "run `sudo apt install uhd-soapysdr`"
+        )
+        raise RunError(f"{NO_SOAPY_UHD}; {fix}")
+
+
+def twin_driver() -> str:
+    require_soapy_uhd()
     return f"driver built in {build_module()}"
 
 

@@ -48,8 +48,10 @@ class Usrp(RadioKind):
         return lambda connection: UsrpSession(air, radio, connection).run()
 
     def twin_address(self, host: str, port: int) -> str:
+        from hor_phy.radios.kinds.usrp.diagnosis import require_soapy_uhd
         from hor_phy.radios.kinds.usrp.soapy_build import offer_module
 
+        require_soapy_uhd()
         offer_module()
         return f"type=soapy,driver=hor_virtual,port={port}"
 

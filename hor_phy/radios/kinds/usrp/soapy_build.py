@@ -10,11 +10,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+from hor_phy.basics.environment import install_command, is_conda
 from hor_phy.basics.errors import RunError
 
 SOURCE = Path(__file__).with_name("soapy_module.cpp")
 MODULE_NAME = "libhorVirtual.so"
-INSTALL_HINT = "on Debian or Ubuntu: apt-get install g++ libsoapysdr-dev uhd-soapysdr"
+INSTALL_HINT = f"run {install_command(apt='g++ libsoapysdr-dev', conda='cxx-compiler soapysdr')}"
 
 
 def compiler() -> str | None:
@@ -37,8 +38,8 @@ def build_module() -> Path:
     if program is None:
         raise RunError(f"the virtual USRP needs a C++ compiler; {INSTALL_HINT}")
     command = [program, "-std=c++17", "-O1", "-shared", "-fPIC", "-pthread", str(SOURCE), "-lSoapySDR"]
-    prefix = Path(sys.base_prefix)
-    if (prefix / "conda-meta").is_dir():
+    if is_conda():
+        prefix = sys.base_prefix
         command += [f"-I{prefix}/include", f"-L{prefix}/lib", f"-Wl,-rpath,{prefix}/lib"]
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,60 @@
+"""What a new installation tells its user: that NumPy does not fit, and why it is slow at first."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from hor_phy.basics.environment import numpy_mismatch
+from hor_phy.basics.errors import RunError
+
+COMPILING = "Compiling the signal processing for this computer. It takes up to a minute, and is done once."
+_WITHOUT_KERNELS = {
+    "theory",
+    "keys",
+    "scenario",
+    "companion",
+    "mute",
+}  # these need not wait for Numba to load
+
+
+@contextmanager
+def first_run_notices(arguments: Sequence[str]) -> Iterator[None]:
+    with ExitStack() as notices:
+        if arguments and not {"--help", "--version"} & set(arguments) and arguments[0] != "doctor":
+            notices.enter_context(_naming_a_numpy_mismatch())
+            if arguments[0] not in _WITHOUT_KERNELS:
+                notices.enter_context(_announcing_compilation())
+        yield
+
+
+@contextmanager
+def _naming_a_numpy_mismatch() -> Iterator[None]:
+    if (mismatch := numpy_mismatch()) is None:
+        yield
+        return
+    print(f"warning: {mismatch}", file=sys.stderr)
+    try:
+        yield
+    except (ImportError, ValueError, AttributeError) as error:  # what a library built for another one raises
+        raise RunError(f"a library does not load ({error}). {mismatch}") from None
+
+
+@contextmanager
+def _announcing_compilation() -> Iterator[None]:
+    """Says so once, when Numba begins on a kernel that is not yet in its cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        has_spoken = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.has_spoken and started.data["dispatcher"].stats.cache_path:
+                self.has_spoken = True
+                print(COMPILING, file=sys.stderr, flush=True)
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
