@@ -24,6 +24,7 @@ from hor_phy.analysis.statistics.verdict import (
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
 from hor_phy.fading.base import GainLaw
 from hor_phy.nodes.protocol import Kind
+from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.slot_log import Rows
@@ -40,6 +41,7 @@ POWERS = ("destination_noise", "harvest")  # the others are ratios
 COLUMNS = (
     *("case", "source_tx_dbm", "relay_tx_dbm", "relay_rx_dbm", "destination_noise_dbm", "harvested_j"),
     *("snr_sd_db", "sinr_rd_db", "floor_rise_db", "rd_pilot_dbm", "overlay_ratio", "true_covert"),
+    "forwarded_share",
 )
 # Some levels are measured to 0.01 dB, and a real receiver's own distortion is more than that.
 ALLOWANCE_DB = 0.2
@@ -102,7 +104,8 @@ class BudgetTally:
         source_w, relay_w = dbm_to_w(rows["source_tx_dbm"]), dbm_to_w(rows["relay_tx_dbm"])
         noise_w, heard_w = dbm_to_w(rows["destination_noise_dbm"]), dbm_to_w(rows["relay_rx_dbm"])
         bias = 1 / scenario.pilot_symbols  # of an SNR from a pilot: the estimate holds that much noise
-        snr_rd = db_to_ratio(rows["sinr_rd_db"] + rows["floor_rise_db"])
+        share = np.nan_to_num(rows["forwarded_share"], nan=1.0)
+        snr_rd = db_to_ratio(rows["sinr_rd_db"] + rows["floor_rise_db"]) / share  # of the pilot
         # A log of format 1 has neither the power of R's pilot nor the overlay's share.
         noise_rd_w = np.where(
             np.isnan(rows["rd_pilot_dbm"]), noise_w, dbm_to_w(rows["rd_pilot_dbm"]) / snr_rd
@@ -113,7 +116,7 @@ class BudgetTally:
         values = {
             "sd": (db_to_ratio(rows["snr_sd_db"]) - bias) * noise_w / source_w,
             "sr": ((heard_w - scenario.relay_noise_w) / source_w)[~relayed],
-            "rd": ((snr_rd - bias) * noise_rd_w * (1 + overlay) / relay_w)[relayed],
+            "rd": ((snr_rd - bias) * noise_rd_w * share * (1 + overlay) / relay_w)[relayed],
             "destination_noise": noise_w / _MILLIWATT,
             "overlay": overlay[rows["true_covert"] == 1],
             "harvest": rows["harvested_j"][~relayed] / scenario.slot_time_s / _MILLIWATT,
@@ -171,7 +174,7 @@ def _expected(scenario: Scenario) -> np.ndarray:
             *map(scenario.mean_gain, LINKS),
             scenario.si_residual * scenario.mean_gain("rr"),
             scenario.destination_noise_w / _MILLIWATT,
-            scenario.covert_ratio,
+            OVERLAYS[scenario.overlay].powers(scenario)[1].ratio,
             weights @ harvests_w / _MILLIWATT,
         ]
     )

@@ -34,7 +34,7 @@ class _AsSent(Tap):
     def keep(self, table: Iterator[Rows]) -> Iterator[Rows]:
         for rows in table:
             values = np.column_stack([rows[name] for name in SENT_COLUMNS])
-            known = ~np.isnan(values).any(axis=1)
+            known = ~np.isnan(rows["relay_tx_dbm"] + rows["overlay_ratio"])
             self._kept.update(zip(rows["slot"][known].astype(int).tolist(), values[known], strict=True))
             yield rows
 

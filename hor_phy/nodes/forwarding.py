@@ -23,6 +23,7 @@ class Forwarding:
         self._scenario, self._phy, self._seed, self._slots = scenario, phy, seed, slots
         self._overlaid = overlay.symbols(covert)
         self._amplitudes = overlay.amplitudes(scenario, covert)
+        self._has_true_pilot = overlay.has_true_pilot(scenario)
         shape = (len(slots), phy.frame.payload_symbols)
         self._antenna = np.zeros(shape, np.complex64)
         self._sent = np.zeros(shape, np.complex64)
@@ -97,16 +98,22 @@ class Forwarding:
         frame = self._phy.frame
         return mean_power(self._antenna[:, frame.relay_data.start : frame.source_data.stop])
 
-    def _overlay_ratio(self, sent: np.ndarray) -> np.ndarray:
-        """The power of all that R sent besides S's data, over the power of those data."""
+    def _sent_columns(self) -> dict[str, Any]:
+        """R's power, and how it is shared between S's data, all else among them, and the pilot."""
+        frame = self._phy.frame
+        sent = self._sent[:, frame.relay_data]
         gain, rest_w = fit_gain(sent, self._forwarded)
-        ratio = rest_w / np.maximum(np.abs(gain) ** 2, 1e-30)
-        # No finer than the log keeps it, so that a replay joins the very same number.
-        return np.array([float(f"{value:.6g}") for value in ratio.round(12)])
+        forwarded_w = np.maximum(np.abs(gain) ** 2, 1e-30)
+        # A pilot at the data's own amplitude needs no correction, and would only gain this fit's error.
+        pilot_w = np.nan if self._has_true_pilot else mean_power(self._sent[:, frame.relay_pilot])
+        return {
+            "relay_tx_dbm": w_to_dbm(mean_power(sent)),
+            "overlay_ratio": _as_logged(rest_w / forwarded_w),
+            "forwarded_share": _as_logged(forwarded_w / pilot_w),
+        }
 
     def columns(self) -> dict[str, Any]:
-        sent = self._sent[:, self._phy.frame.relay_data]
-        columns = {"relay_tx_dbm": w_to_dbm(mean_power(sent)), "overlay_ratio": self._overlay_ratio(sent)}
+        columns = self._sent_columns()
         if not self._phy.is_coded:
             return columns
         under_own_signal = self._interference_w[self._scenario.relay_delay_codewords :]
@@ -118,3 +125,8 @@ class Forwarding:
             "relay_crc_failures": self._phy.codewords - np.sum(self._passed, axis=0),
             "relay_payload_crc32": checksums(np.hstack(self._guesses)),
         }
+
+
+def _as_logged(ratios: np.ndarray) -> np.ndarray:
+    """No finer than the log keeps them, so that a replay joins the very same numbers."""
+    return np.array([float(f"{value:.6g}") for value in ratios.round(12)])

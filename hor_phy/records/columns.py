@@ -68,6 +68,7 @@ COLUMNS: dict[str, str | tuple[str, ...]] = {
     "sr_pilot_dbm": _LEVEL,
     "repeats": _WHOLE,
     "time_s": _FINE,
+    "forwarded_share": _LEVEL,
 }
 # The order above is stored. Any other column that a warden logs follows it.
 COLUMNS |= {name: _FINE for warden in WARDENS.values() for name in warden.columns if name not in COLUMNS}

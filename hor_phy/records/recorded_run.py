@@ -16,7 +16,7 @@ IQ_FOLDER, TRANSMITTED_FILE, TRUTH_FILE = "iq", "transmitted.csv", "truth.csv"
 # S hears no samples, so its columns are kept as it logged them. So are those of the radios.
 SOURCE_COLUMNS = ("case", "invalid", "notice_bits", "ready_bit", "source_tx_dbm", "repeats", "time_s")
 # What R measured of the samples that it sent. They are not recorded, so these are kept too.
-SENT_COLUMNS = ("relay_tx_dbm", "overlay_ratio")
+SENT_COLUMNS = ("relay_tx_dbm", "overlay_ratio", "forwarded_share")
 TRANSMITTED_COLUMNS = ("slot", *SOURCE_COLUMNS, "feedback_bits", "relay_payload_crc32", *SENT_COLUMNS)
 TRUE_COLUMNS = tuple(name for name in COLUMNS if name.startswith("true_"))
 TRUTH_COLUMNS = ("slot", "case", *TRUE_COLUMNS)

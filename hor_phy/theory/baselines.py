@@ -98,7 +98,8 @@ def _half_duplex_readiness(scenario: Scenario) -> tuple[float, float | None]:
 def _half_duplex_loss(scenario: Scenario) -> float:
     """Pr(γ_SD < γ_th and γ_SD + B [γ_R ≥ x₂] < x₂), where x₂ is the SNR for twice the rate.
 
-    With w = P_R g_RD / σ_D² and δ = P_Δ / P_R, B = 2w / (1 + 2δw), which never reaches 1 / δ.
+    With w the SNR of R's forwarded symbols at D, and δ the overlay's power over theirs,
+    B = 2w / (1 + 2δw), which never reaches 1 / δ.
     """
     direct, to_relay, from_relay = (GainLaw.of_link(scenario, link) for link in ("sd", "sr", "rd"))
     needed = 4.0**scenario.target_rate - 1.0
@@ -106,7 +107,8 @@ def _half_duplex_loss(scenario: Scenario) -> float:
     decoder_w = max(1.0 - scenario.power_split, 1e-100) * scenario.source_power_w
     undecoded = to_relay.below(needed * scenario.relay_noise_w / decoder_w)
     total = 0.0
-    for probability, delta in relayed_hypotheses(scenario):
+    for probability, powers in relayed_hypotheses(scenario):
+        delta, forwarded_w = powers.ratio, powers.forwarded * scenario.relay_power_w
         corner = min(max(needed - 1 / delta, 0.0), limit) if delta else 0.0
         for low, high in pairwise(direct_share_below(scenario, snr) for snr in (0.0, corner, limit)):
             if high > low:
@@ -114,6 +116,6 @@ def _half_duplex_loss(scenario: Scenario) -> float:
                 snr_sd = gain_sd * scenario.source_power_w / scenario.destination_noise_w
                 missing = needed - np.minimum(snr_sd, limit)
                 least_w = missing / (2 * np.maximum(1.0 - delta * missing, 1e-100))
-                faint = from_relay.cdf(least_w * scenario.destination_noise_w / scenario.relay_power_w)
+                faint = from_relay.cdf(least_w * scenario.destination_noise_w / forwarded_w)
                 total += probability * (high - low) * (undecoded + (1 - undecoded) * float(_WEIGHTS @ faint))
     return total

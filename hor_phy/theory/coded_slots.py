@@ -10,8 +10,10 @@ import numpy as np
 
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.fading.base import GainLaw
+from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.code_curve import CodeCurve
+from hor_phy.theory.harvest import draw_powers
 
 _QAM_POWER_VARIANCE = 0.32
 
@@ -51,35 +53,46 @@ class CodedSlots:
     def relayed_loss(self) -> np.ndarray:
         """A slot needs every codeword, so each is reckoned with those before it decoded and subtracted."""
         scenario, random = self._scenario, self._random
-        overlay = scenario.covert_ratio * (random.random(self._count) < scenario.covert_prior)
-        likeness = self._forwarded_likeness(overlay)
+        forwarded, overlay, pilot = draw_powers(scenario, random, self._count)
+        likeness = self._forwarded_likeness(forwarded, overlay)
         noise = db_to_ratio(scenario.noise_uncertainty_db * random.uniform(-1, 1, self._count))
-        relay_w = scenario.relay_power_w * self._gain("rd") / scenario.destination_noise_w
-        relay, overlay_w = np.sqrt(relay_w), overlay * relay_w
-        source_estimate, relay_estimate = self._estimate(self._source, noise), self._estimate(relay, noise)
+        nominal_w = scenario.relay_power_w * self._gain("rd") / scenario.destination_noise_w
+        relay_w = forwarded * nominal_w
+        relay = np.sqrt(relay_w)
+        rest, overlay_w = self._with_overlay(noise, overlay * nominal_w)
+        source_estimate = self._estimate(self._source, noise)
+        # D takes the gain of R's data to be that of its pilot.
+        relay_estimate = self._estimate(np.sqrt(pilot * nominal_w), noise)
         floor = self._noise_estimate(noise, pilots=2)
         delay, survives = scenario.relay_delay_codewords, np.ones(self._count)
         for index, like in enumerate(likeness):
             from_relay = (overlay_w, relay_w * (1 - likeness[index - delay] ** 2)) if index >= delay else ()
             from_source = self._source**2 * (index + delay < len(likeness))
-            direct = _Copy(self._source, source_estimate, noise, from_relay)
+            direct = _Copy(self._source, source_estimate, rest if from_relay else noise, from_relay)
             relayed = _Copy(
-                like * relay, relay_estimate, noise, (overlay_w, from_source, relay_w * (1 - like**2))
+                like * relay, relay_estimate, rest, (overlay_w, from_source, relay_w * (1 - like**2))
             )
             copies = [(copy, self._rest_estimate(copy, floor)) for copy in (direct, relayed)]
             survives *= 1 - np.minimum(self._error_rate(copies), self._error_rate(copies[:1]))
         return 1 - survives
 
-    def _forwarded_likeness(self, overlay: np.ndarray) -> list[np.ndarray]:
+    def _with_overlay(self, noise: Any, overlay_w: np.ndarray) -> tuple[Any, Any]:
+        """The Gaussian noise, and what of the overlay is an interferer with a constellation."""
+        is_noise = OVERLAYS[self._scenario.overlay].is_gaussian
+        return (noise + overlay_w, 0.0) if is_noise else (noise, overlay_w)
+
+    def _forwarded_likeness(self, forwarded: np.ndarray, overlay: np.ndarray) -> list[np.ndarray]:
         """The correlation of each codeword that R sends with the right one."""
         scenario, kept = self._scenario, (1 - self._scenario.power_split) / self._scenario.relay_noise_w
         source = np.sqrt(kept * scenario.source_power_w * self._gain("sr"))
         echo = kept * scenario.decoder_si_residual * scenario.relay_power_w * self._gain("rr")
         estimate, floor = self._estimate(source, 1.0), self._noise_estimate(1.0, pilots=1)
+        rest, overlay_w = self._with_overlay(1.0, overlay * echo)
+        own = (forwarded * echo, overlay_w)
         likeness = []
         for index in range(scenario.codewords_per_slot):
             is_sending = index >= scenario.relay_delay_codewords
-            copy = _Copy(source, estimate, 1.0, (echo, overlay * echo) if is_sending else ())
+            copy = _Copy(source, estimate, rest, own) if is_sending else _Copy(source, estimate, 1.0)
             errors = self._error_rate([(copy, self._rest_estimate(copy, floor))])
             # A wrong guess keeps most of the information bits, and none of the parity.
             guess = self._curve.code_rate * source / np.sqrt(source**2 + copy.rest)

@@ -1,10 +1,12 @@
 """How many battery levels one slot gains, under Rayleigh fading."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from hor_phy.overlays import OVERLAYS
+from hor_phy.overlays.base import Powers
 from hor_phy.parameters.scenario import Scenario
 
 # 0.9 × 1e-6 / 1e-7 is a little under 9 in floating point, and must give 9.
@@ -29,9 +31,16 @@ class _InputLaw:
         return np.array([below, above])
 
 
-def relayed_hypotheses(scenario: Scenario) -> list[tuple[float, float]]:
-    """(probability, P_Δ / P_R) of H0 and of H1."""
-    return [(1.0 - scenario.covert_prior, 0.0), (scenario.covert_prior, scenario.covert_ratio)]
+def relayed_hypotheses(scenario: Scenario) -> list[tuple[float, Powers]]:
+    """The probability of H0 and of H1, and what R sends under each."""
+    quiet, sending = OVERLAYS[scenario.overlay].powers(scenario)
+    return [(1.0 - scenario.covert_prior, quiet), (scenario.covert_prior, sending)]
+
+
+def draw_powers(scenario: Scenario, random: np.random.Generator, count: int) -> np.ndarray:
+    """(3, slots): the forwarded, overlay and pilot powers over P_R, with each slot's hypothesis drawn."""
+    quiet, sending = (np.array(astuple(powers))[:, None] for _, powers in relayed_hypotheses(scenario))
+    return np.where(random.random(count) < scenario.covert_prior, sending, quiet)
 
 
 def harvest_only_law(scenario: Scenario) -> np.ndarray:
@@ -47,8 +56,8 @@ def relayed_law(scenario: Scenario) -> np.ndarray:
     source_w = scenario.source_power_w * scenario.mean_gain("sr")
     echo_w = scenario.si_residual * scenario.relay_power_w * scenario.mean_gain("rr")
     mixture = np.zeros(int(scenario.battery_levels) + 1)
-    for probability, covert_ratio in relayed_hypotheses(scenario):
-        smaller_w, larger_w = sorted((source_w, echo_w * (1.0 + covert_ratio)))
+    for probability, powers in relayed_hypotheses(scenario):
+        smaller_w, larger_w = sorted((source_w, echo_w * powers.data))
         law = _InputLaw(scenario.power_split * larger_w, scenario.power_split * smaller_w)
         mixture += probability * _levels_law(scenario, law, scenario.transfer_efficiency, most)
     return mixture

@@ -1,7 +1,8 @@
 """Pr(the direct link is weak, and a ready relay does not save the slot), under Rayleigh fading.
 
-Each is one integral over s = γ_SD, cut wherever the integrand has a corner. Below, w = P_R g_RD / σ_D² and
-δ = P_Δ / P_R (0 under H0), so that A = s / (1 + δw) and B = w / (1 + δw).
+Each is one integral over s = γ_SD, cut wherever the integrand has a corner. Below, w is the SNR of R's
+forwarded symbols at D and δ the overlay's power over theirs, so that A = s / (1 + δw) and
+B = w / (1 + δw).
 """
 
 import math
@@ -9,6 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hor_phy.overlays.base import Powers
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import mean_direct_snr
 from hor_phy.theory.fading import unit_quadrature
@@ -20,36 +22,38 @@ _NODES, _WEIGHTS = unit_quadrature(0.3, 33.0)
 def paper_loss(scenario: Scenario) -> float:
     """By γ_SD + min(γ_R, B) < x."""
     x, total = scenario.required_snr, 0.0
-    for probability, delta in relayed_hypotheses(scenario):
+    for probability, powers in relayed_hypotheses(scenario):
+        delta = powers.ratio
         corners = [x - 1 / delta] if delta else []
         snr_sd, weights = _over_direct_snr(scenario, min(x, scenario.snr_threshold), corners)
         missing = np.maximum(x - snr_sd, 0.0)
         least_w = missing / np.maximum(1.0 - delta * missing, 1e-100)
-        depth = _relay_depth(scenario, delta, missing) + least_w / _mean_relayed_snr(scenario)
+        depth = _relay_depth(scenario, powers, missing) + least_w / _mean_relayed_snr(scenario, powers)
         total -= probability * float(weights @ np.expm1(-depth))
     return total
 
 
 def receiver_loss(scenario: Scenario) -> float:
     """By A + B / (1 + A) < x where R decodes, and A / (1 + B) < x where it does not."""
-    x, mean_w, total = scenario.required_snr, _mean_relayed_snr(scenario), 0.0
-    for probability, delta in relayed_hypotheses(scenario):
+    x, total = scenario.required_snr, 0.0
+    for probability, powers in relayed_hypotheses(scenario):
+        delta, mean_w = powers.ratio, _mean_relayed_snr(scenario, powers)
         snr_sd, weights = _over_direct_snr(scenario, scenario.snr_threshold, _receiver_corners(x, delta))
         jammed = np.exp(-np.maximum(snr_sd / x - 1.0, 0.0) / ((1.0 + delta) * mean_w))
-        depth = float(_relay_depth(scenario, delta, x))
+        depth = float(_relay_depth(scenario, powers, x))
         lost = math.exp(-depth) * _combining_fails(snr_sd, x, delta, mean_w) - math.expm1(-depth) * jammed
         total += probability * float(weights @ lost)
     return total
 
 
-def _mean_relayed_snr(scenario: Scenario) -> float:
-    return scenario.relay_power_w * scenario.mean_gain("rd") / scenario.destination_noise_w
+def _mean_relayed_snr(scenario: Scenario, powers: Powers) -> float:
+    return powers.forwarded * scenario.relay_power_w * scenario.mean_gain("rd") / scenario.destination_noise_w
 
 
-def _relay_depth(scenario: Scenario, delta: float, sinr: float | np.ndarray) -> np.ndarray:
+def _relay_depth(scenario: Scenario, powers: Powers, sinr: float | np.ndarray) -> np.ndarray:
     """−ln Pr(γ_R ≥ sinr)."""
     source_w = scenario.source_power_w * scenario.mean_gain("sr")
-    echo_w = scenario.decoder_si_residual * scenario.relay_power_w * (1.0 + delta) * scenario.mean_gain("rr")
+    echo_w = scenario.decoder_si_residual * scenario.relay_power_w * powers.data * scenario.mean_gain("rr")
     noise_w = scenario.relay_noise_w / max(1.0 - scenario.power_split, 1e-100)
     return sinr * (noise_w / source_w) + np.log1p(sinr * (echo_w / source_w))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.theory.harvest import ROUNDING_ALLOWANCE
+from hor_phy.theory.harvest import ROUNDING_ALLOWANCE, draw_powers
 from hor_phy.theory.outcomes import Outcomes
 from hor_phy.theory.rules import paper_sinr, receiver_sinr
 
@@ -100,13 +100,13 @@ class GainSimulation:
     def _relay(self, snr_sd: np.ndarray, source_w: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """What relaying these slots would lose by each rule, and the energy that R's capacitor would take."""
         scenario, count = self._scenario, len(snr_sd)
-        covert_w = scenario.covert_power_w * (self._random.random(count) < scenario.covert_prior)
-        echo_w = (scenario.relay_power_w + covert_w) * self._draw("rr", count)
+        forwarded_w, covert_w, _ = scenario.relay_power_w * draw_powers(scenario, self._random, count)
+        echo_w = (forwarded_w + covert_w) * self._draw("rr", count)
         kept = 1.0 - scenario.power_split
         sinr_relay = kept * source_w / (kept * scenario.decoder_si_residual * echo_w + scenario.relay_noise_w)
         snr_per_w = self._draw("rd", count) / scenario.destination_noise_w
         noise_rise = 1.0 + covert_w * snr_per_w
-        sinr_rd = scenario.relay_power_w * snr_per_w / noise_rise
+        sinr_rd = forwarded_w * snr_per_w / noise_rise
         x = scenario.required_snr
         losses = {
             "top": paper_sinr(snr_sd, sinr_relay, sinr_rd) < x,

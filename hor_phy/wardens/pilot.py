@@ -3,6 +3,7 @@
 from typing import Any
 
 from hor_phy.nodes.watch import Watch
+from hor_phy.overlays import OVERLAYS
 from hor_phy.wardens import WARDENS
 from hor_phy.wardens._radiometry import has_modelled_symbols
 from hor_phy.wardens.base import Columns, RadiometerWarden, judged_columns
@@ -21,7 +22,10 @@ class Pilot(RadiometerWarden):
         }
 
     def has_prediction(self) -> bool:
-        return has_modelled_symbols(self.plan)
+        scenario = self.plan.scenario
+        overlay = OVERLAYS[scenario.overlay]
+        is_papers = overlay.has_papers_data(scenario) and overlay.has_true_pilot(scenario)
+        return is_papers and has_modelled_symbols(self.plan)
 
     def extras(self, rows: Columns) -> Columns:
         return {"effective_csi_error": rows["pilot_csi_error"]}

@@ -9,6 +9,7 @@ from hor_phy.analysis.detection.radiometer_model import SAMPLE_SLOTS, logged_mod
 from hor_phy.analysis.detection.wardens import radiometer_prefixes
 from hor_phy.analysis.natural.link import fitted_scenario
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
+from hor_phy.overlays import OVERLAYS
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.detection import average_errors
 
@@ -18,8 +19,11 @@ class MovingRadiometer:
 
     def __init__(self, channel: MeasuredChannel) -> None:
         self._channel, self._plan = channel, channel.plan
-        frame = channel.frame
-        overlap = min(channel.plan.scenario.warden_samples or frame.overlap_symbols, frame.overlap_symbols)
+        frame, scenario = channel.frame, channel.plan.scenario
+        overlay = OVERLAYS[scenario.overlay]
+        self._quiet_w = overlay.powers(scenario)[0].data * scenario.relay_power_w
+        self._is_modelled = overlay.has_papers_data(scenario) and overlay.has_true_pilot(scenario)
+        overlap = min(scenario.warden_samples or frame.overlap_symbols, frame.overlap_symbols)
         middle = frame.relay_data.start + overlap / 2
         # D learns h_RD from R's pilot, which comes last, and S's power from before R starts.
         apart = {
@@ -41,10 +45,10 @@ class MovingRadiometer:
         )
 
     def _seen_change(self, quiet: np.ndarray) -> float:
-        """Where the slots cannot show the fading's speed: the change from R's pilot to T, with no overlay."""
+        """Where the slots cannot show the fading's speed: the change from R's pilot to T, under H0."""
         if not quiet.any():
             return 0.0
-        rows, relay_w = select(self._channel.rows, quiet), self._plan.scenario.relay_power_w
+        rows, relay_w = select(self._channel.rows, quiet), self._quiet_w
         gain = np.maximum(rows["t_w"] - rows["warden_source_w"] - rows["warden_noise_w"], 0) / relay_w
         change = 2 * (np.sqrt(gain) - np.sqrt(rows["warden_known_gain"])) ** 2 - rows["warden_unknown_gain"]
         return min(max(float(change.mean()) / self._channel.fits["rd"].law.scattered, 0.0), 1.0)
@@ -92,7 +96,7 @@ class MovingRadiometer:
 
     def analytical_p_e(self) -> float | None:
         """For the fitted means and that β, at the best threshold."""
-        if (csi_error := self.csi_error) is None:
+        if (csi_error := self.csi_error) is None or not self._is_modelled:
             return None
         scenario = fitted_scenario(self._channel, "rd")
         if not scenario.scattered_share:  # no part of a static link is unknown, so each slot's model stands
@@ -112,7 +116,7 @@ class MovingRadiometer:
         part is known for the radiometers. For any other warden it is taken to be all.
         """
         most = max(fit.inflation(self._time) for fit in self._channel.fits.values())
-        if not is_radiometer or most == 1:
+        if not (is_radiometer and self._is_modelled) or most == 1:
             return most
         errors = np.array(logged_model(self._plan, self.sample).errors(self.sample["threshold_w"]))
         shares = errors.mean(axis=1)

@@ -28,6 +28,7 @@ class CovertFrontEnd(DestinationFrontEnd):
         while True:
             turn = self.mailbox.next_turn()
             if "covert" in self._receivers(turn):
+                self._side = self._count_attempt(turn) if turn.shape == Kind.RELAYED else {}
                 self._receive(turn)
             elif turn.shape != Kind.SOUNDING:
                 faults = self.mailbox.wait_for(turn, "source", "verdict")["faults"]
@@ -73,6 +74,6 @@ class CovertFrontEnd(DestinationFrontEnd):
             modulate(samples[0], sent[0] * np.complex64(levels.gain("sc") - real), locks["source"])
             key = stream_key(self.plan.seed, "covert front end")
             add_noise(samples, key, slots, self._lacking_w(turn, levels, arrivals))
-        side = {"lock": describe_locks(locks)}
+        side = {"lock": describe_locks(locks), **self._side}
         self.mailbox.emit(Burst(Kind.RELAYED, turn.first_slot, samples, fault=fault, side=side))
         self._finish_slot(turn.first_slot)

@@ -11,7 +11,7 @@ from hor_phy.dsp.interference import InterferenceMonitor
 from hor_phy.dsp.marks import FOUND_SCORE, MARK_SYMBOLS, MarkSearch, Sighting, examine_mark
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.tone import BAND_CENTRE, ToneTracker, likely_carriers
-from hor_phy.nodes.protocol import Fault
+from hor_phy.nodes.protocol import ATTEMPT, Fault
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.frontend.base import FrontEnd
@@ -53,6 +53,13 @@ class ReceivingFrontEnd(FrontEnd):
         self._frequency = self._centre + offset_hz / bench.sample_rate_hz
         self._has_heard_source = False
         self._link_gains: dict[str, tuple[float, int]] = {}  # their sum and their number
+        self._relayed_slot, self._attempt = -1, 0
+
+    def _count_attempt(self, turn: Turn) -> dict[str, int]:
+        """Once for each relayed turn: what a burst's `side` says of it."""
+        self._attempt = self._attempt + 1 if turn.first_slot == self._relayed_slot else 0
+        self._relayed_slot = turn.first_slot
+        return {ATTEMPT: self._attempt} if self._attempt else {}
 
     def measured(self) -> dict[str, float]:
         levels = {link: ratio_to_db(total / count) for link, (total, count) in list(self._link_gains.items())}

@@ -141,7 +141,7 @@ class RelayFrontEnd(ReceivingFrontEnd):
         data = frame.source_data
         tracker = ToneTracker("source", lock, self.layout.span("source", turn))
         sent, settled = np.zeros(frame.payload_symbols, np.complex64), frame.relay_data.start
-        span = slice(0, 0)
+        span, side = slice(0, 0), {UNJUDGED: True, **self._count_attempt(turn)}
         while span.stop < data.stop:
             stop = min(max(span.stop, data.start) + size, data.stop)
             self.tape.read_to(lock.extent(slice(0, stop)).stop)
@@ -153,7 +153,7 @@ class RelayFrontEnd(ReceivingFrontEnd):
             forwarder.cancel()
             heard = self._antenna(turn.first_slot, levels, tracker.follow(self.tape.samples), span, real_w)
             heard += np.complex64(loop) * sent[span]
-            self.mailbox.emit(Burst(Kind.RELAYED, turn.first_slot, heard, span.start, side={UNJUDGED: True}))
+            self.mailbox.emit(Burst(Kind.RELAYED, turn.first_slot, heard, span.start, side=side))
             first = settled
             while settled < stop + frame.delay_symbols:
                 piece = self.mailbox.next_burst()
