@@ -15,6 +15,7 @@ def conditions(header: dict[str, Any]) -> dict[str, Any]:
         radio["address"] = "virtual" if radio["address"] == VIRTUAL_ADDRESS else "real"
     return {
         "the link": "on radios" if bench else "on loopback",
+        "the flowgraph": "changed" if header.get("changed_connections") else "unchanged",
         "calibration": {"sha256": record.get("sha256")} if (record := header.get("calibration")) else None,
         "bench": bench,
     }

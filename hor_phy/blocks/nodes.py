@@ -46,9 +46,9 @@ class CovertReceiverBlock(Station):
 class AirBlock(Station):
     """From S and R to the antennas of R, D and, with a covert file, C."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, noise_at_receivers: bool = False) -> None:
         outputs = 3 if session.plan.covert_file else 2
-        super().__init__(session, "air", Air(session.plan), inputs=2, outputs=outputs)
+        super().__init__(session, "air", Air(session.plan, noise_at_receivers), inputs=2, outputs=outputs)
 
 
 class EqualiserBlock(Station):

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from hor_phy.basics.errors import HorError, RunError
+from hor_phy.basics.errors import HorError, InputError, RunError
+from hor_phy.blocks.wiring import Wiring
 from hor_phy.nodes.protocol import Burst, Entry, File, Message
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import log_columns
@@ -14,6 +15,10 @@ from hor_phy.records.joined_columns import with_joined_columns
 from hor_phy.records.slot_log import RowJoiner, Rows
 
 STALL_LIMIT_S = 180.0  # longer than any compilation
+NO_COVERT_RECEIVER = (
+    'the run has a covert file, but no HOR Covert Receiver at HOR Air "at C". '
+    "Turn on Covert receiver in HOR Air and connect one, or take the file out of HOR Run"
+)
 
 
 class Tap:
@@ -46,6 +51,7 @@ class Session:
         self.folder = folder
         self.taps = list(taps)
         self.stations: list[tuple[str, Any]] = []  # the blocks and their names, as they are made
+        self.wiring: Wiring | None = None  # only where a user made the connections
         self.rows = RowJoiner(
             parts,
             plan.slots,
@@ -70,11 +76,21 @@ class Session:
         return 0.0 if self._started_at is None else self._active_at - self._started_at
 
     def note_activity(self) -> None:
+        if self.wiring:
+            self.wiring.note_movement()
         if not self.ended.is_set():
             self._active_at = time.monotonic()
             self._started_at = self._started_at or self._active_at
 
+    def check_blocks(self) -> None:
+        """Without C the other nodes would run to the end, and no row of the log would ever be whole."""
+        if self.plan.covert_file and "air" in self.nodes and "covert" not in self.nodes:
+            raise InputError(NO_COVERT_RECEIVER)
+
     def check_for_stall(self) -> None:
+        is_busy = any(station.is_busy for _, station in self.stations)
+        if self.wiring and (cause := self.wiring.stall(self.nodes, is_busy)):
+            self.fail("the flowgraph", RunError(cause))
         if self._started_at is not None and time.monotonic() - self._active_at > self.stall_limit_s:
             stalled = f"nothing moved for {self.stall_limit_s:g} s after slot {self.rows.slots_done}"
             self.fail("the flowgraph", RunError(f"{stalled}; is every block and control port connected?"))

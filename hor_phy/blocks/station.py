@@ -13,6 +13,8 @@ from gnuradio import gr
 
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.streams import BurstSink, BurstSource, bytes_to_pmt, pmt_to_bytes
+from hor_phy.blocks.wiring import title
+from hor_phy.channel.air import with_pending_noise
 from hor_phy.nodes.protocol import Burst, Entry, Message, Node, Output, Routed
 
 CONTROL_IN, CONTROL_OUT = "control_in", "control_out"
@@ -55,8 +57,8 @@ class Station(gr.hier_block2):
         self._lock = threading.Lock()
         # The Python halves of these blocks must outlive the flowgraph, or the process crashes.
         self._sinks = [BurstSink(session, name, partial(self._hear, port)) for port in range(inputs)]
-        self._sources = [BurstSource(session, name) for _ in range(outputs)]
-        self._control = _Control(name, partial(self._act, node.start), self._read)
+        self._sources = [BurstSource(session, name, title(name, port)) for port in range(outputs)]
+        self._control = _Control(name, partial(self._act, self._start), self._read)
         for port, sink in enumerate(self._sinks):
             self.connect((self, port), sink)
         for port, source in enumerate(self._sources):
@@ -68,7 +70,16 @@ class Station(gr.hier_block2):
         session.at_end(self._control.finish)
         session.stations.append((name, self))
 
+    def _start(self) -> Iterable[Output]:
+        self._session.check_blocks()
+        return self.node.start()
+
+    @property
+    def is_busy(self) -> bool:
+        return self._lock.locked()
+
     def _hear(self, port: int, burst: Burst) -> None:
+        burst = with_pending_noise(burst, self._session.plan.seed)
         if port == 0:  # later inputs close loops, and must never wait
             for source in self._sources:
                 source.wait_for_room()
@@ -83,6 +94,8 @@ class Station(gr.hier_block2):
     def _read(self, data: bytes) -> None:
         def read() -> Iterable[Output]:
             message = Message.decode(data)
+            if self._session.wiring:
+                self._session.wiring.topics_read.add((self._name, message.topic))
             for tap in self._session.taps:
                 tap.read(self._name, message)
             return self.node.read(message)
@@ -106,6 +119,8 @@ class Station(gr.hier_block2):
         elif isinstance(output, Routed):
             self._sources[output.port].put(output.burst)
         elif isinstance(output, Message):
+            if self._session.wiring:
+                self._session.wiring.topics_sent.add(output.topic)
             self._control.publish(output)
         elif isinstance(output, Entry):
             self._session.log(output)

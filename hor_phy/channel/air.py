@@ -17,6 +17,7 @@ from hor_phy.parameters.plan import RunPlan
 
 FROM_SOURCE, FROM_RELAY = 0, 1
 TO_RELAY, TO_DESTINATION, TO_COVERT = 0, 1, 2
+PENDING_NOISE = "noise"  # in a burst's `side`: the stream and the power of the noise that it has yet to get
 
 
 @dataclass
@@ -30,7 +31,8 @@ class _RelayedSlots:
 class Air(Node):
     """R hears itself, so a relayed slot reaches it only as far as its own transmission is settled."""
 
-    def __init__(self, plan: RunPlan) -> None:
+    def __init__(self, plan: RunPlan, noise_at_receivers: bool = False) -> None:
+        self._noise_at_receivers = noise_at_receivers
         self._scenario = plan.scenario
         self._frame = Phy(plan).frame
         self._fading = Fading(plan)
@@ -98,9 +100,20 @@ class Air(Node):
             )
 
     def _in_noise(self, like: Burst, heard: np.ndarray, stream: str, noise_w: float | np.ndarray) -> Burst:
+        if self._noise_at_receivers:
+            pending = {PENDING_NOISE: [stream, np.asarray(noise_w).tolist()]}
+            return replace(like, samples=heard, side=like.side | pending)
         return replace(
             like, samples=add_noise(heard, self._noise_keys[stream], like.slots, noise_w, like.offset)
         )
+
+
+def with_pending_noise(burst: Burst, seed: int) -> Burst:
+    """Add, in place, the very noise that the air left to the receiver."""
+    if PENDING_NOISE in burst.side:
+        stream, noise_w = burst.side.pop(PENDING_NOISE)
+        add_noise(burst.samples, stream_key(seed, f"{stream} noise"), burst.slots, noise_w, burst.offset)
+    return burst
 
 
 def _superpose(

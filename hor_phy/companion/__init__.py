@@ -1,7 +1,7 @@
 """What the code that GNU Radio Companion generates may call."""
 
 from hor_phy.blocks.nodes import AirBlock, CovertReceiverBlock, DestinationBlock, RelayBlock, SourceBlock
-from hor_phy.companion.loopback import finish, open_run
+from hor_phy.companion.loopback import air_block, finish, open_run
 
 __all__ = [
     "AirBlock",
@@ -9,6 +9,7 @@ __all__ = [
     "DestinationBlock",
     "RelayBlock",
     "SourceBlock",
+    "air_block",
     "finish",
     "open_run",
 ]

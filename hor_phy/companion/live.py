@@ -5,6 +5,7 @@ from typing import Any
 
 from hor_phy.blocks.nodes import EqualiserBlock
 from hor_phy.companion.exiting import exiting_on_error
+from hor_phy.companion.watching import watch
 from hor_phy.link.live.dashboard import Dashboard
 from hor_phy.link.live.run import LiveRun
 from hor_phy.parameters.scenario import load_scenario
@@ -17,4 +18,5 @@ def open_live(scenario_file: str, changes: Mapping[str, Any], seed: int, *tuning
     with exiting_on_error():
         run = LiveRun(load_scenario(scenario_file or None, changes=changes), seed)
         run.retune(*tuning)
+        watch(run.session, None)
     return run

@@ -4,8 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import dated_folder, read_bytes
+from hor_phy.blocks.nodes import AirBlock
+from hor_phy.blocks.session import NO_COVERT_RECEIVER
 from hor_phy.companion.exiting import exiting_on_error
+from hor_phy.companion.watching import watch
 from hor_phy.link.runs.run import ActiveRun
 from hor_phy.link.stages.loopback import Loopback
 from hor_phy.parameters.plan import MAX_COVERT_BYTES, CovertFile, RunPlan
@@ -21,6 +25,7 @@ def open_run(
     out: str = "",
     covert_file: str = "",
     covert_key: str = "",
+    guard_samples: int = 0,
 ) -> ActiveRun:
     """Start a run folder on the emulated air. The blocks take its `session`."""
     with exiting_on_error():
@@ -30,7 +35,20 @@ def open_run(
             settings["covert_file"] = CovertFile.of(
                 read_bytes(Path(covert_file), MAX_COVERT_BYTES), covert_key
             )
-        return ActiveRun(Loopback(RunPlan.checked(settings)), Path(out) if out else dated_folder("run"))
+        run = ActiveRun(Loopback(RunPlan.checked(settings)), Path(out) if out else dated_folder("run"))
+        watch(run.session, run.folder, guard_samples)
+    return run
+
+
+def air_block(run: ActiveRun, covert: bool, noise_at_receivers: bool) -> AirBlock:
+    with exiting_on_error():
+        if covert != (run.session.plan.covert_file is not None):
+            raise InputError(
+                "HOR Air: Covert receiver is on, but the run has no covert file"
+                if covert
+                else NO_COVERT_RECEIVER
+            )
+        return AirBlock(run.session, noise_at_receivers)
 
 
 def finish(run: ActiveRun) -> None:

@@ -12,6 +12,7 @@ from hor_phy.blocks.radio import RadioBlock
 from hor_phy.blocks.radio_network import NetworkBlock
 from hor_phy.companion import loopback
 from hor_phy.companion.exiting import exiting_on_error
+from hor_phy.companion.watching import watch
 from hor_phy.link.network.node import HubStage, NodeSetup, SpokeStage, hub_stage, spoke_stage
 from hor_phy.link.runs.run import ActiveRun
 from hor_phy.parameters.plan import RunPlan
@@ -44,6 +45,7 @@ class _ActiveNode:
             self.stage = self.tidy.enter_context(hub_stage(setup, plan))
             self.run = _ActiveSource(self.stage, out, self.tidy)
         self.session = self.run.session
+        watch(self.session, self.run.folder if isinstance(self.run, ActiveRun) else None)
 
 
 def open_node(

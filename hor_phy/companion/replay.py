@@ -8,6 +8,7 @@ from typing import Any
 from hor_phy.basics.textfiles import dated_folder
 from hor_phy.blocks.replay import Player
 from hor_phy.companion.exiting import exiting_on_error
+from hor_phy.companion.watching import watch
 from hor_phy.link.replay.stage import Replay
 from hor_phy.link.runs.run import ActiveRun
 
@@ -15,21 +16,26 @@ __all__ = ["open_replay", "player_block"]
 
 
 class _ActiveReplay(ActiveRun):
-    def __init__(self, replay: Replay, out: Path) -> None:
+    def __init__(self, replay: Replay, out: Path, guard_samples: int) -> None:
         replay.verify_checksums()
         super().__init__(replay, out)
         self.replay = replay
+        watch(self.session, self.folder, guard_samples)
 
 
 def open_replay(
-    recording: str, changes: Mapping[str, Any] | None = None, out: str = "", calibration: str = ""
+    recording: str,
+    changes: Mapping[str, Any] | None = None,
+    out: str = "",
+    calibration: str = "",
+    guard_samples: int = 0,
 ) -> _ActiveReplay:
     """Start a run folder for the replay of a recorded run. The node blocks take its `session`."""
     if not recording:
         sys.exit("error: HOR Replay: give the folder of a run that was made with --record")
     with exiting_on_error():
         replay = Replay(Path(recording), changes, Path(calibration) if calibration else None)
-        return _ActiveReplay(replay, Path(out) if out else dated_folder("replay"))
+        return _ActiveReplay(replay, Path(out) if out else dated_folder("replay"), guard_samples)
 
 
 def player_block(run: _ActiveReplay, covert: bool = False) -> Player:

@@ -14,6 +14,12 @@ parameters:
   dtype: bool
   default: 'False'
   hide: part
+- id: noise_at_receivers
+  label: Noise
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [In this block, At the receivers]
 
 inputs:
 - label: from S
@@ -37,12 +43,14 @@ outputs:
 
 templates:
   imports: from hor_phy import companion as hor
-  make: hor.AirBlock(${run}.session)
+  make: hor.air_block(${run}, ${covert}, ${noise_at_receivers})
 
 documentation: |-
   The block-fading links and each receiver's noise. What R hears includes its own transmission.
 
   Covert receiver: adds C's antenna. Turn it on where the run has a covert file.
+  Noise: with "At the receivers" the outputs are the signals alone, and R, D and C add the same noise as they
+  take them in. A block in between, such as an attenuator, then changes the SNR.
 
   Run: the ID of the block that holds the run.
   Streams are complex samples in √W. A "hor_burst" tag marks the start of each burst, and must be kept.

@@ -34,16 +34,22 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: guard_samples
+  label: Guard samples
+  dtype: int
+  default: '0'
+  hide: part
 
 value: ${ slots }
 
 asserts:
 - ${ slots > 0 }
 - ${ seed >= 0 }
+- ${ 0 <= guard_samples <= 65536 }
 
 templates:
   imports: from hor_phy import companion as hor
-  var_make: self.${id} = ${id} = hor.open_run(${scenario}, ${changes}, ${slots}, ${seed}, ${out}, ${covert_file}, ${covert_key})
+  var_make: self.${id} = ${id} = hor.open_run(${scenario}, ${changes}, ${slots}, ${seed}, ${out}, ${covert_file}, ${covert_key}, ${guard_samples})
 
 documentation: |-
   One run on the emulated air: its scenario, its seed and its run folder. Every other HOR block names it.
@@ -52,6 +58,8 @@ documentation: |-
   Changed keys: a dict, such as {"source_power_dbm": -15}.
   Run folder: it must be new. Leave it empty for one under runs/.
   Covert file, Covert key: a file for R to send in its overlay, to a HOR Covert Receiver.
+  Guard samples: silence before and after each burst, for blocks in the link that delay or hold back samples.
+  64 is enough for the Channel Model; a filter needs its number of taps.
 
   For a report when the flowgraph ends, add a Python Snippet, "Main - After Stop", that says
   hor.finish(self.hor_run). Without one the log is still written, and `hor report` reads it.
