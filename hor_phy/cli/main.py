@@ -15,6 +15,7 @@ from hor_phy.cli.first_run import first_run_notices
 # Each is the function `command` in the module of that name, with an underscore for a space or hyphen.
 COMMANDS = (
     "doctor",
+    "keys",
     "theory",
     "threshold",
     "run",
