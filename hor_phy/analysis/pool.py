@@ -8,7 +8,6 @@ from typing import Any
 
 from hor_phy.analysis.likeness import conditions, first_difference
 from hor_phy.basics.errors import InputError
-from hor_phy.records.columns import COLUMNS
 from hor_phy.records.run_folder import RunFolder, joined_status
 from hor_phy.records.slot_log import Rows
 
@@ -26,8 +25,8 @@ class PooledRuns(RunFolder):
     def runs(self) -> tuple[RunFolder, ...]:
         return self.members
 
-    def rows(self, names: Iterable[str] = COLUMNS) -> Iterator[Rows]:
-        names = list(names)
+    def rows(self, names: Iterable[str] | None = None) -> Iterator[Rows]:
+        names = None if names is None else list(names)
         return (rows for run in self.members for rows in run.rows(names))
 
     def read_status(self) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def read_curve(path: Path, frequency_mhz: float | None = None) -> Rectifier:
     """The curve at this frequency, interpolated between the two nearest where it was not measured."""
     table = _open_table(path)
     rows, weights = table.read(MAX_ROWS), None
-    is_used = np.ones(len(rows["line"]), bool)
+    is_used: np.ndarray = np.ones(len(rows["line"]), bool)
     if "frequency" in rows:
         for message in _faults(table, rows, "frequency", rows["frequency"] > 0, "above 0").values():
             raise InputError(message)

@@ -70,7 +70,8 @@ def add_legend(figure: Figure, handles: Iterable[Any] = ()) -> None:
     style = {"frameon": False, "fontsize": _font_size(figure) - 1, "handlelength": 2.6, "columnspacing": 1.2}
     for columns in range(min(len(entries), 5), 0, -1):
         legend = figure.legend(handles=entries, loc="outside lower center", ncols=columns, **style)
-        width_in, height_in = legend.get_window_extent().size / figure.dpi
+        extent = legend.get_window_extent()
+        width_in, height_in = extent.width / figure.dpi, extent.height / figure.dpi
         if width_in < figure.get_figwidth() - 0.1 or columns == 1:
             figure.set_figheight(figure.get_figheight() + height_in)
             return

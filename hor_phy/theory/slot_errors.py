@@ -52,7 +52,8 @@ def predict_coded_errors(scenario: Scenario, curve: CodeCurve) -> SlotErrors:
         """Pr(one of these slots, lost), and its standard error, which is small `beside` other losses."""
         if (probability := mass.sum()) <= 0:
             return np.zeros(2)
-        random, losses = np.random.default_rng(0), np.empty(0)
+        random = np.random.default_rng(0)
+        losses: np.ndarray = np.empty(0)
         cumulative = np.cumsum(mass) / probability
         while True:
             evenly = (np.arange(_BATCH_SLOTS) + random.random()) / _BATCH_SLOTS

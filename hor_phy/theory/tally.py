@@ -101,7 +101,7 @@ class BatchCounts:
     """
 
     def __init__(self, categories: int = 2) -> None:
-        self._counts = np.zeros((_MOST_BATCHES, categories), np.int64)
+        self._counts: np.ndarray = np.zeros((_MOST_BATCHES, categories), np.int64)
         self._width = 1
         self._seen = 0
 

@@ -13,7 +13,7 @@ from hor_phy.radios.interface import Chunk, Radio
 class Tape:
     def __init__(self, radio: Radio, expected_samples: int = 0) -> None:
         self._radio = radio
-        self._buffer = np.empty(expected_samples, np.complex64)
+        self._buffer: np.ndarray = np.empty(expected_samples, np.complex64)
         self.samples = self._buffer[:0]  # R takes its own signal off these
         self.radio_index = 0  # just past the last sample, on the radio's own count
         self._chunks: list[Chunk] = []

@@ -173,7 +173,8 @@ class _Clock:
         self.column: dict[str, int] = {}
         self.starts = [(0, 0)]
         self._path, self._unit_s = path, None
-        self._rows, self._last, self._elapsed, self._steps = 0, np.empty(0), 0.0, 0
+        self._rows, self._elapsed, self._steps = 0, 0.0, 0
+        self._last: np.ndarray = np.empty(0)
         for place in sorted(axes, key=lambda at: not column_roles.seconds_per_unit(layout.headings[at])):
             steps = np.diff(layout.values[place])
             self._step = float(np.median(steps)) if len(steps) else 0.0

@@ -97,7 +97,7 @@ class PlutoRadio(Radio):
         self._is_starting = False
         self._writer = ThreadPoolExecutor(1, f"{role} writer")  # a push takes two round trips
         self._writes: deque[Future[None]] = deque()
-        self._held = np.zeros(0, np.complex64)  # less than a buffer
+        self._held: np.ndarray = np.zeros(0, np.complex64)  # less than a buffer
         self._pushed: int | None = None  # buffers of this burst
         self._sdr = _connect(address, node.timeout_s)
         self._adc = self._sdr.ctx.find_device("cf-ad9361-lpc")
