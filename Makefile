@@ -27,4 +27,4 @@ figures: setup
 	$(BIN)/hor figures --out runs/figures-$(STAMP)
 
 check-install: setup
-	bash scripts/check_install.sh
+	bash scripts/check_install.sh $(WAYS)

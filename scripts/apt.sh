@@ -9,8 +9,8 @@ logged() {
   first=$(wc -l <"$LOG")
   "$@" >>"$LOG" 2>&1 || status=$?
   if [ "$status" != 0 ]; then
-    tail -n "+$((first))" "$LOG" >&2
-    echo "That step failed. The whole log is $LOG" >&2
+    tail -n "+$first" "$LOG" >&2
+    echo "That step failed, with status $status." >&2
   fi
   return "$status"
 }
