@@ -9,9 +9,10 @@ from scipy.signal import welch
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.calibration.canceller import CancellerScore
-from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, Page, new_figure
+from hor_phy.report.page import Page
+from hor_phy.report.style import add_legend, new_figure, point_style
 
-HEADER = ("Figure", "Value")
+HEADER = ("Metric", "Value")
 
 
 def score_rows(score: CancellerScore) -> list[tuple[str, str]]:
@@ -28,16 +29,16 @@ def score_rows(score: CancellerScore) -> list[tuple[str, str]]:
 
 
 def plot_spectra(score: CancellerScore, sample_rate_hz: float | None) -> Figure:
-    figure, axes = new_figure(size_in=(7.0, 4.2))
+    figure, axes = new_figure(size_in=(7.0, 3.4))
     curves = [
-        ("Received", score.before, BLUE),
-        ("After the linear filter", score.after_linear, ORANGE),
-        (f"After the canceller of order {score.design.order}", score.after, GREEN),
-        ("Noise alone", score.noise, GREY),
+        ("Received", score.before),
+        ("After the linear filter", score.after_linear),
+        (f"After the canceller of order {score.design.order}", score.after),
+        ("Noise alone", score.noise),
     ]
     bins = int(np.clip(len(score.before) // 16, 16, 1024))
     received_rms = score.before.astype(np.complex128).std()
-    for label, samples, colour in curves:
+    for index, (label, samples) in enumerate(curves):
         if samples is None:
             continue
         cycles, density = welch(
@@ -45,15 +46,12 @@ def plot_spectra(score: CancellerScore, sample_rate_hz: float | None) -> Figure:
         )
         frequency = np.fft.fftshift(cycles) * (sample_rate_hz / 1e6 if sample_rate_hz else 1)
         level = "" if samples is score.before else f": {-score.below_input_db(samples):.1f} dB"
-        axes.plot(
-            frequency,
-            ratio_to_db(np.fft.fftshift(density)),
-            color=colour,
-            label=label + level.replace("-", "−"),
-        )
+        style = point_style(index) | {"linestyle": "-", "linewidth": 0.8, "markeredgecolor": "black"}
+        style |= {"markevery": (bins * index // 32, bins // 8), "label": label + level.replace("-", "−")}
+        axes.plot(frequency, ratio_to_db(np.fft.fftshift(density)), **style)
     axes.set_xlabel("Frequency (MHz)" if sample_rate_hz else "Frequency (cycles per sample)")
     axes.set_ylabel("Relative power density (dB)")
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    add_legend(figure)
     return figure
 
 
@@ -64,7 +62,7 @@ def write_report(
     page = Page(folder, "Digital self-interference canceller")
     page.text(
         f"Sent: {files['tx']}. Received: {files['rx']}. The canceller was fitted on the first 90% of the "
-        "samples that the two share. Every figure is of the last 10%; DC does not count as cancelled."
+        "samples that the two share. Every metric is of the last 10%; DC does not count as cancelled."
     )
     page.notice(*score.notices)
     page.table(HEADER, score_rows(score))

@@ -1,4 +1,4 @@
-"""A rectifier's figures as JSON, as a table, and as a page with its curve."""
+"""A rectifier's metrics as JSON, as a table, and as a page with its curve."""
 
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from hor_phy.calibration.rectifier import LOGISTIC_POINTS, fit_error, with_logis
 from hor_phy.parameters.rectifier import FILE_NAME, Rectifier
 from hor_phy.parameters.scenario import Scenario, rectifier_notice
 
-HEADER = ("Figure", "Value")
+HEADER = ("Metric", "Value")
 
 
 def summarise(curve: Rectifier, scenario: Scenario, at_dbm: float | None) -> dict[str, Any]:
@@ -59,21 +59,22 @@ def summary_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
 
 def write_report(folder: Path, curve: Rectifier, scenario: Scenario, figures: dict[str, Any]) -> Path:
     """Write the curve for scenarios to use, and the page."""
-    from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, Page, new_figure  # slow to import
+    from hor_phy.report.page import Page  # Matplotlib is slow to import
+    from hor_phy.report.style import GREEN, GREY, add_legend, line_style, new_figure
 
     replace_text(folder / FILE_NAME, to_json(curve.model_dump(mode="json")) + "\n")
-    figure, (upper, lower) = new_figure(2, 1, (7.0, 6.0))
+    figure, (upper, lower) = new_figure(2, 1, (7.0, 4.6))
     lower.sharex(upper)
     mean_dbm = scenario.mean_relay_input_dbm
     shown_dbm = np.linspace(
         min(curve.input_dbm[0], mean_dbm - 8) - 2, max(curve.input_dbm[-1], mean_dbm + 5) + 2, 1500
     )
-    models = {"Interpolated": (curve.model_copy(update={"logistic": None}), BLUE)}
+    models = {"Interpolated": curve.model_copy(update={"logistic": None})}
     if len(curve.input_dbm) >= LOGISTIC_POINTS:
-        models["Logistic"] = (curve if curve.logistic else with_logistic(curve), ORANGE)
-    for name, (model, colour) in models.items():
+        models["Logistic"] = curve if curve.logistic else with_logistic(curve)
+    for index, (name, model) in enumerate(models.items()):
         in_use = " (in use)" if model.logistic == curve.logistic else ""
-        upper.plot(shown_dbm, 100 * model.efficiency_at(shown_dbm), color=colour, label=name + in_use)
+        upper.plot(shown_dbm, 100 * model.efficiency_at(shown_dbm), label=name + in_use, **line_style(index))
     upper.plot(
         curve.input_dbm, 100 * np.array(curve.efficiency), ".", color="black", markersize=4, label="Measured"
     )
@@ -81,8 +82,8 @@ def write_report(folder: Path, curve: Rectifier, scenario: Scenario, figures: di
     lower.plot(shown_dbm, [100 * scenario.relay_input_share_below(level) for level in shown_dbm], color=GREEN)
     lower.set(xlabel="Input power (dBm)", ylabel="Slots with less input at R (%)")
     for axes in (upper, lower):
-        axes.axvline(curve.turn_on_dbm, color=GREY, linestyle="--", linewidth=1, label="Turn-on")
-    upper.legend(frameon=False)
+        axes.axvline(curve.turn_on_dbm, color=GREY, linestyle=":", linewidth=1, label="Turn-on")
+    add_legend(figure)
 
     page = Page(folder, "Rectifier")
     page.text(f'Measured in {curve.measured_in}. To use it, give a scenario rectifier = "{folder}".')
@@ -94,4 +95,5 @@ def write_report(folder: Path, curve: Rectifier, scenario: Scenario, figures: di
         "Top: efficiency. Below the measured range it is zero; above it the output power is held. "
         "Bottom: the scenario's input to the rectifier while the relay only harvests.",
     )
+    page.origin(None, scenario)
     return page.write()

@@ -76,11 +76,14 @@ def validate_captures(h0: NoiseStudy, h1_name: str, h1_powers: np.ndarray, level
     ]
     grid, white = tally.edges[::GRID_STEP], h0.meter.white_samples
     predictions = [
-        Curves("a Gamma law of the measured n", *_gamma_errors(quiet, covert, grid)),
-        Curves("the textbook law, for white Gaussian signals", *_gamma_errors(quiet, covert, grid, white)),
+        Curves("a Gamma distribution with the measured n", *_gamma_errors(quiet, covert, grid)),
+        Curves(
+            "the textbook distribution, for white Gaussian signals",
+            *_gamma_errors(quiet, covert, grid, white),
+        ),
     ]
     remarks = [
-        f"Both laws take their means from the captures. The measured n is {effective_samples(quiet):.4g} "
+        f"Both take their means from the captures. The measured n is {effective_samples(quiet):.4g} "
         f"under H0 and {effective_samples(covert):.4g} under H1, where the textbook has {white:.4g}. The "
         "paper's threshold needs the channel gains, which a capture does not tell."
     ]

@@ -60,7 +60,7 @@ def command(
     if at_dbm is not None and not lowest_dbm <= at_dbm <= highest_dbm:
         taken = "nothing is harvested" if at_dbm < lowest_dbm else "the output power stays at its last value"
         message = f"--at-dbm={at_dbm:g} is outside the measured {lowest_dbm:g} to {highest_dbm:g} dBm"
-        warnings.warn(f"{message}; the figure assumes that {taken}", HorWarning, stacklevel=1)
+        warnings.warn(f"{message}; the efficiency given assumes that {taken}", HorWarning, stacklevel=1)
 
     figures = summarise(curve, scenario, at_dbm)
     ending = "Give --out DIR for the plot, and a curve that scenarios can use."

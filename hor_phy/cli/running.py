@@ -118,7 +118,10 @@ def report_and_print(folder: "RunFolder", as_json: bool, out: Path | None = None
         if rows:
             print_table(header, rows)
             print()
-    print(textwrap.fill(tables.allowances_sentence(summary), 100), end="\n\n")
+    top = "" if analysis.validation else "top is the transmission outage probability (TOP). "
+    print(
+        textwrap.fill(f"{top}{tables.P_E_DEFINITION} {tables.allowances_sentence(summary)}", 100), end="\n\n"
+    )
     if analysis.validation:
         print("\n".join(analysis.validation.verdict()), end="\n\n")
     if summary["covert"]:

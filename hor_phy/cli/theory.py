@@ -3,9 +3,9 @@
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json, print_table
 
 _OUTAGES = {
-    "top": "outage by the paper's rule",
-    "top_receiver": "outage of a real decode-and-forward receiver with an ideal code",
-    "top_no_relay": "outage without a relay",
+    "top": "transmission outage probability (TOP) by the paper's rule",
+    "top_receiver": "TOP of a real decode-and-forward receiver with an ideal code",
+    "top_no_relay": "TOP without a relay",
 }
 _PARTS = {
     "top_fs": "the part of top that falls in relayed slots",
@@ -26,12 +26,12 @@ def command(
     if as_json:
         print_json(predicted)
         return
-    meanings = _OUTAGES | {name: f"outage of {rival}" for name, rival in BASELINES.items()} | _PARTS
+    meanings = _OUTAGES | {name: f"TOP of {rival}" for name, rival in BASELINES.items()} | _PARTS
     rows = []
     for name, meaning in meanings.items():
         error = f" ± {predicted['stderr'][name]:.1g}" if name in predicted["stderr"] else ""
         rows.append((name, f"{predicted[name]:.4g}{error}", meaning))
-    print_table(("figure", "predicted", "meaning"), rows)
+    print_table(("metric", "predicted", "meaning"), rows)
     print(f"\n{comparison_sentence(predicted)}")
     if predicted["method"] == "simulation":
         print("No closed form holds here. These come from a gain-level simulation; ± is a standard error.")

@@ -1,4 +1,4 @@
-"""The words, symbols and units of the scenario's keys and of the metrics, for people to read."""
+"""The words, symbols and units of the scenario's keys, for people to read."""
 
 import re
 from typing import NamedTuple
@@ -6,23 +6,17 @@ from typing import NamedTuple
 from hor_phy.parameters.scenario import LINKS
 
 _UNITS = {"dbm": "dBm", "db": "dB", "m": "m", "j": "J", "s": "s", "w": "W", "hz": "Hz"}
+_ENDS = {link: "–".join(link.upper()) for link in LINKS}
 
 # Key: words, symbol. A key that is not here is read from its own name.
 _KEYS = {
     "source_power_dbm": ("source's power", "P_S"),
     "relay_power_dbm": ("relay's power", "P_R"),
-    **{
-        f"{node}_noise_dbm": (f"noise at {node[0].upper()}", f"σ_{node[0].upper()}²")
-        for node in ("relay", "destination", "covert")
-    },
-    **{
-        f"distance_{a}{b}_m": (f"{a.upper()}–{b.upper()} distance", f"d_{(a + b).upper()}")
-        for a, b in map(tuple, LINKS)
-    },
-    **{
-        f"gain_{a}{b}_db": (f"{a.upper()}–{b.upper()} mean gain", f"Ω_{(a + b).upper()}")
-        for a, b in map(tuple, LINKS)
-    },
+    "relay_noise_dbm": ("noise at R", "σ_R²"),
+    "destination_noise_dbm": ("noise at D", "σ_D²"),
+    "covert_noise_dbm": ("noise at C", "σ_C²"),
+    **{f"distance_{link}_m": (f"{ends} distance", f"d_{link.upper()}") for link, ends in _ENDS.items()},
+    **{f"gain_{link}_db": (f"{ends} mean gain", f"Ω_{link.upper()}") for link, ends in _ENDS.items()},
     "path_loss_exponent": ("path-loss exponent", "α"),
     "rician_k_db": ("Rician factor", "K"),
     "nakagami_m": ("Nakagami shape", "m"),
@@ -50,15 +44,6 @@ _KEYS = {
     "relay_delay_codewords": ("relay's delay", "δ"),
 }
 _UNITS_NOT_IN_THE_NAME = {"target_rate": "bit/symbol", "relay_delay_codewords": "codewords", "nakagami_m": ""}
-
-METRICS = {
-    "top": "transmission outage probability (TOP), by the paper's rule",
-    "top_receiver": "TOP of a real receiver with an ideal code",
-    "slot_error_rate": "slots lost to a failed CRC, or to charging",
-    "relayed_slot_error_rate": "the same, among the relayed slots alone",
-    "p_ready": "share of slots in which R has the energy to forward",
-    "p_e": "the warden's detection error P_E = P_FA + P_MD; 1 is blind",
-}
 
 
 class Term(NamedTuple):

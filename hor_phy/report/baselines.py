@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hor_phy.report.page import Page
+from hor_phy.report.page import Named, Page
 from hor_phy.report.tables import interval, number
 from hor_phy.theory.baselines import BASELINES, comparison_sentence
 
@@ -14,9 +14,9 @@ def add_baselines(page: Page, summary: dict[str, Any]) -> None:
     page.heading("Fair baselines")
     page.text(comparison_sentence(baselines))
     page.table(
-        ("baseline", "predicted outage", "what it is", "this run's top_receiver"),
+        ("baseline", "its predicted TOP", "this run's real receiver against it (95% interval)"),
         [
-            (name, number(baselines[name]), rival, _standing(own, baselines[name]))
+            (Named(rival, name), number(baselines[name]), _standing(own, baselines[name]))
             for name, rival in BASELINES.items()
         ],
     )

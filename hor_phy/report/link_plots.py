@@ -1,6 +1,7 @@
 """The plots of a run's outage, battery and wardens."""
 
 import math
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,9 +11,9 @@ from hor_phy.analysis.predictions import OUTAGE_FIGURES
 from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.analysis.summary import Analysis
 from hor_phy.nodes.protocol import Kind
-from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, RED, new_figure
+from hor_phy.report.style import BLUE, GREEN, GREY, ORANGE, RED, add_legend, new_figure
 
-_OUTAGE_LABELS = ("top\npaper's rule", "top_receiver\nreal receiver", "slot_error_rate\nreal code")
+_OUTAGE_LABELS = ("TOP,\npaper's rule", "TOP,\nreal receiver", "Slot error rate,\nreal code")
 
 
 def _draw_comparisons(axes: Axes, labels: list[str], figures: list[Comparison]) -> None:
@@ -26,58 +27,53 @@ def _draw_comparisons(axes: Axes, labels: list[str], figures: list[Comparison]) 
         if not math.isnan(value := figure.measured.value):
             low, high = figure.measured.interval()
             reach = [[max(value - low, 0)], [max(high - value, 0)]]
-            axes.errorbar(place, value, reach, fmt="o", color="black", ms=4, capsize=5, label="measured, 95%")
+            axes.errorbar(
+                place, value, reach, fmt="o", color="black", ms=4, capsize=5, label="measured, 95% interval"
+            )
     axes.set_xticks(range(len(labels)), labels)
     axes.set_xlim(-0.6, len(labels) - 0.4)
     axes.set_ylim(bottom=0)
     axes.grid(False, axis="x")
 
 
-def _shared_legend(figure: Figure) -> None:
-    entries = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries.update(dict(zip(labels, handles, strict=True)))
-    if entries:
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=len(entries), frameon=False
-        )
-
-
 def _draw_wardens(axes: Axes, analysis: Analysis) -> None:
     shown = {
         name: each for name, each in analysis.wardens.items() if each.measured.trials
     } or analysis.wardens
-    _draw_comparisons(axes, [f"{name}\nwarden" for name in shown], list(shown.values()))
+    _draw_comparisons(
+        axes, [textwrap.fill(name.replace("_", " "), 20) for name in shown], list(shown.values())
+    )
+    if sum(map(len, shown)) > 32:
+        axes.set_xticklabels(axes.get_xticklabels(), rotation=30, ha="right", rotation_mode="anchor")
     axes.axhline(1, color=GREY, linestyle=":", label="a blind warden")
     axes.set(
-        title="Detection error", ylabel="$P_E = P_{FA} + P_{MD}$", ylim=(0, max(1.08, axes.get_ylim()[1]))
+        xlabel="Warden", ylabel=r"Detection error $P_\mathrm{E}$", ylim=(0, max(1.08, axes.get_ylim()[1]))
     )
 
 
 def figures_plot(analysis: Analysis) -> Figure:
-    figure, (outage, wardens) = new_figure(1, 2, (9.5, 3.8))
+    figure, (outage, wardens) = new_figure(1, 2, (7.0, 2.9))
     _draw_comparisons(outage, list(_OUTAGE_LABELS), [analysis.figures[name] for name in OUTAGE_FIGURES])
     if analysis.prediction:
         alone, places = [analysis.prediction.without_relay[name] for name in OUTAGE_FIGURES], np.arange(3)
         outage.hlines(alone, places - 0.4, places + 0.4, color=RED, linestyle="--", label="without a relay")
         outage.set_ylim(0, max(outage.get_ylim()[1], 1.08 * max(alone)))
-    outage.set(title="Transmission outage", ylabel="share of slots lost")
+    outage.set(ylabel="Share of slots lost")
     _draw_wardens(wardens, analysis)
-    _shared_legend(figure)
+    add_legend(figure)
     return figure
 
 
 def wardens_plot(analysis: Analysis) -> Figure:
-    figure, axes = new_figure(size_in=(6.5, 3.6))
+    figure, axes = new_figure(size_in=(5.0, 2.9))
     _draw_wardens(axes, analysis)
-    _shared_legend(figure)
+    add_legend(figure)
     return figure
 
 
 def battery_plot(analysis: Analysis) -> Figure:
     scenario, tally = analysis.folder.plan.scenario, analysis.link
-    figure, (trace, histogram) = new_figure(1, 2, (9.5, 3.6))
+    figure, (trace, histogram) = new_figure(1, 2, (7.0, 2.7))
     is_first_run = np.logical_and.accumulate(np.diff(tally.trace["slot"], prepend=-1) > 0)  # of a pool
     slots, cases, charge_j = (tally.trace[name][is_first_run] for name in ("slot", "case", "battery_j"))
     charge = charge_j / scenario.battery_capacity_j
@@ -89,11 +85,11 @@ def battery_plot(analysis: Analysis) -> Figure:
     trace.step(slots, charge, where="post", color=GREY, linewidth=1)
     for kind, marker, colour, label in (
         (Kind.RELAYED, "v", GREEN, "relayed"),
-        (Kind.CHARGE, "x", RED, "weak, not ready"),
+        (Kind.CHARGE, "x", RED, "lost to charging"),
     ):
         trace.plot(slots[cases == kind], charge[cases == kind], marker, color=colour, ms=5, label=label)
-    trace.axhline(ready_at, color=ORANGE, linestyle="--", label="ready from here")
-    trace.set(title="Battery, first slots", xlabel="slot", ylabel="charge / capacity")
+    trace.axhline(ready_at, color=ORANGE, linestyle="--", label="R is ready from here up")
+    trace.set(title="First slots", xlabel="Slot", ylabel="Charge / capacity")
 
     shares = tally.battery_histogram()
     step = tally.levels_per_bin / (
@@ -112,11 +108,11 @@ def battery_plot(analysis: Analysis) -> Figure:
         )
         histogram.bar(places, binned, 0.85 * step, color=BLUE, alpha=0.3, label=label)
     reach = np.maximum([values - lows, highs - values], 0)[:, seen]
-    histogram.errorbar(places[seen], values[seen], reach, fmt="o", color="black", ms=3, label="measured, 95%")
-    histogram.axvline(ready_at - step / 2, color=ORANGE, linestyle="--")
-    histogram.set(
-        title="Battery, all slots", xlabel="charge / capacity", ylabel="share of slots", yscale="log"
+    histogram.errorbar(
+        places[seen], values[seen], reach, fmt="o", color="black", ms=3, label="measured, 95% interval"
     )
+    histogram.axvline(ready_at - step / 2, color=ORANGE, linestyle="--")
+    histogram.set(title="All slots", xlabel="Charge / capacity", ylabel="Share of slots", yscale="log")
     histogram.set_ylim(max(floor, 0.2 * values[seen].min()), 1.3)
-    _shared_legend(figure)
+    add_legend(figure)
     return figure

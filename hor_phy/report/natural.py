@@ -10,15 +10,10 @@ from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.summary import LINK_NAMES
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.fading import FADING
-from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Page, new_figure
-from hor_phy.report.tables import Table, interval, number
+from hor_phy.report.page import Named, Page
+from hor_phy.report.style import GREY, add_legend, line_style, new_figure, point_style
+from hor_phy.report.tables import MEANINGS, Table, interval, number
 
-_STYLES = {
-    "sd": (BLUE, "o", "-"),
-    "sr": (ORANGE, "s", "--"),
-    "rd": (GREEN, "^", "-."),
-    "rr": (PURPLE, "D", ":"),
-}
 _TRACE_SLOTS = 300
 _POINTS = 24
 
@@ -67,7 +62,7 @@ def add_channel(page: Page, summary: dict[str, Any], channel: MeasuredChannel) -
         page.plot("channel", channel_plot(channel), caption)
     header, rows = predictions_table(summary)
     if rows:
-        page.table(header, rows)
+        page.table(header, [(Named(MEANINGS[key], key), *cells) for key, *cells in rows])
         beta = summary["natural"]["csi_error"]
         page.text(
             "The outage predictions elsewhere in this report are for the fitted channel, each link with its "
@@ -79,7 +74,7 @@ def add_channel(page: Page, summary: dict[str, Any], channel: MeasuredChannel) -
 
 
 def channel_plot(channel: MeasuredChannel) -> Figure:
-    figure, (trace, distribution, correlation) = new_figure(1, 3, (11.0, 3.7))
+    figure, (trace, distribution, correlation) = new_figure(1, 3, (7.0, 2.5))
     unit = "s" if channel.is_timed else "slots"
     shown = {name: fit for name, fit in channel.fits.items() if fit.estimates and fit.law.scattered}
     longest = 5 * max((fit.coherence_time or 0 for fit in shown.values()), default=0)
@@ -87,9 +82,9 @@ def channel_plot(channel: MeasuredChannel) -> Figure:
     for name, fit in shown.items():
         assert fit.estimates is not None
         assert fit.correlation is not None
-        colour, marker, line = _STYLES[name]
-        points = {"color": colour, "marker": marker, "linestyle": "", "markersize": 4, "fillstyle": "none"}
-        curve = {"color": colour, "linestyle": line, "linewidth": 1.2}
+        index = list(LINK_NAMES).index(name)
+        points = point_style(index) | {"markersize": 3.5, "fillstyle": "none", "markeredgewidth": 0.7}
+        curve = line_style(index) | {"linewidth": 1.2}
         first = fit.estimates.time <= channel.time[:_TRACE_SLOTS][-1]
         gains_db = ratio_to_db(np.maximum(fit.estimates.gain[first], 1e-4 * fit.mean_gain))
         trace.plot(fit.estimates.time[first], gains_db, **points | {"markersize": 2})
@@ -103,11 +98,11 @@ def channel_plot(channel: MeasuredChannel) -> Figure:
             lags = np.linspace(0, longest, 200)
             correlation.plot(lags, fit.gain_correlation(lags), **curve)
         correlation.plot([], [], label=LINK_NAMES[name], **points | curve)
-    trace.set(title="First slots", xlabel=f"time ({unit})", ylabel="gain (dB)")
-    distribution.set(title="Distribution", xlabel="gain (dB)", ylabel="share of time below", yscale="log")
+    trace.set(title="First slots", xlabel=f"Time ({unit})", ylabel="Gain (dB)")
+    distribution.set(title="Distribution", xlabel="Gain (dB)", ylabel="Share of time below", yscale="log")
     correlation.axhline(0.5, color=GREY, linewidth=0.8)
-    correlation.set(title="Correlation", xlabel=f"lag ({unit})", ylabel="correlation of the gain")
-    figure.legend(loc="outside lower center", ncols=len(shown), frameon=False)
+    correlation.set(title="Correlation", xlabel=f"Lag ({unit})", ylabel="Correlation of the gain")
+    add_legend(figure)
     return figure
 
 

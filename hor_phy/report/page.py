@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
@@ -27,6 +27,14 @@ from hor_phy.report.style import (  # noqa: F401
 )
 
 _SCREEN_DPI = 130
+_NO_SEED = "none: nothing here is drawn at random"
+
+
+class Named(NamedTuple):
+    """A table's cell in words, over the key that has the same number in the JSON."""
+
+    words: str
+    key: str
 
 
 class Page:
@@ -36,7 +44,7 @@ class Page:
         self._folder = folder
         self._title = title
         self._parts: list[dict[str, Any]] = []
-        self.origin("none: nothing here is random")
+        self.origin(None)
 
     def heading(self, text: str) -> None:
         self._parts.append({"kind": "heading", "text": text})
@@ -71,7 +79,10 @@ class Page:
     ) -> None:
         """What the page ends with. The command is this process's, unless stored ones are given."""
         lines = map(command_line, commands or [this_command()])
-        self._origin = {"command": "\n".join(dict.fromkeys(lines)), "seed": seed}
+        self._origin = {
+            "command": "\n".join(dict.fromkeys(lines)),
+            "seed": _NO_SEED if seed is None else seed,
+        }
         if scenario:
             self._origin["scenario"] = ", but for\n".join(filter(None, ["the default", _changes(scenario)]))
         self._origin |= {"versions": f"hor_phy {__version__}", **(facts or {})}
@@ -88,5 +99,5 @@ def _changes(scenario: Scenario) -> str:
     return "\n".join(
         f"{key} = {'a measured curve' if isinstance(value, dict) else value}"
         for key, value in scenario.model_dump(mode="json").items()
-        if value is not None and value != default[key]
+        if value is not None and value != default.get(key) and key != "plugins"
     )

@@ -1,23 +1,32 @@
 """summary.json and report.html of a run folder."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
-from hor_phy.analysis import budget
-from hor_phy.analysis.statistics.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE
+from matplotlib.ticker import EngFormatter
+
+from hor_phy.analysis.statistics.verdict import FEWEST_EVENTS, INCONCLUSIVE, TOO_FEW, VERDICT_CONFIDENCE
 from hor_phy.analysis.summary import Analysis, analyse
 from hor_phy.basics.errors import RunError
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.basics.units import ratio_to_db, w_to_dbm
-from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.report import link_plots, tables
 from hor_phy.report.baselines import add_baselines
 from hor_phy.report.natural import add_channel
-from hor_phy.report.page import Page
+from hor_phy.report.page import Named, Page
 from hor_phy.report.validation import add_validation
 from hor_phy.wardens import WARDENS
+
+_NODES = (
+    "The source S sends to the destination D. When their link is weak, the relay R forwards on harvested "
+    "energy, and may add a covert overlay, which wardens at D try to detect."
+)
+_ADVICE = {
+    INCONCLUSIVE: "Inconclusive: the measurement fits its prediction, but would fit a link without a relay "
+    "too, or invalid slots could hide a difference.",
+    TOO_FEW: f"Too few events: a verdict takes {FEWEST_EVENTS} of the rarer outcome; run more slots.",
+}
 
 
 def write_report(folder: RunFolder, out: Path | None = None) -> Analysis:
@@ -36,14 +45,17 @@ def _page(analysis: Analysis, out: Path) -> Page:
     page = Page(out, "Warden's experiment" if is_warden_run else "HOR link: measurement beside theory")
     bench, phy = folder.header["bench"].get("name"), folder.header["phy"].get("name")
     page.text(f"{summary['slots']:,} slots on {bench}, {summary['relayed_slots']:,} of them relayed; {phy}.")
-    page.text(tables.air_sentence(summary))
+    page.text(
+        tables.air_sentence(summary),
+        _NODES,
+        "" if analysis.figures["top"].measured.trials else tables.P_E_DEFINITION,
+    )
     page.notice(*summary["notices"])
     if analysis.figures["top"].measured.trials:
         _add_link(page, analysis)
         add_baselines(page, summary)
     if analysis.natural:
         add_channel(page, summary, analysis.natural.channel)
-    _add_budget(page, summary)
     if analysis.validation:
         add_validation(page, analysis.validation)
     if summary["relayed_slots"]:
@@ -51,30 +63,38 @@ def _page(analysis: Analysis, out: Path) -> Page:
     if summary["covert"]:
         page.heading("The covert file")
         page.text(tables.covert_sentence(summary["covert"]))
+    _add_budget(page, summary)
     _add_method(page, analysis)
+    _add_origin(page, analysis)
     return page
 
 
 def _add_link(page: Page, analysis: Analysis) -> None:
     summary, folder = analysis.summary, analysis.folder
     header, rows = tables.figures_table(summary)
-    page.table((*header, "meaning"), [(*row, tables.MEANINGS[row[0]]) for row in rows])
+    page.table(header, [(Named(tables.MEANINGS[key], key), *cells) for key, *cells in rows])
+    page.text(" ".join(advice for verdict, advice in _ADVICE.items() if any(verdict in row for row in rows)))
     gap_db = ratio_to_db(folder.header["phy"]["required_snr"] / folder.plan.scenario.required_snr)
     page.text(
-        "The three outage figures differ because the paper's rule credits a relay that failed to decode and "
-        "ignores that S and R overlap at D, a real receiver can do neither, and a real code needs more SNR "
-        f"than an ideal one ({gap_db:.2f} dB more, as measured for this code)."
+        "The first three metrics differ for two reasons. The paper's rule credits a relay that failed to "
+        "decode and ignores that S and R overlap at D, and a real receiver can do neither. A real code also "
+        f"needs more SNR than an ideal one ({gap_db:.2f} dB more, as measured for this code)."
     )
     page.plot(
-        "figures", link_plots.figures_plot(analysis), "Measured figures (points) on their predictions (bars)."
+        "figures",
+        link_plots.figures_plot(analysis),
+        f"Measurements (points) on their predictions (bars). {tables.P_E_DEFINITION}",
     )
     if analysis.figures["p_ready"].measured.trials:
         page.heading("Battery")
         page.plot("battery", link_plots.battery_plot(analysis), "R's battery at the start of each slot.")
         energy, cases = summary["energy"], summary["cases"]
+        harvested, stored, spent = (
+            EngFormatter("J", 1)(energy[f"{part}_j"]) for part in ("harvested", "stored", "spent")
+        )
         page.text(
-            f"R harvested {energy['harvested_j']:.4g} J, could store {energy['stored_j']:.4g} J of it, "
-            f"and spent {energy['spent_j']:.4g} J. Of the valid slots, {cases['direct']:,} were "
+            f"R harvested {harvested}, could store {stored} of it, "
+            f"and spent {spent}. Of the valid slots, {cases['direct']:,} were "
             f"direct, {cases['relayed']:,} relayed, and {cases['charge']:,} lost to charging."
         )
 
@@ -84,9 +104,8 @@ def _add_budget(page: Page, summary: dict[str, Any]) -> None:
     if not rows:
         return
     page.heading("Link budget")
-    levels, meanings = summary["links"] | summary["levels"], budget.LINKS | budget.LEVELS
-    shown = [meanings[name] for name, level in levels.items() if level["slots"]]
-    page.table((*header, "meaning"), [(*row, meaning) for row, meaning in zip(rows, shown, strict=True)])
+    page.text("The levels that the nodes measured, beside those that the scenario asks for.")
+    page.table(("level", *header[1:]), rows)
 
 
 def _add_wardens(page: Page, analysis: Analysis) -> None:
@@ -99,25 +118,24 @@ def _add_wardens(page: Page, analysis: Analysis) -> None:
     page.heading("Wardens")
     page.table((*header, "what it is"), [(*row, WARDENS[row[0]].description) for row in rows])
     page.text(
-        f"p_e in the summary is the {analysis.folder.plan.scenario.warden} warden's. "
-        "The overlay is only as covert as the lowest of these figures says."
+        f"The P_E that summary.json calls p_e is the {analysis.folder.plan.scenario.warden} warden's. "
+        "The overlay is only as covert as the lowest P_E says."
     )
     if not analysis.figures["top"].measured.trials:
         page.plot("wardens", link_plots.wardens_plot(analysis), "The wardens, on the same slots.")
 
 
 def _add_method(page: Page, analysis: Analysis) -> None:
-    header, plan = analysis.folder.header, analysis.folder.plan
+    plan = analysis.folder.plan
     page.heading("How to read this")
     page.text(
-        "Every measured figure comes from what the nodes estimated or decoded from samples. Intervals are at "
-        f"95%. A figure agrees if its {VERDICT_CONFIDENCE:.1%} interval meets the prediction, and has "
-        f"too few events below {FEWEST_EVENTS}. An outage is inconclusive if that interval also meets the "
-        f"prediction for a link without a relay. {tables.allowances_sentence(analysis.summary)}"
+        "Every measured metric comes from what the nodes estimated or decoded from samples. The intervals "
+        f"shown are at 95%. A metric agrees if its wider {VERDICT_CONFIDENCE:.1%} interval meets the "
+        f"prediction. {tables.allowances_sentence(analysis.summary)}"
     )
     if analysis.figures["top"].measured.trials:
         page.text(
-            "The intervals of the outage and battery figures allow for the battery's memory between slots, "
+            "The intervals of the outage and battery metrics allow for the battery's memory between slots, "
             "and for its empty start. The slot error rates are predicted from the code's measured error "
             "curve and the pilots' estimation error."
         )
@@ -128,27 +146,23 @@ def _add_method(page: Page, analysis: Analysis) -> None:
         page.text(
             "No closed form holds for this scenario, so its predictions come from a gain-level simulation."
         )
-    page.heading("This run" if len(analysis.folder.runs) == 1 else "The first of these runs, and all seeds")
-    rate = analysis.summary["symbols_per_second"]
+
+
+def _add_origin(page: Page, analysis: Analysis) -> None:
+    folder, rate = analysis.folder, analysis.summary["symbols_per_second"]
+    starts = [start for run in folder.runs for start in (run.header, *(run.header.get("resumed") or ()))]
     facts = {
-        "command": shlex.join(map(str, header.get("command", ()))),
-        "started": header.get("created"),
-        "seed": ", ".join(str(run.plan.seed) for run in analysis.folder.runs),
-        "speed": f"{rate / 1e6:.3g} million symbols a second" if rate else "unknown",
-        "forwarding power": f"{w_to_dbm(plan.scenario.relay_power_w):.2f} dBm",
-        "versions": ", ".join(f"{name} {version}" for name, version in header.get("versions", {}).items()),
+        "forwarding power": f"{w_to_dbm(folder.plan.scenario.relay_power_w):.2f} dBm",
+        "started": folder.header.get("created"),
+        "speed": f"{rate / 1e6:.3g} million symbols a second" if rate else None,
+        "versions": ", ".join(
+            f"{name} {version}" for name, version in folder.header.get("versions", {}).items()
+        ),
     }
-    page.table(("", ""), facts.items())
-    changed = _changed_keys(plan.scenario)
-    page.text("The scenario is the default one" + (", but for these keys." if changed else "."))
-    if changed:
-        page.table(("key", "value"), changed.items())
-
-
-def _changed_keys(scenario: Scenario) -> dict[str, Any]:
-    default = Scenario().model_dump(mode="json")
-    return {
-        key: "a measured curve, given in run.json" if isinstance(value, dict) else value
-        for key, value in scenario.model_dump(mode="json").items()
-        if value is not None and value != default[key]
-    }
+    seeds = ", ".join(str(run.plan.seed) for run in folder.runs)
+    page.origin(
+        seeds,
+        folder.plan.scenario,
+        [start.get("command", ()) for start in starts if isinstance(start, dict)],
+        facts,
+    )

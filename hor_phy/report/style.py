@@ -1,6 +1,7 @@
 """How every plot looks: sized for a paper's page or for one column of it, and legible without colour."""
 
 import io
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -68,7 +69,8 @@ def add_legend(figure: Figure, handles: Iterable[Any] = ()) -> None:
     labelled = (handle for panel in figure.axes for handle in panel.get_legend_handles_labels()[0])
     entries = list({handle.get_label(): handle for handle in handles or labelled}.values())
     style = {"frameon": False, "fontsize": _font_size(figure) - 1, "handlelength": 2.6, "columnspacing": 1.2}
-    for columns in range(min(len(entries), 5), 0, -1):
+    even = {math.ceil(len(entries) / rows) for rows in range(1, len(entries) + 1)}
+    for columns in sorted(even & {1, 2, 3, 4, 5}, reverse=True):
         legend = figure.legend(handles=entries, loc="outside lower center", ncols=columns, **style)
         extent = legend.get_window_extent()
         width_in, height_in = extent.width / figure.dpi, extent.height / figure.dpi

@@ -1,4 +1,4 @@
-"""A run's figures as rows of text, for the report and for the terminal."""
+"""A run's metrics as rows of text, for the report and for the terminal."""
 
 from typing import Any
 
@@ -10,13 +10,17 @@ from hor_phy.wardens import WARDENS
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 
 MEANINGS = {
-    "top": "outage by the paper's rule",
-    "top_receiver": "outage of a real receiver with an ideal code",
+    "top": "transmission outage probability (TOP) by the paper's rule",
+    "top_receiver": "TOP of a real receiver with an ideal code",
     "slot_error_rate": "slots lost to a failed CRC, or to charging",
     "relayed_slot_error_rate": "the same, among the relayed slots alone",
     "p_ready": "share of slots in which R has the energy to forward",
-    "p_e": "the warden's P_FA + P_MD; 1 is blind",
+    "p_e": "the warden's detection error P_E; 1 is blind",
 }
+P_E_DEFINITION = (
+    "P_E is a warden's detection error: its probability of false alarm, P_FA, plus that of missed detection, "
+    "P_MD. At 1 it is blind."
+)
 
 
 def number(value: float | None) -> str:
@@ -38,7 +42,7 @@ def figures_table(summary: dict[str, Any]) -> Table:
         if figure["measured"] is not None or figure["predicted"] is not None or name == "p_e":
             alone = details.get("without_relay", {}).get("predicted")
             rows.append((name, *measured_cells(figure), details["verdict"] or "–", number(alone)))
-    return ("figure", "measured", "95% interval", "predicted", "verdict", "without a relay"), rows
+    return ("metric", "measured", "95% interval", "predicted", "verdict", "without a relay"), rows
 
 
 def budget_table(summary: dict[str, Any]) -> Table:
@@ -54,7 +58,7 @@ def budget_table(summary: dict[str, Any]) -> Table:
                 decibels(level["measured_db"] if low is not None else None),
                 span if high is not None else "–",
             )
-            label = f"link {name}" if name in budget.LINKS else name
+            label = (budget.LINKS | budget.LEVELS)[name].removeprefix("the ")
             rows.append(
                 (f"{label} ({unit})", *measured, decibels(level["expected_db"]), level["verdict"] or "–")
             )
@@ -64,15 +68,15 @@ def budget_table(summary: dict[str, Any]) -> Table:
 def allowances_sentence(summary: dict[str, Any]) -> str:
     """All that the verdicts allow beyond the measurement's own interval."""
     bands = [
-        f"{name} {interval(details['predicted_low'], details['predicted_high'])}"
+        f"{name} from {interval(details['predicted_low'], details['predicted_high'])}"
         for name, details in summary["details"].items()
         if details["predicted_low"] is not None
     ]
-    sentence = f"Allowances: ±{budget.ALLOWANCE_DB:g} dB on the link budget"
+    sentence = f"The verdicts allow ±{budget.ALLOWANCE_DB:g} dB on the link budget"
     if summary["slot_error_rate"]["predicted"] is not None:
         sentence += f", and ±{CODE_MODEL_ALLOWANCE:.0%} on the predicted slot error rates"
     return sentence + (
-        f". With their own errors, the predictions span: {'; '.join(bands)}." if bands else "."
+        f". With their own uncertainty, the predictions run: {'; '.join(bands)}." if bands else "."
     )
 
 
@@ -80,9 +84,9 @@ def wardens_table(summary: dict[str, Any]) -> Table:
     rows: list[tuple[str, ...]] = []
     for name, warden in summary["wardens"].items():
         if warden["measured"] is not None:
-            beside = WARDENS[name].remark(warden)
+            beside = WARDENS[name].remark(warden) if name in WARDENS else ""
             rows.append((name, *measured_cells(warden), warden["verdict"] or "–", beside))
-    return ("warden", "P_E", "95% interval", "predicted", "verdict", ""), rows
+    return ("warden", "P_E", "95% interval", "predicted", "verdict", "remark"), rows
 
 
 def air_sentence(summary: dict[str, Any]) -> str:

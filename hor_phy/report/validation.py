@@ -1,15 +1,19 @@
 """The part of a report that validates a detector's threshold."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hor_phy.analysis.statistics.validation import BAND_CONFIDENCE, GRID_STEP, Mark, Validation
-from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Page, new_figure
+from hor_phy.report.page import Page
+from hor_phy.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, add_legend, new_figure
 from hor_phy.report.tables import Table, measured_cells
 
-_MARK_COLOURS = (GREEN, RED, GREY)
-_LINES = ("-", ":")  # the model that applies, then another
+_MARK_STYLES = ((GREEN, "v"), (RED, "s"), (GREY, "^"))
+_LINES = ("--", ":")  # the model that applies, then another
+_HYPOTHESES = (("$H_0$", BLUE, "", ""), ("$H_1$", ORANGE, "////", "x"))  # label, colour, hatch, marker
 
 
 def thresholds_table(validation: Validation) -> Table:
@@ -22,36 +26,50 @@ def thresholds_table(validation: Validation) -> Table:
 
 def add_validation(page: Page, validation: Validation) -> None:
     page.heading("Is the threshold the right one?")
-    page.text(*validation.verdict())
+    page.text(
+        "The radiometer decides that the signal is there (H1) when the mean power T passes a threshold τ, "
+        "and that it is absent (H0) otherwise.",
+        *validation.verdict(),
+    )
     page.table(*thresholds_table(validation))
     page.text("The empirical best is chosen on one half of the trials, and scored on the other half.")
     page.plot("histograms", _histograms(validation), "T under each hypothesis, and the predicted densities.")
     page.plot(
         "errors",
         _error_curves(validation),
-        f"The errors against τ. The shaded bands hold at every τ at once, at {BAND_CONFIDENCE:.1%}.",
+        "The errors against τ, measured (solid) and predicted (broken). "
+        f"The shaded bands hold at every τ at once, at {BAND_CONFIDENCE:.1%}.",
     )
     page.plot(
-        "roc", _roc(validation), "The receiver operating characteristic. On the diagonal the warden is blind."
+        "roc",
+        _roc(validation),
+        "The receiver operating characteristic (ROC). On the diagonal the warden is blind.",
     )
 
 
-def _marks(validation: Validation) -> list[tuple[Mark, str]]:
-    return [*zip(validation.marks, _MARK_COLOURS, strict=False), (validation.empirical_best(), PURPLE)]
+def _marks(validation: Validation) -> list[tuple[Mark, dict[str, Any]]]:
+    styled = [
+        *zip(validation.marks, _MARK_STYLES, strict=False),
+        (validation.empirical_best(), (PURPLE, "o")),
+    ]
+    return [
+        (mark, {"color": colour, "marker": marker, "label": f"{mark.name} τ"})
+        for mark, (colour, marker) in styled
+    ]
 
 
-def _finish_threshold_axis(figure: Figure, axes: Axes, validation: Validation, symbol: str) -> None:
+def _finish_threshold_axis(figure: Figure, axes: Axes, validation: Validation, quantity: str) -> None:
     marks, grid = _marks(validation), validation.grid
-    for mark, colour in marks:
-        axes.axvline(mark.threshold, color=colour, linestyle="--", linewidth=1.2, label=f"{mark.name} τ")
+    for index, (mark, style) in enumerate(marks):  # of different heights, so that no marker hides another
+        axes.axvline(mark.threshold, ymax=0.97 - 0.06 * index, linewidth=0.9, markevery=[1], ms=5, **style)
     places = [grid[0], grid[-1], *(mark.threshold for mark, _ in marks if mark.threshold / grid[0] > 0.1)]
     if _is_wide(grid):
         axes.set_xscale("log")
     else:
         axes.ticklabel_format(axis="x", scilimits=(-2, 3))
-    axes.set(xlabel=f"{symbol} ({validation.unit})", xlim=(min(places), min(max(places), 10 * grid[-1])))
+    axes.set(xlabel=f"{quantity} ({validation.unit})", xlim=(min(places), min(max(places), 10 * grid[-1])))
     axes.set_ylim(bottom=0)
-    figure.legend(loc="outside right center", frameon=False, fontsize=9)
+    add_legend(figure)
 
 
 def _is_wide(grid: np.ndarray) -> bool:
@@ -59,66 +77,69 @@ def _is_wide(grid: np.ndarray) -> bool:
 
 
 def _short(name: str) -> str:
-    return name.removeprefix("the model for ").split(",")[0]
+    model = name.split(",")[0].removeprefix("the model for csi_model = ")
+    return {"coherent": "coherent model", "paper": "paper's model"}.get(model, " ".join(model.split()[1:3]))
 
 
 def _histograms(validation: Validation) -> Figure:
-    figure, axes = new_figure(size_in=(9.0, 3.8))
+    figure, axes = new_figure(size_in=(7.0, 2.8))
     grid = validation.grid
     p_fa, p_md = (curve[::GRID_STEP] for curve in validation.tally.error_curves())
     is_wide = _is_wide(grid)
     places = 10 * np.log10(grid) if is_wide else grid
     coarse = slice(None, None, 2 if validation.tally.trials(False) >= 2000 else 4)
-    for label, colour, below in (("H0", BLUE, 1 - p_fa), ("H1", ORANGE, p_md)):
+    for (label, colour, hatch, _), below in zip(_HYPOTHESES, (1 - p_fa, p_md), strict=True):
         density = np.diff(below[coarse]) / np.diff(places[coarse])
-        axes.stairs(density, grid[coarse], fill=True, color=colour, alpha=0.35, label=f"{label} measured")
+        shade = {"facecolor": colour, "edgecolor": colour, "hatch": hatch, "alpha": 0.35}
+        axes.stairs(density, grid[coarse], fill=True, label=f"{label}, measured", **shade)
+    middles = (grid[1:] + grid[:-1]) / 2
     for curves, line in zip(validation.predictions, _LINES, strict=False):
-        for label, colour, below in (("H0", BLUE, 1 - curves.p_fa), ("H1", ORANGE, curves.p_md)):
-            density = np.diff(below) / np.diff(places)
-            axes.plot(
-                (grid[1:] + grid[:-1]) / 2,
-                density,
-                line,
-                color=colour,
-                label=f"{label}, {_short(curves.name)}",
-            )
-    axes.set_ylabel("probability per dB" if is_wide else "probability density")
-    _finish_threshold_axis(figure, axes, validation, "T")
+        for (label, colour, _, marker), below in zip(
+            _HYPOTHESES, (1 - curves.p_fa, curves.p_md), strict=True
+        ):
+            style = {
+                "color": colour,
+                "marker": marker,
+                "markevery": 0.08,
+                "label": f"{label}, {_short(curves.name)}",
+            }
+            axes.plot(middles, np.diff(below) / np.diff(places), line, **style)
+    axes.set_ylabel("Probability per dB" if is_wide else "Probability density")
+    _finish_threshold_axis(figure, axes, validation, "Mean power $T$")
     return figure
 
 
 def _error_curves(validation: Validation) -> Figure:
-    figure, axes = new_figure(size_in=(9.0, 4.2))
+    figure, axes = new_figure(size_in=(7.0, 3.0))
     tally = validation.tally
     p_fa, p_md = tally.error_curves()
     quiet, covert = tally.band(False), tally.band(True)
-    for label, colour, curve, band in (
-        ("$P_{FA}$", BLUE, p_fa, quiet),
-        ("$P_{MD}$", ORANGE, p_md, covert),
-        ("$P_E$", GREY, p_fa + p_md, quiet + covert),
+    for label, colour, marker, curve, band in (
+        (r"false alarm $P_\mathrm{FA}$", BLUE, "+", p_fa, quiet),
+        (r"missed detection $P_\mathrm{MD}$", ORANGE, "x", p_md, covert),
+        (r"detection error $P_\mathrm{E}$", GREY, "", p_fa + p_md, quiet + covert),
     ):
         axes.fill_between(tally.edges, curve - band, curve + band, color=colour, alpha=0.25, linewidth=0)
-        axes.plot(tally.edges, curve, color=colour, linewidth=2, label=f"{label} measured")
+        axes.plot(tally.edges, curve, color=colour, marker=marker, markevery=0.07, label=label)
     for curves, line in zip(validation.predictions, _LINES, strict=False):
         predicted = np.array([curves.p_fa, curves.p_md, curves.p_fa + curves.p_md]).T
-        axes.plot(validation.grid, predicted, line, color="black", linewidth=0.8)[0].set_label(
-            _short(curves.name)
-        )
-    axes.set_ylabel("probability")
-    _finish_threshold_axis(figure, axes, validation, "τ")
+        axes.plot(validation.grid, predicted, line, color="black", linewidth=0.8, label=_short(curves.name))
+    axes.set_ylabel("Probability")
+    _finish_threshold_axis(figure, axes, validation, "Threshold $τ$")
     return figure
 
 
 def _roc(validation: Validation) -> Figure:
-    figure, axes = new_figure(size_in=(5.0, 4.4))
+    figure, axes = new_figure(size_in=(4.2, 3.6))
     p_fa, p_md = validation.tally.error_curves()
-    axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.6)
+    axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.6, label="blind")
     axes.plot(p_fa, 1 - p_md, color=BLUE, linewidth=2, label="measured")
     for curves, line in zip(validation.predictions, _LINES, strict=False):
         axes.plot(curves.p_fa, 1 - curves.p_md, line, color="black", linewidth=0.8, label=_short(curves.name))
-    for mark, colour in _marks(validation):
+    for mark, style in _marks(validation):
         point = (np.interp(mark.threshold, validation.tally.edges, curve) for curve in (p_fa, 1 - p_md))
-        axes.plot(*point, "o", color=colour, label=f"{mark.name} τ")
-    axes.set(xlabel="$P_{FA}$", ylabel="$1 - P_{MD}$", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    axes.legend(loc="lower right", frameon=False, fontsize=9)
+        axes.plot(*point, linestyle="", **style)
+    axes.set(xlabel=r"False-alarm probability $P_\mathrm{FA}$", xlim=(-0.02, 1.02))
+    axes.set(ylabel=r"Detection probability $1 - P_\mathrm{MD}$", ylim=(-0.02, 1.02))
+    add_legend(figure)
     return figure

@@ -25,5 +25,5 @@ def test_the_measured_interval_decides_the_standing(tmp_path, low, high, words):
     page = Page(tmp_path, "")
     add_baselines(page, {"baselines": baselines, "top_receiver": {"low": low, "high": high}})
     text = html.unescape(page.write().read_text("utf-8"))
-    rows = [line for line in text.splitlines() if "<td" in line]
+    rows = [line for line in text.splitlines() if "<code>" in line]
     assert all(f">{word} (" in row for word, row in zip(words, rows, strict=True))

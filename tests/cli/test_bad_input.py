@@ -15,7 +15,7 @@ from hor_phy.basics.textfiles import read_json, read_toml
 from hor_phy.cli.arguments import checked
 from hor_phy.cli.main import COMMANDS
 from hor_phy.parameters.scenario import load_scenario
-from hor_phy.report.page import new_figure, save_figure
+from hor_phy.report.style import new_figure, save_figure
 
 FILES = {
     "a scenario file": ("s.toml", "power_split = 0.5"),
