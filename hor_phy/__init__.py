@@ -8,10 +8,13 @@ import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hor_phy.api import Run, load_run, predict, run
+    from hor_phy.api import Run, load_run, predict, replay, run, run_warden
     from hor_phy.basics.errors import HorError, HorWarning, InputError, RunError
+    from hor_phy.captures.api import run_radiometer
     from hor_phy.experiments.sweeps import Sweep, sweep
+    from hor_phy.parameters.plugin_code import register_fading, register_warden
     from hor_phy.parameters.scenario import Scenario, load_scenario
+    from hor_phy.theory.thresholds import predict_threshold
 
 __version__ = "0.1.0"
 __all__ = [
@@ -25,9 +28,19 @@ __all__ = [
     "load_run",
     "load_scenario",
     "predict",
+    "predict_threshold",
+    "register_fading",
+    "register_warden",
+    "replay",
     "run",
+    "run_radiometer",
+    "run_warden",
     "sweep",
 ]
+_HOMES = (
+    *("basics.errors", "parameters.scenario", "parameters.plugin_code", "api"),
+    *("theory.thresholds", "captures.api", "experiments.sweeps"),
+)
 
 # GNU Radio logs to standard output unless told otherwise before its import, which would spoil --json.
 os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
@@ -35,9 +48,7 @@ os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
 
 def __getattr__(name: str) -> Any:
     """Each name is imported at its first use, so that `hor --help` need not wait for NumPy."""
-    for module in (
-        ("basics.errors", "parameters.scenario", "api", "experiments.sweeps") if name in __all__ else ()
-    ):
+    for module in _HOMES if name in __all__ else ():
         if (found := getattr(importlib.import_module(f"hor_phy.{module}"), name, None)) is not None:
             return found
     raise AttributeError(f"module 'hor_phy' has no attribute {name!r}")

@@ -35,6 +35,7 @@ from hor_phy.parameters.scenario import rectifier_notice
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.baselines import beside_receiver
+from hor_phy.theory.detection import has_gaussian_csi_error
 from hor_phy.theory.tally import Share
 from hor_phy.wardens import PAPERS_WARDEN
 
@@ -199,8 +200,10 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
     if counts.cases["relayed"] and (
         names := sorted(unpredicted_wardens(plan) & radiometer_prefixes().keys())
     ):
+        is_gaussian = has_gaussian_csi_error(plan.scenario, plan.h_rd_hat)
+        cause = "16-QAM" if is_gaussian else f"{plan.scenario.fading} fading and a CSI error"
         notices.append(
-            f"With 16-QAM the model does not hold for the {' or '.join(names)} warden here, so its P_E has "
+            f"With {cause} the model does not hold for the {' or '.join(names)} warden here, so its P_E has "
             "no prediction, and its threshold may not be the best."
         )
     if counts.undetected_errors:

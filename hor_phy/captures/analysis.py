@@ -65,6 +65,10 @@ class CaptureAnalysis:
         centre_hz = windows.segment.frequency_hz or 0.0
         return (centre_hz + band[0] * rate_hz, centre_hz + band[1] * rate_hz) if band and rate_hz else None
 
+    def columns_of(self, windows: Windows) -> dict[str, np.ndarray]:
+        is_detected = windows.powers > (np.inf if self.threshold_power is None else self.threshold_power)
+        return {name: values for name, (_, values) in self._columns(windows, is_detected).items()}
+
     def _columns(self, windows: Windows, is_detected: np.ndarray) -> dict[str, tuple[str, np.ndarray]]:
         capture, segment, steps = self.meter.capture, windows.segment, np.arange(len(windows.powers))
         starts = windows.first_sample + steps * self.meter.reading.window

@@ -8,7 +8,6 @@ import numpy as np
 
 from hor_phy.basics.units import db_to_ratio, ratio_to_db, w_to_dbm
 from hor_phy.dsp.randomness import complex_normal, stream_key, uniform
-from hor_phy.fading import FADING
 from hor_phy.fading.base import GainLaw
 from hor_phy.nodes.protocol import Entry
 from hor_phy.parameters.plan import RunPlan
@@ -43,7 +42,7 @@ class Gains:
 
 class Fading:
     def __init__(self, plan: RunPlan) -> None:
-        self._plan = plan
+        self._plan, self._distribution = plan, plan.scenario.distribution
         self._scatter_key = stream_key(plan.seed, "fading")
         self._uniform_key = stream_key(plan.seed, "fading phases and levels")
 
@@ -53,7 +52,7 @@ class Fading:
         scatter = complex_normal(self._scatter_key, slots, links + 1)
         draws = uniform(self._uniform_key, slots, links + 2)
         # The last normal draw is h̃.
-        h = FADING[scenario.fading].draw(scenario, scatter[:, :links], draws[:, :links])
+        h = self._distribution.draw(scenario, scatter[:, :links], draws[:, :links])
         gains = dict(zip(LINKS, h.T, strict=True))
 
         if plan.h_sd:
@@ -65,8 +64,11 @@ class Fading:
         elif plan.relays_every_slot:
             gains["sd"] = _with_gain(gains["sd"], weak_direct_gain(scenario, draws[:, links]))
 
-        known = np.full(count, complex(*plan.h_rd_hat)) if plan.h_rd_hat else gains["rd"]
-        unknown = scatter[:, links] * math.sqrt(scenario.unknown_gain_rd)
+        if plan.h_rd_hat:
+            known = np.full(count, complex(*plan.h_rd_hat))
+            unknown = scatter[:, links] * math.sqrt(scenario.unknown_gain_rd)
+        else:
+            known, unknown = self._distribution.split_relay_link(scenario, gains["rd"], scatter[:, links])
         gains["rd"] = known + unknown
         if scenario.csi_model == "paper":
             gains["rd"] = _with_gain(gains["rd"], np.abs(known) ** 2 + np.abs(unknown) ** 2)

@@ -4,7 +4,7 @@ import cmath
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +20,27 @@ Assignments = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="S", help="Fixes everything random.")]
+
+
+def _load_plugins(files: list[Path] | None) -> list[Path] | None:
+    if files:
+        from hor_phy.parameters.plugin_code import load_plugins
+
+        with redirect_stdout(sys.stderr):  # what a plug-in prints must not spoil --json
+            load_plugins(files)
+    return files
+
+
+# The files are loaded as the option is parsed, so a command need only list it.
+PluginFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE.py",
+        callback=_load_plugins,
+        help="Run this file, which registers wardens or fading distributions. Repeatable.",
+    ),
+]
 
 
 def print_json(document: Any) -> None:
@@ -64,7 +85,7 @@ def interruptible_progress(
     """A progress bar, during which Ctrl-C and a plain kill end the work cleanly, with that advice."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with progress_bar(label, total) as progress:
+        with progress_bar(label, total) as progress, redirect_stdout(sys.stderr):
             yield progress
     except KeyboardInterrupt:
         raise RunError(f"interrupted. {advice()}".strip()) from None

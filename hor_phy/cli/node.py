@@ -9,7 +9,7 @@ import typer
 
 from hor_phy.basics.errors import InputError, RunError
 from hor_phy.cli import running, warden
-from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, print_json
 
 DEFAULT_HUB = "127.0.0.1:5570"
 DEFAULT_SLOTS = 1000
@@ -57,6 +57,7 @@ def command(
     resume: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Carry on this run, or with --slots extend it.")
     ] = None,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
     record: running.Record = False,
     record_format: running.RecordAs = None,
@@ -139,7 +140,7 @@ def command(
         running.report_and_print(folder, as_json)
         return
     if role == Role.source:
-        scenario = load_scenario(scenario_file, assignments or ())
+        scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
         if warden_options:
             trials = trials or warden.DEFAULT_TRIALS
             plan = warden.plan_from_options(scenario, trials, seed or 0, waveform, samples, h_sd, h_rd_hat)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hor_phy.cli import running
-from hor_phy.cli.common import AsJson
+from hor_phy.cli.common import AsJson, PluginFiles
 
 
 def command(
@@ -21,6 +21,7 @@ def command(
     ] = None,
     out: running.Out = None,
     calibration: running.CalibrationFile = None,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Feed recorded IQ to the same nodes, and write a new run folder."""

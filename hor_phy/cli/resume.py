@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hor_phy.cli import running
-from hor_phy.cli.common import AsJson
+from hor_phy.cli.common import AsJson, PluginFiles
 
 
 def command(
@@ -24,6 +24,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="The run's calibration. Default: the file that it named."),
     ] = None,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Carry on a run that stopped, or extend it, with its battery and its recording."""

@@ -6,7 +6,7 @@ import typer
 
 from hor_phy.basics.errors import keeping_warnings
 from hor_phy.cli import running
-from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, Seed
 
 
 @keeping_warnings()
@@ -25,6 +25,7 @@ def command(
     covert_file: running.CovertPath = None,
     covert_key: running.CovertKey = None,
     receiver_key: running.ReceiverKey = None,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the link in GNU Radio, and set measurement beside theory."""
@@ -33,7 +34,7 @@ def command(
     from hor_phy.parameters.scenario import load_scenario
 
     settings = {
-        "scenario": load_scenario(scenario_file, assignments or ()),
+        "scenario": load_scenario(scenario_file, assignments or ()).with_loaded_plugins(),
         "slots": slots,
         "seed": seed,
         "covert_file": running.read_covert_file(covert_file, covert_key, receiver_key),

@@ -1,16 +1,21 @@
 """`hor threshold`."""
 
 import math
-from dataclasses import asdict
 from typing import Annotated, Any
 
 import typer
 
 from hor_phy.basics.errors import InputError
-from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, parse_complex, print_json, print_table
+from hor_phy.cli.common import (
+    AsJson,
+    Assignments,
+    PluginFiles,
+    ScenarioFile,
+    parse_complex,
+    print_json,
+    print_table,
+)
 from hor_phy.wardens import PAPERS_WARDEN
-
-MAX_SAMPLES = 1_000_000_000
 
 
 def command(
@@ -27,6 +32,7 @@ def command(
     ] = None,
     tau_w: Annotated[float | None, typer.Option(metavar="W", help="Use this threshold, in watts.")] = None,
     waveform: Annotated[str, typer.Option(metavar="gaussian|qpsk", help="The signals.")] = "gaussian",
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Predict the radiometer's threshold and errors, beside the paper's.
@@ -34,52 +40,34 @@ def command(
     The paper's example: hor threshold --h-sd=-0.001-0.0027j --h-rd-hat=0.0261+0.0526j
     """
     from hor_phy.parameters.scenario import load_scenario
-    from hor_phy.theory.detection import Detection, model_over_fading
+    from hor_phy.theory.thresholds import predict_threshold
 
     scenario = load_scenario(scenario_file, assignments or ())
     if tau_w is not None:
         if not 0 < tau_w < math.inf:
             raise InputError(f"--tau-w {tau_w}: should be a power in watts, above 0")
         scenario = scenario.with_values(warden_threshold_w=tau_w)
-    count = (scenario.warden_samples or math.inf) if samples is None else _parse_samples(samples)
-    model, weights = model_over_fading(
+    predicted = predict_threshold(
         scenario,
-        count,
-        waveform,
-        weak_only=True,
         h_sd=None if h_sd is None else parse_complex("--h-sd", h_sd),
         h_rd_hat=None if h_rd_hat is None else parse_complex("--h-rd-hat", h_rd_hat),
+        samples=None if samples is None else _parse_samples(samples),
+        waveform=waveform,
     )
-    chosen = Detection.at(model.chosen_threshold_w(scenario), model, weights)
-    at_papers = Detection.at(model.paper_threshold_w(), model, weights)
-    promised = Detection.at(model.paper_threshold_w(), model.as_in_the_paper(), weights)
-    rule = (
-        "given"
-        if scenario.warden_threshold_w
-        else "false_alarm_rate"
-        if scenario.false_alarm_rate
-        else "best"
-    )
-    averaged = [name for name, text in (("h_sd", h_sd), ("h_rd_hat", h_rd_hat)) if text is None]
-
     if as_json:
-        print_json(
-            _figures(chosen)
-            | {"threshold": rule, "samples": count, "waveform": waveform, "csi_model": scenario.csi_model}
-            | {"averaged_over": averaged}
-            | {"at_paper_threshold": _figures(at_papers), "paper_formula": _figures(promised)}
-        )
+        print_json(predicted)
         return
+    count = predicted["samples"]
     print(f"A radiometer with n = {count:,}, {waveform} signals and csi_model = {scenario.csi_model}.")
-    if averaged:
+    if averaged := predicted["averaged_over"]:
         print(f"Averaged over {' and '.join(averaged)}, as they are in relayed slots.")
     print()
     print_table(
         ("", "tau_w", "p_fa", "p_md", "p_e"),
         [
-            _row(f"at the {rule} threshold", chosen),
-            _row("at the paper's threshold", at_papers),
-            _row("the paper's formula", promised),
+            _row(f"at the {predicted['threshold']} threshold", predicted),
+            _row("at the paper's threshold", predicted["at_paper_threshold"]),
+            _row("the paper's formula", predicted["paper_formula"]),
         ],
     )
     print("\np_e = 1 is a blind warden. The paper's formula holds only for csi_model = paper and n → ∞.")
@@ -88,6 +76,8 @@ def command(
 
 
 def _parse_samples(text: str) -> float:
+    from hor_phy.theory.thresholds import MAX_SAMPLES
+
     try:
         count = float(text)
     except ValueError:
@@ -97,10 +87,6 @@ def _parse_samples(text: str) -> float:
     return count if count == math.inf else int(count)
 
 
-def _figures(detection: Any) -> dict[str, Any]:
-    return asdict(detection) | {"p_e": detection.p_e}
-
-
-def _row(label: str, detection: Any) -> list[str]:
-    tau = "per slot" if detection.tau_w is None else f"{detection.tau_w:.6g}"
-    return [label, tau, *(f"{value:.4g}" for value in (detection.p_fa, detection.p_md, detection.p_e))]
+def _row(label: str, errors: dict[str, Any]) -> list[str]:
+    tau = "per slot" if errors["tau_w"] is None else f"{errors['tau_w']:.6g}"
+    return [label, tau, *(f"{errors[key]:.4g}" for key in ("p_fa", "p_md", "p_e"))]

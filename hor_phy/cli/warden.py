@@ -7,7 +7,7 @@ import typer
 
 from hor_phy.basics.errors import keeping_warnings
 from hor_phy.cli import running
-from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed, parse_complex
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, Seed, parse_complex
 
 if TYPE_CHECKING:
     from hor_phy.parameters.plan import CovertFile, RunPlan
@@ -92,13 +92,14 @@ def command(
     covert_file: running.CovertPath = None,
     covert_key: running.CovertKey = None,
     receiver_key: running.ReceiverKey = None,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Validate the radiometer's threshold on samples, and measure three wardens."""
     from hor_phy.basics.textfiles import dated_folder
     from hor_phy.parameters.scenario import load_scenario
 
-    scenario = load_scenario(scenario_file, assignments or ())
+    scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
     covert = running.read_covert_file(covert_file, covert_key, receiver_key)
     plan = plan_from_options(scenario, trials, seed, waveform, samples, h_sd, h_rd_hat, covert)
     running.run_and_report(

@@ -1,8 +1,10 @@
 """Where points are evaluated: in this process, on the local cores, or on a Dask cluster."""
 
+import functools
 import itertools
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -14,6 +16,7 @@ from hor_phy import __version__
 from hor_phy.basics.errors import HorError, InputError, RunError
 from hor_phy.experiments.engines import evaluate
 from hor_phy.experiments.points import Point, Result
+from hor_phy.parameters.plugin_code import packed_code, unpack_code
 from hor_phy.theory.outage import has_closed_form
 
 MAX_WORKERS = 512
@@ -44,7 +47,7 @@ class Workers(ExitStack):
     def run(self, points: Iterable[Point]) -> Iterator[list[tuple[int, Result]]]:
         """Results by index, a few at a time, as they come."""
         pending: set[Future[list[tuple[int, Result]]]] = set()
-        quick_points = 0
+        quick_points, code = 0, functools.cache(packed_code)
         try:
             for batch in _batches(points):
                 quick_points += len(batch) * _is_quick(batch[0])
@@ -55,7 +58,11 @@ class Workers(ExitStack):
                 if is_small or on_radios or self._count == 1:
                     yield evaluate(batch, __version__)
                 else:
-                    pending.add(self._started().submit(evaluate, batch, __version__))
+                    pending.add(
+                        self._started().submit(
+                            _evaluate_with, code(batch[0].scenario.plugins), batch, __version__
+                        )
+                    )
             while pending:
                 yield from _collect(pending)
         except (BrokenExecutor, CancelledError) as error:
@@ -102,6 +109,11 @@ class Workers(ExitStack):
         self._executor = self._client.get_executor(pure=False)
 
 
+def _evaluate_with(code: bytes, points: list[Point], version: str) -> list[tuple[int, Result]]:
+    unpack_code(code)
+    return evaluate(points, version)
+
+
 def _is_quick(point: Point) -> bool:
     """About a millisecond."""
     scenario = point.scenario
@@ -131,5 +143,6 @@ def _serve_parent(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    sys.stdout = sys.stderr  # what a plug-in prints must not spoil --json
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

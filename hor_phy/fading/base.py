@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.fading import FADING
 from hor_phy.parameters.scenario import LINKS, Scenario
 
 
 class Distribution(ABC):
-    """As it stands, a line of sight plus Gaussian scatter. Any other shape overrides `law` and `draw`."""
+    """As it stands, a line of sight plus Gaussian scatter. Any other shape derives from `Shaped`."""
 
     title: str  # in a report; may hold {k_factor_db}
     fades = True
@@ -39,6 +38,14 @@ class Distribution(ABC):
             h += mean_amplitudes * math.sqrt(1 - share) * np.exp(2j * np.pi * uniform)
         return h
 
+    def split_relay_link(self, scenario: Scenario, drawn: np.ndarray, normal: np.ndarray) -> tuple[Any, Any]:
+        """ĥ and h̃, whose sum is h_RD, from what `draw` gave for R–D and one more CN(0, 1) draw."""
+        return drawn, normal * math.sqrt(scenario.unknown_gain_rd)
+
+    def has_gaussian_csi_error(self, scenario: Scenario) -> bool:
+        """Whether h̃ is Gaussian whatever ĥ is."""
+        return True
+
     def describes(self, fitted: "GainLaw") -> bool:
         """Whether a law that was fitted to a measured channel goes by this name."""
         return False
@@ -53,7 +60,7 @@ class GainLaw:
 
     @staticmethod
     def of_link(scenario: Scenario, link: str) -> "GainLaw":
-        return FADING[scenario.fading].law(scenario, scenario.mean_gain(link))
+        return scenario.distribution.law(scenario, scenario.mean_gain(link))
 
     def below(self, gain: float) -> float:
         """Pr(g < gain)."""

@@ -14,7 +14,6 @@ from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
 from hor_phy.nodes.watch import Watch
 from hor_phy.parameters.plan import RunPlan
-from hor_phy.wardens import WARDENS
 
 
 class Destination(Node):
@@ -23,7 +22,7 @@ class Destination(Node):
         self._plan = plan
         self._phy = Phy(plan)
         self.threshold_scale = 1.0
-        self._wardens = [warden(plan) for warden in WARDENS.values()]
+        self._wardens = [warden(plan) for warden in self.scenario.wardens.values()]
         for warden in self._wardens:
             warden.prepare(self._phy)
 

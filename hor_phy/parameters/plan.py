@@ -10,7 +10,6 @@ from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import Settings
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import MAX_WARDEN_SAMPLES, Scenario
-from hor_phy.wardens import WARDENS
 
 MAX_SLOTS = 1_000_000_000
 MAX_COVERT_BYTES = 1 << 16
@@ -69,7 +68,7 @@ class RunPlan(Settings):
             )
         if self.kind == "run" and (self.waveform != "coded" or self.h_sd or self.h_rd_hat):
             raise ValueError("waveform, h_sd and h_rd_hat apply to warden runs only")
-        if self.waveform != "coded" and WARDENS[self.scenario.warden].needs_code:
+        if self.waveform != "coded" and self.scenario.wardens[self.scenario.warden].needs_code:
             raise ValueError(
                 f"warden = {self.scenario.warden!r} decodes what it subtracts, so it needs --waveform coded"
             )
@@ -145,7 +144,7 @@ def warden_plan(
     covert_file: CovertFile | None = None,
 ) -> RunPlan:
     """A run of relayed slots only, `trials` under each hypothesis."""
-    needs_code = covert_file is not None or WARDENS[scenario.warden].needs_code
+    needs_code = covert_file is not None or scenario.wardens[scenario.warden].needs_code
     settings: dict[str, Any] = {"waveform": waveform or ("coded" if needs_code else "gaussian")}
     samples = samples or scenario.warden_samples
     if samples and settings["waveform"] != "coded":

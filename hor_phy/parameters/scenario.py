@@ -4,9 +4,17 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.basics.file_kinds import Kind, expecting
@@ -15,8 +23,13 @@ from hor_phy.basics.textfiles import named_path, parse_toml_value, read_toml
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, w_to_dbm
 from hor_phy.fading import FADING
 from hor_phy.overlays import OVERLAYS
+from hor_phy.parameters.plugins import REGISTRIES, Plugin, is_among, loaded_plugin
 from hor_phy.parameters.rectifier import Rectifier, load_rectifier
 from hor_phy.wardens import WARDENS
+
+if TYPE_CHECKING:
+    from hor_phy.fading.base import Distribution
+    from hor_phy.wardens.base import Warden
 
 MAX_BATTERY_LEVELS = 5000
 MAX_WARDEN_SAMPLES = 1_000_000
@@ -35,6 +48,8 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class Scenario(Settings):
     """Every key of a scenario file. docs/scenario.md says what each means."""
 
+    plugins: tuple[Plugin, ...] = ()  # filled in by the product; first, as `fading` and `warden` look here
+
     source_power_dbm: PowerDbm = -10.0
     relay_power_dbm: PowerDbm | None = None
     relay_noise_dbm: PowerDbm = -60.0
@@ -49,8 +64,9 @@ class Scenario(Settings):
     gain_rd_db: GainDb | None = None
     gain_rr_db: GainDb | None = None
     path_loss_exponent: float = Field(default=3.0, ge=0, le=8)
-    fading: Annotated[str, BeforeValidator(FADING.check)] = FADING.default
+    fading: str = FADING.default
     rician_k_db: float = Field(default=6.0, ge=-30, le=40)
+    nakagami_m: float = Field(default=2.0, ge=0.5, le=1000)
 
     target_rate: float = Field(default=1.0, ge=1e-3, le=20)
     snr_threshold: float = Field(default=1.0, ge=0, le=1e12)
@@ -73,7 +89,7 @@ class Scenario(Settings):
     csi_error: Share = 0.5
     csi_model: Literal["coherent", "paper"] = "coherent"
 
-    warden: Annotated[str, BeforeValidator(WARDENS.check)] = WARDENS.default
+    warden: str = WARDENS.default
     warden_samples: int | None = Field(default=None, ge=1, le=MAX_WARDEN_SAMPLES)
     warden_threshold_w: float | None = Field(default=None, gt=0)
     false_alarm_rate: float | None = Field(default=None, ge=1e-9, lt=1)
@@ -108,6 +124,31 @@ class Scenario(Settings):
             elif values.get(distance) is None:
                 values.pop(distance, None)
         return values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_the_plugins_that_are_named(cls, values: Any) -> Any:
+        for kind in REGISTRIES if isinstance(values, Mapping) else ():
+            kept = values.get("plugins", ())
+            if isinstance(kept, list | tuple) and not is_among(kept, kind, values.get(kind)):
+                plugin = loaded_plugin(kind, values.get(kind))
+                values = {**values, "plugins": (*kept, plugin)} if plugin else values
+        return values
+
+    @field_validator("fading", "warden", mode="before")
+    @classmethod
+    def _built_in_or_plugged_in(cls, name: Any, info: ValidationInfo) -> Any:
+        kind = str(info.field_name)
+        try:
+            return (
+                name if is_among(info.data.get("plugins", ()), kind, name) else REGISTRIES[kind].check(name)
+            )
+        except ValueError as error:
+            raise ValueError(f"{error}; one of your own needs --plugin FILE.py") from None
+
+    @model_serializer(mode="wrap")
+    def _no_key_for_no_plugins(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key != "plugins" or value}
 
     @field_validator("rectifier", mode="before")
     @classmethod
@@ -160,6 +201,24 @@ class Scenario(Settings):
             values.update(rectifier=None, harvest_efficiency=_DEFAULT_EFFICIENCY)
         return Scenario.checked(values | changes)
 
+    def with_loaded_plugins(self, every_warden: bool = True) -> "Scenario":
+        """For new work: its plug-ins as they are defined now, and every other warden that is loaded."""
+        kept = {(each.kind, each.name): each for each in self.plugins}
+        named = [(kind, getattr(self, kind)) for kind in REGISTRIES]
+        others = [("warden", name) for name in WARDENS.plugged] if every_warden else []
+        plugins = (loaded_plugin(*key) or kept.get(key) for key in sorted({*named, *others}))
+        return self.with_values(plugins=tuple(filter(None, plugins)))
+
+    @property
+    def wardens(self) -> "dict[str, type[Warden]]":
+        """All that watch a run of this scenario, by name."""
+        return WARDENS.with_plugins(each for each in self.plugins if each.kind == "warden")
+
+    @property
+    def distribution(self) -> "Distribution":
+        own = [each for each in self.plugins if (each.kind, each.name) == ("fading", self.fading)]
+        return (FADING.with_plugins(own) if own else FADING)[self.fading]
+
     def mean_gain(self, link: str) -> float:
         """Ω of one of LINKS."""
         distance_m, gain_db = (getattr(self, key) for key in _link_keys(link))
@@ -168,7 +227,7 @@ class Scenario(Settings):
     @property
     def scattered_share(self) -> float:
         """The share of every link's mean gain that fades; the rest is line of sight."""
-        return FADING[self.fading].scattered_share(self)
+        return self.distribution.scattered_share(self)
 
     @property
     def unknown_gain_rd(self) -> float:
@@ -239,15 +298,8 @@ class Scenario(Settings):
 
     def relay_input_share_below(self, level_dbm: float) -> float:
         """The share of those slots in which the input is below this level."""
-        from scipy.special import chndtr  # slow to import
-
-        over_mean, scattered = (
-            db_to_ratio(min(level_dbm - self.mean_relay_input_dbm, 30)),
-            self.scattered_share,
-        )
-        if scattered == 0:
-            return float(over_mean > 1)
-        return float(chndtr(2 * over_mean / scattered, 2, 2 * (1 - scattered) / scattered))
+        over_mean = db_to_ratio(min(level_dbm - self.mean_relay_input_dbm, 200))
+        return self.distribution.law(self, 1.0).below(over_mean)
 
 
 def rectifier_notice(scenario: Scenario) -> str | None:

@@ -76,7 +76,7 @@ COLUMNS |= {name: _FINE for warden in WARDENS.values() for name in warden.column
 
 def log_columns(scenario: Scenario) -> tuple[str, ...]:
     """Those of one run: the ones above, and then its plug-ins'."""
-    own = (name for warden in WARDENS.values() for name in warden.columns)
+    own = (name for warden in scenario.wardens.values() for name in warden.columns)
     return tuple(dict.fromkeys((*COLUMNS, *own)))
 
 

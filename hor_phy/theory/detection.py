@@ -145,12 +145,24 @@ _LEAST = np.array([0.0, 1e-60, 0.0, 0.0, 1.0])
 _MOST = np.array([1e30, 1e30, 1e30, 1e30, math.inf])
 
 
+def has_gaussian_csi_error(scenario: Scenario, h_rd_hat: object) -> bool:
+    """Whether h̃ is Gaussian given ĥ, as the model takes it. About a fixed ĥ it is drawn so."""
+    return h_rd_hat is not None or scenario.distribution.has_gaussian_csi_error(scenario)
+
+
 def side_information_laws(
     scenario: Scenario, h_sd: complex | None, h_rd_hat: complex | None
 ) -> tuple[GainLaw, GainLaw]:
     """The laws of g_SD and |ĥ|². A gain that is given is constant."""
+    if not has_gaussian_csi_error(scenario, h_rd_hat):
+        raise InputError(
+            f"with fading = {scenario.fading!r} the unknown part of h_RD is not Gaussian, so the "
+            "radiometer's errors have no prediction. Set csi_error = 0, fix ĥ, or measure them with "
+            "`hor warden` or the flowgraph engine"
+        )
     direct, relayed = GainLaw.of_link(scenario, "sd"), GainLaw.of_link(scenario, "rd")
-    known = GainLaw(relayed.steady, (1.0 - scenario.csi_error) * relayed.scattered)
+    known_scatter = (1.0 - scenario.csi_error) * relayed.scattered
+    known = replace(relayed, scattered=known_scatter) if known_scatter else GainLaw(relayed.steady, 0.0)
     if h_sd is not None:
         direct = GainLaw(abs(h_sd) ** 2, 0.0)
     if h_rd_hat is not None:

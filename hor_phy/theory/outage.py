@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 
 from hor_phy.basics.errors import InputError
-from hor_phy.fading import FADING
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import mean_direct_snr, stationary_law
 from hor_phy.theory.fading import direct_share_below
@@ -38,7 +37,7 @@ class Outage:
 
 
 def has_closed_form(scenario: Scenario) -> bool:
-    return FADING[scenario.fading].has_closed_form and not scenario.continuous_battery
+    return scenario.distribution.has_closed_form and not scenario.continuous_battery
 
 
 def predict_outage(scenario: Scenario) -> Outage:

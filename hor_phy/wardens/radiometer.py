@@ -2,6 +2,7 @@
 
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.watch import Watch
+from hor_phy.theory.detection import has_gaussian_csi_error
 from hor_phy.wardens import WARDENS
 from hor_phy.wardens._radiometry import has_modelled_symbols
 from hor_phy.wardens.base import Columns, RadiometerWarden, judged_columns
@@ -27,6 +28,8 @@ class Radiometer(RadiometerWarden):
     def has_prediction(self) -> bool:
         """16-QAM matters unless the unknown part of h_RD spreads T far more."""
         plan, scenario = self.plan, self.plan.scenario
+        if not has_gaussian_csi_error(scenario, plan.h_rd_hat):
+            return False
         if has_modelled_symbols(plan):
             return True
         known_gain = abs(complex(*plan.h_rd_hat)) ** 2 if plan.h_rd_hat else scenario.mean_gain("rd")

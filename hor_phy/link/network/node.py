@@ -22,6 +22,7 @@ from hor_phy.link.stages.supervise import supervise
 from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.nodes.protocol import Entry, Message
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.plugins import require_code
 from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.calibrated import CalibratedBench, calibrate
 from hor_phy.radios.frontend.fitting import fit_plan
@@ -217,6 +218,8 @@ def spoke_stage(setup: NodeSetup) -> Iterator[SpokeStage]:
         while True:
             packet = network.take(HUB_ROLE, "plan", setup.answer_wait_s)
             plan = RunPlan.checked(packet["plan"], "the source's plan")
+            if setup.role == "destination":
+                require_code(plan.scenario.plugins)
             stage = SpokeStage(
                 plan, setup, opened, applied, network, sends_bursts=packet.get("wants_bursts", False)
             )

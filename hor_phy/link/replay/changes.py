@@ -9,6 +9,7 @@ import numpy as np
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import w_to_dbm
 from hor_phy.nodes.protocol import Kind
+from hor_phy.parameters.plugins import require_code
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.recorded_run import RecordedRun
 from hor_phy.records.run_folder import RunFolder
@@ -59,16 +60,22 @@ class Difference:
         )
 
 
+def _with_todays_wardens(scenario: Scenario, recorded: Scenario) -> Scenario:
+    """The channel stays the recorded one, whatever goes by its name now."""
+    channels = [each for each in recorded.plugins if each.kind != "warden"]
+    wardens = [each for each in scenario.with_loaded_plugins().plugins if each.kind == "warden"]
+    require_code(wardens)
+    return scenario.with_values(plugins=(*channels, *wardens))
+
+
 class Changes:
     def __init__(
         self, recorded: RecordedRun, values: Mapping[str, Any], is_recalibrated: bool = False
     ) -> None:
         self._recorded, before = recorded, recorded.folder.plan.scenario
-        self.scenario = before.with_values(**values)
-        new = self.scenario.model_dump(mode="json")
-        self.values = {
-            key: new[key] for key, old in before.model_dump(mode="json").items() if new[key] != old
-        }
+        self.scenario = _with_todays_wardens(before.with_values(**values), before)
+        new, old = (each.model_dump(mode="json", exclude={"plugins"}) for each in (self.scenario, before))
+        self.values = {key: value for key, value in new.items() if value != old[key]}
         if fixed := sorted(self.values.keys() - RECEIVING_KEYS, key=lambda key: key not in values):
             slot = (recorded.first_relayed_slot or 0) if fixed[0] in _RELAYED_SLOT_KEYS else 0
             allowed = ", ".join(sorted(RECEIVING_KEYS & Scenario.model_fields.keys()))
@@ -84,6 +91,14 @@ class Changes:
             self.scenario = self.scenario.with_values(relay_power_dbm=float(w_to_dbm(before.relay_power_w)))
 
     def notices(self) -> list[str]:
+        absent = self._recorded.folder.plan.scenario.wardens.keys() - self.scenario.wardens.keys()
+        left_out = (
+            f"The plug-in warden {name!r} is not loaded, so this replay leaves it out."
+            for name in sorted(absent)
+        )
+        return [*left_out, *self._unseen_changes()]
+
+    def _unseen_changes(self) -> list[str]:
         unseen = sorted(self.values.keys() & (_FEEDBACK_KEYS | _BATTERY_KEYS))
         if not (unseen and self._recorded.is_relayed_only):
             return []

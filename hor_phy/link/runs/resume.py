@@ -20,7 +20,7 @@ from hor_phy.link.stages.base import Stage
 from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.parameters.plan import RunPlan
-from hor_phy.records.columns import COLUMNS
+from hor_phy.records.columns import log_columns
 from hor_phy.records.recorded_run import IQ_FOLDER
 from hor_phy.records.run_folder import FORMAT, RunFolder, joined_status, library_versions, provenance
 from hor_phy.records.slot_log import Rows, SlotWriter, rewrite_table, select
@@ -136,8 +136,9 @@ class ResumedRun(ActiveRun):
             raise InputError(f"{out}: was run with {then}, and this release would use {facts['phy']['name']}")
         for name in ("summary.json", "report.html"):  # they would no longer describe the log
             (out / name).unlink(missing_ok=True)
-        _keep_if_reshaped(folder.log_path)
-        writer = rewrite_table(folder.log_path, COLUMNS, self._stopped.kept_rows())
+        columns = log_columns(plan.scenario)
+        _keep_if_reshaped(folder.log_path, columns)
+        writer = rewrite_table(folder.log_path, columns, self._stopped.kept_rows())
         folder.write_status(self._earlier | {"state": "running"})
         sitting = {
             "first_slot": plan.first_slot,
@@ -149,7 +150,7 @@ class ResumedRun(ActiveRun):
         header = folder.header | {
             "format": FORMAT,
             "plan": folder.header["plan"] | changes,
-            "columns": list(COLUMNS),
+            "columns": list(columns),
             "resumed": [*folder.header.get("resumed", ()), sitting],
         }
         if folder.header["format"] < FORMAT and plan.first_slot:
@@ -171,9 +172,9 @@ def _settings(plan: RunPlan, facts: dict[str, Any]) -> dict[str, Any]:
     return conditions(facts) | {"scenario": plan.scenario.model_dump(mode="json")}
 
 
-def _keep_if_reshaped(log: Path) -> None:
+def _keep_if_reshaped(log: Path, columns: tuple[str, ...]) -> None:
     """The log is written anew with today's columns. One with other columns may hold a user's own."""
-    header = (",".join(COLUMNS) + "\n").encode()
+    header = (",".join(columns) + "\n").encode()
     with contextlib.suppress(FileNotFoundError), log.open("rb") as file:
         if not header.startswith(file.read(len(header))):
             copies = (log.with_name(f"slots-before-resume-{number}.csv") for number in itertools.count(1))

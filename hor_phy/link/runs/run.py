@@ -16,6 +16,7 @@ from hor_phy.link.stages.supervise import supervise
 from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.plugins import require_code
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import SlotWriter
 
@@ -59,7 +60,7 @@ class ActiveRun:
 
     def _open_folder(self, out: Path, facts: dict[str, Any]) -> tuple[RunFolder, SlotWriter]:
         folder = RunFolder.create(out, self.stage.plan, facts)
-        return folder, SlotWriter(folder.log_path)
+        return folder, SlotWriter(folder.log_path, folder.header["columns"])
 
     def _status(self) -> dict[str, Any]:
         session = self.session
@@ -146,6 +147,7 @@ def _stage(
     plan: RunPlan, bench: str, transmit: bool, calibration: Path | None
 ) -> contextlib.AbstractContextManager[Stage]:
     require_gnuradio()
+    require_code(plan.scenario.plugins)
     Phy(plan)  # refuses a rate without a code before any radio is opened
     if bench != "loopback":
         from hor_phy.link.stages.radio import radio_stage

@@ -5,6 +5,7 @@ from hor_phy.blocks.session import Session
 from hor_phy.link.stages.base import Stage
 from hor_phy.link.stages.supervise import supervise
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.wardens import WARDENS
 
 _warmed_up: set[str] = set()
 
@@ -16,7 +17,10 @@ def warm_up(plan: RunPlan) -> None:
 
     if plan.waveform in _warmed_up and not plan.covert_file:
         return
-    trial = plan.with_values(kind="warden", first_slot=0, slots=2, relayed_only=False)
+    # A user's warden is to see the run's own slots alone.
+    channels = tuple(each for each in plan.scenario.plugins if each.kind != "warden")
+    scenario = plan.scenario.with_values(warden=WARDENS.default, plugins=channels)
+    trial = plan.with_values(scenario=scenario, kind="warden", first_slot=0, slots=2, relayed_only=False)
     session = Session(trial, Stage(trial).parts, lambda rows: None)
     supervise(LoopbackGraph(session), session)
     if session.error:

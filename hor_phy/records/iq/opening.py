@@ -1,5 +1,6 @@
 """From what the user typed to a Capture. A file's own header counts before its extension."""
 
+import io
 import itertools
 import math
 import os.path
@@ -11,7 +12,7 @@ import numpy as np
 from hor_phy.basics.errors import InputError
 from hor_phy.records.iq import digital_rf, iq_tar, sigmf_archives, sigmf_recordings, text
 from hor_phy.records.iq.arrays import NPY_MAGIC, open_npy
-from hor_phy.records.iq.capture import Capture, Request
+from hor_phy.records.iq.capture import CHUNK_SAMPLES, Capture, Request
 from hor_phy.records.iq.datatypes import Datatype, parse_datatype
 from hor_phy.records.iq.evidence import PROBE_BYTES, doubt_label
 from hor_phy.records.iq.gnuradio_meta import is_gnuradio_meta, open_gnuradio_meta
@@ -27,7 +28,7 @@ _PACKED_SUFFIXES = (".npz", ".pkl", ".pickle", ".xlsx", ".xls", ".ods", ".zip", 
 
 
 def open_capture(
-    source: str | Path,
+    source: str | Path | tuple[str, np.ndarray],
     *,
     datatype: str | None = None,
     channel: int = 0,
@@ -36,7 +37,7 @@ def open_capture(
     skip_bytes: int = 0,
     verify: bool = True,
 ) -> Capture:
-    """Open FILE, or FILE:name for a variable, columns, or one of several recordings.
+    """Open FILE, or FILE:name for a variable, columns, or one of several recordings; or a named vector.
 
     `datatype` overrides what the file says. `skip_bytes` passes over a header, and reads the rest as bare
     samples. With `verify`, a SigMF checksum is checked now.
@@ -44,9 +45,10 @@ def open_capture(
     for flag, value in (("--sample-rate", sample_rate_hz), ("--full-scale", full_scale)):
         if value is not None and not 1e-12 <= value <= 1e15:
             raise InputError(f"{flag} {value}: expected a positive number")
-    path, member = _split_source(str(source))
+    path, member = (Path(), None) if isinstance(source, tuple) else _split_source(str(source))
     wanted = None if datatype is None else parse_datatype(datatype, "--format")
-    capture = _open(path, Request(member, wanted, channel, skip_bytes, sample_rate_hz))
+    request = Request(member, wanted, channel, skip_bytes, sample_rate_hz)
+    capture = _open_vector(*source, request) if isinstance(source, tuple) else _open(path, request)
     if capture.sample_count == 0:
         raise InputError(f"{capture.name}: empty: it holds not one whole sample")
     if (
@@ -70,6 +72,18 @@ def open_capture(
     if verify:
         capture.verify_checksum()
     return capture
+
+
+def _open_vector(name: str, vector: np.ndarray, request: Request) -> Capture:
+    """By way of a temporary .npy file, so that it is read and checked as one."""
+    if vector.ndim != 1 or not vector.size or vector.dtype.kind not in "fiuc":
+        raise InputError(f"{name}: expected a vector of numbers, not {vector.dtype} of shape {vector.shape}")
+    if request.skip_bytes:
+        raise InputError(f"{name}: has no header for skip_bytes to pass over")
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(vector))
+    pieces = (vector[at : at + CHUNK_SAMPLES].tobytes() for at in range(0, len(vector), CHUNK_SAMPLES))
+    return open_npy(Blob.spooled(name, itertools.chain([header.getvalue()], pieces)), request)
 
 
 def _retype(capture: Capture, wanted: Datatype) -> None:
