@@ -100,7 +100,8 @@ class Finding:
 
 def _library(name: str, module: str, fix: str) -> Finding:
     try:
-        return Finding(name, True, getattr(importlib.import_module(module), "__version__", module))
+        importlib.import_module(module)
+        return Finding(name, True, getattr(sys.modules[module.partition(".")[0]], "__version__", module))
     except Exception as error:  # a mismatched binary can raise almost anything
         return Finding(name, False, f"{error}; {fix}")
 
@@ -139,7 +140,8 @@ def core_findings() -> list[Finding]:
         Finding("Python", True, f"{platform.python_version()} at {sys.executable}"),
         Finding.of("GNU Radio", require_gnuradio),
         Finding("NumPy", False, mismatch) if mismatch else _library("NumPy", "numpy", reinstall),
-        *(_library(name, name.lower(), reinstall) for name in ("SciPy", "Numba", "Matplotlib", "SigMF")),
+        _library("SciPy", "scipy.special", reinstall),  # SciPy alone loads nothing compiled
+        *(_library(name, name.lower(), reinstall) for name in ("Numba", "Matplotlib", "SigMF")),
         Finding.of("Companion", _companion),
         _library("live window", "gnuradio.qtgui", mismatch or qt),
         _library("ZeroMQ, for hor node", "zmq", "install hor_phy's extra `radios`"),
