@@ -32,7 +32,7 @@ class Fault(IntEnum):
 
 @dataclass(frozen=True)
 class Burst:
-    """The same stretch of one or more consecutive slots.
+    """The same stretch of one or more slots, which are consecutive unless `scattered` lists them.
 
     `samples` is (slots, samples) complex64 in √W, and starts `offset` symbols into the payload.
     `side` is what the air or a front end tells the receiver besides; it must be fit for JSON.
@@ -44,9 +44,12 @@ class Burst:
     offset: int = 0
     fault: Fault = Fault.NONE
     side: dict[str, Any] = field(default_factory=dict)
+    scattered: tuple[int, ...] = ()  # rising from `first_slot`; such bursts come in no fixed order
 
     @property
     def slots(self) -> np.ndarray:
+        if self.scattered:
+            return np.array(self.scattered, np.int64)
         return np.arange(self.first_slot, self.first_slot + len(self.samples))
 
     @property
@@ -55,7 +58,8 @@ class Burst:
 
     def entry(self, part: str, **columns: Any) -> "Entry":
         """Columns of the log for the slots of this burst, with its fault."""
-        return Entry(part, self.first_slot, len(self.samples), {"invalid": self.fault, **columns})
+        columns = {"invalid": self.fault, **columns}
+        return Entry(part, self.first_slot, len(self.samples), columns, self.scattered)
 
     def header(self) -> dict[str, Any]:
         """Everything but the samples, fit for JSON."""
@@ -66,7 +70,7 @@ class Burst:
             "offset": self.offset,
             "fault": self.fault.name.lower(),
             "side": self.side,
-        }
+        } | ({"scattered": self.scattered} if self.scattered else {})
 
     @classmethod
     def from_header(cls, header: dict[str, Any], samples: np.ndarray) -> "Burst":
@@ -77,6 +81,7 @@ class Burst:
             header["offset"],
             Fault[header["fault"].upper()],
             header["side"],
+            tuple(header.get("scattered", ())),
         )
 
 
@@ -108,12 +113,14 @@ class Message:
 
 @dataclass(frozen=True)
 class Entry:
-    """Columns of the log for `count` consecutive slots. Each `part` is written in slot order."""
+    """Columns of the log for `count` slots: consecutive and in order within each `part`, or `scattered`."""
 
     part: str
     first_slot: int
     count: int
     columns: dict[str, Any]
+    scattered: tuple[int, ...] = ()
+    is_last: bool = True  # of this part for these slots
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,8 @@ class Relay(Node):
             covert = self._covert(burst.slots, burst.side.get(protocol.ATTEMPT, 0))
             self._forwarding = Forwarding(self.scenario, self._phy, self._plan.seed, self._overlay, covert)
         forwarding = self._forwarding
-        yield from forwarding.hear(burst)
+        for sent in forwarding.hear(burst):
+            yield replace(sent, scattered=burst.scattered)
         if forwarding.is_complete and protocol.UNJUDGED not in burst.side:
             self._forwarding = None
             columns = {"true_covert": self._is_covert(burst.slots), "invalid": forwarding.fault}
@@ -80,16 +82,21 @@ class Relay(Node):
         return Covert(slots, covert, chips, attempt)
 
     def _close(self, burst: Burst, antenna_w: np.ndarray, columns: dict[str, Any]) -> Iterator[Output]:
-        """Harvest, settle the battery, and answer for the slots that this makes certain."""
         scenario, relayed = self.scenario, burst.kind == Kind.RELAYED
         harvested_j = harvested_energy_j(scenario, antenna_w, scenario.power_split if relayed else 1.0)
+        columns |= {"relay_rx_dbm": w_to_dbm(antenna_w), "harvested_j": harvested_j}
+        return self._settle(burst, harvested_j, columns)
+
+    def _settle(self, burst: Burst, harvested_j: np.ndarray, columns: dict[str, Any]) -> Iterator[Output]:
+        """Settle the battery, and answer for the slots that this makes certain."""
         if self._plan.has_battery:
+            relayed = burst.kind == Kind.RELAYED
             columns |= self._battery.forward(harvested_j) if relayed else self._battery.charge(harvested_j)
-        self._next_slot = burst.first_slot + len(antenna_w)
+        self._next_slot = burst.first_slot + len(harvested_j)
         while self._promised and self._promised[0] < self._next_slot:
             self._promised.popleft()
         yield from self._answer()
-        yield burst.entry("relay", relay_rx_dbm=w_to_dbm(antenna_w), harvested_j=harvested_j, **columns)
+        yield burst.entry("relay", **columns)
 
     def _answer(self) -> Iterator[Output]:
         """Answer each weak slot as soon as no harvest before it could change the answer."""

@@ -30,10 +30,8 @@ class Source(Node):
 
     def read(self, message: Message) -> Iterator[Output]:
         if message.topic == "feedback":
-            strong = [bits == protocol.STRONG_FEEDBACK for bits in message.bits]
-            self._strong.extend(strong)
-            notice = [protocol.STRONG_NOTICE if flag else protocol.WEAK_NOTICE for flag in strong]
-            yield Message("notice", message.slots, notice)
+            self._strong.extend(bits == protocol.STRONG_FEEDBACK for bits in message.bits)
+            yield self._notice(message)
         elif message.topic == "readiness":
             self._ready.update(
                 zip(message.slots, (bit == protocol.READY for bit in message.bits), strict=True)
@@ -46,6 +44,12 @@ class Source(Node):
                 self._sent += 1
             yield from self._send(kind, np.arange(first_slot, self._sent))
             yield from self._sound()
+
+    @staticmethod
+    def _notice(feedback: Message) -> Message:
+        strong = (bits == protocol.STRONG_FEEDBACK for bits in feedback.bits)
+        bits = [protocol.STRONG_NOTICE if flag else protocol.WEAK_NOTICE for flag in strong]
+        return Message("notice", feedback.slots, bits)
 
     def _next_kind(self) -> Kind | None:
         """The case of the next slot, or None while an answer is awaited."""
@@ -90,9 +94,9 @@ class Source(Node):
         samples[:, frame.source_data.stop :] = 0
         return samples, checksum
 
-    def _send(self, kind: Kind, slots: np.ndarray) -> Iterator[Output]:
+    def _send(self, kind: Kind, slots: np.ndarray, is_scattered: bool = False) -> Iterator[Output]:
         samples, checksum = self.payload(kind, slots)
-        burst = Burst(kind, int(slots[0]), samples)
+        burst = Burst(kind, int(slots[0]), samples, scattered=tuple(slots.tolist()) if is_scattered else ())
         yield burst
         yield burst.entry(
             "source",

@@ -33,6 +33,7 @@ class RowJoiner:
     ) -> None:
         self._index = {name: index for index, name in enumerate(names)}
         self._reached = dict.fromkeys(parts, first_slot)
+        self._ahead: dict[str, set[int]] = {part: set() for part in self._reached}  # done out of order
         self._slots = slots
         self._deliver = deliver
         self._pages: dict[int, np.ndarray] = {}
@@ -46,17 +47,18 @@ class RowJoiner:
         return max(self._reached.values())
 
     def add(self, entry: Entry) -> None:
-        stop = entry.first_slot + entry.count
+        slots = np.array(entry.scattered or range(entry.first_slot, entry.first_slot + entry.count), int)
         with self._lock:
             if entry.part not in self._reached:
                 return
-            for page, cells, taken in self._pieces(entry.first_slot, stop):
-                page[self._index["slot"], cells] = np.arange(taken.start, taken.stop) + entry.first_slot
+            for page, cells, taken in self._pieces(slots):
+                page[self._index["slot"], cells] = slots[taken]
                 for name, values in entry.columns.items():
                     line = page[self._index[name]]
                     values = values[taken] if np.ndim(values) else values
                     line[cells] = np.fmax(line[cells], values) if name == "invalid" else values
-            self._reached[entry.part] = stop
+            if entry.is_last:
+                self._advance(entry)
             if (
                 min(self._reached.values()) >= self._slots
                 or time.monotonic() > self._flushed_at + _FLUSH_INTERVAL_S
@@ -75,16 +77,28 @@ class RowJoiner:
                     self._deliver(dict(zip(self._index, table, strict=True)))
             self.slots_done, self._flushed_at = stop, time.monotonic()
 
-    def _pieces(self, start: int, stop: int) -> Iterator[tuple[np.ndarray, slice, slice]]:
+    def _advance(self, entry: Entry) -> None:
+        """An entry in slot order also passes the slots before it, which were lost or left out."""
+        if not entry.scattered:
+            self._reached[entry.part] = entry.first_slot + entry.count
+            return
+        ahead, reached = self._ahead[entry.part], self._reached[entry.part]
+        ahead.update(entry.scattered)
+        while reached in ahead:
+            ahead.remove(reached)
+            reached += 1
+        self._reached[entry.part] = reached
+
+    def _pieces(self, slots: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, slice]]:
         """For each page that these slots touch: the page, their cells in it, and their place in the entry."""
-        at = start
-        while at < stop:
-            number, cell = divmod(at, _PAGE_SLOTS)
-            count = min(stop - at, _PAGE_SLOTS - cell)
+        start = 0
+        while start < len(slots):
+            number = int(slots[start]) // _PAGE_SLOTS
+            stop = int(slots.searchsorted((number + 1) * _PAGE_SLOTS))
             if number not in self._pages:
                 self._pages[number] = np.full((len(self._index), _PAGE_SLOTS), np.nan)
-            yield self._pages[number], slice(cell, cell + count), slice(at - start, at - start + count)
-            at += count
+            yield self._pages[number], slots[start:stop] - number * _PAGE_SLOTS, slice(start, stop)
+            start = stop
 
 
 class SlotWriter:
