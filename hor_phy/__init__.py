@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hor_phy.parameters.scenario import Scenario, load_scenario
     from hor_phy.theory.thresholds import predict_threshold
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "HorError",
     "HorWarning",
