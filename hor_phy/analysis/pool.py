@@ -12,7 +12,8 @@ from hor_phy.records.run_folder import RunFolder, joined_status
 from hor_phy.records.slot_log import Rows
 
 SURVEY_TOLERANCE_DB = 0.5
-_FREE_SETTINGS = {"seed", "slots", "batch_slots", "batches_ahead", "nonces"}  # no prediction depends on these
+# No prediction depends on these, but for the last, which follows from the bench and which old runs lack.
+_FREE_SETTINGS = {"seed", "slots", "batch_slots", "batches_ahead", "nonces", "has_side_information"}
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,8 @@ from hor_phy.analysis.statistics.validation import Validation
 from hor_phy.analysis.statistics.verdict import NOTHING, Comparison
 from hor_phy.basics.errors import InputError
 from hor_phy.nodes.protocol import Kind
+from hor_phy.overlays import OVERLAYS
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import rectifier_notice
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
@@ -200,8 +202,7 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
     if counts.cases["relayed"] and (
         names := sorted(unpredicted_wardens(plan) & radiometer_prefixes().keys())
     ):
-        is_gaussian = has_gaussian_csi_error(plan.scenario, plan.h_rd_hat)
-        cause = "16-QAM" if is_gaussian else f"{plan.scenario.fading} fading and a CSI error"
+        cause = _why_unpredicted(plan)
         notices.append(
             f"With {cause} the model does not hold for the {' or '.join(names)} warden here, so its P_E has "
             "no prediction, and its threshold may not be the best."
@@ -209,6 +210,14 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
     if counts.undetected_errors:
         notices.append(f"In {counts.undetected_errors:,} slots every CRC passed, but the bits were not S's.")
     return notices + (_model_limits(folder) if plan.follows_the_protocol else [])
+
+
+def _why_unpredicted(plan: RunPlan) -> str:
+    scenario, overlay = plan.scenario, OVERLAYS[plan.scenario.overlay]
+    if not (overlay.has_papers_data(scenario) and overlay.has_true_pilot(scenario)):
+        return f"the {scenario.overlay} overlay"
+    is_gaussian = has_gaussian_csi_error(scenario, plan.h_rd_hat)
+    return "16-QAM" if is_gaussian else f"{scenario.fading} fading and a CSI error"
 
 
 def _model_limits(folder: RunFolder) -> list[str]:

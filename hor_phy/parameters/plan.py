@@ -57,6 +57,7 @@ class RunPlan(Settings):
 
     batch_slots: int | None = Field(default=None, ge=1, le=4096)  # sounded at a time; no result depends on it
     batches_ahead: int = Field(default=4, ge=1, le=16)
+    has_side_information: bool = True  # natural fading has no true gains to tell the paper's warden
     relayed_only: bool = False  # the other slots were not recorded
     uncertainty_db: dict[str, float] = Field(default_factory=dict)  # one standard deviation, by scenario key
 

@@ -9,12 +9,21 @@ import numpy as np
 
 from hor_phy.basics.errors import InputError
 from hor_phy.fading.base import GainLaw
+from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory import radiometer_law
 from hor_phy.theory.fading import unit_quadrature, weak_direct_gain
 
 WAVEFORMS = ("gaussian", "qpsk")
 PerSlot = float | np.ndarray
+
+
+def require_papers_data(scenario: Scenario) -> None:
+    if not OVERLAYS[scenario.overlay].has_papers_data(scenario):
+        raise InputError(
+            f"overlay = {scenario.overlay!r}: the radiometer's model is for the paper's overlay, and "
+            "predicts nothing here; `hor warden` measures P_E"
+        )
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,7 @@ class RadiometerModel:
         cls, scenario: Scenario, h_sd: Any, h_rd_hat: Any, samples: PerSlot, waveform: str = "gaussian"
     ) -> "RadiometerModel":
         """`samples` is the number taken. However coloured the noise is, they count as one at least."""
+        require_papers_data(scenario)
         return cls(
             source_w=scenario.source_power_w * np.abs(h_sd).astype(float) ** 2,
             noise_w=scenario.destination_noise_w,

@@ -2,6 +2,7 @@
 
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.watch import Watch
+from hor_phy.overlays import OVERLAYS
 from hor_phy.theory.detection import has_gaussian_csi_error
 from hor_phy.wardens import WARDENS
 from hor_phy.wardens._radiometry import has_modelled_symbols
@@ -29,6 +30,10 @@ class Radiometer(RadiometerWarden):
         """16-QAM matters unless the unknown part of h_RD spreads T far more."""
         plan, scenario = self.plan, self.plan.scenario
         if not has_gaussian_csi_error(scenario, plan.h_rd_hat):
+            return False
+        overlay = OVERLAYS[scenario.overlay]
+        knows_channel = plan.has_side_information or overlay.has_true_pilot(scenario)
+        if not (overlay.has_papers_data(scenario) and knows_channel):
             return False
         if has_modelled_symbols(plan):
             return True

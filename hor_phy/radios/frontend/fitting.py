@@ -34,7 +34,10 @@ def fit_plan(plan: RunPlan, bench: Bench) -> tuple[RunPlan, list[str]]:
     # A natural channel moves on, so there each payload follows its own sounding.
     batches = (_SOUNDED_SLOTS, 3) if bench.fading == "imposed" else (1, 1)
     fitted = plan.with_values(
-        scenario=plan.scenario.with_values(**changes), batch_slots=batches[0], batches_ahead=batches[1]
+        scenario=plan.scenario.with_values(**changes),
+        batch_slots=batches[0],
+        batches_ahead=batches[1],
+        has_side_information=bench.fading == "imposed",
     )
     samples = Phy(fitted).frame.payload_symbols * bench.samples_per_symbol
     if samples > MAX_PAYLOAD_SAMPLES:
