@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 from hor_phy.basics.environment import is_conda
+from hor_phy.fading import FADING
+from hor_phy.wardens import WARDENS
 from scripts.isolate import isolate_network
 
 # Before any thread starts, so that no test can reach a real radio or another computer.
@@ -60,6 +62,15 @@ class Command:
 @pytest.fixture(scope="session")
 def hor():
     return Command()
+
+
+@pytest.fixture(autouse=True)
+def _forget_plugins():
+    """A warden that one test registers would watch the runs of the next."""
+    yield
+    for registry in (WARDENS, FADING):
+        registry.plugged.clear()
+        registry.functions.clear()
 
 
 @pytest.fixture

@@ -23,6 +23,10 @@ def conditions(header: dict[str, Any]) -> dict[str, Any]:
 
 def first_difference(one: Any, other: Any, key: str = "") -> str:
     """In words, or nothing."""
+    if key.endswith(".plugins") and not isinstance(one, dict):
+        one, other = (
+            {f"{each['kind']}.{each['name']}": each for each in held or ()} for held in (one, other)
+        )
     if isinstance(one, dict) and isinstance(other, dict):
         found = (first_difference(one.get(name), other.get(name), f"{key}.{name}") for name in one | other)
         return next(filter(None, found), "")

@@ -1,6 +1,6 @@
 """`hor theory`."""
 
-from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json, print_table
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, print_json, print_table
 
 _OUTAGES = {
     "top": "transmission outage probability (TOP) by the paper's rule",
@@ -16,7 +16,10 @@ _PARTS = {
 
 
 def command(
-    scenario_file: ScenarioFile = None, assignments: Assignments = None, as_json: AsJson = False
+    scenario_file: ScenarioFile = None,
+    assignments: Assignments = None,
+    plugins: PluginFiles = None,
+    as_json: AsJson = False,
 ) -> None:
     """Predict a scenario's outage, that of two fair baselines, and the distribution of its battery."""
     from hor_phy.parameters.scenario import load_scenario

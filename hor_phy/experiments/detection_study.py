@@ -1,13 +1,14 @@
-"""One point of a sweep whose figure is the radiometer's P_E."""
+"""One point of a sweep whose figure is a warden's P_E."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from hor_phy.analysis.detection.wardens import unpredicted_wardens
 from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
+from hor_phy.experiments.trials import trial_plan
 from hor_phy.theory.detection import Detection, model_over_fading
 from hor_phy.theory.detection_simulation import draw_slots, draw_statistic
 from hor_phy.theory.tally import Estimate
@@ -20,20 +21,48 @@ _CHUNK_TRIALS = 4096
 
 
 def check(point: Point) -> None:
-    if point.scenario.warden != PAPERS_WARDEN:
+    scenario = point.scenario
+    if scenario.wardens[scenario.warden].needs_code and point.trials.waveform != "coded":
         raise InputError(
-            f"warden = {point.scenario.warden!r}: a sweep's p_e is the radiometer's; "
-            "`hor tradeoff` and `hor warden` measure the others"
+            f'warden = {scenario.warden!r} decodes, so the experiment file needs waveform = "coded" '
+            "under [trials]"
+        )
+    if point.engine != "flowgraph" and not _is_predicted(point):
+        raise InputError(
+            f"{point.place}: the {scenario.warden} warden's p_e has no prediction here, so only waveforms "
+            "can measure it; use --engine flowgraph"
         )
 
 
+def _is_predicted(point: Point) -> bool:
+    """The model is that of the paper's radiometer, on one slot of uncoded symbols."""
+    if point.scenario.warden != PAPERS_WARDEN or point.trials.waveform == "coded":
+        return False
+    plan = trial_plan(point, 1)
+    return plan.slots == 2 and PAPERS_WARDEN not in unpredicted_wardens(plan)
+
+
 def evaluate(point: Point) -> Result:
+    row = _predict(point) if _is_predicted(point) else {}
+    if point.engine == "theory":
+        return Result([row])
+    warden: Any
+    if point.engine == "flowgraph":
+        from hor_phy.experiments.flowgraph import FlowgraphSampler
+
+        warden = FlowgraphSampler(point)
+    else:
+        warden = _SimulatedWarden(point)
+    return Result([row | _measure(point, warden)], notices=getattr(warden, "notices", []))
+
+
+def _predict(point: Point) -> Row:
     scenario, trials = point.scenario, point.trials
     samples = scenario.warden_samples or DEFAULT_SAMPLES
     model, weights = model_over_fading(scenario, samples, trials.waveform, True, **trials.gains)
     predicted = Detection.at(model.warden_threshold_w(point.scenario), model, weights)
     ideal = model.as_in_the_paper()
-    row: Row = {
+    return {
         "p_e": predicted.p_e,
         "p_e_predicted": predicted.p_e,
         "p_fa": predicted.p_fa,
@@ -41,25 +70,17 @@ def evaluate(point: Point) -> Result:
         "tau_w": predicted.tau_w,
         "p_e_paper_formula": Detection.at(ideal.chosen_threshold_w(scenario), ideal, weights).p_e,
     }
-    if point.engine == "theory":
-        return Result([row])
-    warden: Any = _SimulatedWarden(point, samples)
-    if point.engine == "flowgraph":
-        from hor_phy.experiments.flowgraph import FlowgraphSampler
-
-        warden = FlowgraphSampler(point)
-    row |= _measure(point, warden)
-    return Result([row], notices=getattr(warden, "notices", []))
 
 
 class _SimulatedWarden:
     invalid_slots = 0
 
-    def __init__(self, point: Point, samples: int) -> None:
-        self._point, self._samples = point, samples
+    def __init__(self, point: Point) -> None:
+        self._point, self._samples = point, point.scenario.warden_samples or DEFAULT_SAMPLES
+        self._errors = ErrorSum()
         self._random = np.random.Generator(np.random.SFC64(point.seed))
 
-    def alarms(self, trials: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def errors_after(self, trials: int) -> ErrorSum:
         point = self._point
         for start in range(0, trials, _CHUNK_TRIALS):
             count = min(_CHUNK_TRIALS, trials - start)
@@ -73,14 +94,17 @@ class _SimulatedWarden:
                     **point.trials.gains,
                 )
                 t_w = draw_statistic(model, covert, self._random, count)
-                yield t_w >= model.warden_threshold_w(point.scenario), np.full(count, covert)
+                alarm = t_w >= model.warden_threshold_w(point.scenario)
+                self._errors += ErrorSum.count(alarm, np.full(count, covert))
+        return self._errors
 
 
 def _measure(point: Point, warden: Any) -> Row:
     sampling, errors, spent, stopped_by = point.sampling, ErrorSum(), 0, "budget"
-    while (trials := min(max(_FIRST_TRIALS, spent // 2), sampling.max_slots // 2 - spent)) > 0:
-        for alarm, covert in warden.alarms(trials):
-            errors += ErrorSum.count(alarm, covert)
+    trial_slots = trial_plan(point, 1).slots  # under both hypotheses
+    most_trials = max(sampling.max_slots // trial_slots, 1)
+    while (trials := min(max(_FIRST_TRIALS, spent // 2), most_trials - spent)) > 0:
+        errors = warden.errors_after(trials)
         spent += trials
         if Estimate(errors.value, *errors.interval()).reach <= sampling.precision * errors.value:
             stopped_by = "precision"
@@ -92,5 +116,5 @@ def _measure(point: Point, warden: Any) -> Row:
     return (
         cells("p_e", warden.widened(estimate, hypotheses=2) if warden.invalid_slots else estimate)
         | {"p_fa": errors.false_alarms.value, "p_md": errors.misses.value, "stopped_by": stopped_by}
-        | {"slots": 2 * spent, "invalid_slots": warden.invalid_slots, "errors": errors.events}
+        | {"slots": trial_slots * spent, "invalid_slots": warden.invalid_slots, "errors": errors.events}
     )

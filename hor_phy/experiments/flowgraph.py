@@ -1,6 +1,7 @@
 """Slots for a sweep from waveforms: short runs of the flowgraph, on any bench."""
 
 import itertools
+import math
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -10,16 +11,19 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis import link
+from hor_phy.analysis.detection.wardens import WardenTally
 from hor_phy.analysis.natural.link import fitted_scenario
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
+from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError, RunError
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.experiments.experiment import FlowgraphSampling
 from hor_phy.experiments.points import Point, derived_seed
+from hor_phy.experiments.trials import trial_plan
 from hor_phy.nodes.phy import Phy
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.fading import direct_share_below
@@ -40,6 +44,7 @@ class FlowgraphSampler:
         self._runs = itertools.count()
         self.scenario = point.scenario  # as the bench realised it in the longest run
         self._most_slots = 0
+        self._wardens: WardenTally | None = None
         self.invalid_slots = 0
         self.notices: list[str] = []
         # Invalid and all slots, by the quantiles of g_SD and R's policy that they were drawn with.
@@ -65,7 +70,7 @@ class FlowgraphSampler:
     def check(self) -> None:
         """Refuse now what a run would refuse."""
         require_gnuradio()
-        Phy(self._warden_plan(1) if self._point.figure == "p_e" else self._plan(1))
+        Phy(trial_plan(self._point, 1) if self._point.figure == "p_e" else self._plan(1))
 
     def unweighted(self, slots: int) -> Iterator[Outcomes]:
         return self._outcomes(self._plan(slots))
@@ -75,17 +80,19 @@ class FlowgraphSampler:
         policy = "always_ready" if ready else "never_ready"
         return self._outcomes(self._plan(slots).with_values(relay_policy=policy, sd_quantiles=quantiles))
 
-    def alarms(self, trials: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The radiometer's decisions in `trials` relayed slots under each hypothesis, and which were H1."""
-        for rows in self._valid_rows(self._warden_plan(trials), ("decision", "true_covert")):
-            yield rows["decision"] == 1, rows["true_covert"] == 1
+    def errors_after(self, trials: int) -> ErrorSum:
+        """The errors of the scenario's warden in all trials so far, with this many more of each kind."""
+        plan = trial_plan(self._point, trials)
+        self._wardens = tally = self._wardens or WardenTally(plan)
+        for rows in self._valid_rows(plan, tally.columns):
+            tally.add(rows)
+        errors = tally.compare()[plan.scenario.warden].measured
+        if not isinstance(errors, ErrorSum) or math.isnan(errors.value):
+            raise RunError(f"the {plan.scenario.warden} warden has too few valid trials; raise max_slots")
+        return errors
 
     def _plan(self, slots: int) -> RunPlan:
         return RunPlan.checked({"scenario": self._point.scenario, "slots": slots})
-
-    def _warden_plan(self, trials: int) -> RunPlan:
-        point = self._point
-        return warden_plan(point.scenario, trials, waveform=point.trials.waveform, **point.trials.gains)
 
     def _outcomes(self, plan: RunPlan) -> Iterator[Outcomes]:
         scenario = plan.scenario

@@ -13,9 +13,12 @@ from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of
 from hor_phy.experiments.points import Result, Row, points_of
 from hor_phy.experiments.workers import Workers
+from hor_phy.parameters.plugins import MAX_QUANTILES, REGISTRIES, loaded_plugin, require_code
 from hor_phy.theory.baselines import BASELINES, predict_baselines
 
 Progress = Callable[[int], None]
+
+_MAX_STORED_QUANTILES = 3 * MAX_QUANTILES  # so that sweep.json stays within what is read back
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,31 @@ def sweep(
 
 def check_experiment(experiment: Experiment) -> None:
     """Refuse a bad point now, and not an hour into the sweep."""
+    experiment = _with_plugins(experiment)
     if "flowgraph" in experiment.engines and experiment.flowgraph.bench != "loopback":
         _check_bench(experiment)
     for point in points_of(experiment):
         engines.check(point)
     for message in limits_of(experiment):
         warnings.warn(message, HorWarning, stacklevel=3)
+
+
+def _with_plugins(experiment: Experiment) -> Experiment:
+    """Its scenario gets today's record of each plug-in that a point names, for sweep.json and the workers."""
+    scenario = experiment.scenario.with_loaded_plugins(every_warden=False)
+    grids = [experiment.grid(engine) for engine in experiment.engines]
+    varied = (
+        loaded_plugin(kind, name) for kind in REGISTRIES for grid in grids for name in grid.get(kind, ())
+    )
+    plugins = tuple(dict.fromkeys(filter(None, (*scenario.plugins, *varied))))
+    if sum(len(plugin.logits) for plugin in plugins) > _MAX_STORED_QUANTILES:
+        raise InputError(
+            f"the tables of these distributions pass the limit of {_MAX_STORED_QUANTILES:,} points in all; "
+            "sweep fewer of them at a time"
+        )
+    if "flowgraph" in experiment.engines:
+        require_code(plugins)
+    return experiment.model_copy(update={"scenario": scenario.with_values(plugins=plugins)})
 
 
 def _check_bench(experiment: Experiment) -> None:
@@ -84,7 +106,7 @@ def run_experiment(
     transmit: bool,
     progress: Progress = lambda done: None,
 ) -> Sweep:
-    with SweepFolder(out, experiment) as folder:
+    with SweepFolder(out, _with_plugins(experiment)) as folder:
         experiment = folder.experiment
         folder.add(_with_baselines(folder))
         resumed = done = folder.points_done

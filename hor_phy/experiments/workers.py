@@ -60,7 +60,10 @@ class Workers(ExitStack):
                 else:
                     pending.add(
                         self._started().submit(
-                            _evaluate_with, code(batch[0].scenario.plugins), batch, __version__
+                            _evaluate_with,
+                            code(batch[0].scenario.plugins if batch[0].engine == "flowgraph" else ()),
+                            batch,
+                            __version__,
                         )
                     )
             while pending:

@@ -85,6 +85,9 @@ class Page:
         }
         if scenario:
             self._origin["scenario"] = ", but for\n".join(filter(None, ["the default", _changes(scenario)]))
+        if scenario and scenario.plugins:
+            listed = (f"{each.kind} {each.name}, SHA-256 {each.sha256}" for each in scenario.plugins)
+            self._origin["plug-ins"] = "\n".join(listed)
         self._origin |= {"versions": f"hor_phy {__version__}", **(facts or {})}
 
     def write(self, name: str = "report.html") -> Path:
@@ -98,6 +101,6 @@ def _changes(scenario: Scenario) -> str:
     default = Scenario().model_dump(mode="json")
     return "\n".join(
         f"{key} = {'a measured curve' if isinstance(value, dict) else value}"
-        for key, value in scenario.model_dump(mode="json").items()
+        for key, value in scenario.model_dump(mode="json", exclude={"plugins"}).items()
         if value is not None and value != default.get(key) and key != "plugins"
     )

@@ -16,7 +16,6 @@ from hor_phy.report.baselines import add_baselines
 from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Named, Page
 from hor_phy.report.validation import add_validation
-from hor_phy.wardens import WARDENS
 
 _NODES = (
     "The source S sends to the destination D. When their link is weak, the relay R forwards on harvested "
@@ -116,7 +115,8 @@ def _add_wardens(page: Page, analysis: Analysis) -> None:
         )
         return
     page.heading("Wardens")
-    page.table((*header, "what it is"), [(*row, WARDENS[row[0]].description) for row in rows])
+    wardens = analysis.folder.plan.scenario.wardens
+    page.table((*header, "what it is"), [(*row, wardens[row[0]].description) for row in rows])
     page.text(
         f"The P_E that summary.json calls p_e is the {analysis.folder.plan.scenario.warden} warden's. "
         "The overlay is only as covert as the lowest P_E says."
