@@ -15,10 +15,13 @@ def printed(*words):
 
 
 def test_the_threshold_is_the_commands():
-    predicted = hor_phy.predict_threshold(h_sd=-0.001 - 0.0027j, h_rd_hat=0.0261 + 0.0526j, samples=1000)
+    scenario = hor_phy.Scenario(csi_model="paper")
+    predicted = hor_phy.predict_threshold(
+        scenario, h_sd=-0.001 - 0.0027j, h_rd_hat=0.0261 + 0.0526j, samples=1000
+    )
     flags = ("--h-sd=-0.001-0.0027j", "--h-rd-hat=0.0261+0.0526j", "--samples", 1000)
-    assert predicted == printed("threshold", *flags)
-    assert predicted["paper_formula"]["p_e"] == pytest.approx(0.569, abs=0.002)
+    assert predicted == printed("threshold", "--set", "csi_model=paper", *flags)
+    assert predicted["p_e"] == pytest.approx(0.569, abs=0.002)
 
 
 def test_the_radiometer_reads_an_array_as_it_reads_a_file(tmp_path):
