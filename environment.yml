@@ -6,7 +6,7 @@ channels:
 dependencies:
   - python>=3.10
   - gnuradio>=3.10,<4
-  - qwt=6.3.0=*_0  # with its later builds, GNU Radio's Qt sinks do not load
+  - qwt=6.3.0=*_0  # its later builds are for Qt 6, and GNU Radio's Qt sinks use Qt 5
   - numpy>=1.26
   - scipy>=1.10
   - numba>=0.59
