@@ -47,10 +47,10 @@ class SpoiltTally:
         self._slots += len(invalid)
         self._valid_relayed += int(np.sum(relayed & ~invalid))
 
-    def widened(self, name: str, figure: Comparison) -> Comparison:
-        """A metric of the summary, or any warden's P_E."""
+    def widened(self, name: str, figure: Comparison, held_slots: int = 1) -> Comparison:
+        """A metric of the summary, or any warden's P_E, whose trials take `held_slots` slots each."""
         if isinstance(figure.measured, ErrorSum):
-            return with_unscored(figure, *self.by_hypothesis)
+            return with_unscored(figure, *(math.ceil(count / held_slots) for count in self.by_hypothesis))
         return with_unscored(figure, self._relayed if name == RELAYED_ERRORS else self.faults.total())
 
     def judged_level(self, name: str, level: Level) -> Level:

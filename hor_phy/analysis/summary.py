@@ -14,7 +14,7 @@ import numpy as np
 from hor_phy.analysis import budget, link, spoilt
 from hor_phy.analysis.detection.covert import CovertTally
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
-from hor_phy.analysis.detection.wardens import WardenTally, radiometer_prefixes, unpredicted_wardens
+from hor_phy.analysis.detection.wardens import WardenTally, radiometer_prefixes, unmodelled_wardens
 from hor_phy.analysis.link import LinkTally
 from hor_phy.analysis.natural.link import NO_RELAY
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel, is_natural
@@ -102,8 +102,9 @@ def analyse(folder: RunFolder) -> Analysis:
             if plan.validates_threshold:
                 check.add(relayed)
 
-    def widened(name: str, figure: Comparison) -> Comparison:
-        return counts.spoilt.widened(name, natural.correlated(name, figure) if natural else figure)
+    def widened(name: str, figure: Comparison, held_slots: int = 1) -> Comparison:
+        figure = natural.correlated(name, figure, held_slots) if natural else figure
+        return counts.spoilt.widened(name, figure, held_slots)
 
     prediction = natural.prediction() if natural else None
     if plan.follows_the_protocol and not natural:
@@ -113,7 +114,8 @@ def analyse(folder: RunFolder) -> Analysis:
     figures = {name: widened(name, figure) for name, figure in figures.items()}
     levels = natural.levels(budget_tally.compare()) if natural else budget_tally.compare()
     levels = {name: counts.spoilt.judged_level(name, level) for name, level in levels.items()}
-    by_warden = {name: widened(name, figure) for name, figure in warden_tally.compare().items()}
+    held_slots = plan.scenario.warden_slots
+    by_warden = {name: widened(name, figure, held_slots) for name, figure in warden_tally.compare().items()}
     extras = warden_tally.extras()
     figures["p_e"] = by_warden[plan.scenario.warden]
     details = {name: figure.details() for name, figure in figures.items()}
@@ -143,6 +145,7 @@ def analyse(folder: RunFolder) -> Analysis:
         "links": {name: levels[name].summary() for name in budget.LINKS},
         "levels": {name: levels[name].summary() for name in budget.LEVELS},
         "natural": fitted,
+        "warden_slots": held_slots,
         "wardens": {name: each.figure() | each.details() | extras[name] for name, each in by_warden.items()},
         "cases": dict(counts.cases),
         "faults": dict(counts.spoilt.faults),
@@ -156,6 +159,7 @@ def analyse(folder: RunFolder) -> Analysis:
         *(natural.notices(fitted) if natural and fitted else [TOO_SHORT_TO_FIT] * is_natural(folder)),
         *budget.budget_notices(levels),
         *link_tally.notices(prediction),
+        *warden_tally.notices(),
     ]
     summary["notices"] = list(dict.fromkeys(notices))
     return Analysis(folder, summary, figures, by_warden, link_tally, prediction, validation, natural)
@@ -199,9 +203,7 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
             f"The log holds {counts.slots:,} of the {plan.slots:,} slots that were planned.{cause}"
         )
     notices += counts.spoilt.notices()
-    if counts.cases["relayed"] and (
-        names := sorted(unpredicted_wardens(plan) & radiometer_prefixes().keys())
-    ):
+    if counts.cases["relayed"] and (names := sorted(unmodelled_wardens(plan) & radiometer_prefixes().keys())):
         cause = _why_unpredicted(plan)
         notices.append(
             f"With {cause} the model does not hold for the {' or '.join(names)} warden here, so its P_E has "

@@ -13,7 +13,9 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a warden run.")],
     slots: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Slots in all; a warden run has two a trial. Default: as planned."),
+        typer.Option(
+            metavar="N", help="Slots in all; a warden run has 2 × warden_slots a trial. Default: as planned."
+        ),
     ] = None,
     bench: Annotated[
         str | None,

@@ -71,6 +71,8 @@ def command(
         ],
     )
     print("\np_e = 1 is a blind warden. The paper's formula holds only for csi_model = paper and n → ∞.")
+    if scenario.warden_slots > 1:
+        print(f"This is for one slot: `hor warden` measures P_E on warden_slots = {scenario.warden_slots}.")
     if scenario.warden != PAPERS_WARDEN:
         print(f"The {scenario.warden} warden has no prediction here: `hor warden` measures it.")
 

@@ -78,7 +78,10 @@ def command(
     h_rd_hat: FixedHRdHat = None,
     samples: Samples = None,
     trials: Annotated[
-        int, typer.Option(min=1, max=MAX_TRIALS, metavar="N", help="Under each hypothesis.")
+        int,
+        typer.Option(
+            min=1, max=MAX_TRIALS, metavar="N", help="Decisions under each hypothesis, of warden_slots each."
+        ),
     ] = DEFAULT_TRIALS,
     waveform: WaveformName = None,
     seed: Seed = 0,
@@ -95,7 +98,7 @@ def command(
     plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
-    """Validate the radiometer's threshold on samples, and measure three wardens."""
+    """Validate the radiometer's threshold on samples, and measure every warden."""
     from hor_phy.basics.textfiles import dated_folder
     from hor_phy.parameters.scenario import load_scenario
 

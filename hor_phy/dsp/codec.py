@@ -40,6 +40,11 @@ class Codec:
         self.symbols = self._modem.symbols
         self._crc = ScrambledCrc(self.payload_bits)
 
+    def constellation(self) -> np.ndarray:
+        bits = self._modem.bits_per_symbol
+        patterns = (np.arange(self.symbols)[:, None] >> np.arange(bits)) & 1
+        return self._modem.modulate(patterns.astype(np.uint8).reshape(1, -1))[0, : 2**bits]
+
     def encode(self, payload: np.ndarray) -> np.ndarray:
         """(n, payload_bits) uint8, each 0 or 1, to (n, symbols) complex64 of unit mean power."""
         return self._modem.modulate(self._code.encode(self._crc.protect(payload)))

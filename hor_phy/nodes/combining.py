@@ -41,6 +41,9 @@ class Combined:
     payload: np.ndarray  # (slots, codewords, bits)
     crc_ok: np.ndarray  # (slots, codewords)
     cleared: np.ndarray  # (slots, codewords): R's copy is subtracted, and so is all of S that lay over it
+    symbols: dict[int, np.ndarray]  # by codeword, as sent; zero in the slots where it failed
+    relay_gains: np.ndarray  # (slots, codewords): at which those symbols were subtracted as R's
+    faithful: np.ndarray  # (slots, codewords): R's copy is the codeword that D decoded
 
 
 def decode_successively(phy: Phy, reception: Reception, pilots: Pilots) -> Combined:
@@ -84,11 +87,12 @@ def decode_successively(phy: Phy, reception: Reception, pilots: Pilots) -> Combi
         _subtract(reception, "source", frame.codeword("source", index, codec.symbols), symbols)
 
     faithful = (relay_gains * (pilots.relay.conj() / pilots.relay_w)[:, None]).real > FAITHFUL_COPY_SHARE
-    cleared = faithful & crc_ok
+    faithful &= crc_ok
+    cleared = faithful.copy()
     lag, spills = divmod(max(reception.delay_symbols, 0), codec.symbols)
     for index in range(phy.codewords):
         cleared[:, index] &= crc_ok[:, index + lag : index + lag + 1 + bool(spills)].all(axis=1)
-    return Combined(payload, crc_ok, cleared)
+    return Combined(payload, crc_ok, cleared, known, relay_gains, faithful)
 
 
 def _subtract(

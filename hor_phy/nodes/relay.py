@@ -65,7 +65,7 @@ class Relay(Node):
 
     def _is_covert(self, slots: np.ndarray) -> np.ndarray:
         if self._plan.alternates_hypotheses:
-            return slots % 2 == 1
+            return slots // self.scenario.warden_slots % 2 == 1
         return (
             uniform(stream_key(self._plan.seed, "relay hypothesis"), slots, 1)[:, 0]
             < self.scenario.covert_prior

@@ -37,7 +37,7 @@ class RunPlan(Settings):
     slots: int = Field(ge=1, le=MAX_SLOTS)
     seed: int = Field(default=0, ge=0, lt=2**63)
 
-    # A warden run relays every slot, and carries the overlay in the odd ones.
+    # A warden run relays every slot, and holds H0 and H1 in turn, for `warden_slots` slots each.
     kind: Literal["run", "warden"] = "run"
     waveform: Literal["coded", "gaussian", "qpsk"] = "coded"
     trial_samples: int = Field(default=1000, ge=1, le=MAX_WARDEN_SAMPLES)  # the overlap of an uncoded frame
@@ -144,7 +144,7 @@ def warden_plan(
     h_rd_hat: complex | None = None,
     covert_file: CovertFile | None = None,
 ) -> RunPlan:
-    """A run of relayed slots only, `trials` under each hypothesis."""
+    """A run of relayed slots only: `trials` decisions under each hypothesis, of `warden_slots` each."""
     needs_code = covert_file is not None or scenario.wardens[scenario.warden].needs_code
     settings: dict[str, Any] = {"waveform": waveform or ("coded" if needs_code else "gaussian")}
     samples = samples or scenario.warden_samples
@@ -152,5 +152,10 @@ def warden_plan(
         settings["trial_samples"] = samples
     for name, gain in (("h_sd", h_sd), ("h_rd_hat", h_rd_hat)):
         settings[name] = None if gain is None else (gain.real, gain.imag)
-    settings |= {"kind": "warden", "slots": 2 * trials, "seed": seed, "covert_file": covert_file}
+    if (slots := 2 * trials * scenario.warden_slots) > MAX_SLOTS:
+        raise InputError(
+            f"{trials:,} trials of warden_slots = {scenario.warden_slots:,} under each hypothesis take "
+            f"{slots:,} slots, and a run has {MAX_SLOTS:,} at most"
+        )
+    settings |= {"kind": "warden", "slots": slots, "seed": seed, "covert_file": covert_file}
     return RunPlan.checked(settings | {"scenario": scenario.with_values(warden_samples=samples)})

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 MAX_BATTERY_LEVELS = 5000
 MAX_WARDEN_SAMPLES = 1_000_000
+MAX_WARDEN_SLOTS = 100_000
 MAX_CODEWORDS_PER_SLOT = 128
 LEAST_SAMPLE_SHARE = 1e-3
 LINKS = ("sd", "sr", "rd", "rr", "sc", "rc")
@@ -91,6 +92,7 @@ class Scenario(Settings):
 
     warden: str = WARDENS.default
     warden_samples: int | None = Field(default=None, ge=1, le=MAX_WARDEN_SAMPLES)
+    warden_slots: int = Field(default=1, ge=1, le=MAX_WARDEN_SLOTS)
     warden_threshold_w: float | None = Field(default=None, gt=0)
     false_alarm_rate: float | None = Field(default=None, ge=1e-9, lt=1)
     noise_uncertainty_db: float = Field(default=0.0, ge=0, le=10)
@@ -180,6 +182,11 @@ class Scenario(Settings):
             )
         if self.warden_threshold_w is not None and self.false_alarm_rate is not None:
             raise ValueError("give warden_threshold_w or false_alarm_rate, not both")
+        if self.warden_slots > 1 and (self.warden_threshold_w or self.false_alarm_rate):
+            raise ValueError(
+                "warden_threshold_w and false_alarm_rate set the threshold for one slot, "
+                "so they need warden_slots = 1"
+            )
         if self.rectifier is not None and self.harvest_efficiency != _DEFAULT_EFFICIENCY:
             raise ValueError("give harvest_efficiency or rectifier, not both")
         return self

@@ -37,6 +37,7 @@ _KEYS = {
     "csi_error": ("warden's CSI error", "β"),
     "csi_model": ("CSI model", ""),
     "warden_samples": ("warden's samples", "n"),
+    "warden_slots": ("slots in a warden's decision", "K"),
     "warden_threshold_w": ("warden's threshold", "τ"),
     "false_alarm_rate": ("false-alarm rate", "P_FA"),
     "codeword_bits": ("bits per codeword", ""),

@@ -13,10 +13,11 @@ from hor_phy.theory.detection import RadiometerModel
 from hor_phy.wardens._radiometry import Radiometry
 
 Columns = dict[str, Any]  # by name, one value for each slot
+MOST_NATS = 20.0
 
 
 class Warden:
-    """Derive from one of the two kinds below."""
+    """Derive from one of the kinds below."""
 
     description: str  # in the report
     columns: tuple[str, ...] = ()  # those of the log that it is scored from; a new name becomes a new column
@@ -50,8 +51,50 @@ class Warden:
         return ""
 
 
-class RadiometerWarden(Warden):
-    """It sets a threshold on T in each slot from a model, which also predicts its errors."""
+class StatisticWarden(Warden, ABC):
+    """It logs a statistic. The analysis chooses the threshold on half the trials, and scores the others."""
+
+    @abstractmethod
+    def statistic(self, rows: Columns) -> np.ndarray:
+        """Larger speaks for H1, and ±inf is a certain decision."""
+
+    @abstractmethod
+    def thresholds(self, first_values: np.ndarray, count: int) -> np.ndarray:
+        """This many rising thresholds to choose among, given the statistic of the first slots."""
+
+    def over_slots(self, groups: Columns) -> np.ndarray:
+        """One value for each decision, on the statistic's scale, from columns of shape (decisions, slots).
+
+        The mean, unless the certain decisions have a majority.
+        """
+        values = self.statistic({name: each.ravel() for name, each in groups.items()})
+        values = np.reshape(values, groups["slot"].shape)
+        votes = np.sum(values == np.inf, axis=1) - np.sum(values == -np.inf, axis=1)
+        means = np.ma.masked_invalid(values).mean(axis=1).filled(-np.inf)
+        means[np.isnan(values).all(axis=1)] = np.nan
+        return np.where(votes == 0, means, np.copysign(np.inf, votes))
+
+
+class RatioWarden(StatisticWarden):
+    """Its statistic is a `bounded_log_ratio`, which adds over slots and needs no threshold but 0."""
+
+    rivals: tuple[str, ...] = ()  # wardens whose statistic it takes where that proves better than its own
+
+    def thresholds(self, first_values: np.ndarray, count: int) -> np.ndarray:
+        steps = np.sinh(np.linspace(-16, 16, count))
+        return steps / steps[-1] * MOST_NATS
+
+
+def bounded_log_ratio(nats: np.ndarray) -> np.ndarray:
+    """ln p(H1) / p(H0). No model is right enough for one slot to count for more than MOST_NATS."""
+    return MOST_NATS * np.tanh(nats / MOST_NATS)
+
+
+class RadiometerWarden(RatioWarden):
+    """It sets a threshold on T in each slot from a model, which also predicts its errors.
+
+    Over several slots, it adds up the log-likelihood ratio of T.
+    """
 
     prefix: str  # of the columns that `judge` logs
 
@@ -63,20 +106,16 @@ class RadiometerWarden(Warden):
         p_fa, p_md = model.errors(threshold_w)
         columns = {"threshold_w": threshold_w, "decision": watch.t_w > threshold_w}
         columns |= {"p_fa_predicted": p_fa, "p_md_predicted": p_md}
+        quiet, covert = (np.log(np.maximum(model.density(watch.t_w, each), 1e-300)) for each in (False, True))
+        columns["log_ratio"] = bounded_log_ratio(covert - quiet)
         return {self.prefix + name: values for name, values in columns.items()}
+
+    def statistic(self, rows: Columns) -> np.ndarray:
+        """In a log without the ratio, each slot's decision is a vote."""
+        ratios = rows[f"{self.prefix}log_ratio"]
+        return np.where(np.isnan(ratios), 2 * rows[f"{self.prefix}decision"] - 1, ratios)
 
 
 def judged_columns(prefix: str) -> tuple[str, ...]:
-    return tuple(prefix + name for name in ("threshold_w", "decision", "p_fa_predicted", "p_md_predicted"))
-
-
-class StatisticWarden(Warden, ABC):
-    """It logs a statistic. The analysis chooses the threshold on half the trials, and scores the others."""
-
-    @abstractmethod
-    def statistic(self, rows: Columns) -> np.ndarray:
-        """Larger speaks for H1, and ±inf is a certain decision."""
-
-    @abstractmethod
-    def thresholds(self, first_values: np.ndarray, count: int) -> np.ndarray:
-        """This many rising thresholds to choose among, given the statistic of the first slots."""
+    names = ("threshold_w", "decision", "p_fa_predicted", "p_md_predicted", "log_ratio")
+    return tuple(prefix + name for name in names)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.basics.units import dbm_to_w
 from hor_phy.nodes.combining import Combined
 from hor_phy.nodes.watch import Watch
 from hor_phy.wardens import WARDENS
@@ -12,7 +13,7 @@ from hor_phy.wardens.base import Columns, StatisticWarden
 
 class Cancelling(StatisticWarden):
     description = "subtracts S and R, and tests what is left"
-    columns = ("residual_ratio", "decision", "slot_error")
+    columns = ("residual_ratio", "decision", "slot_error", "cleared_codewords", "rd_pilot_dbm")
     extra_names = ("decoded_share", "subtracted_share")
     needs_code = True
 
@@ -23,6 +24,14 @@ class Cancelling(StatisticWarden):
         """Where nothing could be subtracted, the paper's radiometer decides."""
         fallback = np.where(rows["decision"] == 1, np.inf, -np.inf)
         return np.where(np.isnan(rows["residual_ratio"]), fallback, rows["residual_ratio"])
+
+    def over_slots(self, groups: Columns) -> np.ndarray:
+        """Each slot counts by its precision. The radiometer's votes decide only where none was subtracted."""
+        ratios = np.ma.masked_invalid(groups["residual_ratio"])
+        noise_w = self.plan.scenario.destination_noise_w
+        spread = noise_w / dbm_to_w(groups["rd_pilot_dbm"]) + self.plan.scenario.covert_ratio
+        means = np.ma.average(ratios, axis=1, weights=groups["cleared_codewords"] / spread**2)
+        return np.where(np.ma.getmaskarray(means), super().over_slots(groups), means.data)
 
     def thresholds(self, first_values: np.ndarray, count: int) -> np.ndarray:
         scale = self.plan.scenario.covert_ratio or 0.01

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from hor_phy.analysis.detection.decisions import halves
 from hor_phy.analysis.detection.radiometer_model import logged_model, miscalibrated
-from hor_phy.analysis.detection.wardens import halves, unpredicted_wardens
+from hor_phy.analysis.detection.wardens import unmodelled_wardens
 from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.analysis.statistics.validation import (
     GRID_STEP,
@@ -43,7 +44,9 @@ class ThresholdCheck:
             self._is_absolute = len(rows["t_w"]) > 1 and not np.ptp(rows["threshold_w"])
             self._tally = StatisticTally(edges_around(rows["t_w"] / self._scale(rows)))
         covert, model = rows["true_covert"] == 1, logged_model(self._plan, rows)
-        self._tally.add(rows["t_w"] / self._scale(rows), covert, halves(rows))
+        self._tally.add(
+            rows["t_w"] / self._scale(rows), covert, halves(rows["slot"], self._plan.scenario.warden_slots)
+        )
         thresholds_w = {_BEST: rows["threshold_w"], _PAPER: model.paper_threshold_w()}
         if self._is_chosen:
             best_w = replace(model, waveform="gaussian").best_threshold_w()
@@ -61,7 +64,7 @@ class ThresholdCheck:
         if self._tally is None:
             return None
         unit = "W" if self._is_absolute else "× each slot's own threshold"
-        if PAPERS_WARDEN in unpredicted_wardens(self._plan):
+        if PAPERS_WARDEN in unmodelled_wardens(self._plan):
             marks = [Mark(name, self._places[name], Comparison(each)) for name, each in self._errors.items()]
             return Validation(self._tally, unit, [], marks)
         if not any(np.ptp(values) for values in sample.values()):

@@ -33,13 +33,14 @@ class NaturalFading:
     def prediction(self) -> LinkPrediction | None:
         return self._link.prediction() if self._link else None
 
-    def correlated(self, name: str, figure: Comparison) -> Comparison:
+    def correlated(self, name: str, figure: Comparison, held_slots: int = 1) -> Comparison:
         """A metric, or a warden's P_E, with an interval that allows for the channel's memory."""
         measured = figure.measured
         if not measured.trials:
             return figure
         if isinstance(measured, ErrorSum):
-            inflation = self.radiometer.inflation(name in radiometer_prefixes())
+            inflation = self.radiometer.inflation(held_slots == 1 and name in radiometer_prefixes())
+            inflation = 1 + (inflation - 1) / held_slots  # memory within one decision joins no two trials
             alarms, misses = (
                 _at_least(share, inflation) for share in (measured.false_alarms, measured.misses)
             )

@@ -76,9 +76,11 @@ class Changes:
         self.scenario = _with_todays_wardens(before.with_values(**values), before)
         new, old = (each.model_dump(mode="json", exclude={"plugins"}) for each in (self.scenario, before))
         self.values = {key: value for key, value in new.items() if value != old[key]}
-        if fixed := sorted(self.values.keys() - RECEIVING_KEYS, key=lambda key: key not in values):
+        # In a warden run, R too held each hypothesis for warden_slots.
+        free = RECEIVING_KEYS | (set() if recorded.folder.plan.alternates_hypotheses else {"warden_slots"})
+        if fixed := sorted(self.values.keys() - free, key=lambda key: key not in values):
             slot = (recorded.first_relayed_slot or 0) if fixed[0] in _RELAYED_SLOT_KEYS else 0
-            allowed = ", ".join(sorted(RECEIVING_KEYS & Scenario.model_fields.keys()))
+            allowed = ", ".join(sorted(free & Scenario.model_fields.keys()))
             raise InputError(
                 f"--set {fixed[0]}: this would have altered what was transmitted, or the channel, from slot "
                 f"{slot} on, and the recorded samples cannot follow. A replay can change the receiving side: "

@@ -19,7 +19,7 @@ def warm_up(plan: RunPlan) -> None:
         return
     # A user's warden is to see the run's own slots alone.
     channels = tuple(each for each in plan.scenario.plugins if each.kind != "warden")
-    scenario = plan.scenario.with_values(warden=WARDENS.default, plugins=channels)
+    scenario = plan.scenario.with_values(warden=WARDENS.default, warden_slots=1, plugins=channels)
     trial = plan.with_values(scenario=scenario, kind="warden", first_slot=0, slots=2, relayed_only=False)
     session = Session(trial, Stage(trial).parts, lambda rows: None)
     supervise(LoopbackGraph(session), session)
