@@ -9,20 +9,23 @@ from hor_phy.nodes.destination import Destination
 from hor_phy.nodes.equaliser import Equaliser
 from hor_phy.nodes.relay import Relay
 from hor_phy.nodes.source import Source
+from hor_phy.nodes.waves import WaveRelay, WaveSource
 
 
 class SourceBlock(Station):
     """S. Connect D's and R's control outputs to it, and its own to R."""
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "source", Source(session.plan), inputs=0, outputs=1)
+    def __init__(self, session: Session, in_waves: bool = False) -> None:
+        node = (WaveSource if in_waves else Source)(session.plan)
+        super().__init__(session, "source", node, inputs=0, outputs=1)
 
 
 class RelayBlock(Station):
     """R: from its receiving antenna to its transmitting one."""
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "relay", Relay(session.plan), inputs=1, outputs=1)
+    def __init__(self, session: Session, in_waves: bool = False) -> None:
+        node = (WaveRelay if in_waves else Relay)(session.plan)
+        super().__init__(session, "relay", node, inputs=1, outputs=1)
 
 
 class DestinationBlock(Station):

@@ -52,7 +52,10 @@ class Air(Node):
             yield from self._carry(self._waiting.popleft())
 
     def _carry(self, burst: Burst) -> Iterator[Output]:
-        scenario, gains = self._scenario, self._fading.draw(burst.first_slot, len(burst.samples))
+        scenario = self._scenario
+        gains = self._fading.draw(burst.first_slot, int(burst.slots[-1]) + 1 - burst.first_slot)
+        if burst.scattered:
+            gains = gains.at(burst.scattered)
         if burst.kind == Kind.SOUNDING:
             heard = scale_rows(burst.samples, gains.h["sd"])
             yield Routed(

@@ -17,13 +17,21 @@ from hor_phy.theory.fading import weak_direct_gain
 
 @dataclass(frozen=True)
 class Gains:
-    """The channel in consecutive slots. Only the air, a front end that imposes it, and the log see this."""
+    """The channel in some slots. Only the air, a front end that imposes it, and the log see this."""
 
     first_slot: int
     h: dict[str, np.ndarray]  # by link; `rr` is before the analogue canceller's k
     h_rd_hat: np.ndarray
     destination_noise_w: np.ndarray  # in a relayed slot; off nominal by up to `noise_uncertainty_db`
     nominal_noise_w: float
+    scattered: tuple[int, ...] = ()  # as in a Burst
+
+    def at(self, slots: tuple[int, ...]) -> "Gains":
+        rows = np.array(slots) - self.first_slot
+        h = {link: gains[rows] for link, gains in self.h.items()}
+        return Gains(
+            slots[0], h, self.h_rd_hat[rows], self.destination_noise_w[rows], self.nominal_noise_w, slots
+        )
 
     def warden_side(self) -> dict[str, Any]:
         """The paper's side information, for `Burst.side["warden"]`."""
@@ -37,7 +45,7 @@ class Gains:
         columns = {f"true_gain_{link}_db": ratio_to_db(np.abs(self.h[link]) ** 2) for link in LINKS[:4]}
         if relayed:
             columns["true_destination_noise_dbm"] = w_to_dbm(self.destination_noise_w)
-        return Entry("truth", self.first_slot, len(self.h_rd_hat), columns)
+        return Entry("truth", self.first_slot, len(self.h_rd_hat), columns, self.scattered)
 
 
 class Fading:

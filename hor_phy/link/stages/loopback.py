@@ -14,7 +14,9 @@ from hor_phy.link.stages.base import Stage
 class LoopbackGraph(gr.top_block):
     def __init__(self, session: Session) -> None:
         super().__init__("hor loopback")
-        self.source, self.relay = SourceBlock(session), RelayBlock(session)
+        # A tap, such as a recorder, follows the slots in order. Slots that are all relayed need no waves.
+        in_waves = not (session.taps or session.plan.relays_every_slot)
+        self.source, self.relay = SourceBlock(session, in_waves), RelayBlock(session, in_waves)
         self.destination, self.air = DestinationBlock(session), AirBlock(session)
         self.connect(self.source, (self.air, air.FROM_SOURCE))
         self.connect((self.air, air.TO_RELAY), self.relay, (self.air, air.FROM_RELAY))
