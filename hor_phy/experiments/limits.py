@@ -6,7 +6,7 @@ from hor_phy.parameters.scenario import rectifier_notice
 
 _WARDEN_KEYS = {
     *("csi_error", "csi_model", "warden", "warden_samples", "warden_threshold_w", "false_alarm_rate"),
-    "effective_sample_share",
+    *("effective_sample_share", "warden_slots"),
 }
 
 

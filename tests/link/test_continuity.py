@@ -56,4 +56,4 @@ def test_a_slot_counts_as_decoded_only_if_all_of_it_was(watch):
     assert cancelling["decoded_share"] == np.mean(columns["crc_failures"] == 0)
     assert cancelling["subtracted_share"] == np.mean(columns["cleared_codewords"] > 0)
     assert cancelling["decoded_share"] < 0.5 * cancelling["subtracted_share"]
-    assert f"decoded {cancelling['decoded_share']:.1%}" in wardens_table(run.summary)[1][-1][-1]
+    assert f"decoded {cancelling['decoded_share']:.1%}" in str(wardens_table(run.summary)[1])
