@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.points import Row
+from hor_phy.parameters.terms import key_label, term
 from hor_phy.theory.baselines import BASELINES
 
 
@@ -36,8 +37,10 @@ def break_even_table(
         is_predicted = row["engine"] == experiment.engines[0] and BASELINES.keys() <= row.keys()
         if is_predicted and (curve in curves or len(curves) < most_curves):
             curves.setdefault(curve, []).append((row.get(axis, ""), advantage(row)))
-    table = [[*curve, _where(axis, points)] for curve, points in curves.items()]
-    return [*others, "full duplex beats both baselines"], table
+    table = [
+        [*curve, _where(term(axis).symbol or term(axis).words, points)] for curve, points in curves.items()
+    ]
+    return [*map(key_label, others), "full duplex beats both baselines"], table
 
 
 def _where(axis: str, points: list[tuple[float, float]]) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 
 from hor_phy import __version__
 from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.provenance import this_command
 from hor_phy.basics.textfiles import (
     lock_folder,
     make_new_folder,
@@ -63,6 +64,16 @@ class SweepFolder(ExitStack):
     @property
     def points_done(self) -> int:
         return int(np.count_nonzero((self._offsets >= 0) & ~self._outdated))
+
+    @property
+    def command(self) -> list[str]:
+        """The one that set the budgets now in force. Format 1 kept only its arguments."""
+        header = self._read_header()
+        words = header.get("command_line") or header.get("command")
+        words = words if isinstance(words, list) else []
+        if "command_line" in header:
+            return words
+        return ["hor", *words] if words[:1] in (["sweep"], ["figures"]) else []
 
     def has(self, index: int) -> bool:
         return bool(self._offsets[index] >= 0 and not self._outdated[index])
@@ -118,7 +129,7 @@ class SweepFolder(ExitStack):
             "hor_phy": begun_with,
             "experiment": self.experiment.model_dump(mode="json"),
         }
-        header |= outside_inputs(self.experiment) | {"command": sys.argv[1:]}
+        header |= outside_inputs(self.experiment) | {"command": sys.argv[1:], "command_line": this_command()}
         replace_text(self.path / "sweep.json", to_json(header))
 
     def _take_larger_budget(self) -> None:

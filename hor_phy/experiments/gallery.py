@@ -7,7 +7,8 @@ from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import LOCK_FILE, lock_folder, unlock_folder
 from hor_phy.experiments.claims.judging import claim_tables, judge_claims
 from hor_phy.experiments.experiment import Experiment, shipped_experiments
-from hor_phy.experiments.report import CAPTION, coverage_sentence, paragraphs
+from hor_phy.experiments.plots import caption
+from hor_phy.experiments.report import coverage_sentence, paragraphs
 from hor_phy.experiments.sweeps import Progress, Sweep, run_experiment
 from hor_phy.experiments.workers import Workers
 from hor_phy.report.page import Page
@@ -50,7 +51,7 @@ def build_gallery(
             coverage[engine] = (inside_before + inside, count_before + count)
 
     page = Page(out, "The paper's figures, predicted and measured")
-    page.text(f"After {PAPER}. {CAPTION}")
+    page.text(f"After {PAPER}. TOP is the transmission outage probability.")
     if coverage:
         page.text(coverage_sentence(coverage))
     for each in sweeps:
@@ -58,11 +59,12 @@ def build_gallery(
         page.text(*paragraphs(each.experiment))
         covering = coverage_sentence(each.coverage) if each.coverage else ""
         place = f"The points, the PDF and a report are in {each.folder.name}/."
-        page.image(each.folder / "plots" / "figure.png", f"{covering} {place}".strip())
+        page.image(each.folder / "plots" / "figure.png", f"{caption(each.experiment)} {covering} {place}")
     for title, conditions, header, rows in claim_tables(judge_claims()):
         page.heading(title)
         page.text(conditions)
         page.table(header, rows)
+    page.origin(", ".join(dict.fromkeys(str(each.experiment.seed) for each in sweeps)))
     page.write()
     return sum(each.resumed_points for each in sweeps), coverage
 

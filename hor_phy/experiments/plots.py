@@ -1,63 +1,53 @@
-"""A sweep's figure: predicted curves, with measured points on them."""
+"""A sweep's figure: predicted curves, with measured points on them.
 
-from collections import defaultdict
+Colour, dashes and a marker's shape tell the curve; a marker's filling tells the engine.
+"""
+
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from hor_phy.experiments.experiment import Experiment, Value
 from hor_phy.experiments.points import Result, Row
-from hor_phy.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, new_figure
+from hor_phy.parameters.terms import key_label, term
+from hor_phy.report.style import GREY, SKY, add_legend, line_style, new_figure, point_style
+from hor_phy.report.tables import P_E_DEFINITION
+from hor_phy.theory.baselines import BASELINES
 
 MAX_CURVES = 12
-_COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
-_SYMBOLS = {  # key: symbol, unit
-    "source_power_dbm": (r"$P_\mathrm{S}$", "dBm"),
-    "relay_power_dbm": (r"$P_\mathrm{R}$", "dBm"),
-    "relay_noise_dbm": (r"$\sigma_\mathrm{R}^2$", "dBm"),
-    "destination_noise_dbm": (r"$\sigma_\mathrm{D}^2$", "dBm"),
-    **{f"distance_{link}_m": (rf"$d_\mathrm{{{link.upper()}}}$", "m") for link in ("sd", "sr", "rd", "rr")},
-    "target_rate": (r"$R_\mathrm{th}$", "bit/symbol"),
-    "snr_threshold": (r"$\gamma_\mathrm{th}$", ""),
-    "power_split": (r"$\rho$", ""),
-    "si_residual": ("$k$", ""),
-    "battery_capacity_j": (r"$C_\mathrm{P}$", "J"),
-    "buffer_capacity_j": (r"$C_\mathrm{M}$", "J"),
-    "energy_threshold": (r"$E_\mathrm{th}/C_\mathrm{P}$", ""),
-    "battery_levels": ("$L$", ""),
-    "covert_ratio": (r"$P_\Delta/P_\mathrm{R}$", ""),
-    "csi_error": (r"$\beta$", ""),
-    "codewords_per_slot": ("Codewords per slot", ""),
-    "warden_samples": ("$n$", ""),
-    "warden_threshold_w": (r"$\tau$", "W"),
+_OUTAGE = "Outage probability (TOP)"
+_PANELS = {  # metric: title, vertical axis
+    "top": ("The paper's rule", _OUTAGE),
+    "top_receiver": ("A real receiver, an ideal code", _OUTAGE),
+    "slot_error_rate": ("The real code", "Slot error rate"),
+    "p_ready": ("", "Probability that R is ready"),
+    "p_e": ("", r"Detection error $P_\mathrm{E}$"),
 }
-_PANELS = {  # figure: title, vertical axis, the column drawn dashed, its label
-    "top": ("The paper's rule", "Outage probability", "top_no_relay", "no relay"),
-    "top_receiver": ("A real receiver", "Outage probability", "top_no_relay", "no relay"),
-    "slot_error_rate": ("The real code", "Slot error rate", "slot_error_rate_no_relay", "no relay"),
-    "p_ready": ("", "Probability that R is ready", "", ""),
-    "p_e": ("", r"Detection error $P_\mathrm{E}$", "p_e_paper_formula", "the paper's formula"),
-    "share": ("", "Share of slots", "", ""),
+_REFERENCES = {  # column: the panels that show it, label, marker
+    "top_no_relay": (("top", "top_receiver"), "no relay", "|"),
+    "slot_error_rate_no_relay": (("slot_error_rate",), "no relay", "|"),
+    "top_no_relay_equal_airtime": (("top_receiver",), "no relay, equal airtime", "1"),
+    "top_half_duplex": (("top_receiver",), "half duplex", "x"),
+    "p_e_paper_formula": (("p_e",), "the paper's formula", "|"),
 }
-_BASELINES = {  # column: label, dashes
-    "top_half_duplex": ("half duplex", (0, (6, 1.5, 1, 1.5))),
-    "top_no_relay_equal_airtime": ("no relay, equal airtime", (0, (1, 1.5))),
-}
-_ENGINE_NAMES = {"theory": "theory", "montecarlo": "Monte Carlo", "flowgraph": "flowgraph"}
-_MARKERS = {
-    ("montecarlo", False): "o",
-    ("montecarlo", True): "D",
-    ("flowgraph", False): "s",
-    ("flowgraph", True): "^",
+ENGINE_NAMES = {"theory": "theory", "montecarlo": "Monte Carlo", "flowgraph": "flowgraph"}
+_WEIGHTED = {
+    "marker": ".",
+    "ms": 4,
+    "color": "black",
+    "mec": "white",
+    "mew": 0.4,
+    "linestyle": "",
+    "zorder": 4,
 }
 
-# By column: x, value, low, high. Lists of numbers, so that a large sweep's rows need not be kept.
-Series = dict[str, list[tuple[float, ...]]]
+# By engine and column: x, value, and for a measurement low, high and whether it is weighted.
+# Lists of numbers, so that a large sweep's rows need not be kept.
+Curve = dict[tuple[str, str], list[tuple[float, ...]]]
 
 
 def drawn_figures(experiment: Experiment) -> tuple[str, ...]:
@@ -67,86 +57,104 @@ def drawn_figures(experiment: Experiment) -> tuple[str, ...]:
     return ("share",) if experiment.figure == "battery" else (experiment.metric,)
 
 
+def caption(experiment: Experiment, has_predictions: bool = True) -> str:
+    """Of what the figure holds, and no more."""
+    is_battery = experiment.figure == "battery"
+    named = [term(key) for key in list(experiment.vary)[0 if is_battery else 1 :]]
+    sentences = {
+        f"{'Columns' if is_battery else 'Lines'} are predictions.": has_predictions,
+        "Open markers are a Monte Carlo simulation of the gains.": "montecarlo" in experiment.engines,
+        "Filled markers are measured on waveforms in the flowgraph.": "flowgraph" in experiment.engines,
+        "Error bars are 95% intervals.": experiment.engines != ("theory",),
+        P_E_DEFINITION: experiment.figure == "p_e",
+        **{f"{each.symbol}: {each.words}.": bool(each.symbol) for each in named},
+    }
+    return " ".join(sentence for sentence, applies in sentences.items() if applies)
+
+
 def draw_sweep(experiment: Experiment, results: Iterable[Result]) -> Figure:
     """The first varied key runs along the axis; each combination of the others is a curve."""
     if experiment.figure == "battery":
         return _draw_battery(experiment, results)
-    figures, axis = drawn_figures(experiment), _Axis(experiment)
-    curves: dict[str, dict[tuple[str, bool], Series]] = {}
-    for result in results:
-        for row in result.rows:
-            label = _label(row, list(experiment.vary)[1:])
-            if label in curves or len(curves) < MAX_CURVES:
-                _file_row(curves.setdefault(label, {}), row, axis.position(row), figures, experiment)
-    if experiment.figure == "baselines":
-        return _draw_break_even(curves, axis)
-    figure, _ = new_figure(1, len(figures), (7.0, 3.9) if len(figures) == 2 else (5.2, 3.9))
-    for panel, name in zip(figure.axes, figures, strict=True):
-        for index, by_kind in enumerate(curves.values()):
-            _draw_curve(panel, name, by_kind, index, axis.is_numeric)
+    names, axis = drawn_figures(experiment), Axis(experiment)
+    labelled: dict[str, Curve] = {}
+    for row in (row for result in results for row in result.rows):
+        label = curve_label(row, list(experiment.vary)[1:])
+        if label in labelled or len(labelled) < MAX_CURVES:
+            _file_row(labelled.setdefault(label, {}), row, axis.position(row), names, experiment)
+    curves, has_ratios = list(labelled.values()), experiment.figure == "baselines"
+    panels = len(names) + has_ratios
+    figure, _ = new_figure(1, panels, (7.0 if panels > 1 else 5.0, 3.1))
+    references = []
+    for panel, name in zip(figure.axes, names, strict=False):
+        is_shared = has_ratios and _is_shared(curves, name)
+        for index, curve in enumerate(curves):
+            style = {"color": "black"} if is_shared else _curve_style(index)
+            _draw_line(panel, *_predicted(curve, name), axis.is_numeric, style)
+            _draw_points(panel, curve, name, index)
+        references += [Line2D([], [], color="black", label="full duplex")] * is_shared
+        references += _draw_references(panel, curves, name, axis.is_numeric)
+        panel.set(title=_PANELS[name][0], ylabel=_PANELS[name][1])
+    if has_ratios:
+        _draw_ratios(figure.axes[1], curves, axis.is_numeric)
+    elif panels > 1:
+        figure.axes[1].sharey(figure.axes[0])
+    for panel in figure.axes:
         axis.apply(panel)
-        panel.set_title(_PANELS[name][0], fontsize=10)
-    for panel in figure.axes[1:]:
-        panel.sharey(figure.axes[0])
-        panel.tick_params(which="both", labelleft=False)
-    rivals = _draw_baselines(figure.axes[-1], curves, axis.is_numeric) if "top_receiver" in figures else []
-    _scale_vertically(figure.axes[0], figures, curves)
-    lines = [Line2D([], [], label=label or "predicted", **_curve_style(i)) for i, label in enumerate(curves)]
-    _legend(figure, lines + rivals, curves, _PANELS[figures[0]][3])
+    if names[0] not in ("p_e", "p_ready"):
+        _scale_vertically(figure.axes[0], curves)
+    lines = []
+    for index, (label, curve) in enumerate(labelled.items()):
+        is_predicted = np.isfinite(_predicted(curve, names[0])[1]).any()
+        style = _curve_style(index) | ({} if is_predicted else {"linestyle": ""})
+        if label and experiment.engines != ("theory",):
+            style |= _engine_style(experiment.engines[-1], index) | {"linestyle": style["linestyle"]}
+        lines += [Line2D([], [], label=label or "predicted", **style)] * bool(label or is_predicted)
+    add_legend(figure, [*lines, *references, *_engine_handles(curves)])
     return figure
 
 
-def _predicted(by_kind: dict[tuple[str, bool], Series], name: str) -> np.ndarray:
+def _predicted(curve: Curve, name: str) -> np.ndarray:
     """(2, points): x in order, and the column."""
-    return np.array(sorted(by_kind["theory", False][name]))[:, :2].T
+    return np.array(sorted(curve.get(("theory", name), ()))).reshape(-1, 2).T
 
 
-def _draw_baselines(panel: Any, curves: dict[str, Any], joined: bool, marked: bool = False) -> list[Line2D]:
-    """Black where all curves share it, and otherwise in its curve's colour. Gives the legend's lines."""
+def _is_shared(curves: list[Curve], name: str) -> bool:
+    return all(np.array_equal(_predicted(each, name), _predicted(curves[0], name)) for each in curves)
+
+
+def _draw_line(panel: Any, x: np.ndarray, y: np.ndarray, joined: bool, style: dict[str, Any]) -> None:
+    """Values that are not numbers each get a level stroke."""
+    if not joined:
+        x, y = np.add.outer(x, [-0.3, 0.3, np.nan]).ravel(), np.repeat(y, 3)
+    panel.plot(x, y, **style, markevery=max(len(x) // 6, 1) if joined else None)
+
+
+def _draw_references(panel: Any, curves: list[Curve], name: str, joined: bool) -> list[Line2D]:
+    """Thin lines: grey where all curves share one, and otherwise like its curve. Gives the legend's."""
     handles = []
-    for name, (label, dashes) in _BASELINES.items():
-        lines = [_predicted(by_kind, name) for by_kind in curves.values()]
-        is_shared = all(np.array_equal(line, lines[0]) for line in lines)
-        for index, (x, outage) in enumerate(lines[:1] if is_shared else lines):
-            colour = "black" if is_shared else _curve_style(index)["color"]
-            if joined:
-                marks = _curve_marks(index, len(lines), len(x)) if marked and not is_shared else {}
-                panel.plot(x, outage, color=colour, linestyle=dashes, linewidth=1.0, **marks)
-            else:
-                panel.hlines(outage, x - 0.3, x + 0.3, colour, [dashes], linewidth=1.0)
-        handles.append(Line2D([], [], color="black", linestyle=dashes, linewidth=1.0, label=label))
+    for column, (panels, label, marker) in _REFERENCES.items():
+        if name in panels and any(np.isfinite(_predicted(each, column)[1]).any() for each in curves):
+            thin = {"linewidth": 0.6, "marker": marker, "markersize": 5, "mew": 0.7, "zorder": 1}
+            is_shared = _is_shared(curves, column)
+            for index, curve in enumerate(curves[:1] if is_shared else curves):
+                style = {"color": GREY} if is_shared else _curve_style(index)
+                _draw_line(panel, *_predicted(curve, column), joined, style | thin)
+            handles.append(Line2D([], [], color=GREY, label=label, **thin))
     return handles
 
 
-def _draw_break_even(curves: dict[str, Any], axis: "_Axis") -> Figure:
-    """The outages, and beside them the relay's over that of the better baseline."""
-    figure, (outages, ratios) = new_figure(1, 2, (7.0, 4.0))
-    own = [_predicted(by_kind, "top_receiver") for by_kind in curves.values()]
-    is_shared = all(np.array_equal(line, own[0]) for line in own)
-    lines = [Line2D([], [], color="black", label="full duplex")]
-    for index, (label, by_kind) in enumerate(curves.items()):
-        colour = "black" if is_shared else None
-        _draw_curve(outages, "top_receiver", by_kind, index, axis.is_numeric, colour)
-        best = np.min([_predicted(by_kind, name)[1] for name in _BASELINES], axis=0)
-        x, outage = own[index]
-        style = _curve_style(index) | _curve_marks(index, len(curves), len(x))
-        style |= {} if axis.is_numeric else {"linestyle": "", "markevery": None}
-        ratios.plot(x, outage / np.where(best > 0, best, np.nan), linewidth=1.3, **style)
-        style["markevery"] = None
-        lines += [Line2D([], [], label=label, **style)] * bool(label)
-    rivals = _draw_baselines(outages, curves, axis.is_numeric, marked=True)
-    ratios.axhline(1, color="black", linewidth=0.6)
-    ratios.set_ylabel("Ratio to the better baseline")
-    ratios.set_title("Below 1, full duplex wins", fontsize=10)
-    outages.set_title("A real receiver, an ideal code", fontsize=10)
-    for panel in figure.axes:
-        axis.apply(panel)
-    _scale_vertically(outages, ("top_receiver",), curves)
-    _legend(figure, lines + rivals, curves, "no relay")
-    return figure
+def _draw_ratios(panel: Any, curves: list[Curve], joined: bool) -> None:
+    """The relay's outage over that of the better baseline."""
+    for index, curve in enumerate(curves):
+        best = np.min([_predicted(curve, name)[1] for name in BASELINES], axis=0)
+        x, outage = _predicted(curve, "top_receiver")
+        _draw_line(panel, x, outage / np.where(best > 0, best, np.nan), joined, _curve_style(index))
+    panel.axhline(1, color="black", linewidth=0.6)
+    panel.set(title="Below 1, full duplex wins", ylabel="Ratio to the better baseline")
 
 
-class _Axis:
+class Axis:
     def __init__(self, experiment: Experiment) -> None:
         self._key = next(iter(experiment.vary), "")
         grids = (experiment.grid(engine).get(self._key, [""]) for engine in experiment.engines)
@@ -160,8 +168,7 @@ class _Axis:
         return value if self.is_numeric else self._values[value]
 
     def apply(self, panel: Any) -> None:
-        symbol, unit = _SYMBOLS.get(self._key, (self._key, ""))
-        panel.set_xlabel(f"{symbol} ({unit})" if unit else symbol)
+        panel.set_xlabel(key_label(self._key, tex=True))
         if not self.is_numeric:
             panel.set_xticks(range(len(self._values)), [_word(value) for value in self._values])
             panel.set_xlim(-0.5, len(self._values) - 0.5)
@@ -179,82 +186,62 @@ def _word(value: Value) -> str:
     return {"inf": "∞", None: "default"}.get(value, str(value).replace("$", r"\$"))
 
 
-def _label(row: Row, keys: Iterable[str]) -> str:
+def curve_label(row: Row, keys: Iterable[str]) -> str:
     parts = []
     for key in keys:
-        symbol, unit = _SYMBOLS.get(key, (key, ""))
+        name, unit = term(key).tex or term(key).words, term(key).unit
         if row[key] is None and key == "warden_threshold_w":
-            parts.append(f"best {symbol}")
+            parts.append(f"best {name}")
         else:
-            parts.append(f"{symbol} = {_word(row[key])} {unit if row[key] is not None else ''}".strip())
+            parts.append(f"{name} = {_word(row[key])} {unit if row[key] is not None else ''}".strip())
     return ", ".join(parts)
 
 
-def _file_row(
-    by_kind: dict[tuple[str, bool], Series],
-    row: Row,
-    x: float,
-    figures: Iterable[str],
-    experiment: Experiment,
-) -> None:
+def _file_row(curve: Curve, row: Row, x: float, names: tuple[str, ...], experiment: Experiment) -> None:
     """Without the theory engine, the curve joins the measured points' own predictions."""
-    for name in figures:
-        if row["engine"] == experiment.engines[0]:
-            reference = row.get(_PANELS[name][2], np.nan)
-            line = by_kind.setdefault(("theory", False), defaultdict(list))
-            line[name].append((x, row[f"{name}_predicted"], reference))
-            for baseline in _BASELINES if name == "top_receiver" else ():
-                line[baseline].append((x, row.get(baseline, np.nan)))
-        if row["engine"] != "theory":
-            marks = by_kind.setdefault((row["engine"], bool(row.get("weighted"))), defaultdict(list))
-            marks[name].append((x, row[name], row[f"{name}_low"], row[f"{name}_high"]))
+    if row["engine"] == experiment.engines[0]:
+        columns = {column: column for column, (panels, *_) in _REFERENCES.items() if set(panels) & set(names)}
+        for name, column in (columns | {name: f"{name}_predicted" for name in names}).items():
+            curve.setdefault(("theory", name), []).append((x, row.get(column, np.nan)))
+    for name in names if row["engine"] != "theory" else ():
+        point = x, row[name], row[f"{name}_low"], row[f"{name}_high"], bool(row.get("weighted"))
+        curve.setdefault((row["engine"], name), []).append(point)
 
 
 def _curve_style(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": "-" if index < len(_COLOURS) else "-."}
+    """The dashes repeat after six curves, so the later ones are heavier."""
+    return line_style(index) | {"linewidth": 1.3 if index < 6 else 2.3}
 
 
-def _curve_marks(index: int, curves: int, points: int) -> dict[str, Any]:
-    """A few markers that tell a line from the others without colour, staggered so that none hides another."""
-    spacing = max(points // 4, 1)
-    return {"marker": "1x+234"[index % 6], "markersize": 6, "markevery": (index * spacing // curves, spacing)}
+def _engine_style(engine: str, index: int) -> dict[str, Any]:
+    face = {} if engine == "flowgraph" else {"markerfacecolor": "white"}
+    return point_style(index) | {"markersize": 4.5, "markeredgewidth": 0.9, **face}
 
 
-def _marker_style(kind: tuple[str, bool], colour: str) -> dict[str, Any]:
-    is_filled = kind[0] == "flowgraph"
-    face = {"markerfacecolor": colour if is_filled else "white", "markeredgewidth": 0.9}
-    size = {"D": 3.3, "^": 5.0}.get(_MARKERS[kind], 4.0)
-    return {"marker": _MARKERS[kind], "markersize": size, "linestyle": "", "color": colour, **face}
+def _draw_points(panel: Any, curve: Curve, name: str, index: int) -> None:
+    for (engine, column), points in curve.items():
+        if engine != "theory" and column == name:
+            x, value, low, high, weighted = np.array(points).T
+            bars = np.maximum([value - low, high - value], 0)
+            panel.errorbar(x, value, bars, elinewidth=0.8, zorder=3, **_engine_style(engine, index))
+            panel.plot(x[weighted > 0], value[weighted > 0], **_WEIGHTED)
 
 
-def _draw_curve(
-    panel: Any,
-    name: str,
-    by_kind: dict[tuple[str, bool], Series],
-    index: int,
-    joined: bool,
-    colour: str | None = None,
-) -> None:
-    style = _curve_style(index) | ({"color": colour} if colour else {})
-    for kind, series in by_kind.items():
-        x, value, *rest = np.array(sorted(series[name])).T
-        if kind[0] != "theory":
-            bars = np.maximum([value - rest[0], rest[1] - value], 0)
-            panel.errorbar(x, value, bars, elinewidth=0.8, zorder=3, **_marker_style(kind, style["color"]))
-        elif joined:
-            panel.plot(x, rest[0], color=GREY, linestyle=(0, (4, 2)), linewidth=0.9)
-            panel.plot(x, value, linewidth=1.3, **style)
-        else:
-            panel.hlines(rest[0], x - 0.3, x + 0.3, GREY, "dashed", linewidth=0.9)
-            panel.hlines(value, x - 0.3, x + 0.3, style["color"], linewidth=1.3)
+def _engine_handles(curves: Iterable[Curve]) -> list[Line2D]:
+    measured = [
+        (engine, points) for curve in curves for (engine, _), points in curve.items() if engine != "theory"
+    ]
+    handles = [
+        Line2D([], [], label=ENGINE_NAMES[engine], **_engine_style(engine, 0) | {"color": "black"})
+        for engine, _ in measured
+    ]
+    is_weighted = any(point[-1] for _, points in measured for point in points)
+    return handles + [Line2D([], [], label="dot: weighted", **_WEIGHTED)] * is_weighted
 
 
-def _scale_vertically(panel: Any, figures: tuple[str, ...], curves: dict[str, Any]) -> None:
-    panel.set_ylabel(_PANELS[figures[0]][1])
-    kinds = (series for by_kind in curves.values() for series in by_kind.values())
-    names = (*figures, *_BASELINES)
-    values = [point[1] for series in kinds for name in names for point in series[name] if point[1] > 0]
-    if figures[0] in ("p_e", "p_ready") or not values or max(values) < 8 * min(values):
+def _scale_vertically(panel: Any, curves: list[Curve]) -> None:
+    values = [point[1] for curve in curves for points in curve.values() for point in points if point[1] > 0]
+    if not values or max(values) < 8 * min(values):
         return
     panel.set_yscale("log")
     panel.set_ylim(max(min(values), 1e-15 * max(values)) / 1.6, min(panel.get_ylim()[1], 1.5))
@@ -264,48 +251,32 @@ def _scale_vertically(panel: Any, figures: tuple[str, ...], curves: dict[str, An
         panel.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _legend(figure: Figure, handles: list[Any], curves: dict[str, Any], reference: str) -> None:
-    if reference:
-        handles.append(Line2D([], [], color=GREY, linestyle="--", linewidth=0.9, label=reference))
-    for kind in _MARKERS:
-        if any(kind in by_kind for by_kind in curves.values()):
-            label = _ENGINE_NAMES[kind[0]] + ", weighted" * kind[1]
-            handles.append(Line2D([], [], label=label, **_marker_style(kind, "black")))
-    widest = max(len(str(handle.get_label()).replace(r"\mathrm", "").replace("$", "")) for handle in handles)
-    columns = min(max(int(figure.get_figwidth() * 16 / (widest + 7)), 1), 4)
-    figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
-
-
 def _draw_battery(experiment: Experiment, results: Iterable[Result]) -> Figure:
-    """A column for each scenario, four at most: its trace from empty above, and its long-run law below."""
-    laws: dict[str, dict[tuple[str, bool], Series]] = {}
-    traces: dict[str, tuple[str, list[int]]] = {}
-    thresholds: dict[str, float] = {}
+    """For each scenario, four at most: its trace from empty, and its long-run distribution."""
+    curves: dict[str, Curve] = {}
+    last: dict[str, Result] = {}
     for result in results:
-        label = _label(result.rows[0], experiment.vary)
-        if label in laws or len(laws) < 4:
+        label = curve_label(result.rows[0], experiment.vary)
+        if label in curves or len(curves) < 4:
             for row in result.rows:
-                _file_row(laws.setdefault(label, {}), row, row["level"], ("share",), experiment)
-            thresholds[label] = sum(not row["ready"] for row in result.rows) - 0.5
-            traces[label] = (result.rows[0]["engine"], result.trace)
+                _file_row(curves.setdefault(label, {}), row, row["level"], ("share",), experiment)
+            last[label] = result
     has_traces = experiment.engines != ("theory",)
-    figure, _ = new_figure(1 + has_traces, len(laws), (7.0, 5.2 if has_traces else 3.2))
-    for column, (label, by_kind) in enumerate(laws.items()):
-        law = figure.axes[column - len(laws)]
-        levels, shares, _ = np.array(by_kind["theory", False]["share"]).T
-        law.bar(levels, shares, color=SKY, alpha=0.4)
-        measured = {kind: series for kind, series in by_kind.items() if kind[0] != "theory"}
-        _draw_curve(law, "share", measured, 0, False)
-        law.axvline(thresholds[label], color=GREY, linestyle="--", linewidth=0.9)
-        law.set(xlabel="Battery level", ylabel="" if column else "Share of slots", yscale="log")
-        law.set_ylim(max(law.get_ylim()[0], 1e-6), 1.2)
-        figure.axes[column].set_title(label, fontsize=10)
+    figure, _ = new_figure(1 + has_traces, len(curves), (7.0, 4.6 if has_traces else 2.7))
+    ready = {"color": GREY, "linestyle": "--", "linewidth": 0.9, "label": "R is ready above"}
+    for column, (label, curve) in enumerate(curves.items()):
+        trace, shares, result = figure.axes[column], figure.axes[column - len(curves)], last[label]
+        threshold = sum(not row["ready"] for row in result.rows) - 0.5
+        bars = shares.bar(*_predicted(curve, "share"), color=SKY, alpha=0.4, label="predicted")
+        _draw_points(shares, curve, "share", 0)
+        line = shares.axvline(threshold, **ready)
+        shares.set(title=label, xlabel="Battery level", ylabel="Share of slots", yscale="log")
+        shares.set_ylim(max(shares.get_ylim()[0], 1e-6), 1.2)
         if has_traces:
-            engine, levels = traces[label]
-            figure.axes[column].step(range(len(levels)), levels, where="post", linewidth=0.9)
-            figure.axes[column].axhline(thresholds[label], color=GREY, linestyle="--", linewidth=0.9)
-            figure.axes[column].set(
-                xlabel=f"Slot ({_ENGINE_NAMES[engine]})", ylabel="" if column else "Battery level"
+            trace.step(range(len(result.trace)), result.trace, where="post", linewidth=0.9)
+            trace.axhline(threshold, **ready)
+            trace.set(
+                title=label, xlabel=f"Slot ({ENGINE_NAMES[result.rows[0]['engine']]})", ylabel="Battery level"
             )
-    _legend(figure, [Patch(color=SKY, alpha=0.4, label="predicted")], laws, "R is ready above")
+    add_legend(figure, [bars, line, *_engine_handles(curves.values())])
     return figure

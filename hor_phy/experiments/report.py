@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections import Counter
+from itertools import compress
 
 from hor_phy import __version__
 from hor_phy.basics.errors import HorWarning
@@ -10,18 +11,22 @@ from hor_phy.experiments.break_even import break_even_table
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of
-from hor_phy.experiments.plots import MAX_CURVES, draw_sweep, drawn_figures
+from hor_phy.experiments.plots import ENGINE_NAMES, MAX_CURVES, caption, draw_sweep, drawn_figures
 from hor_phy.experiments.points import Row
-from hor_phy.parameters.scenario import Scenario
+from hor_phy.parameters.terms import key_label, term
 from hor_phy.report.page import Page
 from hor_phy.theory.baselines import BASELINES
 
 _MAX_TABLE_ROWS = 300
 _MAX_BENCH_NOTICES = 10
-CAPTION = (
-    "Lines are predictions. Open markers are a gain-level simulation, and filled ones are measured on "
-    "waveforms in the flowgraph. Bars are 95% intervals."
-)
+_METRICS = {
+    "top": "TOP by the paper's rule",
+    "top_receiver": "TOP of a real receiver",
+    "slot_error_rate": "Slot error rate",
+    "p_ready": "Probability that R is ready",
+    "p_e": "Detection error P_E",
+    "share": "Share of slots",
+}
 
 
 def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
@@ -35,20 +40,22 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
     for row in folder.rows():
         facts["simulated"] += row.get("prediction") == "simulation"
         is_measured = row["engine"] != "theory"
+        predicted = [name for name in figures if f"{name}_predicted" in row]
+        facts["predicted"] += len(predicted)
         if is_measured:
-            covered[row["engine"]] += sum(_covers(row, name) for name in figures)
-            intervals[row["engine"]] += len(figures)
+            covered[row["engine"]] += sum(_covers(row, name) for name in predicted)
+            intervals[row["engine"]] += len(predicted)
             facts.update(weighted=bool(row.get("weighted")), invalid=row["invalid_slots"])
             facts["too short"] += bool(row.get("too_short")) and not row.get("level")
             facts["budget"] += row["stopped_by"] == "budget"
         if is_measured or experiment.engines == ("theory",):
             facts["rows"] += 1
             shown += [row] * (len(shown) < _MAX_TABLE_ROWS)
-    coverage = {engine: (covered[engine], count) for engine, count in intervals.items()}
+    coverage = {engine: (covered[engine], count) for engine, count in intervals.items() if count}
 
-    page = Page(folder.path, experiment.title or " against ".join([experiment.figure, *experiment.vary][:2]))
+    page = Page(folder.path, experiment.title or _title(experiment))
     page.text(*paragraphs(experiment))
-    page.plot("figure", draw_sweep(experiment, folder.results()), CAPTION)
+    page.plot("figure", draw_sweep(experiment, folder.results()), caption(experiment, facts["predicted"] > 0))
     if coverage:
         page.text(coverage_sentence(coverage))
     if facts["too short"]:
@@ -62,23 +69,29 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
     if facts["rows"] > len(shown):
         page.text(f"The first {len(shown)} of {facts['rows']:,}; points.csv has them all.")
     keys = [*experiment.vary, *["level"] * (experiment.figure == "battery"), "engine"]
-    header = [
-        *keys,
-        *(f"{name}{part}" for name in figures for part in ("", " predicted")),
-        "slots",
-        "stopped by",
-    ]
-    page.table(header, (_table_row(row, keys, figures) for row in shown))
-    page.heading("Scenario")
-    defaults, scenario = Scenario().model_dump(mode="json"), experiment.scenario.model_dump(mode="json")
-    changed = [f"{key} = {str(value)[:60]}" for key, value in scenario.items() if value != defaults[key]]
-    page.text(
-        f"The default scenario{', but for ' if changed else ''}{', '.join(changed)}. Seed {experiment.seed}."
-    )
-    if "flowgraph" in experiment.engines:
-        page.text(f"The flowgraph's bench: {experiment.flowgraph.bench}.")
+    metrics = [f"{_METRICS[name]}{part}" for name in figures for part in (" (95% interval)", ", predicted")]
+    header = [*map(key_label, keys), *metrics, "Slots", "Stopped by"]
+    lines = [_table_row(row, keys, figures) for row in shown]
+    filled = [any(line[place] for line in lines) for place in range(len(header))]
+    page.text("TOP is the transmission outage probability." * ("top_receiver" in figures))
+    page.table(list(compress(header, filled)), (list(compress(line, filled)) for line in lines))
+    bench = experiment.flowgraph.bench if "flowgraph" in experiment.engines else None
+    made = {
+        "varied": ", ".join(experiment.vary) or None,
+        "engines": ", ".join(experiment.engines),
+        "bench": bench,
+    }
+    page.origin(experiment.seed, experiment.scenario, [folder.command], made)
     page.write()
     return coverage
+
+
+def _title(experiment: Experiment) -> str:
+    name = drawn_figures(experiment)[0]
+    subject = "Transmission outage probability" if name.startswith("top") else _METRICS[name]
+    if name == "share":
+        return "The battery's distribution"
+    return " against ".join([subject, *(term(key).words for key in experiment.vary)][:2])
 
 
 def _add_break_even(page: Page, folder: SweepFolder) -> None:
@@ -87,7 +100,7 @@ def _add_break_even(page: Page, folder: SweepFolder) -> None:
         page.heading("Fair baselines")
         page.text(
             f"The baselines are {' and '.join(BASELINES.values())}. They are predictions for an ideal code, "
-            "set against the predicted top_receiver. Where the winner changes, the place is interpolated."
+            "set against a real receiver's. Where the winner changes, the place is interpolated."
         )
         page.table(header, rows)
 
@@ -98,7 +111,7 @@ def paragraphs(experiment: Experiment) -> list[str]:
 
 def coverage_sentence(coverage: dict[str, tuple[int, int]]) -> str:
     counts = (
-        f"{engine} {inside:,} of {count:,} ({inside / count:.0%})"
+        f"{ENGINE_NAMES[engine]} {inside:,} of {count:,} ({inside / count:.0%})"
         for engine, (inside, count) in coverage.items()
     )
     return f"95% intervals that cover their prediction: {', '.join(counts)}."
@@ -107,7 +120,7 @@ def coverage_sentence(coverage: dict[str, tuple[int, int]]) -> str:
 def _too_short_sentence(points: int) -> str:
     return (
         f"At {points:,} points the run is too short for the battery, which starts empty, so the intervals "
-        "may miss the long-run values. points.csv marks them as too_short; raise max_slots."
+        "may miss the long-run values. points.csv flags them as too_short; raise max_slots."
     )
 
 
@@ -156,13 +169,17 @@ def _bench_notices(folder: SweepFolder) -> list[str]:
 
 def _table_row(row: Row, keys: list[str], figures: tuple[str, ...]) -> list[str]:
     line = [f"{row[key]:.6g}" if isinstance(row[key], float) else str(row[key]) for key in keys]
-    line[-1] += ", weighted" * bool(row.get("weighted"))
+    line[-1] = ENGINE_NAMES[row["engine"]] + ", weighted" * bool(row.get("weighted"))
     for name in figures:
         if row["engine"] == "theory":
             line += ["", f"{row[name]:.4g}"]
         else:
             measured = f"{row[name]:.4g} ({row[f'{name}_low']:.3g}\xa0to\xa0{row[f'{name}_high']:.3g})"
-            line += [measured, f"{row[f'{name}_predicted']:.4g}" + " (outside)" * (not _covers(row, name))]
+            predicted = row.get(f"{name}_predicted")
+            line += [
+                measured,
+                "–" if predicted is None else f"{predicted:.4g}" + " (outside)" * (not _covers(row, name)),
+            ]
     return [
         *line,
         f"{row['slots']:,}" if "slots" in row else "",

@@ -66,3 +66,10 @@ def term(key: str) -> Term:
     unit = _UNITS.get(ending, "")
     words, symbol = _KEYS.get(key, ((stem if unit else key).replace("_", " "), ""))
     return Term(words, symbol, _UNITS_NOT_IN_THE_NAME.get(key, unit))
+
+
+def key_label(key: str, tex: bool = False) -> str:
+    """For an axis or a table's heading."""
+    each = term(key)
+    symbol, unit = each.tex if tex else each.symbol, each.unit and f"({each.unit})"
+    return " ".join(filter(None, (each.words[:1].upper() + each.words[1:], symbol, unit)))

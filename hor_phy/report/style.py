@@ -19,8 +19,11 @@ PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#6
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE
 PNG_DPI = 200
 COLUMN_WIDTH_IN = 3.5
-_DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.2)))
-_MARKERS = "osD^vP"
+_DASHES = (
+    "-",
+    *((0, dashes) for dashes in ((4, 1.5), (5, 1.5, 1, 1.5), (1, 1.2), (9, 2), (4, 1, 1, 1, 1, 1))),
+)
+_MARKERS = "osD^vP<>Xph*"
 _STACKED_PANEL_IN = 2.1
 _IS_SINGLE_COLUMN = ContextVar("is_single_column", default=False)
 

@@ -33,7 +33,7 @@ def test_the_shipped_experiment_finds_where_full_duplex_wins(tmp_path):
     residuals = [0.001, 0.035, 0.04, 0.24, 0.25, 0.42, 0.43, 1]
     done = sweep("duplex", out=tmp_path, engines="theory", vary={"si_residual": residuals}, workers=1)
     page = (tmp_path / "report.html").read_text()
-    assert all(f"for si_residual from 0.001 to {k}<" in page for k in (0.039, 0.247, 0.423))
+    assert all(f"for k from 0.001 to {k}<" in page for k in (0.039, 0.247, 0.423))
     assert all(row["top_half_duplex"] == pytest.approx(0.02671, abs=5e-6) for row in done.points)
 
 
