@@ -84,7 +84,7 @@ class ActiveRun:
             self.save_status("failed" if session.error else "finished" if is_whole else "interrupted")
         unlock_folder(self.folder.path)
         if session.error:
-            kept = kept_advice(self.folder.path)
+            kept = kept_advice(self.folder.path, "changed_connections" not in self.folder.header)
             raise type(session.error)(f"{session.error}\n{kept}") from session.error.__cause__
 
 
@@ -160,8 +160,9 @@ def _stage(
     return contextlib.nullcontext(Loopback(plan))
 
 
-def kept_advice(out: Path) -> str:
-    return f"The slots so far are kept; `hor report {out}` reads them, and `hor resume {out}` carries on."
+def kept_advice(out: Path, can_resume: bool = True) -> str:
+    kept = f"The slots so far are kept; `hor report {out}` reads them"
+    return f"{kept}, and `hor resume {out}` carries on." if can_resume else f"{kept}."
 
 
 def _as_sentence(warning: str) -> str:
