@@ -31,8 +31,9 @@ def test_a_file_reaches_a_fourth_radio_of_another_kind_and_replays(tmp_path):
 @pytest.mark.parametrize("receiver_key", ["key", "another"])
 def test_the_same_packets_arrive_as_on_loopback(receiver_key, tmp_path):
     file = CovertFile.of(CONTENT, "key", receiver_key)
+    faint = BUSY.with_values(covert_noise_dbm=-48)  # so that C's own fading decides which packets arrive
     folder = run_plan(
-        warden_plan(BUSY, 60, seed=1, covert_file=file), tmp_path / "radios", bench="virtual-pluto"
+        warden_plan(faint, 60, seed=1, covert_file=file), tmp_path / "radios", bench="virtual-pluto"
     )
     radios, loopback = log_of(folder), log_of(run_plan(folder.plan, tmp_path / "loopback"))
     arrived, due = (log["covert_bits"][radios["invalid"] == 0] > 0 for log in (radios, loopback))
