@@ -87,7 +87,7 @@ def learn_threshold(name: str, powers: np.ndarray, false_alarm_rate: float) -> T
     if threshold.is_extrapolated:
         warn(
             f"{name}: {count:,} windows cannot show a false-alarm rate of {false_alarm_rate:g}, which "
-            f"takes {math.ceil(1 / false_alarm_rate):,}. The threshold assumes a Gamma law with the "
+            f"takes {math.ceil(1 / false_alarm_rate):,}. The threshold assumes a Gamma distribution with the "
             "measured spread, and rare bursts would break it"
         )
     if threshold.memory > 2:

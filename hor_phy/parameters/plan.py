@@ -65,7 +65,7 @@ class RunPlan(Settings):
     def _keys_fit_together(self) -> "RunPlan":
         if self.kind == "run" and self.scenario.csi_model == "paper":
             raise ValueError(
-                "csi_model = 'paper' changes the law of g_RD, so it serves warden experiments only"
+                "csi_model = 'paper' changes the distribution of g_RD, so it serves warden experiments only"
             )
         if self.kind == "run" and (self.waveform != "coded" or self.h_sd or self.h_rd_hat):
             raise ValueError("waveform, h_sd and h_rd_hat apply to warden runs only")

@@ -1,11 +1,9 @@
 """A run folder: what fixed the run, its log, and how far it got."""
 
 import platform
-import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, timezone
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ import numpy as np
 
 from hor_phy import __version__
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.provenance import provenance
 from hor_phy.basics.textfiles import make_new_folder, read_json, replace_text, to_json
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
@@ -155,14 +154,6 @@ def joined_status(*statuses: dict[str, Any]) -> dict[str, Any]:
         if notices := status.get("notices"):
             joined["notices"] = list(dict.fromkeys([*joined.get("notices", ()), *notices]))
     return joined
-
-
-def provenance() -> dict[str, Any]:
-    """When, and by which command."""
-    return {
-        "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
-        "command": [Path(sys.argv[0]).name.replace("__main__.py", "hor"), *sys.argv[1:]],
-    }
 
 
 def library_versions() -> dict[str, str]:

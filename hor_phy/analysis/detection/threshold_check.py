@@ -85,7 +85,7 @@ class ThresholdCheck:
         remark = (
             f"The paper's formula, which is for csi_model = paper and endless samples, says {claim:.3f}. "
             + (
-                "A physical channel is coherent, so the coherent figures are the ones to quote."
+                "A physical channel is coherent, so the coherent values are the ones to quote."
                 if model.csi_model == "coherent"
                 else "The emulator was told to follow the paper's model, which a physical channel does not."
             )

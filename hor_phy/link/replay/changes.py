@@ -55,7 +55,7 @@ class Difference:
     def sentence(self) -> str:
         return (
             f"This change would have altered what was transmitted, from slot {self.slot}: {self.cause}. The "
-            "replay keeps the recorded transmissions, so from there on its figures are not those of a run "
+            "replay keeps the recorded transmissions, so from there on its metrics are not those of a run "
             "with these settings, and need not agree with their predictions."
         )
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from hor_phy.analysis.likeness import conditions, first_difference
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.provenance import provenance
 from hor_phy.basics.textfiles import lock_folder, replace_text, to_json, unlock_folder
 from hor_phy.link.runs.record import ContinuedRecorder
 from hor_phy.link.runs.run import ActiveRun, Progress, carry_out, open_stage
@@ -22,7 +23,7 @@ from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import log_columns
 from hor_phy.records.recorded_run import IQ_FOLDER
-from hor_phy.records.run_folder import FORMAT, RunFolder, joined_status, library_versions, provenance
+from hor_phy.records.run_folder import FORMAT, RunFolder, joined_status, library_versions
 from hor_phy.records.slot_log import Rows, SlotWriter, rewrite_table, select
 
 _BATTERY_COLUMNS = ("battery_j", "battery_level", "harvested_j", "stored_j", "spent_j")
