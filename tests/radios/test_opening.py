@@ -36,9 +36,10 @@ def air():
 
 def end_a_sender(preset, air, number):
     argv = [sys.executable, "-c", TRANSMIT_FOR_EVER, preset, str(air.port)]
-    with subprocess.Popen(argv, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(argv, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
-            assert process.stdout.readline() == b"on\n" and air.radiating("source")
+            assert process.stdout.readline() == b"on\n", process.communicate()[1].decode()
+            assert air.radiating("source")
         finally:
             process.send_signal(number)
     assert process.returncode != 0
