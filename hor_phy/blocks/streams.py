@@ -101,17 +101,19 @@ class BurstSource(gr.sync_block):
                 lambda: self._rest.size or self._queue or self._is_over(), _IDLE_S
             )
             self._is_dozing = not has_work
-        if not has_work:
-            self._session.check_for_stall()
         if self._session.ended.is_set():
             return WORK_DONE
-        filled = 0
+        filled, wiring = 0, self._session.wiring
         while filled < len(output) and (self._rest.size or self._queue):
             if not self._rest.size:
+                if wiring and "pulse" not in self._queue[0][0] and not wiring.may_begin_burst(self._origin):
+                    break
                 self._begin_burst(self.nitems_written(0) + filled)
             count = min(len(output) - filled, self._rest.size)
             output[filled : filled + count] = self._rest[:count]
             self._rest, filled = self._rest[count:], filled + count
+        if not filled:
+            self._session.check_for_stall()
         return filled
 
     def _begin_burst(self, position: int) -> None:

@@ -52,7 +52,7 @@ class Inlet:
 class Wiring:
     """`on_change` gets each connection that changes samples, once, and whether they held the noise."""
 
-    def __init__(self, guard_samples: int = 0, on_change: Callable[[str, bool], None] | None = None) -> None:
+    def __init__(self, guard_samples: int, on_change: Callable[[str, bool], None]) -> None:
         if not 0 <= guard_samples <= MAX_GUARD_SAMPLES:
             raise InputError(f"Guard samples = {guard_samples}: should be from 0 to {MAX_GUARD_SAMPLES:,}")
         self.guard_samples = int(guard_samples)
@@ -62,6 +62,8 @@ class Wiring:
         self.topics_read: set[tuple[str, str]] = set()
         self._on_change = on_change
         self._changed: set[str] = set()
+        self._bursts_begun: Counter[str] = Counter()
+        self._draining: dict[str, Inlet] = {}
         self._lock = threading.Lock()
         self._idle_s, self._checked_at = 0.0, time.monotonic()
 
@@ -70,9 +72,23 @@ class Wiring:
 
     def note_change(self, inlet: Inlet, has_noise: bool) -> None:
         with self._lock:
-            if self._on_change and inlet.connection not in self._changed:
+            if inlet.connection not in self._changed:
                 self._changed.add(inlet.connection)
+                self._draining[inlet.origin] = inlet
                 self._on_change(inlet.connection, has_noise and inlet.origin.startswith(title("air")))
+
+    def may_begin_burst(self, origin: str) -> bool:
+        """A connection that changes samples must run empty once.
+
+        Otherwise each burst would push out the end of the last, and a block that holds samples back would
+        be found out only at the end of the run.
+        """
+        with self._lock:
+            if (inlet := self._draining.get(origin)) and inlet.bursts < self._bursts_begun[origin]:
+                return False
+            self._draining.pop(origin, None)
+            self._bursts_begun[origin] += 1
+            return True
 
     def stall(self, stations: Collection[str], is_busy: bool) -> str | None:
         """Why the run stands still, once it has for a few seconds. Call it several times a second."""

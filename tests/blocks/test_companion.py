@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -35,7 +36,25 @@ def figures():
 
 before = figures()["top"].figure()
 window.set_source_power_dbm(-20)
+assert window.size().boundedTo(application.primaryScreen().size()) == window.size()
+needed = window.top_widget.minimumSizeHint()
+assert needed.width() < 1280 and needed.height() < 660, needed
 print(json.dumps([before, figures()["top"].figure()]))
+window.stop()
+window.wait()
+"""
+
+WATCH_A_FILE = """
+import sys, time
+from PyQt5 import Qt
+from hor_live_radiometer import hor_live_radiometer
+
+application = Qt.QApplication([])
+window = hor_live_radiometer(capture=sys.argv[1], log=sys.argv[2], window_samples=100)
+window.start()
+while window.radiometer.nitems_written(0) < 2000:
+    application.processEvents()
+    time.sleep(0.02)
 window.stop()
 window.wait()
 """
@@ -64,6 +83,7 @@ def test_a_program_that_an_earlier_release_generated_still_runs(tmp_path):
     ("module", "names"),
     [
         ("companion", "AirBlock CovertReceiverBlock DestinationBlock RelayBlock SourceBlock finish open_run"),
+        ("companion.plain", "canceller_block harvester_block overlay_block radiometer_block"),
         ("companion_live", "Dashboard EqualiserBlock open_live"),
         ("companion_radio", "finish network_block open_node radio_block"),
         ("companion_replay", "open_replay player_block"),
@@ -86,6 +106,19 @@ def test_a_slider_of_the_live_window_moves_measurement_and_prediction(compiled_f
     assert [before["predicted"], after["predicted"]] == pytest.approx([0.0211, 0.2865], abs=1e-4)
     assert before["measured"] < 0.06
     assert after["measured"] == pytest.approx(0.2865, abs=0.1)
+
+
+def test_the_radiometer_window_detects_a_signal_in_a_file(compiled_flowgraphs, tmp_path):
+    samples = np.random.default_rng(1).normal(0, 0.01, (2000, 100, 2)).astype(np.float32)
+    samples[1500:] *= 2
+    samples.tofile(tmp_path / "capture.cf32")
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    program = [sys.executable, "-c", WATCH_A_FILE, tmp_path / "capture.cf32", tmp_path / "log.csv"]
+    subprocess.run(program, cwd=compiled_flowgraphs, env=environment, check=True, timeout=120)
+    detected = np.genfromtxt(tmp_path / "log.csv", delimiter=",", names=True)["detected"]
+    assert np.isnan(detected[:1000]).all()
+    assert detected[1000:1500].mean() < 0.04
+    assert detected[1500:2000].all()
 
 
 @pytest.mark.parametrize("path", sorted(DEFINITIONS.iterdir()), ids=lambda path: path.name)

@@ -41,9 +41,10 @@ def data(*arguments, **options):
 
 
 @pytest.mark.parametrize(("window", "chunk"), [(1, None), (100, 7), (100, 100), (999, 1000), (70_001, None)])
-def test_the_radiometer_logs_what_the_command_does(tmp_path, window, chunk):
+def test_the_radiometer_logs_what_the_command_does(tmp_path, monkeypatch, window, chunk):
     samples = noise(3 * window + 20_011, 1e-3)
     samples.tofile(file := tmp_path / "capture.cf32")
+    monkeypatch.setattr("hor_phy.captures.report.write_capture_report", lambda *arguments: None)  # slow
     command(str(file), window=window, threshold_dbfs=-30.0, as_json=True, out=tmp_path / "out")
     block = Radiometer(window, threshold_dbfs=-30, log=tmp_path / "log.csv")
     power, decision = data(block, blocks.file_source(8, str(file)), outputs=2, chunk=chunk)
@@ -63,6 +64,13 @@ def test_a_learnt_threshold_holds_its_false_alarm_rate_and_finds_a_signal():
     assert threshold[3000:] == pytest.approx(10 * np.log10(51.805 / 40), abs=0.06)  # χ² with 40 degrees
     assert decision[3000:8000].mean() == pytest.approx(0.1, abs=0.02)
     assert decision[8000:].all()
+
+
+def test_a_message_makes_the_radiometer_learn_a_new_noise_level():
+    block = Radiometer(100, noise_windows=100)
+    quiet = data(block, noise(10_100), outputs=3)[2][-1]
+    block._post(pmt.intern("learn"), pmt.PMT_T)
+    assert data(block, noise(10_100, 10.0), outputs=3)[2][-1] == pytest.approx(quiet + 10, abs=1e-3)
 
 
 @pytest.mark.parametrize(("value", "cause"), [(0, "not noise"), (np.nan, "sample 0 is not a finite")])

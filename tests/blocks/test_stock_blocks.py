@@ -9,7 +9,7 @@ from gnuradio import filter as filters
 
 from hor_phy import companion as hor
 from hor_phy.api import Run
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import HorError, InputError
 from hor_phy.blocks import wiring
 from hor_phy.link.runs.resume import resume_run, stopped_run
 from hor_phy.link.stages.supervise import supervise
@@ -24,8 +24,8 @@ STREAMS = {
 CONTROLS = [("destination", "source"), ("source", "relay"), ("relay", "source")]
 
 
-def wired(out, inserted=None, controls=CONTROLS, noise_at_receivers=False, **options):
-    run = hor.open_run(changes=OFTEN_RELAYED, slots=40, seed=1, out=str(out), **options)
+def wired(out, inserted=None, controls=CONTROLS, noise_at_receivers=False, slots=40, **options):
+    run = hor.open_run(changes=OFTEN_RELAYED, slots=slots, seed=1, out=str(out), **options)
     session, graph = run.session, gr.top_block()
     nodes = {
         "source": hor.SourceBlock(session),
@@ -113,5 +113,6 @@ def test_an_attenuator_lowers_the_snr_only_before_the_noise(plain, tmp_path, noi
     ],
 )
 def test_a_flowgraph_that_cannot_work_names_the_connection_and_the_cause(impatient, tmp_path, options, cause):
-    with pytest.raises(Exception, match=cause):
-        wired(tmp_path / "run", **options())
+    with pytest.raises(HorError, match=cause):
+        wired(tmp_path / "run", slots=5000, **options())
+    assert json.loads((tmp_path / "run" / "status.json").read_text())["slots"] < 1000
