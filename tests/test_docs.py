@@ -32,7 +32,13 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
     names = {}
     for example in blocks(page, "python"):
         exec(example, names)
+    if page.name == "tutorial.md":
+        assert example.count("\n") < 30
+        assert (tmp_path / "roc.png").exists()
+        assert len(names["mine"]) == len(names["papers"]) == 1000
+        assert names["scored"]["ratio"]["high"] < 0.7 < names["scored"]["radiometer"]["low"]
     if page.name == "python.md":
+        assert names["found"].columns()["detected"].mean() == pytest.approx(0.05, abs=0.01)
         assert names["again"].summary["top"] == names["run"].summary["top"]
         assert names["run"].summary["top"]["predicted"] == names["predicted"]["top"]
         assert len(names["relayed_t_w"]) == names["run"].summary["relayed_slots"] > 0

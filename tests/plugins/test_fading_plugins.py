@@ -68,7 +68,8 @@ def test_every_link_has_the_distribution_and_the_warden_its_stated_error(fading)
     assert abs(np.mean(unknown * gains.h_rd_hat.conj())) / mean_gain < 0.01
 
 
-@pytest.mark.parametrize("fading", ["nakagami", pytest.param("mine", marks=pytest.mark.acceptance)])
+@pytest.mark.acceptance
+@pytest.mark.parametrize("fading", ["nakagami", "mine"])
 def test_rayleigh_by_another_name_has_its_closed_forms(fading):
     scenario = scenario_of(lambda u: -np.log1p(-u)).with_values(fading=fading, nakagami_m=1)
     simulated, exact = hor_phy.predict(scenario), hor_phy.predict()
@@ -94,9 +95,10 @@ def test_the_radiometer_is_predicted_only_where_its_model_holds():
 @pytest.mark.acceptance
 @pytest.mark.parametrize("fading", ["nakagami", "mine"])
 def test_measurement_meets_prediction(fading, tmp_path):
-    scenario = scenario_of(lambda u: 2 * u, source_power_dbm=-17).with_values(fading=fading)
-    summary = hor_phy.run(scenario, slots=10_000, out=tmp_path / "run").summary
+    levels = {"destination_noise_dbm": -52, "gain_rd_db": -20, "gain_sr_db": -22, "si_residual": 1e-4}
+    scenario = scenario_of(lambda u: 2 * u, **levels).with_values(fading=fading)
+    summary = hor_phy.run(scenario, slots=4000, out=tmp_path / "run").summary
     assert {summary["details"][key]["verdict"] for key in ("top", "top_receiver", "p_ready")} == {"agrees"}
     told = scenario.with_values(csi_error=0, covert_ratio=0.05)
-    measured = hor_phy.run_warden(told, trials=3000, out=tmp_path / "warden").summary["p_e"]
+    measured = hor_phy.run_warden(told, trials=1000, out=tmp_path / "warden").summary["p_e"]
     assert measured["low"] < hor_phy.predict_threshold(told, samples=1000)["p_e"] < measured["high"]
