@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis import budget, link, spoilt
+from hor_phy.analysis.detection.bound import bound_notices, bound_of_run
 from hor_phy.analysis.detection.covert import CovertTally
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
 from hor_phy.analysis.detection.wardens import WardenTally, radiometer_prefixes, unmodelled_wardens
@@ -125,6 +126,7 @@ def analyse(folder: RunFolder) -> Analysis:
     if validation := check.validation(natural.radiometer.sample if natural else warden_tally.sample):
         validation = validation.allowing_for(counts.spoilt.by_hypothesis, partial(widened, PAPERS_WARDEN))
     status, fitted = folder.read_status(), natural.summary(figures) if natural else None
+    bound = None if is_natural(folder) else bound_of_run(plan)  # it needs the scenario's independent gains
     summary = {
         "format": FORMAT,
         "kind": plan.kind,
@@ -146,6 +148,7 @@ def analyse(folder: RunFolder) -> Analysis:
         "levels": {name: levels[name].summary() for name in budget.LEVELS},
         "natural": fitted,
         "warden_slots": held_slots,
+        "p_e_bound": bound,
         "wardens": {name: each.figure() | each.details() | extras[name] for name, each in by_warden.items()},
         "cases": dict(counts.cases),
         "faults": dict(counts.spoilt.faults),
@@ -160,6 +163,7 @@ def analyse(folder: RunFolder) -> Analysis:
         *budget.budget_notices(levels),
         *link_tally.notices(prediction),
         *warden_tally.notices(),
+        *bound_notices(bound, by_warden),
     ]
     summary["notices"] = list(dict.fromkeys(notices))
     return Analysis(folder, summary, figures, by_warden, link_tally, prediction, validation, natural)

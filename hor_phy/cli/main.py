@@ -24,6 +24,7 @@ COMMANDS = (
     "warden",
     "tradeoff",
     "covert-limit",
+    "covert-table",
     "replay",
     "radiometer",
     "sweep",

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json, print_table
+from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed, print_json, print_table
+from hor_phy.wardens import PAPERS_WARDEN
 
 
 def command(
@@ -15,19 +16,33 @@ def command(
         str, typer.Option(metavar="NAME", help="What to minimise: top, top_receiver or slot_error_rate.")
     ] = "top",
     epsilon: Annotated[
-        float | None, typer.Option(metavar="E", help="Keep the radiometer's average P_E at 1 − E or more.")
+        float | None, typer.Option(metavar="E", help="Keep the P_E of --against at 1 − E or more.")
     ] = None,
+    against: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help=f"{PAPERS_WARDEN} (predicted), bound (holds for every warden) or best (measured, and slow).",
+        ),
+    ] = PAPERS_WARDEN,
+    trials: Annotated[
+        int | None,
+        typer.Option(min=1, max=1_000_000, metavar="N", help="For --against best. Default: enough for E."),
+    ] = None,
+    seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Find the power_split, energy_threshold and snr_threshold of least predicted outage."""
     from hor_phy.experiments.optimise import optimise, warden_samples
     from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.report.covertness import fresh_run_sentence
+    from hor_phy.report.tables import watched
     from hor_phy.theory.outage import has_closed_form
 
     scenario = load_scenario(scenario_file, assignments or ())
     if epsilon is not None or not has_closed_form(scenario):
         print("Searching; this can take a minute.", file=sys.stderr)
-    start, best = optimise(scenario, figure, epsilon)
+    start, best = optimise(scenario, figure, epsilon, against, trials, seed)
     before, after = _figures(start, figure), _figures(best, figure)
     if as_json:
         print_json(
@@ -35,6 +50,8 @@ def command(
             | {
                 "figure": figure,
                 "epsilon": epsilon,
+                "against": against,
+                "best_warden": best.best_warden,
                 "method": best.outage.method,
                 "start": before,
                 "warden_samples": warden_samples(scenario),
@@ -42,9 +59,19 @@ def command(
         )
         return
     digits = dict.fromkeys(after, ".4g") | dict.fromkeys(best.settings, ".6g")
-    rows = ((name, format(before[name], form), format(after[name], form)) for name, form in digits.items())
+    rows = (
+        (name, format(before[name], form), format(after[name], form))
+        for name, form in digits.items()
+        if after[name] is not None
+    )
     print_table(("", "as given", f"least {figure}"), rows)
-    print(f"\np_e is the radiometer's at n = {warden_samples(scenario):,}, averaged over relayed slots.")
+    print()
+    if best.p_e is not None:
+        print(f"p_e is the radiometer's at n = {warden_samples(scenario):,}, averaged over relayed slots.")
+    if best.p_e_bound is not None:
+        print(f"No warden that watches {watched(scenario.warden_slots)} can have a P_E below p_e_bound.")
+    if fresh := best.best_warden:
+        print(f"The best warden there is {fresh['warden']}. {fresh_run_sentence(fresh)}")
     print(" ".join(f"--set {key}={value:.6g}" for key, value in best.settings.items()))
     if best.outage.method == "simulation":
         print("\nNo closed form holds here, so the search compared simulations, each good to about 0.3%.")
@@ -55,4 +82,8 @@ def _figures(candidate: Any, figure: str) -> dict[str, float]:
     figures = {"top": outage.top, "top_receiver": outage.top_receiver, "top_no_relay": outage.top_no_relay}
     if figure == "slot_error_rate":
         figures |= {figure: candidate.value, f"{figure}_no_relay": candidate.no_relay}
-    return candidate.settings | figures | {"p_ready": outage.p_ready, "p_e": candidate.p_e}
+    return (
+        candidate.settings
+        | figures
+        | {"p_ready": outage.p_ready, "p_e": candidate.p_e, "p_e_bound": candidate.p_e_bound}
+    )

@@ -118,6 +118,8 @@ def report_and_print(folder: "RunFolder", as_json: bool, out: Path | None = None
         if rows:
             print_table(header, rows)
             print()
+    if summary["relayed_slots"]:
+        print(textwrap.fill(tables.bound_sentence(summary), 100), end="\n\n")
     top = "" if analysis.validation else "top is the transmission outage probability (TOP). "
     print(
         textwrap.fill(f"{top}{tables.P_E_DEFINITION} {tables.allowances_sentence(summary)}", 100), end="\n\n"

@@ -50,8 +50,12 @@ def command(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="top (default), top_receiver, slot_error_rate, p_ready, p_e, battery or baselines.",
+            help="top (default), top_receiver, slot_error_rate, p_ready, p_e, battery, baselines "
+            "or covert_bits.",
         ),
+    ] = None,
+    epsilon: Annotated[
+        float | None, typer.Option(metavar="E", help="For covert_bits: P_E stays at 1 − E. Default: 0.1.")
     ] = None,
     precision: Annotated[
         float | None,
@@ -92,7 +96,9 @@ def command(
     if not (experiment or vary or engine):
         raise InputError("nothing to sweep: give an experiment file, or --vary KEY=A,B,C")
     sampling = _given(precision=precision, errors=errors, max_slots=max_slots, weighting=weighting)
-    changes = _given(figure=figure, seed=seed, engines=",".join(engine) if engine else None) | {
+    changes = _given(
+        figure=figure, epsilon=epsilon, seed=seed, engines=",".join(engine) if engine else None
+    ) | {
         "scenario": parse_assignments(assignments or ()),
         "vary": parse_variations(vary or []),
         "montecarlo": sampling,

@@ -48,7 +48,7 @@ def command(
     advice = f"The ratios that were finished are in {folder}."
     with interruptible_progress("ratios", len(values), lambda: advice) as progress:
         points = measure_tradeoff(scenario, values, trials, slots, seed, folder, progress)
-    report = write_tradeoff_report(points, folder)
+    report = write_tradeoff_report(points, folder, seed, scenario)
     if as_json:
         print_json(read_json(folder / "summary.json"))
     else:

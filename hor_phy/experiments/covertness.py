@@ -1,20 +1,24 @@
 """What the overlay buys and costs at each `covert_ratio`, and the largest ratio that stays covert."""
 
 import csv
+import functools
+import itertools
 import math
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from hor_phy.analysis.detection.bound import MOST_RATIO, certified_ratio
 from hor_phy.analysis.detection.wardens import unpredicted_wardens
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import make_new_folder, replace_text, to_json
+from hor_phy.experiments.covert_capacity import PROBE, check_epsilon, summary_of
 from hor_phy.link.runs.run import run_plan
 from hor_phy.link.stages.warm_up import warm_up
 from hor_phy.nodes.phy import Phy
-from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
+from hor_phy.overlays import OVERLAYS
+from hor_phy.parameters.plan import RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import average_errors
 from hor_phy.wardens import PAPERS_RIVAL, PAPERS_WARDEN
@@ -23,10 +27,9 @@ FORMAT = 1
 MAX_RATIOS = 100
 MAX_TRIALS = 1_000_000
 # Searched upward, since a loud overlay stops D decoding, and the cancelling warden's P_E can rise again.
-_SCAN = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
+_SCAN = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 1.0, 3.0, 10.0, MOST_RATIO)
 _BISECTIONS = 6
-MOST_STEPS = len(_SCAN) + _BISECTIONS + 1
-_PROBE = CovertFile.of(b"any content gives the same throughput", "tradeoff")
+MOST_STEPS = 2 * (len(_SCAN) + _BISECTIONS) + 1
 
 Point = dict[str, Any]
 
@@ -47,7 +50,7 @@ def measure_tradeoff(
     for ratio in sorted(set(ratios)):
         varied = scenario.with_values(covert_ratio=ratio)
         link = RunPlan.checked({"scenario": varied, "slots": slots, "seed": seed})
-        plans.append((ratio, warden_plan(varied, trials, seed=seed, covert_file=_PROBE), link))
+        plans.append((ratio, warden_plan(varied, trials, seed=seed, covert_file=PROBE), link))
     warm_up(plans[0][1])  # whatever is refused is refused before the folder is made
     make_new_folder(out)
     points: list[Point] = []
@@ -61,6 +64,7 @@ def measure_tradeoff(
         points.append(
             {
                 "covert_ratio": ratio,
+                "p_e_bound": wardens["p_e_bound"],
                 "decoded_share": wardens["wardens"][PAPERS_RIVAL]["decoded_share"],
                 "subtracted_share": wardens["wardens"][PAPERS_RIVAL]["subtracted_share"],
                 "overlay_slot_share": scenario.covert_prior * outage["relayed_slots"] / outage["slots"],
@@ -87,73 +91,120 @@ def _save(points: list[Point], out: Path, settings: dict[str, Any]) -> None:
         writer.writerows(rows)
 
 
+def trials_needed(epsilon: float) -> int:
+    """Under each hypothesis, for P_E's standard error to be ε / 4 at most."""
+    return math.ceil(8 / max(epsilon, 1e-9) ** 2)
+
+
+def enough_trials(epsilon: float, trials: int | None, against: str) -> int:
+    """For a search on measurements."""
+    needed = trials_needed(epsilon)
+    trials = trials or max(2 * needed, 2000)
+    if not needed <= trials <= MAX_TRIALS:
+        raise InputError(
+            f"--epsilon {epsilon} needs --trials {needed:,} or more against the {against} warden, "
+            f"and the limit is {MAX_TRIALS:,}"
+        )
+    return trials
+
+
+def measure_wardens(scenario: Scenario, trials: int, seed: int) -> dict[str, Any]:
+    return summary_of(warden_plan(scenario, trials, seed=seed, waveform="coded"))
+
+
+def best_warden(summary: dict[str, Any]) -> dict[str, Any]:
+    """The lowest P_E of a run, with its interval and its warden's name."""
+    measured = {name: each for name, each in summary["wardens"].items() if each["measured"] is not None}
+    name = min(measured, key=lambda name: measured[name]["measured"])
+    return {"warden": name} | {key: measured[name][key] for key in ("measured", "low", "high")}
+
+
+def radiometer_is_predicted(scenario: Scenario) -> bool:
+    """Whether `average_errors` describes the paper's warden here: its own overlay, judged slot by slot."""
+    return scenario.warden_slots == 1 and OVERLAYS[scenario.overlay].has_papers_data(scenario)
+
+
 def largest_covert_ratio(
     scenario: Scenario, epsilon: float, trials: int | None, seed: int, progress: Callable[[int], None]
 ) -> dict[str, Any]:
-    """The largest ratio up to which the scenario's warden keeps P_E ≥ 1 − ε, checked on a fresh seed.
+    """The largest ratio up to which P_E ≥ 1 − ε: for the scenario's warden, the best one, and the bound.
 
-    A warden is searched on its predictions where it has them, and otherwise on measurements.
+    The scenario's warden is searched on its predictions where it has them, and checked on a fresh seed.
+    The best is always searched on measurements, and left out where the trials are too few for that.
     """
-    if not 0 < epsilon < 1:
-        raise InputError(f"--epsilon {epsilon}: should lie between 0 and 1")
+    check_epsilon(epsilon)
     if scenario.warden_threshold_w or scenario.false_alarm_rate:
         raise InputError(
             "covertness must hold at the best threshold: unset warden_threshold_w and false_alarm_rate"
         )
-    warden, target = scenario.warden, 1 - epsilon
-    is_measured = warden in unpredicted_wardens(warden_plan(scenario, 1, waveform="coded"))
-    needed = math.ceil(8 / max(epsilon, 1e-9) ** 2)  # P_E's standard error is then at most ε / 4
-    trials = trials or (max(2 * needed, 2000) if is_measured else 2000)
-    if is_measured and not needed <= trials <= MAX_TRIALS:
-        raise InputError(
-            f"--epsilon {epsilon} needs --trials {needed:,} or more against the {warden} warden, "
-            f"and the limit is {MAX_TRIALS:,}"
-        )
-    steps: list[tuple[float, dict[str, Any]]] = []
+    warden, target, plan = scenario.warden, 1 - epsilon, warden_plan(scenario, 1, waveform="coded")
+    is_predicted = warden not in unpredicted_wardens(plan)
+    if warden == PAPERS_WARDEN:
+        is_predicted = radiometer_is_predicted(scenario)
+    count = (trials or 2000) if is_predicted else enough_trials(epsilon, trials, warden)
+    certified, steps = certified_ratio(scenario, epsilon), itertools.count(1)
+    # No warden wins where the bound holds, so the runs start well inside it.
+    scan = (certified / 4, *(at for at in _SCAN if at > certified / 2)) if certified else _SCAN
 
-    def measure(ratio: float, count: int, run_seed: int) -> dict[str, Any]:
-        plan = warden_plan(scenario.with_values(covert_ratio=ratio), count, seed=run_seed, waveform="coded")
-        with tempfile.TemporaryDirectory() as scratch:
-            return analyse(run_plan(plan, Path(scratch))).summary["p_e"]
+    @functools.cache
+    def measure(ratio: float, run_trials: int, run_seed: int) -> dict[str, Any]:
+        summary = measure_wardens(scenario.with_values(covert_ratio=ratio), run_trials, run_seed)
+        progress(next(steps))
+        return summary
 
-    def p_e(ratio: float) -> float:
-        if warden == PAPERS_WARDEN:
-            overlap = Phy(warden_plan(scenario, 1, waveform="coded")).frame.overlap_symbols
-            varied = scenario.with_values(covert_ratio=ratio)
-            figure = {
-                "predicted": sum(average_errors(varied, scenario.warden_samples or overlap, "qpsk", True))
-            }
-        else:
-            figure = measure(ratio, trials if is_measured else min(trials, 500), seed)
-        steps.append((ratio, figure))
-        progress(len(steps))
-        return figure["measured" if is_measured else "predicted"]
+    def predicted(ratio: float) -> float:
+        if warden != PAPERS_WARDEN:
+            return measure(ratio, min(count, 500), seed)["p_e"]["predicted"]
+        samples = scenario.warden_samples or Phy(plan).frame.overlap_symbols
+        return sum(average_errors(scenario.with_values(covert_ratio=ratio), samples, "qpsk", True))
 
-    ratio, is_bounded = _first_crossing(p_e, target)
-    result: Point = {"warden": warden, "epsilon": epsilon, "covert_ratio": ratio, "is_bounded": is_bounded}
-    if is_measured:
-        result["low"] = max((at for at, each in steps if each["low"] >= target and at <= ratio), default=0.0)
-        result["high"] = min(
-            (at for at, each in steps if each["high"] < target and at >= ratio), default=None
-        )
-    check = measure(ratio, trials, seed ^ 1)
+    if is_predicted:
+        ratio, is_bounded = first_crossing(predicted, target, _SCAN)
+        own = {"low": None, "high": None, "covert_ratio": ratio, "is_bounded": is_bounded}
+    else:
+        own = _measured_limit(lambda ratio: measure(ratio, count, seed)["p_e"], target, scan)
+    best = None
+    if count >= trials_needed(epsilon):
+        best = _measured_limit(lambda ratio: best_warden(measure(ratio, count, seed)), target, scan)
+        fresh = best_warden(measure(best["covert_ratio"], count, seed ^ 1))
+        best |= {"warden": fresh.pop("warden"), "p_e": fresh}
+    check = measure(own["covert_ratio"], count, seed ^ 1)["p_e"]
     progress(MOST_STEPS)
-    return {"low": None, "high": None} | result | {"trials": trials, "p_e": check}
+    settings = {"warden": warden, "epsilon": epsilon, "trials": count, "warden_slots": scenario.warden_slots}
+    return settings | own | {"p_e": check, "certified_ratio": certified, "best_warden": best}
 
 
-def _first_crossing(p_e: Callable[[float], float], target: float) -> tuple[float, bool]:
-    """The ratio at which P_E first falls through the target, and whether it does within the scan."""
+def _measured_limit(
+    measure: Callable[[float], dict[str, Any]], target: float, scan: Sequence[float]
+) -> dict[str, Any]:
+    """`low` and `high` are the nearest ratios that the trials could tell from the limit."""
+    steps: dict[float, dict[str, Any]] = {}
+    ratio, is_bounded = first_crossing(lambda at: steps.setdefault(at, measure(at))["measured"], target, scan)
+    return {
+        "low": max((at for at, each in steps.items() if each["low"] >= target and at <= ratio), default=0.0),
+        "high": min(
+            (at for at, each in steps.items() if each["high"] < target and at >= ratio), default=None
+        ),
+        "covert_ratio": ratio,
+        "is_bounded": is_bounded,
+    }
+
+
+def first_crossing(
+    p_e: Callable[[float], float], target: float, scan: Sequence[float], bisections: int = _BISECTIONS
+) -> tuple[float, bool]:
+    """The value at which P_E first falls through the target, and whether it does within the scan."""
     covert = None
-    for ratio in _SCAN:
+    for ratio in scan:
         caught = (ratio, p_e(ratio))
         if caught[1] < target:
             break
         covert = caught
     else:
-        return _SCAN[-1], False
+        return scan[-1], False
     if covert is None:
         return 0.0, True
-    for _ in range(_BISECTIONS):
+    for _ in range(bisections):
         ratio = math.sqrt(covert[0] * caught[0])
         if (value := p_e(ratio)) >= target:
             covert = (ratio, value)

@@ -17,6 +17,10 @@ def _study(figure: str) -> ModuleType:
         from hor_phy.experiments import detection_study  # it alone needs Numba from the start
 
         return detection_study
+    if figure == "covert_bits":
+        from hor_phy.experiments import covert_study  # and this one GNU Radio
+
+        return covert_study
     return battery_study if figure == "battery" else outage_study
 
 

@@ -17,6 +17,7 @@ from hor_phy.parameters.scenario import Scenario
 FORMAT = 1
 MAX_POINTS = 100_000
 ENGINES = ("theory", "montecarlo", "flowgraph")
+_DEFAULT_EPSILON = 0.1
 SHIPPED = Path(__file__).parent / "shipped"
 
 Value = int | float | str | None
@@ -121,9 +122,10 @@ class Experiment(Settings):
     format: int = Field(default=FORMAT, ge=1)
     title: str = ""
     description: str = ""
-    figure: Literal["top", "top_receiver", "slot_error_rate", "p_ready", "p_e", "battery", "baselines"] = (
-        "top"
-    )
+    figure: Literal[
+        "top", "top_receiver", "slot_error_rate", "p_ready", "p_e", "battery", "baselines", "covert_bits"
+    ] = "top"
+    epsilon: float = Field(default=_DEFAULT_EPSILON, gt=0, lt=1)
     engines: tuple[str, ...] = ("theory", "montecarlo")
     seed: int = Field(default=0, ge=0, lt=2**63)
     scenario: Scenario = Field(default_factory=Scenario)
@@ -152,6 +154,8 @@ class Experiment(Settings):
             raise ValueError(f"vary gives {self.points:,} points; the limit is {MAX_POINTS:,}")
         if self.figure != "p_e" and self.trials != Trials():
             raise ValueError("trials applies only where the figure is p_e")
+        if self.figure != "covert_bits" and self.epsilon != _DEFAULT_EPSILON:
+            raise ValueError("epsilon applies only where the figure is covert_bits")
         return self
 
     @property

@@ -8,6 +8,7 @@ _WARDEN_KEYS = {
     *("csi_error", "csi_model", "warden", "warden_samples", "warden_threshold_w", "false_alarm_rate"),
     *("effective_sample_share", "warden_slots"),
 }
+_BOUND_KEYS = {"warden_slots", "csi_model", "csi_error"}
 
 
 def limits_of(experiment: Experiment) -> list[str]:
@@ -17,7 +18,8 @@ def limits_of(experiment: Experiment) -> list[str]:
             first, count = first or f"{point.place}: {notice}", count + 1
     if count:
         limits.append(f"at {count:,} of {experiment.points:,} points, first at {first}")
-    if experiment.figure != "p_e" and (idle := sorted(_WARDEN_KEYS & experiment.vary.keys())):
+    idle_keys = _WARDEN_KEYS - _BOUND_KEYS if experiment.figure == "covert_bits" else _WARDEN_KEYS
+    if experiment.figure != "p_e" and (idle := sorted(idle_keys & experiment.vary.keys())):
         limits.append(
             f"{', '.join(idle)} can change only the figure p_e, and this sweep's is {experiment.figure}"
         )

@@ -4,16 +4,20 @@ The outage has teeth in `energy_threshold`, from rounding to whole levels, and a
 key is searched on a grid that holds those places and is then refined, one key after another.
 """
 
+import functools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
+from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import unknown_name
+from hor_phy.experiments import covertness
 from hor_phy.experiments.detection_study import DEFAULT_SAMPLES
 from hor_phy.experiments.outage_study import code_curve, with_real_code
 from hor_phy.nodes.phy import Phy
@@ -26,6 +30,7 @@ from hor_phy.wardens import PAPERS_WARDEN
 
 FIGURES = ("top", "top_receiver", "slot_error_rate")
 KEYS = ("snr_threshold", "energy_threshold", "power_split")
+BOUND, BEST = "bound", "best"  # what `epsilon` can be held against, beside the paper's warden
 MAX_LEVELS = 500
 _MOST_ROUNDS = 12
 _THRESHOLD_MARGINS = (1, 0.9, 1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5)
@@ -41,35 +46,74 @@ class Candidate:
     settings: dict[str, float]
     value: float
     no_relay: float
-    p_e: float
+    p_e: float | None
     outage: Outage
+    p_e_bound: float | None = None
+    best_warden: dict[str, Any] | None = None  # measured on a fresh seed
 
 
-def optimise(scenario: Scenario, figure: str, epsilon: float | None = None) -> tuple[Candidate, Candidate]:
-    """The scenario as it is, and at its best. With `epsilon`, only P_E ≥ 1 − ε is allowed."""
+def optimise(
+    scenario: Scenario,
+    figure: str,
+    epsilon: float | None = None,
+    against: str = PAPERS_WARDEN,
+    trials: int | None = None,
+    seed: int = 0,
+) -> tuple[Candidate, Candidate]:
+    """The scenario as it is, and at its best. With `epsilon`, only P_E ≥ 1 − ε is allowed.
+
+    That P_E is the paper's warden's, the BOUND, or the BEST warden's as `trials` and `seed` measure it.
+    """
     if figure not in FIGURES:
         raise InputError(unknown_name("figure", figure, FIGURES))
-    if epsilon is not None and not 0 < epsilon < 1:
-        raise InputError(f"epsilon = {epsilon}: should lie between 0 and 1")
-    if epsilon is not None and scenario.warden != PAPERS_WARDEN:
-        raise InputError(
-            f"warden = {scenario.warden!r} has no prediction to optimise against; see `hor tradeoff`"
-        )
+    _check_constraint(scenario, epsilon, against)
     if MAX_LEVELS < scenario.battery_levels < math.inf:
         raise InputError(
             f"battery_levels = {scenario.battery_levels}: the search takes {MAX_LEVELS} at most, or inf"
         )
-    search = _Search(scenario, figure)
+    search = _Search(scenario, figure, against)
     start = tuple(float(getattr(scenario, key)) for key in KEYS)
-    choice = search.run(start)
-    choice = search.run_with_pilots(choice) if epsilon is None else search.run_covertly(choice, 1.0 - epsilon)
-    best = search.candidate(choice)
-    if epsilon is not None and best.p_e < 1 - epsilon:
+    if epsilon is None:
+        return search.candidate(start), search.candidate(search.run_with_pilots(search.run(start)))
+    if against == BEST:
+        trials = covertness.enough_trials(epsilon, trials, BEST)
+        choice = search.run_on_measurements(search.run(start), 1.0 - epsilon, trials, seed)
+        fresh = search.best_warden(choice, trials, seed ^ 1)
+        best = replace(search.candidate(choice), best_warden=fresh)
+        # The search ends on the target, so chance alone puts a fresh run below it half of the time.
+        reached, allowance = fresh["measured"], 2 * (fresh["high"] - fresh["measured"])
+    else:
+        choice = search.run_covertly(search.run(start), 1.0 - epsilon)
+        best, reached, allowance = search.candidate(choice), search.held_p_e(choice), 0.0
+    if reached + allowance < 1 - epsilon:
         raise InputError(
-            f"epsilon = {epsilon}: these keys take P_E no higher than {best.p_e:.4f}; lower covert_ratio, "
+            f"epsilon = {epsilon}: these keys take P_E no higher than {reached:.4f}; lower covert_ratio, "
             "or allow a larger epsilon"
         )
     return search.candidate(start), best
+
+
+def _check_constraint(scenario: Scenario, epsilon: float | None, against: str) -> None:
+    if against not in (names := (PAPERS_WARDEN, BOUND, BEST)):
+        raise InputError(unknown_name("value of --against", against, names))
+    if epsilon is None:
+        if against != PAPERS_WARDEN:
+            raise InputError(f"--against {against} needs --epsilon")
+        return
+    if not 0 < epsilon < 1:
+        raise InputError(f"epsilon = {epsilon}: should lie between 0 and 1")
+    others = f"use --against {BOUND} or --against {BEST}"
+    if against == PAPERS_WARDEN and scenario.warden != PAPERS_WARDEN:
+        raise InputError(f"warden = {scenario.warden!r} has no prediction to optimise against; {others}")
+    if against == PAPERS_WARDEN and not covertness.radiometer_is_predicted(scenario):
+        raise InputError(
+            f"the radiometer has no prediction to optimise against with overlay = {scenario.overlay!r} and "
+            f"warden_slots = {scenario.warden_slots}; {others}"
+        )
+    if against == BOUND and bound_of_scenario(scenario) is None:
+        raise InputError(f"no bound is derived for overlay = {scenario.overlay!r}; use --against {BEST}")
+    if against != PAPERS_WARDEN:
+        Phy(warden_plan(scenario, 1, waveform="coded"))  # both need a real frame
 
 
 def warden_samples(scenario: Scenario) -> int:
@@ -83,8 +127,9 @@ def warden_samples(scenario: Scenario) -> int:
 
 
 class _Search:
-    def __init__(self, scenario: Scenario, figure: str) -> None:
+    def __init__(self, scenario: Scenario, figure: str, against: str) -> None:
         self._scenario = scenario
+        self._against = against
         self._least_p_e = 0.0
         self._limit: PchipInterpolator | None = None  # ln of the highest energy threshold, by ln(1 + γ_th)
         self._scored = with_real_code(scenario) if figure == "slot_error_rate" else scenario
@@ -97,11 +142,18 @@ class _Search:
 
     def candidate(self, choice: Choice) -> Candidate:
         settings = dict(zip(KEYS, choice, strict=True))
-        outage = predict_outage(self._scenario.with_values(**settings))
-        if self._curve is None:
-            return Candidate(settings, self._value(choice), outage.top_no_relay, self._p_e(choice), outage)
-        errors = self._slot_errors(choice)
-        return Candidate(settings, errors.value, errors.without_relay, self._p_e(choice), outage)
+        scenario = self._scenario.with_values(**settings)
+        outage = predict_outage(scenario)
+        value, no_relay = self._value(choice), outage.top_no_relay
+        if self._curve is not None:
+            errors = self._slot_errors(choice)
+            value, no_relay = errors.value, errors.without_relay
+        p_e = self._radiometer_p_e(scenario) if covertness.radiometer_is_predicted(scenario) else None
+        try:
+            bound = bound_of_scenario(scenario)
+        except InputError:  # no code has this rate, so a slot has no length
+            bound = None
+        return Candidate(settings, value, no_relay, p_e, outage, bound)
 
     def run_with_pilots(self, best: Choice) -> Choice:
         """The search knows a real code by one SNR. Its whole curve and the pilots' error move γ_th."""
@@ -132,7 +184,7 @@ class _Search:
         return best
 
     def run_covertly(self, start: Choice, least_p_e: float) -> Choice:
-        if self._p_e(start) >= least_p_e:
+        if self.held_p_e(start) >= least_p_e:
             return start
         if self._scenario.relay_power_dbm is not None:  # only γ_th moves P_E
             self._least_p_e = least_p_e
@@ -145,6 +197,36 @@ class _Search:
         exact = self._highest_energy_threshold(snr, least_p_e)
         choices = [(snr, min(energy, exact), split), (snr, exact, split)]
         return min(choices, key=self._value)
+
+    def run_on_measurements(self, best: Choice, least_p_e: float, trials: int, seed: int) -> Choice:
+        """R's power is cut until the best warden fails, the other keys follow, and it is checked again."""
+        if self._scenario.relay_power_dbm is not None:  # the energy threshold does not move it
+            return best
+        if (highest := self._measured_energy_threshold(best, least_p_e, trials, seed)) == best[1]:
+            return best
+        self._limit = PchipInterpolator([0.0, 1.0], [math.log(highest)] * 2)
+        snr, _, split = best = self.run(self._within_limit(best))
+        return snr, self._measured_energy_threshold(best, least_p_e, trials, seed), split
+
+    def best_warden(self, choice: Choice, trials: int, seed: int) -> dict[str, Any]:
+        scenario = self._scenario.with_values(**dict(zip(KEYS, choice, strict=True)))
+        return covertness.best_warden(covertness.measure_wardens(scenario, trials, seed))
+
+    def _measured_energy_threshold(self, choice: Choice, least_p_e: float, trials: int, seed: int) -> float:
+        """The highest, up to the choice's own, at which the best warden keeps to the limit."""
+        snr, energy, split = choice
+
+        @functools.cache
+        def p_e(at: float) -> float:
+            return self.best_warden((snr, at, split), trials, seed)["measured"]
+
+        if p_e(energy) >= least_p_e:
+            return energy
+        low = energy
+        while low > _LEAST_ENERGY_THRESHOLD and p_e(low) < least_p_e:
+            high, low = low, max(low / 8, _LEAST_ENERGY_THRESHOLD)
+        found = covertness.first_crossing(p_e, least_p_e, (low, high), 3)[0] if low < energy else low
+        return max(float(f"{found:.6g}"), _LEAST_ENERGY_THRESHOLD)
 
     def _descend(self, best: Choice) -> Choice:
         for _ in range(_MOST_ROUNDS):
@@ -180,7 +262,7 @@ class _Search:
             return float(f"{math.exp(log):.6g}")
 
         def slack(log: float) -> float:
-            return self._p_e((snr, threshold(log), 0.0)) - least_p_e
+            return self.held_p_e((snr, threshold(log), 0.0)) - least_p_e
 
         lowest = math.log(_LEAST_ENERGY_THRESHOLD)
         if slack(0.0) >= 0:
@@ -205,8 +287,10 @@ class _Search:
     def _pick(self, choices: Iterable[Choice]) -> Choice:
         """The least outage among those that are covert enough; failing that, the most covert."""
         ranked = sorted(map(self._within_limit, choices), key=self._value)
-        allowed = (choice for choice in ranked if not self._least_p_e or self._p_e(choice) >= self._least_p_e)
-        return next(allowed, None) or max(ranked, key=self._p_e)
+        allowed = (
+            choice for choice in ranked if not self._least_p_e or self.held_p_e(choice) >= self._least_p_e
+        )
+        return next(allowed, None) or max(ranked, key=self.held_p_e)
 
     def _value(self, choice: Choice) -> float:
         if choice not in self._values:
@@ -214,9 +298,16 @@ class _Search:
             self._values[choice] = getattr(outage, self._name)
         return self._values[choice]
 
-    def _p_e(self, choice: Choice) -> float:
+    def held_p_e(self, choice: Choice) -> float:
+        """The prediction that `epsilon` limits."""
         snr_threshold, energy_threshold, _ = choice
         scenario = self._scenario.with_values(snr_threshold=snr_threshold, energy_threshold=energy_threshold)
         if (key := (snr_threshold, scenario.relay_power_w)) not in self._errors:
-            self._errors[key] = sum(average_errors(scenario, self._samples, "qpsk", weak_only=True))
+            is_bound = self._against == BOUND
+            self._errors[key] = (
+                (bound_of_scenario(scenario) or 0.0) if is_bound else self._radiometer_p_e(scenario)
+            )
         return self._errors[key]
+
+    def _radiometer_p_e(self, scenario: Scenario) -> float:
+        return sum(average_errors(scenario, self._samples, "qpsk", weak_only=True))

@@ -28,6 +28,7 @@ class Point:
     sampling: Sampling
     trials: Trials
     transmit: bool
+    epsilon: float
 
     @property
     def bench(self) -> str:
@@ -77,6 +78,7 @@ def points_of(experiment: Experiment, transmit: bool = False) -> Iterator[Point]
                 sampling,
                 experiment.trials,
                 transmit,
+                experiment.epsilon,
             )
 
 

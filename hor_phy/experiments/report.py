@@ -8,6 +8,7 @@ from itertools import compress
 from hor_phy import __version__
 from hor_phy.basics.errors import HorWarning
 from hor_phy.experiments.break_even import break_even_table
+from hor_phy.experiments.covert_report import add_covert_bits
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of
@@ -26,11 +27,36 @@ _METRICS = {
     "p_ready": "Probability that R is ready",
     "p_e": "Detection error P_E",
     "share": "Share of slots",
+    "covert_bits": "Covert bits received unseen",
 }
 
 
 def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
     """Write report.html and the figure. Gives what `Sweep.coverage` holds."""
+    experiment = folder.experiment
+    page = Page(folder.path, experiment.title or _title(experiment))
+    page.text(*paragraphs(experiment))
+    coverage: dict[str, tuple[int, int]] = {}
+    if experiment.figure == "covert_bits":  # which nothing predicts
+        add_covert_bits(page, folder, _MAX_TABLE_ROWS)
+        unfinished = sum(row["stopped_by"] == "budget" for row in folder.rows())
+        page.notice(*_notices(experiment, Counter(budget=unfinished)))
+    else:
+        coverage = _add_points(page, folder)
+    if folder.begun_with != __version__:
+        page.notice(f"This sweep was begun with hor_phy {folder.begun_with}. Its finished points were kept.")
+    bench = experiment.flowgraph.bench if "flowgraph" in experiment.engines else None
+    made = {
+        "varied": ", ".join(experiment.vary) or None,
+        "engines": ", ".join(experiment.engines),
+        "bench": bench,
+    }
+    page.origin(experiment.seed, experiment.scenario, [folder.command], made)
+    page.write()
+    return coverage
+
+
+def _add_points(page: Page, folder: SweepFolder) -> dict[str, tuple[int, int]]:
     experiment = folder.experiment
     figures = drawn_figures(experiment)
     covered: Counter[str] = Counter()
@@ -53,16 +79,12 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
             shown += [row] * (len(shown) < _MAX_TABLE_ROWS)
     coverage = {engine: (covered[engine], count) for engine, count in intervals.items() if count}
 
-    page = Page(folder.path, experiment.title or _title(experiment))
-    page.text(*paragraphs(experiment))
     page.plot("figure", draw_sweep(experiment, folder.results()), caption(experiment, facts["predicted"] > 0))
     if coverage:
         page.text(coverage_sentence(coverage))
     if facts["too short"]:
         warnings.warn(_too_short_sentence(facts["too short"]), HorWarning, stacklevel=2)
     page.notice(*(*_notices(experiment, facts), *_bench_notices(folder)))
-    if folder.begun_with != __version__:
-        page.notice(f"This sweep was begun with hor_phy {folder.begun_with}. Its finished points were kept.")
     if "top_receiver" in figures:
         _add_break_even(page, folder)
     page.heading("Points")
@@ -75,14 +97,6 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
     filled = [any(line[place] for line in lines) for place in range(len(header))]
     page.text("TOP is the transmission outage probability." * ("top_receiver" in figures))
     page.table(list(compress(header, filled)), (list(compress(line, filled)) for line in lines))
-    bench = experiment.flowgraph.bench if "flowgraph" in experiment.engines else None
-    made = {
-        "varied": ", ".join(experiment.vary) or None,
-        "engines": ", ".join(experiment.engines),
-        "bench": bench,
-    }
-    page.origin(experiment.seed, experiment.scenario, [folder.command], made)
-    page.write()
     return coverage
 
 

@@ -46,6 +46,8 @@ def _draw_wardens(axes: Axes, analysis: Analysis) -> None:
     if sum(map(len, shown)) > 32:
         axes.set_xticklabels(axes.get_xticklabels(), rotation=30, ha="right", rotation_mode="anchor")
     axes.axhline(1, color=GREY, linestyle=":", label="a blind warden")
+    if (bound := analysis.summary["p_e_bound"]) is not None:
+        axes.axhline(bound, color="black", linestyle="-.", linewidth=1, label="bound on every warden")
     axes.set(
         xlabel="Warden", ylabel=r"Detection error $P_\mathrm{E}$", ylim=(0, max(1.08, axes.get_ylim()[1]))
     )

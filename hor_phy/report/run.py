@@ -119,7 +119,8 @@ def _add_wardens(page: Page, analysis: Analysis) -> None:
     page.table((*header, "what it is"), [(*row, wardens[row[0]].description) for row in rows])
     page.text(
         f"The P_E that summary.json calls p_e is the {analysis.folder.plan.scenario.warden} warden's. "
-        "The overlay is only as covert as the lowest P_E says."
+        "The overlay is at most as covert as the lowest P_E says.",
+        tables.bound_sentence(analysis.summary),
     )
     if not analysis.figures["top"].measured.trials:
         page.plot("wardens", link_plots.wardens_plot(analysis), "The wardens, on the same slots.")

@@ -89,6 +89,19 @@ def wardens_table(summary: dict[str, Any]) -> Table:
     return ("warden", "P_E", "95% interval", "predicted", "verdict", "remark"), rows
 
 
+def watched(slots: int) -> str:
+    return "one slot" if slots == 1 else f"{slots:,} slots"
+
+
+def bound_sentence(summary: dict[str, Any]) -> str:
+    if (bound := summary["p_e_bound"]) is None:
+        return "No bound on P_E is derived for this run's overlay and channel."
+    return (
+        f"No warden without the key that watches {watched(summary['warden_slots'])} can have a P_E below "
+        f"{number(bound)} (p_e_bound), even if it is told every gain and all that S sent and R forwarded."
+    )
+
+
 def air_sentence(summary: dict[str, Any]) -> str:
     """What the radios went through. Empty on loopback."""
     air_time_s, attempts = summary["air_time_s"], summary["spoilt_attempts"]

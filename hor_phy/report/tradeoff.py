@@ -1,6 +1,6 @@
 """The report of the trade-off between covertness, covert throughput and outage."""
 
-import itertools
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,20 +8,26 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hor_phy.report.page import GREY, PALETTE, Page, new_figure
+from hor_phy.parameters.scenario import Scenario
+from hor_phy.report.page import Page
+from hor_phy.report.style import COLUMN_WIDTH_IN, new_figure, point_style
 from hor_phy.report.tables import Table, number
-from hor_phy.wardens import WARDENS
 
 Points = list[dict[str, Any]]
-_OUTAGES = ("top", "top_receiver", "slot_error_rate")
+_OUTAGES = {"top": "the paper's rule", "top_receiver": "a real receiver", "slot_error_rate": "the real code"}
 _BITS = "covert_bits_per_overlay_slot"
 
 
+def _wardens(points: Points) -> list[str]:
+    return [key.removeprefix("p_e_") for key in points[0] if key.startswith("p_e_") and key != "p_e_bound"]
+
+
 def tradeoff_table(points: Points) -> Table:
-    names = (*(f"p_e_{warden}" for warden in WARDENS), _BITS, "slot_error_rate")
+    names = (*(f"p_e_{warden}" for warden in _wardens(points)), _BITS, "slot_error_rate")
     rows: list[tuple[str, ...]] = [
         (
             f"{point['covert_ratio']:g}",
+            number(point["p_e_bound"]),
             *(number(point[name]["measured"]) for name in names),
             *(f"{point[name]:.0%}" for name in ("decoded_share", "subtracted_share")),
         )
@@ -29,7 +35,8 @@ def tradeoff_table(points: Points) -> Table:
     ]
     return (
         "covert_ratio",
-        *(f"P_E {name}" for name in WARDENS),
+        "P_E bound",
+        *(f"P_E {name}" for name in _wardens(points)),
         "covert bits",
         "slot errors",
         "decoded",
@@ -37,9 +44,13 @@ def tradeoff_table(points: Points) -> Table:
     ), rows
 
 
-def write_tradeoff_report(points: Points, out: Path) -> Path:
+def write_tradeoff_report(points: Points, out: Path, seed: int, scenario: Scenario) -> Path:
     page = Page(out, "How much can the relay say before it is caught?")
-    page.plot("tradeoff", _plot(points), "Points are measured, with 95% intervals. Lines are predicted.")
+    page.plot(
+        "tradeoff",
+        _plot(points),
+        "Points are measured, with 95% intervals. Lines are predicted. No warden can enter the shade.",
+    )
     page.table(*tradeoff_table(points))
     shares = [point["overlay_slot_share"] for point in points]
     page.text(
@@ -47,40 +58,53 @@ def write_tradeoff_report(points: Points, out: Path) -> Path:
         f"overlay. About {np.mean(shares):.2%} of the link's slots do. Slot errors are over the whole link. "
         "Decoded is the share of relayed slots whose every codeword passed its CRC at D. Subtracted is the "
         "share in which the cancelling warden could clear at least one codeword; in the others it falls back "
-        "on the paper's radiometer. The overlay is only as covert as the lowest P_E says."
+        "on the paper's radiometer. The overlay is at most as covert as the lowest P_E says, and "
+        "at least as covert as the bound."
     )
+    page.origin(seed, scenario)
     return page.write()
 
 
-def _draw(axes: Axes, points: Points, name: str, label: str, colour: str) -> None:
-    ratios = [point["covert_ratio"] for point in points]
+def _draw(axes: Axes, points: Points, name: str, label: str, index: int) -> None:
+    ratios, style = [point["covert_ratio"] for point in points], point_style(index)
     measured, low, high, predicted = (
         np.array([point[name][key] for point in points], float)
         for key in ("measured", "low", "high", "predicted")
     )
     reach = np.maximum([measured - low, high - measured], 0)
-    axes.errorbar(ratios, measured, reach, fmt="o", ms=4, capsize=2, color=colour, label=label)
-    axes.plot(ratios, predicted, color=colour, linewidth=1)
+    axes.errorbar(ratios, measured, reach, ms=5, mfc="none", capsize=2, elinewidth=1, label=label, **style)
+    axes.plot(ratios, predicted, color=style["color"], linewidth=1)
 
 
 def _plot(points: Points) -> Figure:
-    figure, (errors, throughput, outage) = new_figure(3, 1, (7.0, 7.5))
-    for warden, colour in zip(WARDENS, itertools.cycle(PALETTE)):
-        _draw(errors, points, f"p_e_{warden}", f"{warden} warden", colour)
-    for name, colour in zip(_OUTAGES, PALETTE, strict=False):
-        _draw(outage, points, name, name, colour)
-    _draw(throughput, points, _BITS, "", GREY)
-    errors.set(ylabel="$P_E$ (1 is blind)", ylim=(0, 1.1))
-    throughput.set_ylabel("covert bits in an overlay slot")
-    outage.set(xlabel="covert_ratio, $P_\\Delta / P_R$", ylabel="share of slots lost")
-    positive = [point["covert_ratio"] for point in points if point["covert_ratio"]]
+    figure, (errors, throughput, outage) = new_figure(3, 1, (7.0, 6.8))
+    errors.get_gridspec().set_height_ratios((2.2, 1, 1.4))
+    ratios = [point["covert_ratio"] for point in points]
+    for index, warden in enumerate(_wardens(points)):
+        _draw(errors, points, f"p_e_{warden}", f"{warden} warden", index)
+    if None not in (bounds := [point["p_e_bound"] for point in points]):
+        errors.plot(ratios, bounds, "k.--", linewidth=1, label="bound on every warden")
+        errors.fill_between(ratios, bounds, color="black", alpha=0.08, linewidth=0)
+    for index, (name, label) in enumerate(_OUTAGES.items()):
+        _draw(outage, points, name, label, index)
+    _draw(throughput, points, _BITS, "", 0)
+    errors.set_ylabel(r"Detection error $P_\mathrm{E}$ (1 is blind)")
+    throughput.set_ylabel("Covert bits in\nan overlay slot")
+    outage.set_ylabel("Outage probability")
+    positive = [ratio for ratio in ratios if ratio]
     for axes in (errors, throughput, outage):
-        axes.set_ylim(bottom=0)
+        top = max(axes.get_ylim()[1], 1.05 if axes is errors else 0)
+        axes.set(ylim=(-0.03 * top, top))
         if len(positive) == len(points):
             axes.set_xscale("log")
         elif positive:
-            axes.set_xscale("symlog", linthresh=positive[0], linscale=0.4)
-            axes.set_xlim(-0.3 * positive[0], 1.3 * positive[-1])
+            axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(positive[0])), linscale=0.5)
+            axes.set_xlim(-0.3 * axes.xaxis.get_transform().linthresh, 1.3 * positive[-1])
+        axes.xaxis.set_major_formatter("{x:g}")
+    outage.set_xlabel(r"Overlay's power, $P_\Delta / P_\mathrm{R}$")
     for axes in (errors, outage):
-        axes.legend(frameon=False, fontsize=9, loc="lower left", ncols=3 if axes is outage else 1)
+        columns = 3 if figure.get_figwidth() > COLUMN_WIDTH_IN else 2
+        axes.legend(
+            frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, columnspacing=1
+        )
     return figure

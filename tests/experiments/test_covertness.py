@@ -1,10 +1,15 @@
 import csv
 
+import numpy as np
 import pytest
 
+from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.errors import InputError
-from hor_phy.experiments.covertness import largest_covert_ratio
+from hor_phy.experiments.covertness import best_warden, largest_covert_ratio, measure_wardens
+from hor_phy.experiments.optimise import optimise
+from hor_phy.experiments.sweeps import sweep
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.report.covertness import limit_sentences
 
 DECODABLE = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01)
 
@@ -15,6 +20,8 @@ def test_a_louder_overlay_carries_more_and_is_caught_more(hor, tmp_path):
     assert silent["covert_bits_per_overlay_slot"]["measured"] == 0
     assert loud["covert_bits_per_overlay_slot"]["measured"] > 250
     assert loud["p_e_pilot"]["high"] < silent["p_e_pilot"]["low"]
+    assert silent["p_e_bound"] == 1
+    assert 0 < loud["p_e_bound"] < loud["p_e_pilot"]["low"]
     assert loud["top"]["predicted"] > silent["top"]["predicted"]
     with (tmp_path / "points.csv").open() as file:
         assert float(list(csv.DictReader(file))[1]["p_e_pilot"]) == loud["p_e_pilot"]["measured"]
@@ -23,7 +30,7 @@ def test_a_louder_overlay_carries_more_and_is_caught_more(hor, tmp_path):
 
 @pytest.mark.parametrize(("warden", "epsilon"), [("radiometer", 0.3), ("pilot", 0.3), ("cancelling", 0.5)])
 def test_a_fresh_run_at_the_limit_sits_at_the_target(warden, epsilon):
-    result = largest_covert_ratio(DECODABLE.with_values(warden=warden), epsilon, 120, 1, lambda _: None)
+    result = largest_covert_ratio(DECODABLE.with_values(warden=warden), epsilon, 80, 1, lambda _: None)
     assert result["p_e"]["measured"] == pytest.approx(1 - epsilon, abs=0.2)
     assert (result["covert_ratio"] > 0.5) if warden == "radiometer" else (0 < result["covert_ratio"] < 0.05)
 
@@ -31,3 +38,69 @@ def test_a_fresh_run_at_the_limit_sits_at_the_target(warden, epsilon):
 def test_a_margin_too_fine_for_the_trials_is_refused():
     with pytest.raises(InputError, match="needs --trials 80,000"):
         largest_covert_ratio(Scenario(warden="cancelling"), 0.01, 100, 1, print)
+
+
+def test_the_best_warden_wins_between_the_certified_ratio_and_the_papers_wardens():
+    result = largest_covert_ratio(DECODABLE, 0.5, 60, 1, lambda _: None)
+    best = result["best_warden"]
+    assert 0 < result["certified_ratio"] < best["high"] < result["covert_ratio"] / 10
+    assert best["warden"] != "radiometer"
+    assert "certifies P_E ≥ 0.5" in limit_sentences(result)[0]
+
+
+def test_a_predicted_limit_needs_no_trials_for_the_best_warden():
+    result = largest_covert_ratio(Scenario(), 0.1, 20, 1, lambda _: None)
+    assert result["best_warden"] is None
+    assert result["covert_ratio"] > 50 * result["certified_ratio"] > 0
+    assert "too few" in limit_sentences(result)[1]
+
+
+def test_the_optimiser_holds_the_bound():
+    scenario = Scenario(battery_levels=5, covert_ratio=0.01)
+    given, best = optimise(scenario, "top_receiver", 0.1, "bound")
+    assert given.p_e_bound < 0.9 <= best.p_e_bound
+    assert bound_of_scenario(scenario.with_values(**best.settings)) == best.p_e_bound
+    with pytest.raises(InputError, match="--against bound"):
+        optimise(scenario.with_values(warden_slots=2), "top", 0.1)
+
+
+@pytest.mark.acceptance
+def test_the_optimiser_holds_the_best_warden():
+    scenario = Scenario(battery_levels=5)
+    _, best = optimise(scenario, "top_receiver", 0.25, "best", 500)
+    _, certified = optimise(scenario, "top_receiver", 0.25, "bound")
+    assert best_warden(measure_wardens(scenario, 500, 7))["high"] < 0.6
+    assert best.best_warden["high"] > 0.75 > best.p_e_bound
+    assert best.value <= certified.value
+
+
+def test_a_sweep_counts_the_bits_of_all_the_slots_that_are_watched(tmp_path):
+    changes = {"vary": {"warden_slots": [64], "overlay": ["additive"]}, "flowgraph": {"max_slots": 200}}
+    (point,) = sweep("square-root", out=tmp_path, workers=1, **changes).points
+    assert point["p_e_bound"] == pytest.approx(0.9, abs=1e-3)
+    assert 64 * 60 < point["covert_bits"] < 64 * 200
+    assert (tmp_path / "plots" / "figure.pdf").exists()
+
+
+@pytest.mark.acceptance
+def test_unseen_bits_grow_as_the_root_of_k_or_as_k(tmp_path):
+    changes = {"vary": {"warden_slots": [4, 64]}, "flowgraph": {"max_slots": 400}}
+    points = sweep("square-root", out=tmp_path, workers=1, **changes).points
+    few, many, few_masked, many_masked = (point["covert_bits"] for point in points)
+    assert np.log(many / few) / np.log(16) == pytest.approx(0.5, abs=0.12)
+    assert np.log(many_masked / few_masked) / np.log(16) == pytest.approx(1, abs=0.03)
+    assert all(point["p_e_bound"] >= 0.9 for point in points)
+    assert points[1]["added_outage"] < points[0]["added_outage"] < points[2]["added_outage"]
+
+
+@pytest.mark.acceptance
+@pytest.mark.parametrize(("ratio", "slots", "trials"), [(0.2, 1, 1000), (0.002, 1, 1000), (0.0005, 8, 200)])
+def test_no_warden_beats_the_bound_and_none_beats_the_combined_one(hor, ratio, slots, trials):
+    settings = ("--set", f"covert_ratio={ratio}", "--set", f"warden_slots={slots}")
+    rows = hor.json("covert-table", *settings, "--trials", trials)["rows"]
+    assert len(rows) == 8
+    for row in rows:
+        # Over a hundred intervals are looked at, so each is taken at about 99.9%.
+        highs = [p_e["measured"] + 1.7 * (p_e["high"] - p_e["measured"]) for p_e in row["wardens"].values()]
+        assert min(highs) >= row["p_e_bound"], row
+        assert row["wardens"]["combined"]["low"] <= min(highs), row

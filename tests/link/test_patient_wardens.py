@@ -78,7 +78,9 @@ def test_a_warden_run_holds_each_hypothesis_and_counts_decisions(run):
 
 
 def test_a_link_run_groups_its_relayed_slots(tmp_path):
-    plan = RunPlan(scenario=Scenario(warden_slots=4, snr_threshold=30), slots=100, relay_policy="always_ready")
+    plan = RunPlan(
+        scenario=Scenario(warden_slots=4, snr_threshold=30), slots=100, relay_policy="always_ready"
+    )
     folder = run_plan(plan, tmp_path)
     (covert,) = columns(folder, "true_covert")
     groups = sum(np.sum(covert == each) // 4 for each in (0, 1))

@@ -1,0 +1,89 @@
+"""The bits that the covert receiver gets while the bound keeps every warden's P_E at 1 − ε or more."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from hor_phy.analysis.detection.bound import bound_of_scenario, certified_ratio
+from hor_phy.analysis.summary import analyse
+from hor_phy.basics.errors import InputError
+from hor_phy.dsp.overlay import PACKET_SYMBOLS
+from hor_phy.experiments.points import derived_seed
+from hor_phy.link.runs.run import run_plan
+from hor_phy.nodes.phy import Phy
+from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
+from hor_phy.parameters.scenario import Scenario
+from hor_phy.theory.outage import predict_outage
+
+PROBE = CovertFile.of(b"any content gives the same throughput", "tradeoff")
+SEARCH_TRIALS = 100
+_MOST_SPREADING = 512
+_PAST_THE_PEAK = 0.7
+
+Figure = dict[str, Any]  # measured, low and high
+
+
+def check_epsilon(epsilon: float) -> None:
+    if not 0 < epsilon < 1:
+        raise InputError(f"--epsilon {epsilon}: should lie between 0 and 1")
+
+
+def summary_of(plan: RunPlan) -> dict[str, Any]:
+    """Of a run on loopback that is not kept."""
+    with tempfile.TemporaryDirectory(prefix="hor-covert-") as scratch:
+        return analyse(run_plan(plan, Path(scratch))).summary
+
+
+def bits_per_slot(scenario: Scenario, trials: int, seed: int) -> Figure:
+    """What passed its CRC at C, over `trials` slots with the overlay. C does not care how long D watches."""
+    single = scenario.with_values(warden_slots=1)
+    return summary_of(warden_plan(single, trials, seed=seed, covert_file=PROBE))["covert"][
+        "bits_per_overlay_slot"
+    ]
+
+
+def spreadings(scenario: Scenario) -> list[int]:
+    """The values of `covert_spreading` that fill a slot, the most robust first."""
+    room = Phy(warden_plan(scenario, 1, waveform="coded")).frame.data_symbols // PACKET_SYMBOLS
+    if not room:
+        raise InputError(f"a covert packet needs {PACKET_SYMBOLS} symbols; raise codewords_per_slot")
+    packets = (1, *(base * 2**power for power in range(10) for base in (2, 3)))
+    return sorted({min(room // count, _MOST_SPREADING) for count in packets if count <= room} | {1})[::-1]
+
+
+def tuned_for_c(scenario: Scenario, seed: int) -> Scenario:
+    """With the spreading at which short runs brought C the most."""
+    best, most = scenario.with_values(covert_spreading=spreadings(scenario)[0]), 0.0
+    for spreading in spreadings(scenario):
+        tried = scenario.with_values(covert_spreading=spreading)
+        bits = bits_per_slot(tried, SEARCH_TRIALS, derived_seed(seed, "spreading"))["measured"]
+        if bits <= _PAST_THE_PEAK * most:
+            break
+        if bits > most:
+            best, most = tried, bits
+    return best
+
+
+def certified_scenario(scenario: Scenario, epsilon: float, seed: int) -> Scenario | None:
+    """With `covert_ratio` lowered until the bound holds, and tuned for C. None where there is no bound."""
+    ratio = certified_ratio(scenario, epsilon, scenario.covert_ratio)
+    return None if ratio is None else tuned_for_c(scenario.with_values(covert_ratio=ratio), seed)
+
+
+def outage_cost(scenario: Scenario) -> dict[str, float]:
+    """Predicted for a real receiver: the overlay's share is too small for a run to resolve."""
+    outage, alone = (
+        predict_outage(each).top_receiver for each in (scenario, scenario.with_values(covert_ratio=0))
+    )
+    return {"top_receiver": outage, "added_outage": outage - alone}
+
+
+def unseen_bits(certified: Scenario, rate: Figure) -> dict[str, Any]:
+    """What C gets in the `warden_slots` slots that the warden watches, and what that costs."""
+    return {
+        "covert_ratio": certified.covert_ratio,
+        "covert_spreading": certified.covert_spreading,
+        "p_e_bound": bound_of_scenario(certified),
+        "covert_bits": {key: certified.warden_slots * value for key, value in rate.items()},
+        **outage_cost(certified),
+    }
