@@ -4,7 +4,15 @@ from typing import Annotated
 
 import typer
 
-from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed, interruptible_progress, print_json
+from hor_phy.cli.common import (
+    AsJson,
+    Assignments,
+    PluginFiles,
+    ScenarioFile,
+    Seed,
+    interruptible_progress,
+    print_json,
+)
 
 
 def command(
@@ -19,6 +27,7 @@ def command(
         typer.Option(min=1, max=1_000_000, metavar="N", help="Under each hypothesis. Default: enough for E."),
     ] = None,
     seed: Seed = 0,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the largest covert_ratio that keeps P_E at 1 − ε or above: certified, and as measured."""

@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from hor_phy.cli.common import AsJson, Assignments, Seed, interruptible_progress, print_json, print_table
+from hor_phy.cli.common import (
+    AsJson,
+    Assignments,
+    PluginFiles,
+    Seed,
+    interruptible_progress,
+    print_json,
+    print_table,
+)
 
 
 def command(
@@ -24,6 +32,7 @@ def command(
         int, typer.Option(min=1, max=1_000_000, metavar="N", help="Under each hypothesis.")
     ] = 2000,
     seed: Seed = 0,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Set every overlay against every warden, with the bound, the outage and the covert bits."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, Seed, print_json, print_table
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, Seed, print_json, print_table
 from hor_phy.wardens import PAPERS_WARDEN
 
 
@@ -30,6 +30,7 @@ def command(
         typer.Option(min=1, max=1_000_000, metavar="N", help="For --against best. Default: enough for E."),
     ] = None,
     seed: Seed = 0,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the power_split, energy_threshold and snr_threshold of least predicted outage."""

@@ -9,7 +9,7 @@ import typer
 
 from hor_phy.basics.errors import InputError
 from hor_phy.cli import running
-from hor_phy.cli.common import AsJson, Assignments, interruptible_progress, print_json
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, interruptible_progress, print_json
 
 Engines = Annotated[
     list[str] | None,
@@ -81,6 +81,7 @@ def command(
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     out: ResumableOut = None,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Sweep scenario keys: predicted curves, with simulated and measured points.

@@ -8,6 +8,7 @@ from hor_phy.basics.errors import InputError
 from hor_phy.cli.common import (
     AsJson,
     Assignments,
+    PluginFiles,
     ScenarioFile,
     Seed,
     interruptible_progress,
@@ -32,6 +33,7 @@ def command(
     ] = 20_000,
     seed: Seed = 0,
     out: Out = None,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Plot each warden's P_E, covert throughput and outage against covert_ratio."""

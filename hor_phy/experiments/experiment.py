@@ -98,7 +98,7 @@ class Trials(Settings):
 
     h_sd: str | None = None
     h_rd_hat: str | None = None
-    waveform: Literal["gaussian", "qpsk"] = "gaussian"
+    waveform: Literal["gaussian", "qpsk", "coded"] = "gaussian"
 
     @field_validator("h_sd", "h_rd_hat", mode="before")
     @classmethod

@@ -13,7 +13,7 @@ from hor_phy.analysis.summary import Analysis
 from hor_phy.nodes.protocol import Kind
 from hor_phy.report.style import BLUE, GREEN, GREY, ORANGE, RED, add_legend, new_figure
 
-_OUTAGE_LABELS = ("TOP,\npaper's rule", "TOP,\nreal receiver", "Slot error rate,\nreal code")
+_OUTAGE_LABELS = ("TOP,\npaper's rule", "TOP,\nreal receiver", "Slot errors,\nreal code")
 
 
 def _draw_comparisons(axes: Axes, labels: list[str], figures: list[Comparison]) -> None:

@@ -89,7 +89,7 @@ def _add_link(page: Page, analysis: Analysis) -> None:
         page.plot("battery", link_plots.battery_plot(analysis), "R's battery at the start of each slot.")
         energy, cases = summary["energy"], summary["cases"]
         harvested, stored, spent = (
-            EngFormatter("J", 1)(energy[f"{part}_j"]) for part in ("harvested", "stored", "spent")
+            EngFormatter("J", 2)(energy[f"{part}_j"]) for part in ("harvested", "stored", "spent")
         )
         page.text(
             f"R harvested {harvested}, could store {stored} of it, "
