@@ -48,7 +48,7 @@ class BurstSource(gr.sync_block):
         self._origin = origin
         self._queue: deque[tuple[dict, np.ndarray]] = deque()
         self._queued_samples = 0
-        self._rest = np.empty(0, np.complex64)  # of the burst that is going out
+        self._rest: np.ndarray = np.empty(0, np.complex64)  # of the burst that is going out
         self._changed = threading.Condition()
         self._is_stopped = False
         self._is_dozing = False

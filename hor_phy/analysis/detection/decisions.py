@@ -61,7 +61,7 @@ class CrossValidation:
     def __init__(self, warden: StatisticWarden, sign: int = 1) -> None:
         self._warden, self._sign = warden, sign
         self._tally: StatisticTally | None = None
-        self._first = np.empty((3, 0))  # held until they are enough to place the thresholds
+        self._first: np.ndarray = np.empty((3, 0))  # held until they are enough to place the thresholds
 
     def add(self, rows: Rows, groups: Rows) -> None:
         if not (shape := groups["slot"].shape)[0]:
