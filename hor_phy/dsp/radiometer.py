@@ -34,6 +34,21 @@ def add_energies(samples: np.ndarray, position: int, window: int, energies: np.n
     return complex(in_phase, quadrature)
 
 
+@numba.njit(cache=True, nogil=True)
+def _largest_without_sign(words: np.ndarray) -> np.int32:
+    largest = np.int32(0)
+    for index in range(len(words)):
+        largest = np.maximum(largest, np.int32(words[index] & 0x7FFFFFFF))
+    return largest
+
+
+def largest_magnitude(values: np.ndarray) -> float:
+    """NaN if any value is. Without their signs, floats sort as their bits do, which takes a single pass."""
+    if values.dtype != np.float32:
+        return max(float(values.max()), -float(values.min()))
+    return float(np.int32(_largest_without_sign(values.ravel().view(np.int32))).view(np.float32))
+
+
 class BandFilter:
     """Passes `low` to `high`, in cycles a sample. Each edge falls by 80 dB over a tenth of the band.
 

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from hor_phy.basics.errors import InputError
+from hor_phy.dsp.radiometer import largest_magnitude
 from hor_phy.records.iq.datatypes import Datatype
 from hor_phy.records.iq.storage import Blob, Storage, warn
 
-CHUNK_SAMPLES = 1 << 17
+CHUNK_SAMPLES = 1 << 18
 PLUTO_FULL_SCALE = 2048
 _ABSURD = 1e15
 _BEYOND_ANY_PEAK = 16.0  # noise of unit power, as simulations write it, stays below this
@@ -210,7 +211,7 @@ class Capture:
         return range(start, self.sample_count if count is None else min(start + count, self.sample_count))
 
     def _inspect(self, values: np.ndarray, start: int, full_scale: float) -> None:
-        peak = max(float(values.max()), -float(values.min()))
+        peak = largest_magnitude(values)
         if not peak < _ABSURD:
             row = int(np.argmin((np.abs(values) < _ABSURD).all(axis=1)))
             value = next(value for value in values[row] if not abs(value) < _ABSURD)
