@@ -5,14 +5,19 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from hor_phy.blocks.session import Session
 
 _POLL_S = 0.2
 _STOP_LIMIT_S = 5.0
+_REUSED_BYTES = 12 << 20
 
 
 def supervise(graph: Any, session: Session, on_tick: Callable[[], None] = lambda: None) -> None:
     """Returns once the graph has stopped. What went wrong in it, if anything, is in `session.error`."""
+    # Once it has freed a block this large, glibc reuses such memory. Until then, each burst gets new pages.
+    np.empty(_REUSED_BYTES, np.uint8)
     try:
         graph.start()
         while not session.ended.wait(_POLL_S):
