@@ -7,6 +7,7 @@ from hor_phy.link.stages.supervise import supervise
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.wardens import WARDENS
 
+_COMPILE_LIMIT_S = 900.0  # a busy computer can take longer to compile than a run may stand still
 _warmed_up: set[str] = set()
 
 
@@ -22,6 +23,7 @@ def warm_up(plan: RunPlan) -> None:
     scenario = plan.scenario.with_values(warden=WARDENS.default, warden_slots=1, plugins=channels)
     trial = plan.with_values(scenario=scenario, kind="warden", first_slot=0, slots=2, relayed_only=False)
     session = Session(trial, Stage(trial).parts, lambda rows: None)
+    session.stall_limit_s = _COMPILE_LIMIT_S
     supervise(LoopbackGraph(session), session)
     if session.error:
         raise session.error
