@@ -21,6 +21,7 @@ def main(names: list[str]) -> int:
         line = f"  {result.work}: {result.value:.4g} {result.unit}"
         if result.baseline_value is not None:
             line += f" | {result.baseline}: {result.baseline_value:.4g} {result.unit}"
+            line += f" | ratio: {result.value / result.baseline_value:.3g}" if result.baseline_value else ""
         print(line + (f" | aim: {result.aim}" if result.aim else ""), flush=True)
     return 0
 

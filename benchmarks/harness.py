@@ -1,11 +1,14 @@
 """What every benchmark uses. A benchmark is a module here with `def measure() -> list[Result]`."""
 
+import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 HOR = (sys.executable, "-m", "hor_phy")
 
@@ -41,3 +44,13 @@ def seconds_and_peak_mb(*argv: object) -> tuple[float, float]:
     if status:
         raise RuntimeError(f"{argv} failed")
     return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def run_hor(*arguments: object) -> tuple[dict, float, float]:
+    """A run's summary, its flowgraph's wall time, and the command's peak memory in MB."""
+    with tempfile.TemporaryDirectory() as out:
+        _, peak_mb = seconds_and_peak_mb(*HOR, *arguments, "--out", out)
+        summary, status = (
+            json.loads(Path(out, name).read_text()) for name in ("summary.json", "status.json")
+        )
+    return summary, status["wall_time_s"], peak_mb
