@@ -44,7 +44,7 @@ def test_with_the_relay_at_work_every_figure_disagrees_before_and_agrees_after(h
 
 @pytest.mark.acceptance
 def test_a_run_loses_the_slots_that_the_plan_foresees(hor, tmp_path):
-    options = ["--set", "destination_noise_dbm=-95"]
+    options = ["--set", "destination_noise_dbm=-74"]
     foreseen = hor.json("calibrate", "plan", "--bench", "virtual-pluto", *options)["out_of_range"]["slots"]
     summary, _ = run(hor, tmp_path / "run", "virtual-pluto", 300, *options)
     print("foreseen", foreseen, "counted", summary["invalid_slots"] / 300)
