@@ -1,6 +1,7 @@
 """With natural fading: the gains that the nodes measured in each valid slot, and each link's fit to them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from hor_phy.fading.base import GainLaw
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Kind
 from hor_phy.overlays import OVERLAYS
+from hor_phy.overlays.base import Powers
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.traces import Trace
@@ -78,16 +80,16 @@ class MeasuredChannel:
             return None
         return cls(folder, {name: np.concatenate([rows[name] for rows in chunks]) for name in _COLUMNS})
 
-    def _relay_w(self, part: str) -> np.ndarray:
+    def _relay_w(self, part: Callable[[Powers], float]) -> np.ndarray:
         """The power that R sets for one part of each slot."""
         scenario = self.plan.scenario
-        quiet, sending = (getattr(each, part) for each in OVERLAYS[scenario.overlay].powers(scenario))
+        quiet, sending = map(part, OVERLAYS[scenario.overlay].powers(scenario))
         return scenario.relay_power_w * np.where(self.rows["true_covert"] == 1, sending, quiet)
 
     def _estimate(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Each slot's estimate of each gain, NaN where there is none, and the variance of its error in h."""
         rows, scenario, relayed = self.rows, self.plan.scenario, self.relayed
-        source_w, relay_w = scenario.source_power_w, self._relay_w("pilot")
+        source_w, relay_w = scenario.source_power_w, self._relay_w(lambda powers: powers.pilot)
         pilot, data = self.frame.pilot_symbols, self.frame.data_symbols
         noise_w, floor_w = dbm_to_w(rows["destination_noise_dbm"]), scenario.relay_noise_w
 
@@ -127,7 +129,7 @@ class MeasuredChannel:
         )
         is_fine &= not scenario.digital_cancellation_db  # what a canceller leaves says little of the link
         sent_w = (
-            self._relay_w("forwarded")
+            self._relay_w(lambda powers: powers.forwarded)
             * (1 + np.nan_to_num(rows["overlay_ratio"]))
             * (scenario.si_residual or np.nan)
         )
