@@ -21,7 +21,7 @@ from hor_phy.wardens import WARDENS
 from hor_phy.wardens.base import Columns, RatioWarden, bounded_log_ratio
 
 _NEPERS_PER_DB = np.log(10) / 10
-_FLAWED_SHARE = 0.9
+_FLAWED_SHARE, _STRAY_OVERLAY = 0.9, 0.01
 _LEAST_DOUBT_DB = 0.002  # of a level that D is told
 
 
@@ -69,7 +69,7 @@ class Combined(RatioWarden):
         source[:, frame.source_pilot], relay[:, frame.relay_pilot] = phy.pilots["source"], phy.pilots["relay"]
         source[:, frame.source_data] = self._covers
         for index, symbols in decoding.symbols.items() if decoding else ():
-            passed = decoding.crc_ok[:, index]
+            passed = symbols[:, 0] != 0
             source[passed, frame.codeword("source", index, phy.codec.symbols)] = symbols[passed]
             relay[:, frame.codeword("relay", index, phy.codec.symbols)] = symbols
         # BPSK lies on one axis only once R's quarter turns are undone.
@@ -140,11 +140,11 @@ class Combined(RatioWarden):
 
 
 def _amplitudes(scenario: Scenario) -> np.ndarray:
-    """Where the hypotheses should be the same, it looks for a flaw: a little less overlay under H1."""
+    """Where the hypotheses should be the same, it looks for a flaw: other overlay power under H1."""
     overlay = OVERLAYS[scenario.overlay]
     quiet, covert = overlay.powers(scenario)
     if quiet == covert:
-        covert = replace(covert, overlay=_FLAWED_SHARE * covert.overlay)
+        covert = replace(covert, overlay=_FLAWED_SHARE * covert.overlay or _STRAY_OVERLAY)
     powers = [
         (each.pilot, each.forwarded, *((0.0, each.overlay) if overlay.is_gaussian else (each.overlay, 0.0)))
         for each in (quiet, covert)
