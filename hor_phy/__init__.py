@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hor_phy.experiments.sweeps import Sweep, sweep
     from hor_phy.parameters.plugin_code import register_fading, register_warden
     from hor_phy.parameters.scenario import Scenario, load_scenario
+    from hor_phy.report.style import single_column
     from hor_phy.theory.thresholds import predict_threshold
 
 __version__ = "0.2.0"
@@ -35,11 +36,12 @@ __all__ = [
     "run",
     "run_radiometer",
     "run_warden",
+    "single_column",
     "sweep",
 ]
 _HOMES = (
     *("basics.errors", "parameters.scenario", "parameters.plugin_code", "api"),
-    *("theory.thresholds", "captures.api", "experiments.sweeps"),
+    *("theory.thresholds", "captures.api", "experiments.sweeps", "report.style"),
 )
 
 # GNU Radio logs to standard output unless told otherwise before its import, which would spoil --json.

@@ -11,6 +11,7 @@ from hor_phy import __version__
 from hor_phy.basics.errors import HorError, HorWarning, InputError
 from hor_phy.cli.arguments import checked
 from hor_phy.cli.first_run import first_run_notices
+from hor_phy.cli.plot_width import with_plot_width
 
 # Each is the function `command` in the module of that name, with an underscore for a space or hyphen.
 COMMANDS = (
@@ -40,6 +41,10 @@ COMMANDS = (
     "calibrate canceller",
     "calibrate rectifier",
 )
+DRAWING_COMMANDS = (
+    *("run", "resume", "report", "warden", "tradeoff", "replay", "radiometer", "sweep", "figures", "node"),
+    *("calibrate canceller", "calibrate rectifier"),
+)
 
 
 def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
@@ -60,7 +65,8 @@ def build_app() -> typer.Typer:
         group, _, name = words.rpartition(" ")
         module = importlib.import_module(f"hor_phy.cli.{words.replace(' ', '_').replace('-', '_')}")
         summary = module.command.__doc__.splitlines()[0]  # whole, where Typer would cut it short
-        (calibrate if group else app).command(name, short_help=summary)(checked(module.command))
+        command = with_plot_width(module.command) if words in DRAWING_COMMANDS else module.command
+        (calibrate if group else app).command(name, short_help=summary)(checked(command))
     return app
 
 

@@ -7,10 +7,6 @@ from typing import Any
 
 import typer
 
-DRAWING_COMMANDS = (
-    *("run", "resume", "report", "warden", "tradeoff", "replay", "radiometer", "sweep", "figures", "node"),
-    *("calibrate canceller", "calibrate rectifier"),
-)
 _OPTION = typer.Option(False, "--single-column", help="Draw the plots 3.5 inches wide, for a paper's column.")
 
 

@@ -107,8 +107,8 @@ def draw_sweep(experiment: Experiment, results: Iterable[Result]) -> Figure:
     for index, (label, curve) in enumerate(labelled.items()):
         is_predicted = np.isfinite(_predicted(curve, names[0])[1]).any()
         style = _curve_style(index) | ({} if is_predicted else {"linestyle": ""})
-        if label and experiment.engines != ("theory",):
-            style |= _engine_style(experiment.engines[-1], index) | {"linestyle": style["linestyle"]}
+        if label and (engines := [engine for engine, _ in curve if engine != "theory"]):
+            style |= _engine_style(engines[-1], index) | {"linestyle": style["linestyle"]}
         lines += [Line2D([], [], label=label or "predicted", **style)] * bool(label or is_predicted)
     add_legend(figure, [*lines, *references, *_engine_handles(curves)])
     return figure

@@ -12,19 +12,7 @@ from hor_phy import __version__
 from hor_phy.basics.provenance import command_line, this_command
 from hor_phy.basics.textfiles import replace_text
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.report.style import (  # noqa: F401
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PALETTE,
-    PNG_DPI,
-    PURPLE,
-    RED,
-    SKY,
-    new_figure,
-    save_figure,
-)
+from hor_phy.report.style import PNG_DPI, save_figure
 
 _SCREEN_DPI = 130
 _NO_SEED = "none: nothing here is drawn at random"
@@ -102,5 +90,5 @@ def _changes(scenario: Scenario) -> str:
     return "\n".join(
         f"{key} = {'a measured curve' if isinstance(value, dict) else value}"
         for key, value in scenario.model_dump(mode="json", exclude={"plugins"}).items()
-        if value is not None and value != default.get(key) and key != "plugins"
+        if value is not None and value != default.get(key)
     )

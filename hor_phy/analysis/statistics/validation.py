@@ -146,7 +146,7 @@ class Validation:
         sentences = [
             f"The measured curves {words[self.is_within_band(curves)]} "
             f"with {curves.name}: the largest gap is {self.band_used(curves):.2f} "
-            f"of the {BAND_CONFIDENCE:.1%} band."
+            f"times the {BAND_CONFIDENCE:.1%} band."
             for curves in self.predictions
         ]
         best = self.empirical_best().result.measured

@@ -6,7 +6,7 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 
 from hor_phy.basics.units import w_to_dbm
 from hor_phy.link.live.run import LiveRun
-from hor_phy.report.page import BLUE, GREY, ORANGE, RED, new_figure
+from hor_phy.report.style import BLUE, GREY, ORANGE, RED, new_figure
 from hor_phy.report.tables import MEANINGS, measured_cells
 
 _REFRESH_MS = 500
