@@ -57,7 +57,8 @@ class BurstSource(gr.sync_block):
         session.at_end(self._wake)
 
     def put(self, burst: Burst) -> None:
-        header, samples = burst.header(), burst.samples.reshape(-1)
+        header = burst.header()
+        samples: np.ndarray = burst.samples.reshape(-1)
         if wiring := self._session.wiring:
             header |= {"from": self._origin, "crc32": checksum(samples)}
             if guard := wiring.guard_samples:

@@ -1,5 +1,7 @@
 """The figure and the table of a sweep of the covert bits that C receives unseen."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -44,7 +46,7 @@ def add_covert_bits(page: Page, folder: SweepFolder, most_rows: int) -> None:
 
 def _draw(folder: SweepFolder, rows: list[Row]) -> Figure:
     keys, axis = list(folder.experiment.vary), Axis(folder.experiment)
-    curves: dict[str, list[tuple[float, ...]]] = {}
+    curves: dict[str, list[tuple[Any, ...]]] = {}
     for row in rows:
         names = ("covert_bits", "covert_bits_low", "covert_bits_high", "added_outage")
         curves.setdefault(curve_label(row, keys[1:]), []).append((axis.position(row), *map(row.get, names)))

@@ -35,7 +35,7 @@ _REFERENCES = {  # column: the panels that show it, label, marker
     "p_e_paper_formula": (("p_e",), "the paper's formula", "|"),
 }
 ENGINE_NAMES = {"theory": "theory", "montecarlo": "Monte Carlo", "flowgraph": "flowgraph"}
-_WEIGHTED = {
+_WEIGHTED: dict[str, Any] = {
     "marker": ".",
     "ms": 4,
     "color": "black",
@@ -114,9 +114,10 @@ def draw_sweep(experiment: Experiment, results: Iterable[Result]) -> Figure:
     return figure
 
 
-def _predicted(curve: Curve, name: str) -> np.ndarray:
-    """(2, points): x in order, and the column."""
-    return np.array(sorted(curve.get(("theory", name), ()))).reshape(-1, 2).T
+def _predicted(curve: Curve, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """x in order, and the column."""
+    x, values = np.array(sorted(curve.get(("theory", name), ()))).reshape(-1, 2).T
+    return x, values
 
 
 def _is_shared(curves: list[Curve], name: str) -> bool:
@@ -135,7 +136,13 @@ def _draw_references(panel: Any, curves: list[Curve], name: str, joined: bool) -
     handles = []
     for column, (panels, label, marker) in _REFERENCES.items():
         if name in panels and any(np.isfinite(_predicted(each, column)[1]).any() for each in curves):
-            thin = {"linewidth": 0.6, "marker": marker, "markersize": 5, "mew": 0.7, "zorder": 1}
+            thin: dict[str, Any] = {
+                "linewidth": 0.6,
+                "marker": marker,
+                "markersize": 5,
+                "mew": 0.7,
+                "zorder": 1,
+            }
             is_shared = _is_shared(curves, column)
             for index, curve in enumerate(curves[:1] if is_shared else curves):
                 style = {"color": GREY} if is_shared else _curve_style(index)
@@ -231,8 +238,9 @@ def _engine_handles(curves: Iterable[Curve]) -> list[Line2D]:
     measured = [
         (engine, points) for curve in curves for (engine, _), points in curve.items() if engine != "theory"
     ]
+    black: dict[str, Any] = {"color": "black"}
     handles = [
-        Line2D([], [], label=ENGINE_NAMES[engine], **_engine_style(engine, 0) | {"color": "black"})
+        Line2D([], [], label=ENGINE_NAMES[engine], **_engine_style(engine, 0) | black)
         for engine, _ in measured
     ]
     is_weighted = any(point[-1] for _, points in measured for point in points)
@@ -263,7 +271,7 @@ def _draw_battery(experiment: Experiment, results: Iterable[Result]) -> Figure:
             last[label] = result
     has_traces = experiment.engines != ("theory",)
     figure, _ = new_figure(1 + has_traces, len(curves), (7.0, 4.6 if has_traces else 2.7))
-    ready = {"color": GREY, "linestyle": "--", "linewidth": 0.9, "label": "R is ready above"}
+    ready: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.9, "label": "R is ready above"}
     for column, (label, curve) in enumerate(curves.items()):
         trace, shares, result = figure.axes[column], figure.axes[column - len(curves)], last[label]
         threshold = sum(not row["ready"] for row in result.rows) - 0.5

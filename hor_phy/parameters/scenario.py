@@ -210,7 +210,7 @@ class Scenario(Settings):
 
     def with_loaded_plugins(self, every_warden: bool = True) -> "Scenario":
         """For new work: its plug-ins as they are defined now, and every other warden that is loaded."""
-        kept = {(each.kind, each.name): each for each in self.plugins}
+        kept: dict[tuple[str, str], Any] = {(each.kind, each.name): each for each in self.plugins}
         named = [(kind, getattr(self, kind)) for kind in REGISTRIES]
         others = [("warden", name) for name in WARDENS.plugged] if every_warden else []
         plugins = (loaded_plugin(*key) or kept.get(key) for key in sorted({*named, *others}))

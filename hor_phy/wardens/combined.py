@@ -111,7 +111,7 @@ class Combined(RatioWarden):
         bounds += [frame.relay_pilot.start, frame.relay_pilot.stop]
         table = np.empty((2, count, len(bounds) - 1), np.int64)
         for stretch, pair in enumerate(zip([*of_source, SILENT], [*of_relay, PILOT], strict=True)):
-            table[0, :, stretch], table[1, :, stretch] = pair
+            table[0, :, stretch], table[1, :, stretch] = map(np.asarray, pair)
         return np.array(bounds), table[0], table[1]
 
     def _priors(self, watch: Watch) -> np.ndarray:
