@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hor_phy.basics.errors import HorError, InputError, RunError
-from hor_phy.basics.textfiles import read_bytes
+from hor_phy.basics.textfiles import read_text
 from hor_phy.basics.user_code import UserFunction, describe, line_in
 from hor_phy.parameters.plugins import REGISTRIES, Plugin, require_code
 
@@ -63,7 +63,7 @@ def _plugged() -> dict[tuple[str, str], UserFunction]:
 
 
 def _run_file(path: Path, module_name: str) -> None:
-    source = read_bytes(path, MAX_PLUGIN_BYTES)
+    source = read_text(path, MAX_PLUGIN_BYTES)
     module = sys.modules[module_name] = types.ModuleType(module_name)
     module.__file__ = str(path.resolve())
     sys.path.append(str(path.resolve().parent))  # so that it can import its neighbours

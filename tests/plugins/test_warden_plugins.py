@@ -175,6 +175,13 @@ def test_a_bad_file_is_refused(source, cause, plugin, tmp_path):
         load_plugins([plugin, other])
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_from_windows_loads(encoding, tmp_path):
+    (file := tmp_path / "my warden.py").write_text(SOURCE.replace("plain", "naïve"), encoding, newline="\r\n")
+    load_plugins([file])
+    assert WARDENS.plugged["mean-power"].description == "a naïve radiometer"
+
+
 def test_a_scenario_only_names_a_plugin(plugin, tmp_path, monkeypatch):
     monkeypatch.chdir(plugin.parent)
     for line in ('warden = "mine"', 'fading = "mine.py"', 'plugins = ["mine.py"]'):
@@ -187,9 +194,14 @@ def test_a_scenario_only_names_a_plugin(plugin, tmp_path, monkeypatch):
 @pytest.mark.acceptance
 def test_the_commands_take_the_file(hor, plugin, tmp_path):
     given = ("--plugin", plugin, "--set", "warden=mean-power")
-    channel = ("--set", "fading=uniform", "--set", "source_power_dbm=-15")
-    ran = hor.json("run", *given, *channel, "--slots", 1500, "--record", "--out", tmp_path / "run")
+    channel = ("--set", "fading=uniform", "--set", "destination_noise_dbm=-52")
+    ran = hor.json("run", *given, *channel, "--slots", 600, "--record", "--out", tmp_path / "run")
     assert ran["top"]["predicted"] == hor.json("theory", *given, *channel)["top"]
+    run = hor_phy.load_run(tmp_path / "run")
+    log = run.columns("slot", "case")
+    assert (
+        [slot.number for slot in run.recorded_slots()] == log["slot"][log["case"] == "relayed"].tolist() != []
+    )
     for again in (("replay", tmp_path / "run", *given), ("report", tmp_path / "run")):
         summary = hor.json(*again, "--out", tmp_path / again[0])
         assert (summary["top"], summary["wardens"]) == (ran["top"], ran["wardens"])
