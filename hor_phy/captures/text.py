@@ -85,7 +85,7 @@ def noise_sentences(noise: dict[str, Any]) -> list[str]:
     if least == most:
         limit = (
             "That is the end of the key's range, and the whole interval lies past it. Either the model of "
-            "Gaussian noise does not fit this capture, or it is chance, as for 1 capture of white noise in 40. "
+            "Gaussian noise does not fit this capture, or it is chance, as for 1 white capture in 40. "
         )
     elif abs(share * noise["variance_ratio"] - 1) > 1e-9:
         limit = "That is the end of the key's range, which the estimate passes by no more than its error. "
