@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,11 @@ from hor_phy.parameters.scenario import Scenario
 DRIVE_THE_WINDOW = """
 import json, time
 from PyQt5 import Qt
-from hor_live_link import hor_live_link
+from hor_live_link import hor_live_link, snippets_main_after_init
 
 application = Qt.QApplication([])
 window = hor_live_link()
+snippets_main_after_init(window)
 window.start()
 window.show()
 
@@ -40,21 +42,6 @@ assert window.size().boundedTo(application.primaryScreen().size()) == window.siz
 needed = window.top_widget.minimumSizeHint()
 assert needed.width() < 1280 and needed.height() < 660, needed
 print(json.dumps([before, figures()["top"].figure()]))
-window.stop()
-window.wait()
-"""
-
-WATCH_A_FILE = """
-import sys, time
-from PyQt5 import Qt
-from hor_live_radiometer import hor_live_radiometer
-
-application = Qt.QApplication([])
-window = hor_live_radiometer(capture=sys.argv[1], log=sys.argv[2], window_samples=100)
-window.start()
-while window.radiometer.nitems_written(0) < 2000:
-    application.processEvents()
-    time.sleep(0.02)
 window.stop()
 window.wait()
 """
@@ -113,9 +100,13 @@ def test_the_radiometer_window_detects_a_signal_in_a_file(compiled_flowgraphs, t
     samples[1500:] *= 2
     samples.tofile(tmp_path / "capture.cf32")
     environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
-    program = [sys.executable, "-c", WATCH_A_FILE, tmp_path / "capture.cf32", tmp_path / "log.csv"]
-    subprocess.run(program, cwd=compiled_flowgraphs, env=environment, check=True, timeout=120)
-    detected = np.genfromtxt(tmp_path / "log.csv", delimiter=",", names=True)["detected"]
+    program, log = compiled_flowgraphs / "hor_live_radiometer.py", tmp_path / "log.csv"
+    options = ("--window-samples", "100", "--log", log)
+    with subprocess.Popen([sys.executable, program, *options], cwd=tmp_path, env=environment) as window:
+        while window.poll() is None and not (log.exists() and log.read_text().count("\n") > 4000):
+            time.sleep(0.05)
+        window.terminate()
+    detected = np.genfromtxt(log, delimiter=",", names=True, max_rows=2000)["detected"]
     assert np.isnan(detected[:1000]).all()
     assert detected[1000:1500].mean() < 0.04
     assert detected[1500:2000].all()
