@@ -118,7 +118,7 @@ class ResumedRun(ActiveRun):
         self._stopped, self._earlier = stopped, stopped.folder.read_status()
         header, plan = stopped.folder.header, stopped.plan
         if header["bench"].get("fading") == "natural":
-            # The first survey fixed the predictions. If the channel has moved since, the report says so.
+            # The nodes keep the first survey. The report fits the fading to the slots of every start.
             stage.plan = stage.plan.with_values(scenario=plan.scenario)
         then, now = _settings(plan, header), _settings(stage.plan, json.loads(to_json(stage.facts())))
         if difference := first_difference(now, then):
