@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator
 
 from hor_phy.basics.errors import RunError
 from hor_phy.link.stages.radio import RadioStage
+from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Fault
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.calibrated import CalibratedBench, with_timing
 from hor_phy.radios.frontend.faults import BenchFailingError
+from hor_phy.radios.frontend.layout import least_delay_codewords
 from hor_phy.radios.opening import OpenBench
 from hor_phy.records.calibration_file import Timing
 
@@ -30,13 +32,27 @@ _OF_TIMING = (Fault.LATE, Fault.LOST)
 def find_timing(opened: OpenBench, bench: Bench, tell: Callable[[str], None]) -> Timing:
     """The first that works, and still does with the margin on its latency. `bench` states its links."""
     for timing in _candidates(bench):
-        generous = timing.model_copy(update={"latency_samples": round(MARGIN * timing.latency_samples)})
+        generous = _with_margin(bench, timing)
         if all(_works(opened, with_timing(bench, each), tell) for each in (timing, generous)):
             return generous
     raise RunError(
         f"the relay cannot keep up, even with a latency of {timing.latency_samples} samples. Lower "
         "sample_rate_hz, leave chunk_samples out of the bench file, or give the radios a faster host"
     )
+
+
+def _with_margin(bench: Bench, timing: Timing) -> Timing:
+    """R's delay is whole codewords, so a margin gives it more time only if that adds one."""
+    symbols = Phy(RunPlan(scenario=Scenario(), slots=1)).codec.symbols
+
+    def delay(latency_samples: int) -> int:
+        relay = {"chunk_samples": timing.chunk_samples, "latency_samples": latency_samples}
+        return least_delay_codewords(bench.with_values(relay=relay), symbols)
+
+    latency_samples = round(MARGIN * timing.latency_samples)
+    while delay(latency_samples) == delay(timing.latency_samples):
+        latency_samples += 512
+    return timing.model_copy(update={"latency_samples": latency_samples})
 
 
 def _candidates(bench: Bench) -> Iterator[Timing]:
