@@ -13,7 +13,7 @@ MEANINGS = {
     "top": "transmission outage probability (TOP) by the paper's rule",
     "top_receiver": "TOP of a real receiver with an ideal code",
     "slot_error_rate": "slots lost to a failed CRC, or to charging",
-    "relayed_slot_error_rate": "the same, among the relayed slots alone",
+    "relayed_slot_error_rate": "share of the relayed slots that were lost",
     "p_ready": "share of slots in which R has the energy to forward",
     "p_e": "the warden's detection error P_E; 1 is blind",
 }
