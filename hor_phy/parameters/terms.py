@@ -41,7 +41,7 @@ _KEYS = {
     "warden_threshold_w": ("warden's threshold", "τ"),
     "false_alarm_rate": ("false-alarm rate", "P_FA"),
     "codeword_bits": ("bits per codeword", ""),
-    "codewords_per_slot": ("codewords per slot", "B"),
+    "codewords_per_slot": ("codewords per slot", "N"),
     "relay_delay_codewords": ("relay's delay", "δ"),
 }
 _UNITS_NOT_IN_THE_NAME = {"target_rate": "bit/symbol", "relay_delay_codewords": "codewords", "nakagami_m": ""}
