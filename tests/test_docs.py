@@ -9,6 +9,7 @@ import typer.main
 
 import hor_phy
 from hor_phy.cli.main import build_app
+from hor_phy.parameters.terms import term
 from hor_phy.records.columns import COLUMNS
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -67,3 +68,20 @@ def test_every_column_and_public_name_is_described():
     )
     assert not [name for name in COLUMNS if f"`{name}`" not in columns]
     assert not [name for name in hor_phy.__all__ if f"`{name}" not in api or not getattr(hor_phy, name)]
+
+
+def test_plots_and_the_manual_use_the_same_symbols():
+    manual = (ROOT / "docs/scenario.md").read_text(encoding="utf-8")
+    symbols = {key: cell.strip() for key, cell in re.findall(r"^\| `(\w+)` \|([^|]*)\|", manual, re.M)}
+    assert symbols == {key: term(key).symbol for key in symbols}
+
+
+def test_the_readme_links_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert not [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in readme]
+
+
+def test_no_two_pages_write_to_one_folder():
+    """A reader who follows the pages in order would be refused by the second."""
+    outputs = [set(re.findall(r'out[ =]"?(runs/[\w-]+)', page.read_text(encoding="utf-8"))) for page in PAGES]
+    assert not [folder for folder in set().union(*outputs) if sum(folder in each for each in outputs) > 1]
