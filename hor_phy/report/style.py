@@ -91,6 +91,7 @@ def save_figure(figure: Figure, folder: Path, name: str) -> Path:
     # Drawn in memory, because Matplotlib answers a full disk with an error of its own and half a file.
     pdf, png = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", dpi=PNG_DPI)
+    figure.set_layout_engine("none")  # laying it out again would take as long as drawing it
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     replace_bytes(folder / f"{name}.pdf", pdf.getvalue())

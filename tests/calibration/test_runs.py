@@ -14,6 +14,7 @@ def run(hor, out, bench, slots, *options):
     return json.loads((out / "summary.json").read_text()), json.loads((out / "run.json").read_text())
 
 
+@pytest.mark.acceptance
 def test_a_run_disagrees_before_calibration_and_agrees_after(hor, tmp_path):
     options = ["virtual-pluto-uncalibrated", 60, "--set", "source_power_dbm=-23"]
     options += ["--set", "gain_sr_db=-100"]  # R stays empty, so that so few slots can give a verdict

@@ -14,9 +14,10 @@ def from_text(tmp_path, text, changes=None, encoding="utf-8"):
 def test_every_figure_of_the_paper_is_shipped_and_can_run():
     shipped = shipped_experiments()
     assert {int(name[3:5]) for name in shipped} == set(range(2, 13))
-    for path in shipped_experiments("*").values():
+    for name, path in shipped_experiments("*").items():
         experiment = load_experiment(path)
-        assert experiment.engines == ("theory", "montecarlo", "flowgraph")
+        only_measured = name == "square-root"  # nothing predicts the bits that C receives
+        assert experiment.engines == ("theory", "montecarlo", "flowgraph")[2 * only_measured :]
         check_experiment(experiment)
 
 
@@ -83,7 +84,7 @@ def test_a_points_seed_does_not_depend_on_the_other_points():
         ("[flowgraph]\nvary.power_split = [1]", "not in vary"),
         ("[trials]\nwaveform = 'qpsk'", "only where the figure is p_e"),
         ("figure = 'p_e'\n[trials]\nh_sd = 'one'", "h_sd"),
-        ("figure = 'p_e'\n[scenario]\nwarden = 'pilot'", "radiometer"),
+        ("figure = 'p_e'\n[scenario]\nwarden = 'pilot'", "pilot warden's p_e has no prediction"),
         ("figure = 'battery'\n[scenario]\nbattery_levels = inf", "battery_levels"),
         ("engines = ['flowgraph']\n[vary]\ntarget_rate = [1, 1.1]", "target_rate"),
     ],

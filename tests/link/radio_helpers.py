@@ -3,6 +3,7 @@
 import socket
 
 import numpy as np
+import pytest
 import tomli_w
 
 from hor_phy.basics.units import db_to_ratio
@@ -15,6 +16,11 @@ PRESETS = ("virtual-pluto", "virtual-usrp")
 BUSY_KEYS = {"source_power_dbm": -22, "distance_sr_m": 2, "distance_rd_m": 5, "relay_power_dbm": -36}
 BUSY = Scenario(**BUSY_KEYS)
 BUSY_FLAGS = [word for key, value in BUSY_KEYS.items() for word in ("--set", f"{key}={value}")]
+
+
+def in_full_runs(*values):
+    """A case that only `make acceptance` runs, beside a like one that always runs."""
+    return pytest.param(*values, marks=pytest.mark.acceptance)
 
 
 class InMidSlot(Tap):

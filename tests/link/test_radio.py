@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 import tomli_w
 
+from hor_phy.calibration.timing import find_timing
 from hor_phy.link.replay.stage import Replay
 from hor_phy.link.runs.record import SigmfRecorder
 from hor_phy.link.runs.run import run_plan, run_stage
+from hor_phy.link.stages.radio import RadioStage
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import load_bench
+from hor_phy.radios.calibrated import CalibratedBench, with_timing
+from hor_phy.radios.opening import open_bench
 from hor_phy.records.run_folder import RunFolder
 from tests.link.radio_helpers import (
     BUSY,
@@ -19,6 +23,7 @@ from tests.link.radio_helpers import (
     assert_same_levels,
     bench_file,
     differences,
+    in_full_runs,
     log_of,
 )
 
@@ -54,7 +59,9 @@ def test_a_run_agrees_with_loopback_slot_by_slot_and_replays(preset, tmp_path):
     assert replayed.log_path.read_bytes() == folder.log_path.read_bytes()
 
 
-@pytest.mark.parametrize(("preset", "waveform"), [("virtual-pluto", "gaussian"), ("virtual-usrp", "qpsk")])
+@pytest.mark.parametrize(
+    ("preset", "waveform"), [in_full_runs("virtual-pluto", "gaussian"), ("virtual-usrp", "qpsk")]
+)
 def test_the_warden_sees_the_same_t_as_on_loopback(preset, waveform, tmp_path):
     plan = warden_plan(
         Scenario(), 4, waveform=waveform, samples=16_000, h_sd=-0.001 - 0.0027j, h_rd_hat=0.06j
@@ -85,6 +92,17 @@ def test_mixed_radios_and_a_relay_that_drowns_s_with_a_latency_that_varies(tmp_p
     assert np.array_equal(radios["warden_samples"], loopback["warden_samples"])
 
 
+def test_calibration_finds_a_timing_that_works_at_1_ms_a_round_trip(tmp_path):
+    bench = load_bench("virtual-pluto").with_values(virtual={"round_trip_ms": 1})
+    with open_bench(bench) as opened:
+        timing = find_timing(opened, bench, lambda text: None)
+        assert timing.chunk_samples > bench.relay.chunk_samples
+        stage = RadioStage(RELAYED_ONLY, "", opened, CalibratedBench(with_timing(bench, timing)))
+        folder = run_stage(stage, tmp_path / "radios")
+    assert folder.read_status()["spoilt_attempts"] == {}
+    assert_like_loopback(log_of(folder), log_of(run_plan(folder.plan, tmp_path / "loopback")))
+
+
 def test_one_pluto_is_enough_for_the_warden(tmp_path):
     plan = warden_plan(Scenario(), 10, samples=16_000, h_sd=-0.001 - 0.0027j, h_rd_hat=0.06j)
     _, radios, loopback = beside_loopback(plan, "virtual-pluto-single", tmp_path)
@@ -100,7 +118,7 @@ def test_a_run_completes_on_the_wall_clock(tmp_path):
     assert_like_loopback(*beside_loopback(RELAYED_ONLY.with_values(slots=3), bench, tmp_path)[1:])
 
 
-@pytest.mark.parametrize("absent", ["source", "relay"])
+@pytest.mark.parametrize("absent", ["source", in_full_runs("relay")])
 def test_two_radios_are_enough(absent, tmp_path):
     values = load_bench("virtual-pluto").with_values(**{absent: None}).to_dict()
     (tmp_path / "bench.toml").write_text(tomli_w.dumps(values))

@@ -27,6 +27,7 @@ from tests.link.radio_helpers import (
     assert_unspoilt,
     bench_file,
     free_port,
+    in_full_runs,
     log_of,
     random_faults,
 )
@@ -48,7 +49,7 @@ def spoiler(radio):
     return waiting.append
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", [in_full_runs("virtual-pluto"), "virtual-usrp"])
 def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset, tmp_path):
     with radio_stage(RELAYED_ONLY.with_values(slots=7), preset, transmit=False, calibration=None) as stage:
         air, (_, relay, destination) = stage.opened.air, stage.opened.radios.values()
@@ -75,7 +76,7 @@ def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset
     )
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["virtual-pluto", in_full_runs("virtual-usrp")])
 def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
     bench = bench_file(tmp_path, preset, virtual=random_faults(seed=1, until_s=2.5, each=2))
     folder = run_plan(RunPlan(scenario=BUSY, slots=20, seed=1), tmp_path / "run", bench=bench)
@@ -84,7 +85,7 @@ def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
     assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))
 
 
-@pytest.mark.parametrize("states_its_echo", [True, False])
+@pytest.mark.parametrize("states_its_echo", [in_full_runs(True), False])
 def test_a_relay_that_misses_its_own_preamble_gives_no_valid_slot(states_its_echo, tmp_path):
     values = load_bench(PRESETS[0]).with_values(virtual={"relay": {"host_samples": 14_000}}).to_dict()
     if not states_its_echo:
@@ -117,7 +118,9 @@ def test_a_carrier_that_jumps_is_found_again(tmp_path):
     assert log["repeats"][0] >= 1 and not log["invalid"].any()
 
 
-@pytest.mark.parametrize(("preset", "role"), [("virtual-pluto", "destination"), ("virtual-usrp", "relay")])
+@pytest.mark.parametrize(
+    ("preset", "role"), [("virtual-pluto", "destination"), in_full_runs("virtual-usrp", "relay")]
+)
 def test_a_lost_radio_ends_the_run_with_the_log_whole_and_the_others_muted(preset, role, tmp_path):
     applied, port = calibrate(load_bench(preset), None), free_port()
     with contextlib.closing(VirtualAir(applied.bench, port)) as air:

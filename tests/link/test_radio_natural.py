@@ -36,6 +36,7 @@ def test_a_link_below_0_db_is_measured_predicted_and_rescued(tmp_path):
     assert_same_levels(radios, log_of(run_plan(folder.plan, tmp_path / "loopback")))
 
 
+@pytest.mark.acceptance
 def test_a_blocked_direct_link_leaves_the_slots_to_the_relay(tmp_path):
     bench = bench_file(tmp_path, "virtual-pluto", fading="natural", links={"sd_db": -150})
     with pytest.warns(HorWarning, match="blocked"):

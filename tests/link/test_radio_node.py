@@ -84,6 +84,7 @@ def test_a_recording_replays_exactly_even_from_flowgraphs(hor, start, compiled_f
     assert topics == {"relay": {"notice"}, "destination": set()}
 
 
+@pytest.mark.acceptance
 def test_a_warden_run_measures_what_it_does_on_loopback(hor, start, tmp_path):
     shared = ("--bench", "virtual-usrp", "--hub", f"127.0.0.1:{free_port()}")
     experiment = ("--trials", 3, "--samples", 2000, "--h-sd=0.01", "--record", "--out", tmp_path / "run")
