@@ -1,7 +1,7 @@
 BIN := .venv/bin
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: setup demo test lint acceptance benchmarks figures check-install
+.PHONY: setup demo test lint kernels acceptance benchmarks figures check-install
 
 setup:
 	@bash scripts/setup.sh
@@ -14,7 +14,12 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-test: lint
+# Compiles the signal processing on the core that mypy leaves idle, and once rather than in every test process.
+kernels: setup
+	@scratch=$$(mktemp -d) && $(BIN)/hor run --slots 50 --out $$scratch/run >/dev/null && rm -r $$scratch
+
+test: setup
+	@$(MAKE) --no-print-directory -j2 lint kernels
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 acceptance: setup

@@ -73,6 +73,7 @@ def test_thresholds_hold_on_real_noise(outside_data, window, textbook, rate):
         assert np.mean(powers > study.textbook_power) == pytest.approx(textbook, abs=0.0005)
 
 
+@pytest.mark.acceptance
 def test_the_interval_of_the_effective_share_covers_it(tmp_path):
     generator, covered = np.random.default_rng(6), 0
     meter = meter_of(tmp_path, generator.standard_normal(2000).view(complex))

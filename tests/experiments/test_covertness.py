@@ -28,7 +28,10 @@ def test_a_louder_overlay_carries_more_and_is_caught_more(hor, tmp_path):
     assert (tmp_path / "plots" / "tradeoff.pdf").exists()
 
 
-@pytest.mark.parametrize(("warden", "epsilon"), [("radiometer", 0.3), ("pilot", 0.3), ("cancelling", 0.5)])
+@pytest.mark.parametrize(
+    ("warden", "epsilon"),
+    [("radiometer", 0.3), pytest.param("pilot", 0.3, marks=pytest.mark.acceptance), ("cancelling", 0.5)],
+)
 def test_a_fresh_run_at_the_limit_sits_at_the_target(warden, epsilon):
     result = largest_covert_ratio(DECODABLE.with_values(warden=warden), epsilon, 80, 1, lambda _: None)
     assert result["p_e"]["measured"] == pytest.approx(1 - epsilon, abs=0.2)

@@ -26,6 +26,7 @@ def summary_of(tmp_path, preset, slots):
     ).summary
 
 
+@pytest.mark.acceptance
 def test_a_short_run_finds_that_the_links_fade(tmp_path, monkeypatch):
     monkeypatch.setattr(fitting, "SURVEY_SLOTS", 4)
     summary = summary_of(tmp_path, "virtual-usrp", 50)

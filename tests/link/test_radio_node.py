@@ -103,7 +103,9 @@ def test_a_warden_run_measures_what_it_does_on_loopback(hor, start, tmp_path):
 @pytest.mark.parametrize(
     ("ending", "cause"),
     [
-        (signal.SIGTERM, "the relay has left the run: stopped by SIGTERM"),
+        pytest.param(
+            signal.SIGTERM, "the relay has left the run: stopped by SIGTERM", marks=pytest.mark.acceptance
+        ),
         (signal.SIGKILL, "the relay has been silent"),
     ],
 )

@@ -51,6 +51,7 @@ def test_p_e_rises_with_the_csi_error(measure):
     assert all(lower["high"] < higher["low"] for lower, higher in itertools.pairwise(figures))
 
 
+@pytest.mark.acceptance
 def test_the_source_power_stops_mattering_as_n_grows(measure):
     def p_e(samples, power_dbm):
         scenario = Scenario(csi_error=0.01, source_power_dbm=power_dbm)
