@@ -22,7 +22,8 @@ from hor_phy.radios.safety import check_cabling
 
 MOST_OUT_OF_RANGE = 0.01
 _TRIAL_SLOTS = 4000
-DISTORTION_DB = -31.0  # assumed: 1° of phase noise at each end, and the filters of an AD936x
+# Assumed: an AD936x's filters (−37 dB), and the half of 1° of phase noise at each end that lies in the band.
+DISTORTION_DB = -33.0
 _GOOD_DRIVE_DBFS = (-30.0, -12.0)
 _GOOD_DIGITAL_GAIN_DB = (
     -8.0,

@@ -73,5 +73,8 @@ def test_outage_and_link_budget_agree_with_their_predictions(overlay, ratio, tmp
     verdicts = {name: summary["details"][name]["verdict"] for name in figures}
     verdicts |= {name: each["verdict"] for name, each in summary["links"].items()}
     verdicts["overlay"] = summary["levels"]["overlay"]["verdict"]
+    if (overlay, ratio) == ("masked", 1):  # no relayed slot decodes, so a link without a relay does as well
+        assert verdicts.pop("relayed_slot_error_rate") == "too few events"
+        assert verdicts.pop("top_receiver") == verdicts.pop("slot_error_rate") == "inconclusive"
     assert set(verdicts.values()) == {"agrees"}, verdicts
     assert summary["levels"]["self_interference"]["verdict"] != "disagrees"
