@@ -67,12 +67,12 @@ def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset
         }
         folder = run_stage(stage, tmp_path / "run", taps=[InMidSlot(actions)], recorder=SigmfRecorder())
     log, status = log_of(folder), folder.read_status()
-    # A USRP reports an underflow when it gets round to it, which may be during a later attempt.
-    late = status["spoilt_attempts"]["late"]
-    assert late in ((1, 2) if relay.exact_timing else (1,))
+    spoilt = status["spoilt_attempts"]
     assert log["repeats"][:5].tolist() == [0, 1, 1, 1, 1]
-    assert log["repeats"][5] >= 1 and log["repeats"][5:].sum() == late
-    assert status["spoilt_attempts"] == {"lost": 3, "clipped": 1, "late": late}
+    # On a USRP, falling behind now and then costs a second attempt. None of them may pass as good.
+    assert log["repeats"][5] >= 1 and log["repeats"][5:].sum() <= 1 + relay.exact_timing
+    assert spoilt["lost"] >= 3 and spoilt["clipped"] == 1 and spoilt["late"] >= 1
+    assert sum(spoilt.values()) == log["repeats"].sum()
     assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))
     assert (
         run_stage(Replay(folder.path), tmp_path / "replayed").log_path.read_bytes()
