@@ -20,7 +20,7 @@ find_python() {
   return 1
 }
 
-inputs=$(cat pyproject.toml scripts/*.sh hor_phy/radios/kinds/*/*.cpp <(echo "$PWD ${PYTHON:-} ${CONDA_PREFIX:-}") | cksum)
+inputs=$(cat pyproject.toml setup.py scripts/*.sh hor_phy/radios/kinds/*/*.cpp <(echo "$PWD ${PYTHON:-} ${CONDA_PREFIX:-}") | cksum)
 if [ "$(cat .venv/.inputs 2>/dev/null)" = "$inputs" ] && has_gnuradio .venv/bin/python; then
   exit 0
 fi

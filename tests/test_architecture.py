@@ -199,10 +199,6 @@ def test_a_warden_is_one_more_file(hor, tmp_path):
     assert summary["p_e"]["measured"] == summary["wardens"]["peak"]["measured"] < 0.3
 
 
-def test_the_package_holds_no_symbolic_link():
-    assert not [path for path in PACKAGE.rglob("*") if path.is_symlink()]
-
-
 def test_only_the_outer_layers_know_of_gnuradio(package):
     users = {module for module, imported in imports(package) if imported.split(".")[0] in ("gnuradio", "pmt")}
     assert {layer_of(module) for module in users} <= GNURADIO_LAYERS

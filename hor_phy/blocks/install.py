@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 from hor_phy.basics.environment import companion_folder
+from hor_phy.basics.shipped import FLOWGRAPHS
 from hor_phy.basics.textfiles import make_new_folder, replace_text
 
 DEFINITIONS = Path(__file__).parent / "grc"
-FLOWGRAPHS = Path(__file__).parents[1] / "flowgraphs"
 
 
 def install_blocks() -> Path:

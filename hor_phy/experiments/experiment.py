@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import Settings, unknown_name
+from hor_phy.basics.shipped import EXPERIMENTS
 from hor_phy.basics.textfiles import parse_toml_value, read_toml
 from hor_phy.parameters.scenario import Scenario
 
@@ -18,7 +19,6 @@ FORMAT = 1
 MAX_POINTS = 100_000
 ENGINES = ("theory", "montecarlo", "flowgraph")
 _DEFAULT_EPSILON = 0.1
-SHIPPED = Path(__file__).parent / "shipped"
 
 Value = int | float | str | None
 
@@ -176,7 +176,7 @@ class Experiment(Settings):
 
 def shipped_experiments(names: str = "fig*") -> dict[str, Path]:
     """By default, the paper's figures."""
-    return {path.stem: path for path in sorted(SHIPPED.glob(f"{names}.toml"))}
+    return {path.stem: path for path in sorted(EXPERIMENTS.glob(f"{names}.toml"))}
 
 
 def load_experiment(source: Path | str | None = None, changes: Mapping[str, Any] | None = None) -> Experiment:

@@ -1,0 +1,43 @@
+"""The top level is fixed, and the wheel carries the files that users open."""
+
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+SOURCES = ("flowgraphs", "hor_phy", "experiments", "tests", "calibration")
+
+
+def shipped_files():
+    return [*ROOT.glob("flowgraphs/*.grc"), *ROOT.glob("experiments/*.toml")]
+
+
+def test_the_top_level_is_fixed_and_holds_the_only_copy():
+    assert (ROOT / "README.md").is_file()
+    assert (ROOT / "flowgraphs/live.grc").is_file()
+    assert (ROOT / "experiments/fig04-source-power.toml").is_file()
+    assert all((ROOT / name).is_dir() for name in SOURCES)
+    paths = [path for name in SOURCES for path in (ROOT / name, *(ROOT / name).rglob("*"))]
+    assert not [path for path in paths if path.is_symlink()]
+    names = {path.name for path in shipped_files()}
+    assert not [path for path in (ROOT / "hor_phy").rglob("*") if path.name in names]
+
+
+def test_a_wheel_carries_the_shipped_files_and_finds_them(tmp_path):
+    source = tmp_path / "source"
+    for name in ("flowgraphs", "hor_phy", "experiments"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "setup.py", "README.md"):
+        shutil.copy(ROOT / name, source)
+    build = "from setuptools import build_meta; build_meta.build_wheel('..')"
+    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    zipfile.ZipFile(wheel).extractall(site := tmp_path / "site")
+
+    listing = "from hor_phy.basics.shipped import *; print(*FLOWGRAPHS.iterdir(), *EXPERIMENTS.iterdir())"
+    found = subprocess.check_output([sys.executable, "-c", listing], cwd=site, text=True).split()
+    assert set(found) == {str(site / "hor_phy/shipped" / path.relative_to(ROOT)) for path in shipped_files()}
+    modules = {path.relative_to(ROOT) for path in (ROOT / "hor_phy").rglob("*.py")}
+    assert modules == {path.relative_to(site) for path in site.rglob("*.py")}
