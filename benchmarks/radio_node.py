@@ -21,9 +21,6 @@ import tomli_w
 
 from benchmarks.harness import Result
 from hor_phy.blocks.session import Tap
-from hor_phy.link.network.node import NodeSetup, hub_stage, spoke_stage
-from hor_phy.link.runs.run import run_stage
-from hor_phy.link.stages.radio import RadioStage
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Entry, Kind
 from hor_phy.parameters.plan import RunPlan
@@ -32,6 +29,9 @@ from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.frontend.base import log_part
 from hor_phy.radios.frontend.layout import Layout, Turn
 from hor_phy.radios.interface import Chunk, Radio
+from hor_phy.runs.network.node import NodeSetup, hub_stage, spoke_stage
+from hor_phy.runs.run import run_stage
+from hor_phy.runs.stages.radio import RadioStage
 
 SLOTS, WARM_SLOTS = 45, 5
 PRESETS = ("virtual-pluto", "virtual-usrp")

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import HOR, Result
-from hor_phy.link.runs.run import run_plan
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
-from tests.link.radio_helpers import BUSY, PRESETS, bench_file, differences, log_of
+from hor_phy.runs.run import run_plan
+from tests.runs.radio_helpers import BUSY, PRESETS, bench_file, differences, log_of
 
 SLOTS = 1000
 

@@ -12,9 +12,6 @@ from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import unknown_name
 from hor_phy.basics.textfiles import dated_folder
-from hor_phy.link.replay.slots import RecordedSlot, recorded_slots
-from hor_phy.link.runs.record import SigmfRecorder
-from hor_phy.link.runs.run import run_plan, run_stage
 from hor_phy.parameters.plan import RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.columns import form_of, log_columns
@@ -22,6 +19,9 @@ from hor_phy.records.recorded_run import RecordedRun
 from hor_phy.records.recording import SAMPLE_BYTES
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.report.run import write_report
+from hor_phy.runs.record import SigmfRecorder
+from hor_phy.runs.replay.slots import RecordedSlot, recorded_slots
+from hor_phy.runs.run import run_plan, run_stage
 from hor_phy.theory.baselines import predict_with_baselines
 
 
@@ -119,7 +119,7 @@ def replay(
 ) -> Run:
     """Feed a recording to the same nodes, as `hor replay` does. `changes` are keys of the scenario."""
     require_gnuradio()
-    from hor_phy.link.replay.stage import Replay
+    from hor_phy.runs.replay.stage import Replay
 
     path = recorded.path if isinstance(recorded, Run) else Path(recorded)
     stage = Replay(path, changes, None if calibration is None else Path(calibration))

@@ -166,8 +166,8 @@ def test_no_imports_form_a_cycle(package):
 
 
 def test_a_cycle_is_found_even_inside_a_function(package):
-    hidden = ast.parse("def late():\n    from hor_phy.link.runs import run")
-    assert "hor_phy.link.runs.run" in find_cycle(package | {"hor_phy.link.stages.radio": hidden})
+    hidden = ast.parse("def late():\n    from hor_phy.runs import run")
+    assert "hor_phy.runs.run" in find_cycle(package | {"hor_phy.runs.stages.radio": hidden})
 
 
 def test_no_variant_is_named_outside_its_folder(package):

@@ -12,11 +12,11 @@ import pytest
 
 import hor_phy
 from hor_phy.basics.textfiles import read_toml
-from hor_phy.link.replay.stage import Replay
-from hor_phy.link.runs.run import run_stage
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import calibrate
 from hor_phy.records.calibration_file import load_calibration
+from hor_phy.runs.replay.stage import Replay
+from hor_phy.runs.run import run_stage
 
 STORED = Path(__file__).parent / "stored"
 BENCHES = STORED / "bench-format-1"

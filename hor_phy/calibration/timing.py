@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 
 from hor_phy.basics.errors import RunError
-from hor_phy.link.stages.radio import RadioStage
 from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Fault
 from hor_phy.parameters.plan import RunPlan
@@ -15,6 +14,7 @@ from hor_phy.radios.frontend.faults import BenchFailingError
 from hor_phy.radios.frontend.layout import least_delay_codewords
 from hor_phy.radios.opening import OpenBench
 from hor_phy.records.calibration_file import Timing
+from hor_phy.runs.stages.radio import RadioStage
 
 MARGIN = 1.5
 # Chunk and latency in samples at 1 MS/s. Longer chunks need fewer exchanges, but delay the answer.

@@ -81,7 +81,7 @@ def command(
 ) -> None:
     """Run one node of a bench on this computer. The source takes the scenario, and writes the run folder."""
     if new_keys is not None:
-        from hor_phy.link.network.sockets import make_keys
+        from hor_phy.runs.network.sockets import make_keys
 
         if role is not None:
             raise InputError("--new-keys only makes keys; run a node with --keys")
@@ -123,11 +123,11 @@ def command(
     require_gnuradio()
     from hor_phy.basics.textfiles import dated_folder
     from hor_phy.cli.common import progress_bar
-    from hor_phy.link.network.node import NodeSetup, hub_stage, spoke_stage
-    from hor_phy.link.runs.resume import ResumedRun, stopped_run
-    from hor_phy.link.runs.run import carry_out, run_stage
     from hor_phy.parameters.plan import RunPlan
     from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.runs.network.node import NodeSetup, hub_stage, spoke_stage
+    from hor_phy.runs.resume import ResumedRun, stopped_run
+    from hor_phy.runs.run import carry_out, run_stage
 
     setup = NodeSetup(role.value, bench, hub, keys, transmit, calibration, wait)
     if resume:

@@ -30,8 +30,8 @@ def command(
     from hor_phy.parameters.scenario import parse_assignments
 
     require_gnuradio()
-    from hor_phy.link.replay.stage import Replay
-    from hor_phy.link.runs.run import run_stage
+    from hor_phy.runs.replay.stage import Replay
+    from hor_phy.runs.run import run_stage
 
     stage = Replay(folder, parse_assignments(assignments or ()), calibration)
     out = out or dated_folder("replay")

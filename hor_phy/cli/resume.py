@@ -30,7 +30,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Carry on a run that stopped, or extend it, with its battery and its recording."""
-    from hor_phy.link.runs.resume import resume_run, stopped_run
+    from hor_phy.runs.resume import resume_run, stopped_run
 
     with stopped_run(folder, slots) as stopped, running.run_progress(stopped.plan.slots, folder) as progress:
         resumed = resume_run(

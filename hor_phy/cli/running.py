@@ -14,9 +14,9 @@ from hor_phy.basics.errors import InputError
 from hor_phy.cli.common import interruptible_progress, print_json, print_table
 
 if TYPE_CHECKING:
-    from hor_phy.link.runs.run import Recorder
     from hor_phy.parameters.plan import CovertFile, RunPlan
     from hor_phy.records.run_folder import RunFolder
+    from hor_phy.runs.run import Recorder
 
 
 class RecordFormat(str, Enum):
@@ -72,14 +72,14 @@ def read_covert_file(path: Path | None, key: str | None, receiver_key: str | Non
 def make_recorder(record: bool, sample_format: RecordFormat | None, relayed_only: bool) -> "Recorder | None":
     if not (record or sample_format or relayed_only):
         return None
-    from hor_phy.link.runs.record import SigmfRecorder
+    from hor_phy.runs.record import SigmfRecorder
 
     return SigmfRecorder((sample_format or RecordFormat.cf32).value, relayed_only)
 
 
 def run_progress(slots: int, out: Path) -> AbstractContextManager[Callable[[float], None]]:
     def advice() -> str:
-        from hor_phy.link.runs.run import kept_advice
+        from hor_phy.runs.run import kept_advice
 
         return kept_advice(out) if (out / "slots.csv").exists() else ""
 
@@ -87,7 +87,7 @@ def run_progress(slots: int, out: Path) -> AbstractContextManager[Callable[[floa
 
 
 def run_and_report(plan: "RunPlan", out: Path, as_json: bool, **options: Any) -> None:
-    from hor_phy.link.runs.run import run_plan
+    from hor_phy.runs.run import run_plan
 
     with run_progress(plan.slots, out) as progress:
         folder = run_plan(plan, out, progress=progress, **options)

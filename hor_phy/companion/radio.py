@@ -13,10 +13,10 @@ from hor_phy.blocks.radio_network import NetworkBlock
 from hor_phy.companion import loopback
 from hor_phy.companion.exiting import exiting_on_error
 from hor_phy.companion.watching import watch
-from hor_phy.link.network.node import HubStage, NodeSetup, SpokeStage, hub_stage, spoke_stage
-from hor_phy.link.runs.run import ActiveRun
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import load_scenario
+from hor_phy.runs.network.node import HubStage, NodeSetup, SpokeStage, hub_stage, spoke_stage
+from hor_phy.runs.run import ActiveRun
 
 __all__ = ["finish", "network_block", "open_node", "radio_block"]
 

@@ -9,8 +9,8 @@ from hor_phy.basics.textfiles import dated_folder
 from hor_phy.blocks.replay import Player
 from hor_phy.companion.exiting import exiting_on_error
 from hor_phy.companion.watching import watch
-from hor_phy.link.replay.stage import Replay
-from hor_phy.link.runs.run import ActiveRun
+from hor_phy.runs.replay.stage import Replay
+from hor_phy.runs.run import ActiveRun
 
 __all__ = ["open_replay", "player_block"]
 

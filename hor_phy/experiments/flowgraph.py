@@ -116,7 +116,7 @@ class FlowgraphSampler:
             self.scenario = fitted_scenario(channel, "sd") if channel else scenario
 
     def _valid_rows(self, plan: RunPlan, columns: Iterable[str]) -> Iterator[Rows]:
-        from hor_phy.link.runs.run import run_plan
+        from hor_phy.runs.run import run_plan
 
         point, sampling, valid = self._point, self._point.sampling, 0
         assert isinstance(sampling, FlowgraphSampling)

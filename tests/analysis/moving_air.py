@@ -8,8 +8,8 @@ from hor_phy.basics.units import db_to_ratio
 from hor_phy.blocks.session import Tap
 from hor_phy.channel import air
 from hor_phy.channel.fading import Fading
-from hor_phy.link.runs.run import run_stage
-from hor_phy.link.stages.loopback import Loopback
+from hor_phy.runs.run import run_stage
+from hor_phy.runs.stages.loopback import Loopback
 
 SLOT_S = 0.04
 

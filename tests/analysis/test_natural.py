@@ -11,7 +11,7 @@ from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.run import write_report
 from tests.analysis.moving_air import run_on_moving_air
 from tests.analysis.test_spoilt import edited
-from tests.link.radio_helpers import log_of
+from tests.runs.radio_helpers import log_of
 
 # Mean gain in dB, Doppler shift in Hz, and K. The scenario's own gains are several dB off.
 LINKS = {"sd": (-32, 2.0, 0), "sr": (-11, 1.0, 5), "rd": (-18, 2.0, 0), "rr": (-3, 0, 1e12)}

@@ -9,9 +9,9 @@ from hor_phy import load_run
 from hor_phy.analysis.pool import open_runs
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
-from hor_phy.link.runs.run import run_plan
 from hor_phy.radios.bench import load_bench
 from hor_phy.records.run_folder import RunFolder
+from hor_phy.runs.run import run_plan
 
 RADIOS = load_bench("virtual-pluto").to_dict()
 

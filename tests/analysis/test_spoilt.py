@@ -11,15 +11,15 @@ from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.analysis.summary import analyse
 from hor_phy.experiments.flowgraph import FlowgraphSampler
-from hor_phy.link.runs.run import run_plan
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.parameters.plan import RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import SlotWriter
 from hor_phy.report.run import write_report
+from hor_phy.runs.run import run_plan
 from hor_phy.theory.tally import Estimate, Share
-from tests.link.radio_helpers import BUSY, log_of
+from tests.runs.radio_helpers import BUSY, log_of
 
 
 @pytest.mark.parametrize(

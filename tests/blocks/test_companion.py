@@ -13,9 +13,9 @@ import pytest
 import yaml
 
 from hor_phy.blocks.install import DEFINITIONS
-from hor_phy.link.runs.run import run_plan
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.runs.run import run_plan
 
 DRIVE_THE_WINDOW = """
 import json, time

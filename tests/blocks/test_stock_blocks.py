@@ -11,8 +11,8 @@ from hor_phy import companion as hor
 from hor_phy.api import Run
 from hor_phy.basics.errors import HorError, InputError
 from hor_phy.blocks import wiring
-from hor_phy.link.runs.resume import resume_run, stopped_run
-from hor_phy.link.stages.supervise import supervise
+from hor_phy.runs.resume import resume_run, stopped_run
+from hor_phy.runs.stages.supervise import supervise
 
 OFTEN_RELAYED = {"source_power_dbm": -20, "distance_sr_m": 1.5, "noise_uncertainty_db": 1}
 STREAMS = {

@@ -110,7 +110,7 @@ def test_the_battery_level_by_level(tmp_path):
 
 
 def test_a_bench_that_changes_the_scenario_changes_the_prediction(tmp_path, monkeypatch):
-    from hor_phy.link.runs import run
+    from hor_phy.runs import run
 
     real_run = run.run_plan
 

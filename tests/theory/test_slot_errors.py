@@ -1,4 +1,4 @@
-"""The model of the real code's errors. tests/link/test_loopback.py sets it beside waveforms."""
+"""The model of the real code's errors. tests/runs/test_loopback.py sets it beside waveforms."""
 
 import numpy as np
 import pytest

@@ -1,1 +1,0 @@
-"""Making, recording and resuming a run."""

@@ -1,0 +1,71 @@
+"""What R and D log, hear and read on their own computers reaches the log and the taps at S, in its order."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from hor_phy.blocks.session import Session, Tap
+from hor_phy.nodes.protocol import Burst, Entry, Message
+from hor_phy.runs.network.sockets import Network, Packet
+
+HUB_PART = "hub"  # away from the hub, a run is as far on as the hub says
+_SAMPLE_TYPE = "<c8"
+
+
+def wants_bursts(session: Session) -> bool:
+    return any(type(tap).heard is not Tap.heard for tap in session.taps)
+
+
+class TapSender(Tap):
+    def __init__(self, network: Network, sends_bursts: bool) -> None:
+        self._network, self._node = network, network.role if sends_bursts else None
+
+    def heard(self, node: str, burst: Burst) -> None:
+        if node == self._node:
+            samples = np.asarray(burst.samples, _SAMPLE_TYPE).tobytes()
+            self._network.send("heard", attachment=samples, header=burst.header())
+
+    def read(self, node: str, message: Message) -> None:
+        if node == self._node and message.topic != "cue":
+            self._network.send("read", text=message.encode().decode())
+
+    def logged(self, entry: Entry) -> None:
+        if entry.part != HUB_PART:
+            columns = {name: np.asarray(values, float).tolist() for name, values in entry.columns.items()}
+            self._network.send(
+                "entry", part=entry.part, first=entry.first_slot, count=entry.count, columns=columns
+            )
+
+
+class TapReceiver(Tap):
+    """It is the session's first tap, so that no other is closed while a packet is on its way into it."""
+
+    def __init__(self, network: Network, session: Session) -> None:
+        self._session, self._delivering = session, threading.Lock()
+        session.taps.insert(0, self)
+        for kind, take in (("heard", self._take_burst), ("read", self._take_message), ("entry", self._log)):
+            network.handlers[kind] = partial(self._deliver, take)
+
+    def close(self) -> None:
+        with self._delivering:
+            pass
+
+    def _deliver(self, take: Callable[[str, Packet], None], sender: str, packet: Packet) -> None:
+        with self._delivering:
+            if not self._session.ended.is_set():
+                take(sender, packet)
+
+    def _take_burst(self, sender: str, packet: Packet) -> None:
+        burst = Burst.from_header(packet["header"], np.frombuffer(packet["attachment"], _SAMPLE_TYPE))
+        for tap in self._session.taps:
+            tap.heard(sender, burst)
+
+    def _take_message(self, sender: str, packet: Packet) -> None:
+        for tap in self._session.taps:
+            tap.read(sender, Message.decode(packet["text"]))
+
+    def _log(self, sender: str, packet: Packet) -> None:
+        columns = {name: np.asarray(values, float) for name, values in packet["columns"].items()}
+        self._session.log(Entry(packet["part"], packet["first"], packet["count"], columns))

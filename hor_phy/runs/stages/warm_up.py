@@ -1,0 +1,30 @@
+"""Numba's kernels are compiled before a run, not during it."""
+
+from hor_phy.basics.environment import require_gnuradio
+from hor_phy.blocks.session import Session
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.runs.stages.base import Stage
+from hor_phy.runs.stages.supervise import supervise
+from hor_phy.wardens import WARDENS
+
+_COMPILE_LIMIT_S = 900.0  # a busy computer can take longer to compile than a run may stand still
+_warmed_up: set[str] = set()
+
+
+def warm_up(plan: RunPlan) -> None:
+    """Compile on two throw-away slots, so that no run is timed, and no radio waits, meanwhile."""
+    require_gnuradio()
+    from hor_phy.runs.stages.loopback import LoopbackGraph
+
+    if plan.waveform in _warmed_up and not plan.covert_file:
+        return
+    # A user's warden is to see the run's own slots alone.
+    channels = tuple(each for each in plan.scenario.plugins if each.kind != "warden")
+    scenario = plan.scenario.with_values(warden=WARDENS.default, warden_slots=1, plugins=channels)
+    trial = plan.with_values(scenario=scenario, kind="warden", first_slot=0, slots=2, relayed_only=False)
+    session = Session(trial, Stage(trial).parts, lambda rows: None)
+    session.stall_limit_s = _COMPILE_LIMIT_S
+    supervise(LoopbackGraph(session), session)
+    if session.error:
+        raise session.error
+    _warmed_up.add(plan.waveform)
