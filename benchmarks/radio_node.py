@@ -26,9 +26,9 @@ from hor_phy.nodes.protocol import Entry, Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import ROLES, load_bench
-from hor_phy.radios.frontend.base import log_part
-from hor_phy.radios.frontend.layout import Layout, Turn
 from hor_phy.radios.interface import Chunk, Radio
+from hor_phy.radios.link_layer.base import log_part
+from hor_phy.radios.link_layer.layout import Layout, Turn
 from hor_phy.runs.network.node import NodeSetup, hub_stage, spoke_stage
 from hor_phy.runs.run import run_stage
 from hor_phy.runs.stages.radio import RadioStage

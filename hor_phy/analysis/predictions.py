@@ -17,7 +17,7 @@ from hor_phy.theory.start_up import charging_slots
 from hor_phy.theory.tally import Z_95
 
 OUTAGE_FIGURES = ("top", "top_receiver", "slot_error_rate")
-LINK_FIGURES = (*OUTAGE_FIGURES, "p_ready")
+PREDICTED_FIGURES = (*OUTAGE_FIGURES, "p_ready")
 RELAYED_ERRORS = "relayed_slot_error_rate"
 # For what the model of the receivers leaves out, such as the exact shape of a wrong guess that R forwards.
 CODE_MODEL_ALLOWANCE = 0.02
@@ -26,7 +26,7 @@ _NEVER_RELAYED = LossRate(np.nan, 0.0, np.nan)
 
 
 @dataclass(frozen=True)
-class LinkPrediction:
+class OutagePrediction:
     outage: Outage
     values: dict[str, float]
     bands: dict[str, tuple[float, float]]
@@ -39,8 +39,8 @@ def code_curve(scenario: Scenario, required_snr: float) -> CodeCurve:
     return measure_curve(codec, scenario.codewords_per_slot, required_snr)
 
 
-def predict_link(plan: RunPlan, required_snr: float) -> LinkPrediction:
-    scenario, names = plan.scenario, (*LINK_FIGURES, RELAYED_ERRORS)
+def predict_run(plan: RunPlan, required_snr: float) -> OutagePrediction:
+    scenario, names = plan.scenario, (*PREDICTED_FIGURES, RELAYED_ERRORS)
     curve = code_curve(scenario, required_snr)
 
     def values_at(key: str, shift_db: float) -> np.ndarray:
@@ -60,7 +60,7 @@ def predict_link(plan: RunPlan, required_snr: float) -> LinkPrediction:
     )
     alone = dict.fromkeys(("top", "top_receiver"), outage.top_no_relay)
     alone["slot_error_rate"] = errors.overall.without_relay
-    return LinkPrediction(
+    return OutagePrediction(
         outage,
         {name: value for name, value in zip(names, values.tolist(), strict=True) if not np.isnan(value)},
         {name: (low, high) for name, low, high in zip(names, lows, highs, strict=True) if low < high},

@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis import budget, link, spoilt
+from hor_phy.analysis import budget, outage, spoilt
 from hor_phy.analysis.detection.bound import bound_notices, bound_of_run
 from hor_phy.analysis.detection.covert import CovertTally
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
 from hor_phy.analysis.detection.wardens import WardenTally, radiometer_prefixes, unmodelled_wardens
-from hor_phy.analysis.link import LinkTally
-from hor_phy.analysis.natural.link import NO_RELAY
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel, is_natural
+from hor_phy.analysis.natural.outage import NO_RELAY
 from hor_phy.analysis.natural.summary import TOO_SHORT_TO_FIT, NaturalFading
+from hor_phy.analysis.outage import OutageTally
 from hor_phy.analysis.predictions import (
-    LINK_FIGURES,
+    PREDICTED_FIGURES,
     RELAYED_ERRORS,
-    LinkPrediction,
+    OutagePrediction,
     code_curve,
-    predict_link,
+    predict_run,
 )
 from hor_phy.analysis.spoilt import SpoiltTally
 from hor_phy.analysis.statistics.validation import Validation
@@ -43,7 +43,7 @@ from hor_phy.theory.tally import Share
 from hor_phy.wardens import PAPERS_WARDEN
 
 _COLUMNS = {
-    *link.COLUMNS,
+    *outage.COLUMNS,
     *budget.COLUMNS,
     *CovertTally.COLUMNS,
     *spoilt.COLUMNS,
@@ -58,8 +58,8 @@ class Analysis:
     summary: dict[str, Any]  # summary.json
     figures: dict[str, Comparison]  # those that the summary has `details` of
     wardens: dict[str, Comparison]
-    link: LinkTally
-    prediction: LinkPrediction | None
+    outage: OutageTally
+    prediction: OutagePrediction | None
     validation: Validation | None
     natural: NaturalFading | None = None
 
@@ -85,7 +85,7 @@ class _Counts:
 
 def analyse(folder: RunFolder) -> Analysis:
     plan = folder.plan
-    counts, link_tally, warden_tally = _Counts(), LinkTally(plan.scenario), WardenTally(plan)
+    counts, outage_tally, warden_tally = _Counts(), OutageTally(plan.scenario), WardenTally(plan)
     check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), budget.BudgetTally(plan)
     natural = _natural_fading(folder)
     for rows in folder.rows({*_COLUMNS, *warden_tally.columns}):
@@ -94,7 +94,7 @@ def analyse(folder: RunFolder) -> Analysis:
         valid = select(rows, is_valid)
         budget_tally.add(valid)
         if plan.has_outage:
-            link_tally.add(valid)
+            outage_tally.add(valid)
         relayed = select(rows, is_valid & (rows["case"] == Kind.RELAYED) & ~np.isnan(rows["true_covert"]))
         if len(relayed["slot"]):
             relayed = natural.radiometer.aged(relayed) if natural else relayed
@@ -109,8 +109,10 @@ def analyse(folder: RunFolder) -> Analysis:
 
     prediction = natural.prediction() if natural else None
     if plan.follows_the_protocol and not natural:
-        prediction = predict_link(plan, _phy_number(folder, "required_snr"))
-    figures = link_tally.compare(prediction) if plan.has_outage else dict.fromkeys(LINK_FIGURES, NOTHING)
+        prediction = predict_run(plan, _phy_number(folder, "required_snr"))
+    figures = (
+        outage_tally.compare(prediction) if plan.has_outage else dict.fromkeys(PREDICTED_FIGURES, NOTHING)
+    )
     figures.setdefault(RELAYED_ERRORS, Comparison(counts.relayed_errors))
     figures = {name: widened(name, figure) for name, figure in figures.items()}
     levels = natural.levels(budget_tally.compare()) if natural else budget_tally.compare()
@@ -121,7 +123,7 @@ def analyse(folder: RunFolder) -> Analysis:
     figures["p_e"] = by_warden[plan.scenario.warden]
     details = {name: figure.details() for name, figure in figures.items()}
     for name, predicted in prediction.without_relay.items() if prediction else ():
-        alone = link_tally.without_relay() if name in ("top", "top_receiver") else Share(0, 0)
+        alone = outage_tally.without_relay() if name in ("top", "top_receiver") else Share(0, 0)
         details[name]["without_relay"] = widened(NO_RELAY, Comparison(alone, predicted)).figure()
     if validation := check.validation(natural.radiometer.sample if natural else warden_tally.sample):
         validation = validation.allowing_for(counts.spoilt.by_hypothesis, partial(widened, PAPERS_WARDEN))
@@ -139,7 +141,7 @@ def analyse(folder: RunFolder) -> Analysis:
         "symbols_per_second": _symbols_per_second(folder, status),
         **{name: figure.figure() for name, figure in figures.items()},
         "details": details,
-        "too_short": link_tally.is_too_short(prediction),
+        "too_short": outage_tally.is_too_short(prediction),
         # With natural fading the scenario does not describe the channel, and so neither would its baselines.
         "baselines": beside_receiver(plan.scenario, prediction.outage)
         if prediction and not natural
@@ -153,7 +155,7 @@ def analyse(folder: RunFolder) -> Analysis:
         "cases": dict(counts.cases),
         "faults": dict(counts.spoilt.faults),
         "undetected_errors": counts.undetected_errors,
-        "energy": link_tally.energy(),
+        "energy": outage_tally.energy(),
         "covert": covert.summary(),
         "validation": validation.summary() if validation else None,
     }
@@ -161,12 +163,12 @@ def analyse(folder: RunFolder) -> Analysis:
         *_notices(folder, status, counts),
         *(natural.notices(fitted) if natural and fitted else [TOO_SHORT_TO_FIT] * is_natural(folder)),
         *budget.budget_notices(levels),
-        *link_tally.notices(prediction),
+        *outage_tally.notices(prediction),
         *warden_tally.notices(),
         *bound_notices(bound, by_warden),
     ]
     summary["notices"] = list(dict.fromkeys(notices))
-    return Analysis(folder, summary, figures, by_warden, link_tally, prediction, validation, natural)
+    return Analysis(folder, summary, figures, by_warden, outage_tally, prediction, validation, natural)
 
 
 def _natural_fading(folder: RunFolder) -> NaturalFading | None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_kept: list[dict[str, None]] = []  # shared by all threads, since the front ends warn from their own
+_kept: list[dict[str, None]] = []  # shared by all threads, since the link layers warn from their own
 
 
 class HorError(Exception):

@@ -1,4 +1,4 @@
-"""A radio and its front end as one block, which stands at a node's antenna."""
+"""A radio and its link layer as one block, which stands at a node's antenna."""
 
 import threading
 from collections.abc import Callable, Iterable
@@ -7,18 +7,18 @@ from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import Station
 from hor_phy.nodes.protocol import Message, Output
 from hor_phy.radios.bench import TRANSMITTERS, Bench
-from hor_phy.radios.frontend.covert import CovertFrontEnd
-from hor_phy.radios.frontend.destination import DestinationFrontEnd
-from hor_phy.radios.frontend.mailbox import Mailbox
-from hor_phy.radios.frontend.relay import RelayFrontEnd
-from hor_phy.radios.frontend.source import SourceFrontEnd
 from hor_phy.radios.interface import Radio
+from hor_phy.radios.link_layer.covert import CovertLinkLayer
+from hor_phy.radios.link_layer.destination import DestinationLinkLayer
+from hor_phy.radios.link_layer.mailbox import Mailbox
+from hor_phy.radios.link_layer.relay import RelayLinkLayer
+from hor_phy.radios.link_layer.source import SourceLinkLayer
 
-_FRONT_ENDS = {
-    "source": SourceFrontEnd,
-    "relay": RelayFrontEnd,
-    "destination": DestinationFrontEnd,
-    "covert": CovertFrontEnd,
+_LINK_LAYERS = {
+    "source": SourceLinkLayer,
+    "relay": RelayLinkLayer,
+    "destination": DestinationLinkLayer,
+    "covert": CovertLinkLayer,
 }
 
 
@@ -38,7 +38,7 @@ class RadioBlock(Station):
         super().__init__(
             session, name, mailbox, inputs=int(role in TRANSMITTERS), outputs=int(role != "source")
         )
-        self.front_end = _FRONT_ENDS[role](session.plan, bench, radio, mailbox)
+        self.link_layer = _LINK_LAYERS[role](session.plan, bench, radio, mailbox)
         self.thread = mailbox.thread = threading.Thread(target=self._serve, name=name, daemon=True)
         self._send_cue: Callable[[Message], None] | None = None
         session.at_end(mailbox.end)
@@ -50,7 +50,7 @@ class RadioBlock(Station):
 
     def _serve(self) -> None:
         try:
-            self.front_end.run()
+            self.link_layer.run()
         except Exception as error:
             self._session.fail(self._name, error)
 

@@ -31,7 +31,7 @@ class Tap:
         """A protocol message, before the node acts on it."""
 
     def logged(self, entry: Entry) -> None:
-        """An entry for the log, from a node, the air or a front end."""
+        """An entry for the log, from a node, the air or a link layer."""
 
     def close(self) -> None:
         """The flowgraph has stopped, however that came about."""

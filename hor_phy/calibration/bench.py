@@ -17,8 +17,8 @@ from hor_phy.calibration.timing import find_timing
 from hor_phy.calibration.tones import Tone, capture, for_tones
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.calibrated import port_of
-from hor_phy.radios.frontend.layout import has_relay_radio
 from hor_phy.radios.interface import Radio
+from hor_phy.radios.link_layer.layout import has_relay_radio
 from hor_phy.radios.opening import OpenBench
 from hor_phy.radios.virtual.truth import pinned
 from hor_phy.records.calibration_file import (

@@ -14,10 +14,10 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.calibrated import CalibratedBench
-from hor_phy.radios.frontend.fitting import fit_plan
-from hor_phy.radios.frontend.headroom import DESTINATION_NOISE_FACTOR, relay_headroom
-from hor_phy.radios.frontend.layout import has_relay_radio, radio_roles
-from hor_phy.radios.frontend.levels import DRIVE_DBFS, LevelPlan
+from hor_phy.radios.link_layer.fitting import fit_plan
+from hor_phy.radios.link_layer.headroom import DESTINATION_NOISE_FACTOR, relay_headroom
+from hor_phy.radios.link_layer.layout import has_relay_radio, radio_roles
+from hor_phy.radios.link_layer.levels import DRIVE_DBFS, LevelPlan
 from hor_phy.radios.safety import check_cabling
 
 MOST_OUT_OF_RANGE = 0.01

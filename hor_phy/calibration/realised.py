@@ -7,7 +7,7 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, ROLES, Bench
 from hor_phy.radios.calibrated import CalibratedBench
-from hor_phy.radios.frontend import fitting
+from hor_phy.radios.link_layer import fitting
 
 
 def check_measured(bench: Bench, links: list[str]) -> None:

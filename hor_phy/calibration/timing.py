@@ -10,8 +10,8 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.calibrated import CalibratedBench, with_timing
-from hor_phy.radios.frontend.faults import BenchFailingError
-from hor_phy.radios.frontend.layout import least_delay_codewords
+from hor_phy.radios.link_layer.faults import BenchFailingError
+from hor_phy.radios.link_layer.layout import least_delay_codewords
 from hor_phy.radios.opening import OpenBench
 from hor_phy.records.calibration_file import Timing
 from hor_phy.runs.stages.radio import RadioStage

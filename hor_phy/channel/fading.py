@@ -17,7 +17,7 @@ from hor_phy.theory.fading import weak_direct_gain
 
 @dataclass(frozen=True)
 class Gains:
-    """The channel in some slots. Only the air, a front end that imposes it, and the log see this."""
+    """The channel in some slots. Only the air, a link layer that imposes it, and the log see this."""
 
     first_slot: int
     h: dict[str, np.ndarray]  # by link; `rr` is before the analogue canceller's k

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis import link
+from hor_phy.analysis import outage
 from hor_phy.analysis.detection.wardens import WardenTally
-from hor_phy.analysis.natural.link import fitted_scenario
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
+from hor_phy.analysis.natural.outage import fitted_scenario
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
 from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.basics.environment import require_gnuradio
@@ -96,8 +96,8 @@ class FlowgraphSampler:
 
     def _outcomes(self, plan: RunPlan) -> Iterator[Outcomes]:
         scenario = plan.scenario
-        for rows in self._valid_rows(plan, (*link.COLUMNS, "true_gain_sd_db")):
-            lost = link.lost_slots(rows, scenario.required_snr)
+        for rows in self._valid_rows(plan, (*outage.COLUMNS, "true_gain_sd_db")):
+            lost = outage.lost_slots(rows, scenario.required_snr)
             yield Outcomes(
                 rows["relay_ready"] == 1,
                 {figure: lost[figure] for figure in self.figures},

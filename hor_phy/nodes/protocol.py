@@ -35,7 +35,7 @@ class Burst:
     """The same stretch of one or more slots, which are consecutive unless `scattered` lists them.
 
     `samples` is (slots, samples) complex64 in √W, and starts `offset` symbols into the payload.
-    `side` is what the air or a front end tells the receiver besides; it must be fit for JSON.
+    `side` is what the air or a link layer tells the receiver besides; it must be fit for JSON.
     """
 
     kind: Kind
@@ -99,7 +99,7 @@ READY, NOT_READY = "1", "0"
 class Message:
     """The protocol's bits for several slots: `feedback` (D to S), `notice` (S to R), `readiness` (R to S)."""
 
-    topic: Literal["feedback", "notice", "readiness", "cue"]  # a cue passes between front ends only
+    topic: Literal["feedback", "notice", "readiness", "cue"]  # a cue passes between link layers only
     slots: list[int]
     bits: list[str]
 

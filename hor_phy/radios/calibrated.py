@@ -7,7 +7,7 @@ from typing import Any
 
 from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench, BenchNode
-from hor_phy.radios.frontend.layout import has_relay_radio
+from hor_phy.radios.link_layer.layout import has_relay_radio
 from hor_phy.radios.virtual.truth import pinned
 from hor_phy.records.calibration_file import (
     LevelEntry,

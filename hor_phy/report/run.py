@@ -11,7 +11,7 @@ from hor_phy.basics.errors import RunError
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.basics.units import ratio_to_db, w_to_dbm
 from hor_phy.records.run_folder import RunFolder
-from hor_phy.report import link_plots, tables
+from hor_phy.report import outage_plots, tables
 from hor_phy.report.baselines import add_baselines
 from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Named, Page
@@ -81,12 +81,12 @@ def _add_link(page: Page, analysis: Analysis) -> None:
     )
     page.plot(
         "figures",
-        link_plots.figures_plot(analysis),
+        outage_plots.figures_plot(analysis),
         f"Measurements (points) on their predictions (bars). {tables.P_E_DEFINITION}",
     )
     if analysis.figures["p_ready"].measured.trials:
         page.heading("Battery")
-        page.plot("battery", link_plots.battery_plot(analysis), "R's battery at the start of each slot.")
+        page.plot("battery", outage_plots.battery_plot(analysis), "R's battery at the start of each slot.")
         energy, cases = summary["energy"], summary["cases"]
         harvested, stored, spent = (
             EngFormatter("J", 2)(energy[f"{part}_j"]) for part in ("harvested", "stored", "spent")
@@ -123,7 +123,7 @@ def _add_wardens(page: Page, analysis: Analysis) -> None:
         tables.bound_sentence(analysis.summary),
     )
     if not analysis.figures["top"].measured.trials:
-        page.plot("wardens", link_plots.wardens_plot(analysis), "The wardens, on the same slots.")
+        page.plot("wardens", outage_plots.wardens_plot(analysis), "The wardens, on the same slots.")
 
 
 def _add_method(page: Page, analysis: Analysis) -> None:

@@ -200,7 +200,7 @@ class _RecordingTap(Tap):
 def _describe(folder: RunFolder, node: str, relayed_only: bool) -> dict[str, Any]:
     bench, timing = folder.header["bench"], {}
     if radio := bench.get("destination"):
-        # D and C keep their radios' samples, and R the symbols that its front end made of them.
+        # D and C keep their radios' samples, and R the symbols that its link layer made of them.
         decimation = bench["samples_per_symbol"] if node == "relay" else 1
         timing = {"core:sample_rate": radio["sample_rate_hz"] / decimation}
     return timing | {

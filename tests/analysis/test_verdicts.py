@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from hor_phy.analysis.link import LinkTally
-from hor_phy.analysis.predictions import predict_link
+from hor_phy.analysis.outage import OutageTally
+from hor_phy.analysis.predictions import predict_run
 from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.analysis.statistics.validation import (
     GRID_STEP,
@@ -80,10 +80,10 @@ def battery_rows(scenario, slots, random):
 
 def test_the_interval_of_p_ready_covers_despite_the_batterys_memory():
     scenario, random = Scenario(si_residual=0), np.random.default_rng(1)
-    prediction = predict_link(RunPlan(scenario=scenario, slots=1), 1.3)
+    prediction = predict_run(RunPlan(scenario=scenario, slots=1), 1.3)
     covered, naive = [], []
     for _ in range(150):
-        tally = LinkTally(scenario)
+        tally = OutageTally(scenario)
         tally.add(battery_rows(scenario, 5000, random))
         figure = tally.compare(prediction)["p_ready"]
         for results, share in ((covered, figure.measured), (naive, figure.measured + Share(0, 0))):
@@ -110,9 +110,9 @@ def test_a_sweeps_intervals_cover_although_the_battery_starts_empty(slots, is_to
 
 def test_a_runs_interval_covers_although_the_battery_starts_empty():
     scenario, random = SLOW_BATTERY.with_values(si_residual=0), np.random.default_rng(1)
-    prediction, covered = predict_link(RunPlan(scenario=scenario, slots=1), 1.3), []
+    prediction, covered = predict_run(RunPlan(scenario=scenario, slots=1), 1.3), []
     for _ in range(40):
-        tally = LinkTally(scenario)
+        tally = OutageTally(scenario)
         tally.add(battery_rows(scenario, 5000, random))
         figure = tally.compare(prediction)["p_ready"]
         assert figure.measured.value < 0.96 < figure.predicted
@@ -124,9 +124,9 @@ def test_a_runs_interval_covers_although_the_battery_starts_empty():
 
 def test_a_relay_that_is_ready_although_it_can_harvest_nothing_disagrees():
     scenario = Scenario(fading="static", source_power_dbm=-14)
-    tally = LinkTally(scenario)
+    tally = OutageTally(scenario)
     tally.add(battery_rows(Scenario(), 5000, np.random.default_rng(1)))
-    figure = tally.compare(predict_link(RunPlan(scenario=scenario, slots=1), 1.3))["p_ready"]
+    figure = tally.compare(predict_run(RunPlan(scenario=scenario, slots=1), 1.3))["p_ready"]
     assert (figure.predicted, figure.verdict) == (0, "disagrees")
 
 
@@ -138,9 +138,9 @@ def test_each_pooled_run_has_its_own_start_up():
 
 def test_calibration_uncertainty_gives_each_figure_a_band():
     plan = RunPlan(scenario=Scenario(), slots=1, uncertainty_db={"gain_sd_db": 0.2, "relay_power_dbm": 0.1})
-    prediction = predict_link(plan, 1.3)
+    prediction = predict_run(plan, 1.3)
     shifted = Scenario().with_values(gain_sd_db=10 * np.log10(1 / 3376) - 1.96 * 0.2)
-    worst = predict_link(RunPlan(scenario=shifted, slots=1), 1.3).values["top"]
+    worst = predict_run(RunPlan(scenario=shifted, slots=1), 1.3).values["top"]
     assert prediction.bands["top"][1] == pytest.approx(worst, rel=0.01)
     assert all(low < prediction.values[name] < high for name, (low, high) in prediction.bands.items())
     assert len(prediction.bands) == 5
@@ -167,11 +167,10 @@ def test_a_dead_harvester_disagrees_and_a_slow_one_is_given_time():
         (Scenario(distance_sr_m=1), "disagrees"),
         (Scenario(source_power_dbm=-20), "too few events"),
     ):
-        tally = LinkTally(scenario)
+        tally = OutageTally(scenario)
         tally.add(rows)
         assert (
-            tally.compare(predict_link(RunPlan(scenario=scenario, slots=1), 1.3))["p_ready"].verdict
-            == verdict
+            tally.compare(predict_run(RunPlan(scenario=scenario, slots=1), 1.3))["p_ready"].verdict == verdict
         )
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from hor_phy.calibration import timing
 from hor_phy.radios.bench import load_bench
-from hor_phy.radios.frontend.layout import least_delay_codewords
+from hor_phy.radios.link_layer.layout import least_delay_codewords
 
 CODEWORD_SYMBOLS = 972
 

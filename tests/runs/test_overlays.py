@@ -9,7 +9,7 @@ from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import load_bench
-from hor_phy.radios.frontend.fitting import fit_plan
+from hor_phy.radios.link_layer.fitting import fit_plan
 from hor_phy.runs.run import run_plan
 from hor_phy.wardens import WARDENS
 from tests.runs.radio_helpers import BUSY, log_of

@@ -5,7 +5,7 @@ import pytest
 from hor_phy.analysis.summary import analyse
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.radios.frontend import fitting
+from hor_phy.radios.link_layer import fitting
 from hor_phy.runs.run import run_plan
 from tests.runs.radio_helpers import PRESETS, bench_file
 

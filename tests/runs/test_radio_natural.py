@@ -9,7 +9,7 @@ from hor_phy.blocks.session import Tap
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.radios.frontend import fitting
+from hor_phy.radios.link_layer import fitting
 from hor_phy.runs.run import run_plan, run_stage
 from hor_phy.runs.stages.radio import radio_stage
 from tests.runs.radio_helpers import assert_same_levels, bench_file, log_of

@@ -65,7 +65,7 @@ def record_and_replay(plan, bench_text, tmp_path):
     "preset", ["virtual-pluto", pytest.param("virtual-usrp", marks=pytest.mark.acceptance)]
 )
 def test_a_run_with_lost_samples_replays_exactly(tmp_path, preset, monkeypatch):
-    monkeypatch.setattr("hor_phy.radios.frontend.faults.MAX_REPEATS", 0)
+    monkeypatch.setattr("hor_phy.radios.link_layer.faults.MAX_REPEATS", 0)
     plan = RunPlan(
         scenario=Scenario(snr_threshold=20, harvest_efficiency=1, energy_threshold=0.2), slots=9, seed=3
     )

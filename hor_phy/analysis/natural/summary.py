@@ -6,10 +6,10 @@ from typing import Any
 from hor_phy.analysis.budget import Level
 from hor_phy.analysis.detection.wardens import radiometer_prefixes, unpredicted_wardens
 from hor_phy.analysis.natural.gain_fit import FEWEST_SLOTS, LinkFit
-from hor_phy.analysis.natural.link import FittedLink, fitted_scenario, on_the_trace
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
+from hor_phy.analysis.natural.outage import FittedOutage, fitted_scenario, on_the_trace
 from hor_phy.analysis.natural.wardens import MovingRadiometer
-from hor_phy.analysis.predictions import LinkPrediction
+from hor_phy.analysis.predictions import OutagePrediction
 from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.analysis.statistics.means import Mean
 from hor_phy.analysis.statistics.verdict import DISAGREES, Comparison
@@ -28,9 +28,9 @@ class NaturalFading:
         """`curve` is None where the slots are no fair sample of the link, which then has no prediction."""
         self.channel, self._curve = channel, curve
         self.radiometer = MovingRadiometer(channel)
-        self._link = FittedLink(channel, curve) if curve else None
+        self._link = FittedOutage(channel, curve) if curve else None
 
-    def prediction(self) -> LinkPrediction | None:
+    def prediction(self) -> OutagePrediction | None:
         return self._link.prediction() if self._link else None
 
     def correlated(self, name: str, figure: Comparison, held_slots: int = 1) -> Comparison:

@@ -7,8 +7,8 @@ import numpy as np
 from hor_phy.analysis.detection import radiometer_model
 from hor_phy.analysis.detection.radiometer_model import SAMPLE_SLOTS, logged_model
 from hor_phy.analysis.detection.wardens import radiometer_prefixes
-from hor_phy.analysis.natural.link import fitted_scenario
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
+from hor_phy.analysis.natural.outage import fitted_scenario
 from hor_phy.overlays import OVERLAYS
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.detection import average_errors

@@ -36,7 +36,7 @@ templates:
   make: hor_radio.radio_block(${run}, '${role}')
 
 documentation: |-
-  A node's PlutoSDR or USRP, with its front end. It shapes and sends the node's bursts, finds and tracks
+  A node's PlutoSDR or USRP, with its link layer. It shapes and sends the node's bursts, finds and tracks
   those that arrive, cancels R's own signal, imposes the fading if the bench asks for that, and marks a
   slot invalid when samples were lost, clipped or late.
 

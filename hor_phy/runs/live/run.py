@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 
 from hor_phy.analysis.detection.wardens import WardenTally
-from hor_phy.analysis.link import LinkTally
-from hor_phy.analysis.predictions import predict_link
+from hor_phy.analysis.outage import OutageTally
+from hor_phy.analysis.predictions import predict_run
 from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.blocks.session import Session
@@ -84,8 +84,8 @@ class LiveRun:
 
     def _start_counting(self, first_slot: int) -> None:
         self._first_slot = first_slot
-        self._link, self._wardens = LinkTally(self.plan.scenario), WardenTally(self.plan)
-        self._prediction = predict_link(self.plan, self._required_snr)
+        self._link, self._wardens = OutageTally(self.plan.scenario), WardenTally(self.plan)
+        self._prediction = predict_run(self.plan, self._required_snr)
 
 
 def _latest(kept: Rows, rows: Rows, count: int) -> Rows:

@@ -20,8 +20,8 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.plugins import require_code
 from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.calibrated import CalibratedBench, calibrate
-from hor_phy.radios.frontend.fitting import fit_plan
-from hor_phy.radios.frontend.mailbox import cue_audience
+from hor_phy.radios.link_layer.fitting import fit_plan
+from hor_phy.radios.link_layer.mailbox import cue_audience
 from hor_phy.radios.opening import OpenBench, open_bench
 from hor_phy.runs.network.remote_taps import HUB_PART, TapReceiver, TapSender, wants_bursts
 from hor_phy.runs.network.sockets import HUB_ROLE, Network, Packet, split_address

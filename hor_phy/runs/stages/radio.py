@@ -19,9 +19,9 @@ from hor_phy.nodes.protocol import Burst
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import CalibratedBench, calibrate
-from hor_phy.radios.frontend import fitting
-from hor_phy.radios.frontend.base import log_part
-from hor_phy.radios.frontend.layout import radio_roles
+from hor_phy.radios.link_layer import fitting
+from hor_phy.radios.link_layer.base import log_part
+from hor_phy.radios.link_layer.layout import radio_roles
 from hor_phy.radios.opening import OpenBench, open_bench
 from hor_phy.runs.stages.base import Stage
 from hor_phy.runs.stages.supervise import supervise
@@ -94,19 +94,19 @@ class RadioStage(Stage):
         return self._blocks[role]
 
     def radio_reports(self) -> dict[str, dict[str, Any]]:
-        """Each radio's settings as read back, its counters, and what its front end has measured."""
+        """Each radio's settings as read back, its counters, and what its link layer has measured."""
         return {
-            end.radio.role: {
-                "settings": asdict(end.radio.settings),
-                "counters": asdict(end.radio.counters),
-                "measured": end.measured(),
+            layer.radio.role: {
+                "settings": asdict(layer.radio.settings),
+                "counters": asdict(layer.radio.counters),
+                "measured": layer.measured(),
             }
-            for end in (block.front_end for block in self._blocks.values())
+            for layer in (block.link_layer for block in self._blocks.values())
         }
 
     def status(self) -> dict[str, Any]:
         notices = fitting.level_notices(self.bench, self._measured())
-        account = self._blocks["source"].front_end.account() if self._blocks else {}
+        account = self._blocks["source"].link_layer.account() if self._blocks else {}
         return account | {"radios": self.radio_reports(), "notices": notices}
 
     def survey(self) -> None:
@@ -127,7 +127,7 @@ class RadioStage(Stage):
             raise session.error
 
     def settle(self) -> None:
-        """Let the front ends leave their radios, once their session has ended."""
+        """Let the link layers leave their radios, once their session has ended."""
         for block in self._blocks.values():
             if block.thread.is_alive():
                 block.thread.join(_JOIN_LIMIT_S)

@@ -9,11 +9,11 @@ from hor_phy.dsp.canceller import Canceller, fit_canceller
 from hor_phy.dsp.marks import MARK_SPAN, MARK_SYMBOLS, MarkSearch, Sighting, mark_symbols
 from hor_phy.dsp.pulse import REACH_SYMBOLS, Lock, modulate
 from hor_phy.dsp.tone import LEAD_SYMBOLS, TAIL_SYMBOLS, add_tone
-from hor_phy.radios.frontend.base import CANCELLER
-from hor_phy.radios.frontend.layout import QUIET_SYMBOLS, Layout, Turn
-from hor_phy.radios.frontend.levels import TONE_SHARE
-from hor_phy.radios.frontend.tape import Tape
 from hor_phy.radios.interface import Radio
+from hor_phy.radios.link_layer.base import CANCELLER
+from hor_phy.radios.link_layer.layout import QUIET_SYMBOLS, Layout, Turn
+from hor_phy.radios.link_layer.levels import TONE_SHARE
+from hor_phy.radios.link_layer.tape import Tape
 
 
 class Forwarder:

@@ -1,4 +1,4 @@
-"""What the three front ends share."""
+"""What the three link layers share."""
 
 import contextlib
 from dataclasses import replace
@@ -14,20 +14,20 @@ from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Entry, Fault, Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.frontend.layout import Layout, Turn
-from hor_phy.radios.frontend.levels import LevelPlan
-from hor_phy.radios.frontend.mailbox import Mailbox, RunEndedError
 from hor_phy.radios.interface import Radio
+from hor_phy.radios.link_layer.layout import Layout, Turn
+from hor_phy.radios.link_layer.levels import LevelPlan
+from hor_phy.radios.link_layer.mailbox import Mailbox, RunEndedError
 
 CANCELLER = Design(taps=15, nonlinear_taps=3, order=3)
 
 
 def log_part(role: str) -> str:
-    """A front end's part of the log keeps the run going until its last burst is through."""
-    return f"{role} front end"
+    """A link layer's part of the log keeps the run going until its last burst is through."""
+    return f"{role} link layer"
 
 
-class FrontEnd:
+class LinkLayer:
     def __init__(self, plan: RunPlan, bench: Bench, radio: Radio, mailbox: Mailbox) -> None:
         self.plan, self.bench, self.radio, self.mailbox = plan, bench, radio, mailbox
         self.phy = Phy(plan)

@@ -1,4 +1,4 @@
-"""D's front end: it gives the node each slot as IQ in √W, with a lock on each transmitter."""
+"""D's link layer: it gives the node each slot as IQ in √W, with a lock on each transmitter."""
 
 import numpy as np
 
@@ -8,18 +8,18 @@ from hor_phy.dsp.marks import MARK_SYMBOLS, MarkSearch
 from hor_phy.dsp.pulse import Lock, to_baseband
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.nodes.protocol import Burst, Fault, Kind
-from hor_phy.radios.frontend.faults import first_fault
-from hor_phy.radios.frontend.headroom import DESTINATION_NOISE_FACTOR
-from hor_phy.radios.frontend.layout import Turn
-from hor_phy.radios.frontend.levels import Levels
-from hor_phy.radios.frontend.receiver import Arrival, ReceivingFrontEnd
+from hor_phy.radios.link_layer.faults import first_fault
+from hor_phy.radios.link_layer.headroom import DESTINATION_NOISE_FACTOR
+from hor_phy.radios.link_layer.layout import Turn
+from hor_phy.radios.link_layer.levels import Levels
+from hor_phy.radios.link_layer.receiver import Arrival, ReceivingLinkLayer
 
 _NO_CARRIER = Lock(0.0, 1.0, 0.0)
 
 Arrivals = dict[Transmitter, Arrival]
 
 
-class DestinationFrontEnd(ReceivingFrontEnd):
+class DestinationLinkLayer(ReceivingLinkLayer):
     def _serve(self) -> None:
         while True:
             self._receive(self.mailbox.next_turn())

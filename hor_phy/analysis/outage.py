@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.predictions import OUTAGE_FIGURES, RELAYED_ERRORS, LinkPrediction
+from hor_phy.analysis.predictions import OUTAGE_FIGURES, RELAYED_ERRORS, OutagePrediction
 from hor_phy.analysis.statistics.verdict import DISAGREES, FEWEST_EVENTS, Comparison
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.nodes.protocol import Kind
@@ -38,7 +38,7 @@ def lost_slots(rows: Rows, required_snr: float) -> dict[str, np.ndarray]:
     }
 
 
-class LinkTally:
+class OutageTally:
     """Takes the valid rows of a log, chunk by chunk."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -98,7 +98,7 @@ class LinkTally:
         settled = self._settled[name].share(1, self._most_batches)
         return replace(counts.share(1, self._most_batches), alternatives=(settled,))
 
-    def compare(self, prediction: LinkPrediction | None) -> dict[str, Comparison]:
+    def compare(self, prediction: OutagePrediction | None) -> dict[str, Comparison]:
         shares = {name: self._share(name) for name in self._settled} | {RELAYED_ERRORS: self._relayed.share()}
         if prediction is None:
             return {name: Comparison(share) for name, share in shares.items()}
@@ -122,12 +122,12 @@ class LinkTally:
                 figures[name] = replace(figures[name], has_enough_events=False)
         return figures
 
-    def _is_overdue(self, prediction: LinkPrediction) -> bool:
+    def _is_overdue(self, prediction: OutagePrediction) -> bool:
         """A first charge that takes far longer than it should is evidence too: of a dead harvester, say."""
         waited = self._start_up.first_ready_slot or self._start_up.longest_wait
         return waited > FEWEST_EVENTS * max(prediction.charging_slots, 1)
 
-    def is_too_short(self, prediction: LinkPrediction | None) -> bool:
+    def is_too_short(self, prediction: OutagePrediction | None) -> bool:
         """Whether the run is so short, beside the battery's memory, that its intervals may not hold."""
         if prediction and self._is_overdue(prediction):
             return False
@@ -136,7 +136,7 @@ class LinkTally:
         ready = self._ready.share()
         return bool(prediction and ready.trials and prediction.values["p_ready"] > ready.interval()[1])
 
-    def notices(self, prediction: LinkPrediction | None = None) -> list[str]:
+    def notices(self, prediction: OutagePrediction | None = None) -> list[str]:
         scenario, first_ready, notices = self._scenario, self._start_up.first_ready_slot, []
         if first_ready is None and self._start_up.longest_wait:
             notices.append("R never became ready to relay.")

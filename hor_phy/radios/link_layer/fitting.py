@@ -10,8 +10,8 @@ from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
-from hor_phy.radios.frontend.layout import has_relay_radio, least_delay_codewords, radio_link
-from hor_phy.radios.frontend.levels import DRIVE_DBFS
+from hor_phy.radios.link_layer.layout import has_relay_radio, least_delay_codewords, radio_link
+from hor_phy.radios.link_layer.levels import DRIVE_DBFS
 from hor_phy.wardens import PAPERS_WARDEN
 
 MAX_PAYLOAD_SAMPLES = 1 << 20
@@ -22,7 +22,7 @@ _NATURAL_DBFS = (-55.0, -12.0)  # what a 12-bit converter sends faithfully
 _UNHEARD_DB = -200.0
 _LEVEL_TOLERANCE_DB = 0.5
 
-Measured = Mapping[str, Mapping[str, float]]  # by receiver, what `FrontEnd.measured` gives
+Measured = Mapping[str, Mapping[str, float]]  # by receiver, what `LinkLayer.measured` gives
 
 
 def fit_plan(plan: RunPlan, bench: Bench) -> tuple[RunPlan, list[str]]:

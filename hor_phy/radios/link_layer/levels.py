@@ -1,4 +1,4 @@
-"""Between a scenario's √W and the radios' full scale, with the fading that the front ends impose.
+"""Between a scenario's √W and the radios' full scale, with the fading that the link layers impose.
 
 Scaling each transmitter and each receiver gives three independent links, not four. So S imposes h_SD, R's
 transmitter h_RD, and R's receiver h_SR / h_SD; R's real self-interference is cancelled, and the faded one
@@ -15,7 +15,7 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.frontend.layout import has_relay_radio, radio_link
+from hor_phy.radios.link_layer.layout import has_relay_radio, radio_link
 
 DRIVE_DBFS = -16.0  # leaves room for the peaks of a Gaussian signal and its tone
 TONE_SHARE = 0.5  # of a mark's amplitude

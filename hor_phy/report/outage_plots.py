@@ -74,7 +74,7 @@ def wardens_plot(analysis: Analysis) -> Figure:
 
 
 def battery_plot(analysis: Analysis) -> Figure:
-    scenario, tally = analysis.folder.plan.scenario, analysis.link
+    scenario, tally = analysis.folder.plan.scenario, analysis.outage
     figure, (trace, histogram) = new_figure(1, 2, (7.0, 2.7))
     is_first_run = np.logical_and.accumulate(np.diff(tally.trace["slot"], prepend=-1) > 0)  # of a pool
     slots, cases, charge_j = (tally.trace[name][is_first_run] for name in ("slot", "case", "battery_j"))

@@ -1,4 +1,4 @@
-"""How a front end's thread meets its flowgraph: bursts from its node, and cues from the other front ends."""
+"""How a link layer's thread meets its flowgraph: bursts from its node, and cues from the other link layers."""
 
 import json
 import threading
@@ -8,17 +8,17 @@ from typing import Any
 
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
 from hor_phy.radios.bench import ROLES
-from hor_phy.radios.frontend.layout import Turn
+from hor_phy.radios.link_layer.layout import Turn
 
 _GATHERING_S = 0.002
 
 
 class RunEndedError(Exception):
-    """Unwinds a front end's thread."""
+    """Unwinds a link layer's thread."""
 
 
 def cue_audience(cue: Message) -> tuple[str, ...]:
-    """The front ends that can be waiting for it."""
+    """The link layers that can be waiting for it."""
     sender, name, _ = cue.bits
     return ("source",) if (sender, name) == ("destination", "done") else ROLES
 

@@ -4,7 +4,7 @@ import math
 
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.radios.frontend.levels import Levels
+from hor_phy.radios.link_layer.levels import Levels
 
 DESTINATION_NOISE_FACTOR = 1.02  # by which the real noise may exceed the scenario's
 _RELAY_EXCESS_SHARE = 0.05  # of what the decoder, or the rectifier, is meant to be given

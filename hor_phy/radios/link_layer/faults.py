@@ -4,7 +4,7 @@ from collections import Counter, deque
 
 from hor_phy.basics.errors import RunError
 from hor_phy.nodes.protocol import Fault, Kind
-from hor_phy.radios.frontend.layout import Turn
+from hor_phy.radios.link_layer.layout import Turn
 
 MAX_REPEATS = 5
 _WINDOW_SLOTS, _MOST_INVALID, _MOST_GIVEN_UP_IN_A_ROW = 20, 10, 3

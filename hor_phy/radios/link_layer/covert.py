@@ -1,4 +1,4 @@
-"""C's front end. It listens to relayed slots alone, and needs no calibration: the marks give it its links."""
+"""C's link layer. It listens to relayed slots alone, and needs no calibration: the marks give it its links."""
 
 import math
 
@@ -12,12 +12,12 @@ from hor_phy.dsp.pulse import Lock, demodulate, modulate
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.nodes.protocol import Burst, Fault, Kind
 from hor_phy.nodes.source import Source
-from hor_phy.radios.frontend.destination import Arrivals, DestinationFrontEnd
-from hor_phy.radios.frontend.layout import Turn
-from hor_phy.radios.frontend.levels import Levels
+from hor_phy.radios.link_layer.destination import Arrivals, DestinationLinkLayer
+from hor_phy.radios.link_layer.layout import Turn
+from hor_phy.radios.link_layer.levels import Levels
 
 
-class CovertFrontEnd(DestinationFrontEnd):
+class CovertLinkLayer(DestinationLinkLayer):
     """The transmitters impose D's links, and one factor can turn only one of them into C's.
 
     That one is R's. S's signal is brought to its own gain digitally, from the symbols that the seed gives.

@@ -1,4 +1,4 @@
-"""S's front end: it gathers slots into trains, sends each once the receivers listen, and judges it."""
+"""S's link layer: it gathers slots into trains, sends each once the receivers listen, and judges it."""
 
 import itertools
 import math
@@ -16,12 +16,12 @@ from hor_phy.dsp.tone import BAND_CENTRE, add_tone
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.frontend.base import FrontEnd
-from hor_phy.radios.frontend.faults import REMEDIES, BenchFailingError, Referee, first_fault
-from hor_phy.radios.frontend.layout import Turn, shape_of
-from hor_phy.radios.frontend.levels import TONE_SHARE
-from hor_phy.radios.frontend.mailbox import Mailbox
 from hor_phy.radios.interface import Radio
+from hor_phy.radios.link_layer.base import LinkLayer
+from hor_phy.radios.link_layer.faults import REMEDIES, BenchFailingError, Referee, first_fault
+from hor_phy.radios.link_layer.layout import Turn, shape_of
+from hor_phy.radios.link_layer.levels import TONE_SHARE
+from hor_phy.radios.link_layer.mailbox import Mailbox
 
 _MAX_BEACONS = 6
 
@@ -33,7 +33,7 @@ class _Waiting:
     symbols: np.ndarray  # in full scale
 
 
-class SourceFrontEnd(FrontEnd):
+class SourceLinkLayer(LinkLayer):
     def __init__(self, plan: RunPlan, bench: Bench, radio: Radio, mailbox: Mailbox) -> None:
         super().__init__(plan, bench, radio, mailbox)
         self.referee = Referee(can_repeat=bench.fading == "imposed")

@@ -1,4 +1,4 @@
-"""What R's and D's front ends share: finding a burst, checking that it is whole, and staying tuned."""
+"""What R's and D's link layers share: finding a burst, checking that it is whole, and staying tuned."""
 
 import itertools
 import math
@@ -14,12 +14,12 @@ from hor_phy.dsp.tone import BAND_CENTRE, ToneTracker, likely_carriers
 from hor_phy.nodes.protocol import ATTEMPT, Fault
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.frontend.base import FrontEnd
-from hor_phy.radios.frontend.faults import first_fault
-from hor_phy.radios.frontend.layout import Turn
-from hor_phy.radios.frontend.mailbox import Mailbox
-from hor_phy.radios.frontend.tape import Tape
 from hor_phy.radios.interface import FREQUENCY_TOLERANCE_HZ, Radio
+from hor_phy.radios.link_layer.base import LinkLayer
+from hor_phy.radios.link_layer.faults import first_fault
+from hor_phy.radios.link_layer.layout import Turn
+from hor_phy.radios.link_layer.mailbox import Mailbox
+from hor_phy.radios.link_layer.tape import Tape
 
 _MAX_OSCILLATOR_ERROR = 65e-6
 _MAX_OFFSET = 0.25  # of the sample rate; any further, and the band is outside the radio's filters
@@ -38,7 +38,7 @@ class Arrival:
     sighting: Sighting | None
 
 
-class ReceivingFrontEnd(FrontEnd):
+class ReceivingLinkLayer(LinkLayer):
     def __init__(self, plan: RunPlan, bench: Bench, radio: Radio, mailbox: Mailbox) -> None:
         super().__init__(plan, bench, radio, mailbox)
         self.tape = Tape(radio)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
-from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE, RELAYED_ERRORS, LinkPrediction
+from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE, RELAYED_ERRORS, OutagePrediction
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.coded_slots import CodedSlots
@@ -34,7 +34,7 @@ def fitted_scenario(channel: MeasuredChannel, like: str) -> Scenario:
     return channel.plan.scenario.with_values(fading=channel.fits[like].distribution, **changes)
 
 
-class FittedLink:
+class FittedOutage:
     """A long run on a simulated channel, in which each link has its own distribution and coherence time."""
 
     def __init__(self, channel: MeasuredChannel, curve: CodeCurve) -> None:
@@ -47,7 +47,7 @@ class FittedLink:
         self._lost_alone = snr_sd < scenario.required_snr
         self._top_no_relay = float(self._lost_alone.mean())
 
-    def prediction(self) -> LinkPrediction:
+    def prediction(self) -> OutagePrediction:
         played, values = self._played, _means(self._series)
         bands = {}
         for name, value in values.items():
@@ -75,7 +75,7 @@ class FittedLink:
         alone["slot_error_rate"] = float(played.code_fails_unaided.mean())
         if RELAYED_ERRORS in values:
             alone[RELAYED_ERRORS] = float(played.code_fails_unaided[played.weak & played.ready].mean())
-        return LinkPrediction(outage, values, bands, alone, charging_slots(self._scenario))
+        return OutagePrediction(outage, values, bands, alone, charging_slots(self._scenario))
 
     def inflation(self, name: str, trials: int) -> float:
         """How much memory between slots multiplies the variance of a run of that length.

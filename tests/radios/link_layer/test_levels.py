@@ -8,7 +8,7 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import load_bench
-from hor_phy.radios.frontend.levels import DRIVE_DBFS, LevelPlan
+from hor_phy.radios.link_layer.levels import DRIVE_DBFS, LevelPlan
 
 BENCH = load_bench("virtual-pluto")
 SCENARIO = Scenario()

@@ -6,8 +6,8 @@ import numpy as np
 
 from hor_phy.dsp.interference import InterferenceMonitor
 from hor_phy.nodes.protocol import Fault
-from hor_phy.radios.frontend.faults import first_fault
 from hor_phy.radios.interface import Chunk, Radio
+from hor_phy.radios.link_layer.faults import first_fault
 
 
 class Tape:

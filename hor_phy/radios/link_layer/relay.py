@@ -1,4 +1,4 @@
-"""R's front end: it gives the node symbols on S's clock, and meanwhile sends what the node forwards."""
+"""R's link layer: it gives the node symbols on S's clock, and meanwhile sends what the node forwards."""
 
 import contextlib
 import math
@@ -13,18 +13,18 @@ from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.dsp.tone import ToneTracker
 from hor_phy.nodes.protocol import UNJUDGED, Burst, Fault, Kind
-from hor_phy.radios.frontend.faults import first_fault
-from hor_phy.radios.frontend.forwarder import Forwarder
-from hor_phy.radios.frontend.headroom import relay_headroom
-from hor_phy.radios.frontend.layout import Turn
-from hor_phy.radios.frontend.levels import Levels
-from hor_phy.radios.frontend.receiver import Arrival, ReceivingFrontEnd
+from hor_phy.radios.link_layer.faults import first_fault
+from hor_phy.radios.link_layer.forwarder import Forwarder
+from hor_phy.radios.link_layer.headroom import relay_headroom
+from hor_phy.radios.link_layer.layout import Turn
+from hor_phy.radios.link_layer.levels import Levels
+from hor_phy.radios.link_layer.receiver import Arrival, ReceivingLinkLayer
 
 _SLIPPED_SHARE = 0.1  # of the echo; a slip of one sample leaves more than the echo itself
 _RESIDUAL_SPREAD = 4.0  # between two marks, by chance
 
 
-class RelayFrontEnd(ReceivingFrontEnd):
+class RelayLinkLayer(ReceivingLinkLayer):
     def run(self) -> None:
         # After each fit of the canceller, idle BLAS threads would spin for longer than the slot lasts.
         with threadpool_limits(1, "blas"):

@@ -64,13 +64,13 @@ def has_relay_radio(bench: Bench) -> bool:
 
 
 def radio_roles(bench: Bench) -> dict[str, str]:
-    """For each front end, the bench's name for the radio that serves it."""
+    """For each link layer, the bench's name for the radio that serves it."""
     ends = ("source", "relay", "destination") if has_relay_radio(bench) else ("source", "destination")
     return {end: end if end in bench.nodes else "relay" for end in ends}
 
 
 def radio_link(bench: Bench) -> str:
-    """The link over which S's front end reaches D's."""
+    """The link over which S's link layer reaches D's."""
     roles = radio_roles(bench)
     return roles["source"][0] + roles["destination"][0]
 
