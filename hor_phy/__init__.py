@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hor_phy.api import Run, load_run, predict, replay, run, run_warden
     from hor_phy.basics.errors import HorError, HorWarning, InputError, RunError
-    from hor_phy.captures.api import run_radiometer
     from hor_phy.experiments.sweeps import Sweep, sweep
+    from hor_phy.offline_radiometer.api import run_radiometer
     from hor_phy.parameters.plugin_code import register_fading, register_warden
     from hor_phy.parameters.scenario import Scenario, load_scenario
     from hor_phy.report.style import single_column
@@ -41,7 +41,7 @@ __all__ = [
 ]
 _HOMES = (
     *("basics.errors", "parameters.scenario", "parameters.plugin_code", "api"),
-    *("theory.thresholds", "captures.api", "experiments.sweeps", "report.style"),
+    *("theory.thresholds", "offline_radiometer.api", "experiments.sweeps", "report.style"),
 )
 
 # GNU Radio logs to standard output unless told otherwise before its import, which would spoil --json.

@@ -9,10 +9,10 @@ import pytest
 
 from hor_phy.basics.errors import InputError
 from hor_phy.calibration import bench_text
-from hor_phy.captures.noise_threshold import NoiseStudy
-from hor_phy.captures.power import Levels, PowerMeter, Reading
-from hor_phy.captures.text import noise_sentences
 from hor_phy.nodes.phy import Phy
+from hor_phy.offline_radiometer.noise_threshold import NoiseStudy
+from hor_phy.offline_radiometer.power import Levels, PowerMeter, Reading
+from hor_phy.offline_radiometer.text import noise_sentences
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario, load_scenario
 from hor_phy.records.calibration_file import Calibration

@@ -32,10 +32,20 @@ LAYERS = (
         "channel",
         "records",
     ),
-    *("radios", "analysis", "report", "captures", "blocks", "link", "calibration", "experiments", "api"),
+    *(
+        "radios",
+        "analysis",
+        "report",
+        "offline_radiometer",
+        "blocks",
+        "runs",
+        "calibration",
+        "experiments",
+        "api",
+    ),
     *("companion", "companion_live", "companion_radio", "companion_replay", "cli", "__init__", "__main__"),
 )
-GNURADIO_LAYERS = {"basics", "radios", "blocks", "link"}
+GNURADIO_LAYERS = {"basics", "radios", "blocks", "runs"}
 REGISTRIES = {
     "hor_phy.wardens": WARDENS,
     "hor_phy.overlays": OVERLAYS,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.budget import Level
+from hor_phy.analysis.link_budget import Level
 from hor_phy.analysis.predictions import RELAYED_ERRORS
 from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.analysis.statistics.verdict import AGREES, DISAGREES, Comparison

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis import budget, outage, spoilt
+from hor_phy.analysis import link_budget, outage, spoilt
 from hor_phy.analysis.detection.bound import bound_notices, bound_of_run
 from hor_phy.analysis.detection.covert import CovertTally
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
@@ -44,7 +44,7 @@ from hor_phy.wardens import PAPERS_WARDEN
 
 _COLUMNS = {
     *outage.COLUMNS,
-    *budget.COLUMNS,
+    *link_budget.COLUMNS,
     *CovertTally.COLUMNS,
     *spoilt.COLUMNS,
     "payload_crc32",
@@ -86,7 +86,7 @@ class _Counts:
 def analyse(folder: RunFolder) -> Analysis:
     plan = folder.plan
     counts, outage_tally, warden_tally = _Counts(), OutageTally(plan.scenario), WardenTally(plan)
-    check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), budget.BudgetTally(plan)
+    check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), link_budget.LinkBudgetTally(plan)
     natural = _natural_fading(folder)
     for rows in folder.rows({*_COLUMNS, *warden_tally.columns}):
         is_valid = ~(rows["invalid"] > 0)
@@ -146,8 +146,8 @@ def analyse(folder: RunFolder) -> Analysis:
         "baselines": beside_receiver(plan.scenario, prediction.outage)
         if prediction and not natural
         else None,
-        "links": {name: levels[name].summary() for name in budget.LINKS},
-        "levels": {name: levels[name].summary() for name in budget.LEVELS},
+        "links": {name: levels[name].summary() for name in link_budget.LINKS},
+        "levels": {name: levels[name].summary() for name in link_budget.LEVELS},
         "natural": fitted,
         "warden_slots": held_slots,
         "p_e_bound": bound,
@@ -162,7 +162,7 @@ def analyse(folder: RunFolder) -> Analysis:
     notices = [
         *_notices(folder, status, counts),
         *(natural.notices(fitted) if natural and fitted else [TOO_SHORT_TO_FIT] * is_natural(folder)),
-        *budget.budget_notices(levels),
+        *link_budget.link_budget_notices(levels),
         *outage_tally.notices(prediction),
         *warden_tally.notices(),
         *bound_notices(bound, by_warden),

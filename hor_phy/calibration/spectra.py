@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft
 
 from hor_phy.basics.units import ratio_to_db
-from hor_phy.captures.noise_threshold import allowed_sample_share, effective_samples
 from hor_phy.dsp.marks import peak_frequency
+from hor_phy.offline_radiometer.noise_threshold import allowed_sample_share, effective_samples
 from hor_phy.records.calibration_file import Measured, MeasuredDb
 
 BINS = 2048

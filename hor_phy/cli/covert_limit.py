@@ -31,7 +31,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Find the largest covert_ratio that keeps P_E at 1 − ε or above: certified, and as measured."""
-    from hor_phy.experiments.covertness import MOST_STEPS, largest_covert_ratio
+    from hor_phy.experiments.covert.limit import MOST_STEPS, largest_covert_ratio
     from hor_phy.parameters.scenario import load_scenario
     from hor_phy.report.covertness import limit_sentences
 

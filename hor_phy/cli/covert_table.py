@@ -37,7 +37,7 @@ def command(
 ) -> None:
     """Set every overlay against every warden, with the bound, the outage and the covert bits."""
     from hor_phy.basics.errors import InputError
-    from hor_phy.experiments.covert_table import REFERENCE_SCENARIOS, compare_overlays
+    from hor_phy.experiments.covert.table import REFERENCE_SCENARIOS, compare_overlays
     from hor_phy.overlays import OVERLAYS
     from hor_phy.parameters.scenario import load_scenario, parse_assignments
     from hor_phy.report.covertness import overlays_table

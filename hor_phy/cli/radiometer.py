@@ -13,8 +13,8 @@ from hor_phy.cli.common import AsJson, print_json, print_table, progress_bar
 from hor_phy.cli.running import CalibrationFile
 
 if TYPE_CHECKING:
-    from hor_phy.captures.analysis import CaptureAnalysis
-    from hor_phy.captures.power import PowerMeter
+    from hor_phy.offline_radiometer.analysis import CaptureAnalysis
+    from hor_phy.offline_radiometer.power import PowerMeter
     from hor_phy.records.iq.capture import Capture
 
 _SAMPLES_WORTH_A_BAR = 1 << 22
@@ -94,8 +94,8 @@ def command(
 ) -> None:
     """Run the warden on any capture: power per window, a threshold, and detections."""
 
-    from hor_phy.captures.power import Reading
-    from hor_phy.captures.radiometer import run_radiometer
+    from hor_phy.offline_radiometer.power import Reading
+    from hor_phy.offline_radiometer.radiometer import run_radiometer
     from hor_phy.records.iq.opening import open_capture
 
     reading = Reading(window, remove_dc, _parse_band(band), start, count)
@@ -149,7 +149,7 @@ def _bar(label: str, meter: "PowerMeter") -> Iterator[Callable[[float], None]]:
 
 
 def _print(analysis: "CaptureAnalysis", summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
-    from hor_phy.captures.text import facts, noise_sentences
+    from hor_phy.offline_radiometer.text import facts, noise_sentences
 
     if as_json:
         print_json(summary)

@@ -114,7 +114,7 @@ def report_and_print(folder: "RunFolder", as_json: bool, out: Path | None = None
         print(textwrap.fill(sentence, 100), end="\n\n")
     first = thresholds_table(analysis.validation) if analysis.validation else tables.figures_table(summary)
     fitted = natural.fits_table(summary), natural.predictions_table(summary)
-    for header, rows in (first, tables.wardens_table(summary), *fitted, tables.budget_table(summary)):
+    for header, rows in (first, tables.wardens_table(summary), *fitted, tables.link_budget_table(summary)):
         if rows:
             print_table(header, rows)
             print()

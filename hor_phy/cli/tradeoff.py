@@ -38,7 +38,7 @@ def command(
 ) -> None:
     """Plot each warden's P_E, covert throughput and outage against covert_ratio."""
     from hor_phy.basics.textfiles import dated_folder, read_json
-    from hor_phy.experiments.covertness import measure_tradeoff
+    from hor_phy.experiments.covert.limit import measure_tradeoff
     from hor_phy.parameters.scenario import load_scenario
     from hor_phy.report.tradeoff import tradeoff_table, write_tradeoff_report
 

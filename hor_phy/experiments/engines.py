@@ -18,7 +18,7 @@ def _study(figure: str) -> ModuleType:
 
         return detection_study
     if figure == "covert_bits":
-        from hor_phy.experiments import covert_study  # and this one GNU Radio
+        from hor_phy.experiments.covert import study as covert_study  # and this one GNU Radio
 
         return covert_study
     return battery_study if figure == "battery" else outage_study

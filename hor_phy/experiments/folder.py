@@ -23,11 +23,11 @@ from hor_phy.basics.textfiles import (
     to_json,
     unlock_folder,
 )
-from hor_phy.experiments.budget import is_outdated, with_larger_budgets
 from hor_phy.experiments.engines import columns
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.identity import held_experiment, outside_inputs
 from hor_phy.experiments.points import Result, Row
+from hor_phy.experiments.stopping_rules import is_outdated, with_larger_budgets
 
 FORMAT = 2
 _MAX_HEADER_BYTES = 1 << 24

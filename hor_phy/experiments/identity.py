@@ -7,8 +7,8 @@ from typing import Any
 
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import read_bytes, to_json
-from hor_phy.experiments.budget import STOPPING_KEYS
 from hor_phy.experiments.experiment import ENGINES, Experiment
+from hor_phy.experiments.stopping_rules import STOPPING_KEYS
 from hor_phy.parameters.rectifier import load_rectifier
 
 _MAX_CALIBRATION_BYTES = 1 << 24

@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import unknown_name
-from hor_phy.experiments import covertness
+from hor_phy.experiments.covert import limit
 from hor_phy.experiments.detection_study import DEFAULT_SAMPLES
 from hor_phy.experiments.outage_study import code_curve, with_real_code
 from hor_phy.nodes.phy import Phy
@@ -76,7 +76,7 @@ def optimise(
     if epsilon is None:
         return search.candidate(start), search.candidate(search.run_with_pilots(search.run(start)))
     if against == BEST:
-        trials = covertness.enough_trials(epsilon, trials, BEST)
+        trials = limit.enough_trials(epsilon, trials, BEST)
         choice = search.run_on_measurements(search.run(start), 1.0 - epsilon, trials, seed)
         fresh = search.best_warden(choice, trials, seed ^ 1)
         best = replace(search.candidate(choice), best_warden=fresh)
@@ -105,7 +105,7 @@ def _check_constraint(scenario: Scenario, epsilon: float | None, against: str) -
     others = f"use --against {BOUND} or --against {BEST}"
     if against == PAPERS_WARDEN and scenario.warden != PAPERS_WARDEN:
         raise InputError(f"warden = {scenario.warden!r} has no prediction to optimise against; {others}")
-    if against == PAPERS_WARDEN and not covertness.radiometer_is_predicted(scenario):
+    if against == PAPERS_WARDEN and not limit.radiometer_is_predicted(scenario):
         raise InputError(
             f"the radiometer has no prediction to optimise against with overlay = {scenario.overlay!r} and "
             f"warden_slots = {scenario.warden_slots}; {others}"
@@ -148,7 +148,7 @@ class _Search:
         if self._curve is not None:
             errors = self._slot_errors(choice)
             value, no_relay = errors.value, errors.without_relay
-        p_e = self._radiometer_p_e(scenario) if covertness.radiometer_is_predicted(scenario) else None
+        p_e = self._radiometer_p_e(scenario) if limit.radiometer_is_predicted(scenario) else None
         try:
             bound = bound_of_scenario(scenario)
         except InputError:  # no code has this rate, so a slot has no length
@@ -210,7 +210,7 @@ class _Search:
 
     def best_warden(self, choice: Choice, trials: int, seed: int) -> dict[str, Any]:
         scenario = self._scenario.with_values(**dict(zip(KEYS, choice, strict=True)))
-        return covertness.best_warden(covertness.measure_wardens(scenario, trials, seed))
+        return limit.best_warden(covertness.measure_wardens(scenario, trials, seed))
 
     def _measured_energy_threshold(self, choice: Choice, least_p_e: float, trials: int, seed: int) -> float:
         """The highest, up to the choice's own, at which the best warden keeps to the limit."""
@@ -225,7 +225,7 @@ class _Search:
         low = energy
         while low > _LEAST_ENERGY_THRESHOLD and p_e(low) < least_p_e:
             high, low = low, max(low / 8, _LEAST_ENERGY_THRESHOLD)
-        found = covertness.first_crossing(p_e, least_p_e, (low, high), 3)[0] if low < energy else low
+        found = limit.first_crossing(p_e, least_p_e, (low, high), 3)[0] if low < energy else low
         return max(float(f"{found:.6g}"), _LEAST_ENERGY_THRESHOLD)
 
     def _descend(self, best: Choice) -> Choice:

@@ -8,7 +8,7 @@ from itertools import compress
 from hor_phy import __version__
 from hor_phy.basics.errors import HorWarning
 from hor_phy.experiments.break_even import break_even_table
-from hor_phy.experiments.covert_report import add_covert_bits
+from hor_phy.experiments.covert.report import add_covert_bits
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of

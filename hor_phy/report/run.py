@@ -62,7 +62,7 @@ def _page(analysis: Analysis, out: Path) -> Page:
     if summary["covert"]:
         page.heading("The covert file")
         page.text(tables.covert_sentence(summary["covert"]))
-    _add_budget(page, summary)
+    _add_link_budget(page, summary)
     _add_method(page, analysis)
     _add_origin(page, analysis)
     return page
@@ -98,8 +98,8 @@ def _add_link(page: Page, analysis: Analysis) -> None:
         )
 
 
-def _add_budget(page: Page, summary: dict[str, Any]) -> None:
-    header, rows = tables.budget_table(summary)
+def _add_link_budget(page: Page, summary: dict[str, Any]) -> None:
+    header, rows = tables.link_budget_table(summary)
     if not rows:
         return
     page.heading("Link budget")

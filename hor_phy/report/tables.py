@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hor_phy.analysis import budget
+from hor_phy.analysis import link_budget
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE
 from hor_phy.analysis.spoilt import by_cause
 from hor_phy.wardens import WARDENS
@@ -45,20 +45,20 @@ def figures_table(summary: dict[str, Any]) -> Table:
     return ("metric", "measured", "95% interval", "predicted", "verdict", "without a relay"), rows
 
 
-def budget_table(summary: dict[str, Any]) -> Table:
+def link_budget_table(summary: dict[str, Any]) -> Table:
     def decibels(value: float | None) -> str:
         return "–" if value is None else f"{value:.2f}"
 
     rows: list[tuple[str, ...]] = []
     for name, level in (summary["links"] | summary["levels"]).items():
         if level["slots"]:
-            unit, low, high = "dBm" if name in budget.POWERS else "dB", level["low_db"], level["high_db"]
+            unit, low, high = "dBm" if name in link_budget.POWERS else "dB", level["low_db"], level["high_db"]
             span = f"below {decibels(high)}" if low is None else f"{decibels(low)} to {decibels(high)}"
             measured = (
                 decibels(level["measured_db"] if low is not None else None),
                 span if high is not None else "–",
             )
-            label = (budget.LINKS | budget.LEVELS)[name].removeprefix("the ")
+            label = (link_budget.LINKS | link_budget.LEVELS)[name].removeprefix("the ")
             rows.append(
                 (f"{label} ({unit})", *measured, decibels(level["expected_db"]), level["verdict"] or "–")
             )
@@ -72,7 +72,7 @@ def allowances_sentence(summary: dict[str, Any]) -> str:
         for name, details in summary["details"].items()
         if details["predicted_low"] is not None
     ]
-    sentence = f"The verdicts allow ±{budget.ALLOWANCE_DB:g} dB on the link budget"
+    sentence = f"The verdicts allow ±{link_budget.ALLOWANCE_DB:g} dB on the link budget"
     if summary["slot_error_rate"]["predicted"] is not None:
         sentence += f", and ±{CODE_MODEL_ALLOWANCE:.0%} on the predicted slot error rates"
     return sentence + (

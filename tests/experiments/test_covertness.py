@@ -5,7 +5,7 @@ import pytest
 
 from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.errors import InputError
-from hor_phy.experiments.covertness import best_warden, largest_covert_ratio, measure_wardens
+from hor_phy.experiments.covert.limit import best_warden, largest_covert_ratio, measure_wardens
 from hor_phy.experiments.optimise import optimise
 from hor_phy.experiments.sweeps import sweep
 from hor_phy.parameters.scenario import Scenario

@@ -6,8 +6,8 @@ import pytest
 import sigmf
 
 from hor_phy.basics.errors import HorWarning, InputError
-from hor_phy.captures.analysis import own_levels
 from hor_phy.nodes.protocol import Burst, Fault, Kind, Message
+from hor_phy.offline_radiometer.analysis import own_levels
 from hor_phy.records.recording import RecordingReader, RecordingWriter
 
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from hor_phy.analysis.budget import Level
 from hor_phy.analysis.detection.wardens import radiometer_prefixes, unpredicted_wardens
+from hor_phy.analysis.link_budget import Level
 from hor_phy.analysis.natural.gain_fit import FEWEST_SLOTS, LinkFit
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.outage import FittedOutage, fitted_scenario, on_the_trace

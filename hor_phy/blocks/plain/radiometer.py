@@ -10,9 +10,9 @@ from gnuradio import gr
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.blocks.plain.base import MAX_SPAN_SAMPLES, PlainBlock, WindowMeter, checked
-from hor_phy.captures.noise_threshold import FEWEST_WINDOWS, learn_threshold
-from hor_phy.captures.power import MAX_KEPT_WINDOWS
-from hor_phy.captures.window_files import PowerTable
+from hor_phy.offline_radiometer.noise_threshold import FEWEST_WINDOWS, learn_threshold
+from hor_phy.offline_radiometer.power import MAX_KEPT_WINDOWS
+from hor_phy.offline_radiometer.window_files import PowerTable
 
 _CHUNK_SAMPLES = 1 << 16
 

@@ -10,9 +10,14 @@ from typing import Any
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.basics.textfiles import make_new_folder, replace_text, to_json
 from hor_phy.basics.units import db_to_ratio
-from hor_phy.captures.analysis import CaptureAnalysis, calibrated_levels, check_comparable, own_levels
-from hor_phy.captures.power import PowerMeter, Reading
-from hor_phy.captures.window_files import remove_window_files
+from hor_phy.offline_radiometer.analysis import (
+    CaptureAnalysis,
+    calibrated_levels,
+    check_comparable,
+    own_levels,
+)
+from hor_phy.offline_radiometer.power import PowerMeter, Reading
+from hor_phy.offline_radiometer.window_files import remove_window_files
 from hor_phy.records.iq.capture import Capture
 
 DEFAULT_FALSE_ALARM_RATE = 0.01
@@ -63,7 +68,7 @@ def run_radiometer(
             analysis.scan(out, progress)
     summary = analysis.summary(notices)
     if out:
-        from hor_phy.captures.report import write_capture_report  # Matplotlib is slow to import
+        from hor_phy.offline_radiometer.report import write_capture_report  # Matplotlib is slow to import
 
         replace_text(out / "summary.json", to_json(summary))
         write_capture_report(out, analysis, summary)
@@ -88,8 +93,8 @@ def _check_threshold_options(
 
 def _study_noise(analysis: CaptureAnalysis, other: PowerMeter, rate: float, bar: Bar, is_h1: bool) -> None:
     """With an H1 capture, FILE is the noise."""
-    from hor_phy.captures.noise_threshold import NoiseStudy  # SciPy is slow to import
-    from hor_phy.captures.validation import validate_captures
+    from hor_phy.offline_radiometer.noise_threshold import NoiseStudy  # SciPy is slow to import
+    from hor_phy.offline_radiometer.validation import validate_captures
 
     quiet = analysis.meter if is_h1 else other
     with bar("noise", quiet) as progress:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hor_phy.basics.errors import HorWarning, InputError
-from hor_phy.captures.power import PowerMeter, PowerTrace, Reading
+from hor_phy.offline_radiometer.power import PowerMeter, PowerTrace, Reading
 from hor_phy.records.iq.capture import Segment
 from hor_phy.records.iq.opening import open_capture
 

@@ -92,7 +92,7 @@ class Level:
         return in_db | {"verdict": self.verdict, "slots": self.measured.slots}
 
 
-class BudgetTally:
+class LinkBudgetTally:
     """Takes the valid rows of a log, chunk by chunk."""
 
     def __init__(self, plan: RunPlan) -> None:
@@ -180,7 +180,7 @@ def _expected(scenario: Scenario) -> np.ndarray:
     )
 
 
-def budget_notices(levels: dict[str, Level]) -> list[str]:
+def link_budget_notices(levels: dict[str, Level]) -> list[str]:
     notices = []
     for name, level in levels.items():
         if level.verdict != DISAGREES:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from hor_phy.basics.errors import HorWarning, InputError
-from hor_phy.captures import radiometer
-from hor_phy.captures.analysis import CaptureAnalysis
-from hor_phy.captures.power import PowerMeter, Reading
+from hor_phy.offline_radiometer import radiometer
+from hor_phy.offline_radiometer.analysis import CaptureAnalysis
+from hor_phy.offline_radiometer.power import PowerMeter, Reading
 from hor_phy.records.iq.capture import Capture
 from hor_phy.records.iq.opening import open_capture
 

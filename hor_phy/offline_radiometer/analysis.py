@@ -9,15 +9,15 @@ import numpy as np
 
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import ratio_to_db
-from hor_phy.captures.power import Levels, PowerMeter, PowerTrace, Progress, Windows
-from hor_phy.captures.window_files import POWER_FILE, DetectionFile, PowerTable
+from hor_phy.offline_radiometer.power import Levels, PowerMeter, PowerTrace, Progress, Windows
+from hor_phy.offline_radiometer.window_files import POWER_FILE, DetectionFile, PowerTable
 from hor_phy.records.iq.capture import Capture
 from hor_phy.records.iq.sigmf_recordings import number
 from hor_phy.records.iq.storage import warn
 
 if TYPE_CHECKING:  # these bring in SciPy, which a plain reading does without
     from hor_phy.analysis.statistics.validation import Validation
-    from hor_phy.captures.noise_threshold import NoiseStudy
+    from hor_phy.offline_radiometer.noise_threshold import NoiseStudy
 
 FORMAT = 1
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from hor_phy.experiments import covert_capacity as capacity
+from hor_phy.experiments.covert import capacity
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import warden_plan
 from hor_phy.parameters.scenario import Scenario

@@ -15,14 +15,14 @@ from hor_phy.analysis.statistics.validation import (
 from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import dbm_to_w
-from hor_phy.captures.noise_threshold import (
+from hor_phy.offline_radiometer.noise_threshold import (
     FEWEST_WINDOWS,
     NoiseStudy,
     Threshold,
     effective_samples,
     memory_in_windows,
 )
-from hor_phy.captures.power import Levels
+from hor_phy.offline_radiometer.power import Levels
 from hor_phy.records.iq.storage import warn
 from hor_phy.theory.tally import Share
 

@@ -9,10 +9,10 @@ from matplotlib.ticker import EngFormatter
 from scipy import special
 
 from hor_phy.basics.units import ratio_to_db
-from hor_phy.captures.analysis import CaptureAnalysis
-from hor_phy.captures.noise_threshold import NoiseStudy
-from hor_phy.captures.power import Levels
-from hor_phy.captures.text import facts, noise_sentences, printable
+from hor_phy.offline_radiometer.analysis import CaptureAnalysis
+from hor_phy.offline_radiometer.noise_threshold import NoiseStudy
+from hor_phy.offline_radiometer.power import Levels
+from hor_phy.offline_radiometer.text import facts, noise_sentences, printable
 from hor_phy.report.page import Page
 from hor_phy.report.style import BLUE, GREY, RED, add_legend, new_figure
 from hor_phy.report.tables import P_E_DEFINITION

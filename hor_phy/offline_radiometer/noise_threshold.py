@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from hor_phy.basics.errors import InputError
-from hor_phy.captures.power import Levels, PowerMeter
 from hor_phy.dsp.radiometer import periodograms
+from hor_phy.offline_radiometer.power import Levels, PowerMeter
 from hor_phy.parameters.scenario import LEAST_SAMPLE_SHARE
 from hor_phy.records.iq.storage import warn
 from hor_phy.theory.tally import CONFIDENCE, Share

@@ -3,7 +3,7 @@
 from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError
-from hor_phy.experiments.covert_capacity import bits_per_slot, certified_scenario, spreadings, unseen_bits
+from hor_phy.experiments.covert.capacity import bits_per_slot, certified_scenario, spreadings, unseen_bits
 from hor_phy.experiments.points import Point, Result, cells, derived_seed
 from hor_phy.theory.tally import Estimate
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from hor_phy.captures.noise_threshold import NoiseStudy, Spectrum, Threshold, memory_in_windows
-from hor_phy.captures.power import Levels, PowerMeter, Reading
+from hor_phy.offline_radiometer.noise_threshold import NoiseStudy, Spectrum, Threshold, memory_in_windows
+from hor_phy.offline_radiometer.power import Levels, PowerMeter, Reading
 from hor_phy.records.iq.opening import open_capture
 
 

@@ -1,0 +1,1 @@
+"""How much the relay can hide, and at what cost."""
