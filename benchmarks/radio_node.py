@@ -21,7 +21,7 @@ import tomli_w
 
 from benchmarks.harness import Result
 from hor_phy.blocks.session import Tap
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.nodes.protocol import Entry, Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario

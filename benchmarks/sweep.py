@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import HOR, Result, seconds_and_peak_mb
-from hor_phy.theory.tally import Z_95
+from hor_phy.statistics.shares import Z_95
 
 
 def _sweep(*arguments: object) -> tuple[float, float, dict[str, str]]:

@@ -9,7 +9,7 @@ import pytest
 
 from hor_phy.basics.errors import InputError
 from hor_phy.calibration import bench_text
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.offline_radiometer.noise_threshold import NoiseStudy
 from hor_phy.offline_radiometer.power import Levels, PowerMeter, Reading
 from hor_phy.offline_radiometer.text import noise_sentences

@@ -22,6 +22,7 @@ PACKAGE = Path(hor_phy.__file__).parent
 LAYERS = (
     *(
         "basics",
+        "statistics",
         "parameters",
         "fading",
         "overlays",

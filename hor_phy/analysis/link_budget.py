@@ -11,8 +11,15 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis.predictions import shifted_scenario
-from hor_phy.analysis.statistics.means import BatchMeans, Mean
-from hor_phy.analysis.statistics.verdict import (
+from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
+from hor_phy.fading.base import GainLaw
+from hor_phy.nodes.protocol import Kind
+from hor_phy.overlays import OVERLAYS
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
+from hor_phy.records.slot_log import Rows
+from hor_phy.statistics.means import BatchMeans, Mean
+from hor_phy.statistics.verdict import (
     AGREES,
     DISAGREES,
     FEWEST_EVENTS,
@@ -21,13 +28,6 @@ from hor_phy.analysis.statistics.verdict import (
     VERDICT_CONFIDENCE,
     calibration_spread,
 )
-from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
-from hor_phy.fading.base import GainLaw
-from hor_phy.nodes.protocol import Kind
-from hor_phy.overlays import OVERLAYS
-from hor_phy.parameters.plan import RunPlan
-from hor_phy.parameters.scenario import Scenario
-from hor_phy.records.slot_log import Rows
 from hor_phy.theory.fading import unit_quadrature
 
 LINKS = {"sd": "the S–D link's mean gain", "sr": "the S–R link's mean gain", "rd": "the R–D link's mean gain"}

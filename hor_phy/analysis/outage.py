@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis.predictions import OUTAGE_FIGURES, RELAYED_ERRORS, OutagePrediction
-from hor_phy.analysis.statistics.verdict import DISAGREES, FEWEST_EVENTS, Comparison
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.slot_log import Rows
+from hor_phy.statistics.shares import BatchCounts, Share
+from hor_phy.statistics.verdict import DISAGREES, FEWEST_EVENTS, Comparison
 from hor_phy.theory.rules import paper_sinr, receiver_sinr
 from hor_phy.theory.start_up import FEWEST_CHARGES, SETTLING_CHARGES, StartUp
-from hor_phy.theory.tally import BatchCounts, Share
 
 TRACE_SLOTS = 600
 _HISTOGRAM_BINS = 51

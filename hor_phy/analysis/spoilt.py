@@ -12,11 +12,11 @@ import numpy as np
 
 from hor_phy.analysis.link_budget import Level
 from hor_phy.analysis.predictions import RELAYED_ERRORS
-from hor_phy.analysis.statistics.intervals import ErrorSum
-from hor_phy.analysis.statistics.verdict import AGREES, DISAGREES, Comparison
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.records.slot_log import Rows
-from hor_phy.theory.tally import Share
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.shares import Share
+from hor_phy.statistics.verdict import AGREES, DISAGREES, Comparison
 
 COLUMNS = ("case", "invalid", "repeats", "true_covert")
 # A gain has no two outcomes. The strongest 1% of Rayleigh gains hold 0.2 dB of their mean.

@@ -28,8 +28,6 @@ from hor_phy.analysis.predictions import (
     predict_run,
 )
 from hor_phy.analysis.spoilt import SpoiltTally
-from hor_phy.analysis.statistics.validation import Validation
-from hor_phy.analysis.statistics.verdict import NOTHING, Comparison
 from hor_phy.basics.errors import InputError
 from hor_phy.nodes.protocol import Kind
 from hor_phy.overlays import OVERLAYS
@@ -37,9 +35,11 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import rectifier_notice
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
+from hor_phy.statistics.shares import Share
+from hor_phy.statistics.validation import Validation
+from hor_phy.statistics.verdict import NOTHING, Comparison
 from hor_phy.theory.baselines import beside_receiver
 from hor_phy.theory.detection import has_gaussian_csi_error
-from hor_phy.theory.tally import Share
 from hor_phy.wardens import PAPERS_WARDEN
 
 _COLUMNS = {

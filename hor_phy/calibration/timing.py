@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from hor_phy.basics.errors import RunError
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.nodes.protocol import Fault
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario

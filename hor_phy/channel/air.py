@@ -10,8 +10,8 @@ import numpy as np
 from hor_phy.basics.units import dbm_to_w
 from hor_phy.channel.fading import Fading, Gains
 from hor_phy.dsp.estimation import add_scaled_rows, scale_rows
+from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.randomness import add_noise, stream_key
-from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Kind, Node, Output, Routed
 from hor_phy.parameters.plan import RunPlan
 

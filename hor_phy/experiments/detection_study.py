@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis.detection.wardens import unpredicted_wardens
-from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.experiments.trials import trial_plan
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.shares import Estimate
 from hor_phy.theory.detection import Detection, model_over_fading
 from hor_phy.theory.detection_simulation import draw_slots, draw_statistic
-from hor_phy.theory.tally import Estimate
 from hor_phy.wardens import PAPERS_WARDEN
 
 COLUMNS = (*figure_columns("p_e"), "p_fa", "p_md", "tau_w", "p_e_paper_formula")

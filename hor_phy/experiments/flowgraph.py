@@ -15,20 +15,20 @@ from hor_phy.analysis.detection.wardens import WardenTally
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.outage import fitted_scenario
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
-from hor_phy.analysis.statistics.intervals import ErrorSum
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError, RunError
 from hor_phy.basics.units import db_to_ratio
+from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.experiment import FlowgraphSampling
 from hor_phy.experiments.points import Point, derived_seed
 from hor_phy.experiments.trials import trial_plan
-from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.shares import Estimate
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.outcomes import Outcomes
-from hor_phy.theory.tally import Estimate
 
 
 class FlowgraphSampler:

@@ -17,10 +17,10 @@ from scipy.optimize import brentq
 from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import unknown_name
+from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.covert import limit
 from hor_phy.experiments.detection_study import DEFAULT_SAMPLES
 from hor_phy.experiments.outage_study import code_curve, with_real_code
-from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import average_errors
@@ -210,7 +210,7 @@ class _Search:
 
     def best_warden(self, choice: Choice, trials: int, seed: int) -> dict[str, Any]:
         scenario = self._scenario.with_values(**dict(zip(KEYS, choice, strict=True)))
-        return limit.best_warden(covertness.measure_wardens(scenario, trials, seed))
+        return limit.best_warden(limit.measure_wardens(scenario, trials, seed))
 
     def _measured_energy_threshold(self, choice: Choice, least_p_e: float, trials: int, seed: int) -> float:
         """The highest, up to the choice's own, at which the best warden keeps to the limit."""

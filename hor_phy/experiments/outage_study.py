@@ -4,11 +4,11 @@ from typing import Any
 
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.statistics.shares import Z_95, Estimate
 from hor_phy.theory.baselines import BASELINES, predict_baselines
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.estimation import measure_outage
 from hor_phy.theory.outage import predict_outage, with_required_snr
-from hor_phy.theory.tally import Z_95, Estimate
 
 FIGURES = ("top", "top_receiver", "slot_error_rate", "p_ready")
 COLUMNS = (

@@ -9,8 +9,8 @@ from typing import Any
 
 from hor_phy.experiments.experiment import Experiment, FlowgraphSampling, Sampling, Trials, Value
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.statistics.shares import Estimate
 from hor_phy.theory.estimation import StoppingRule
-from hor_phy.theory.tally import Estimate
 
 Row = dict[str, Any]
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from hor_phy.dsp.combining import Pilots, decode_successively
 from hor_phy.dsp.fountain import PACKET_BITS
 from hor_phy.dsp.overlay import OverlayReceiver
-from hor_phy.nodes.combining import Pilots, decode_successively
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.nodes.protocol import ATTEMPT, COVERT_FILE, Burst, File, Kind, Node, Output
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from hor_phy.basics.units import ratio_to_db, w_to_dbm
+from hor_phy.dsp.combining import decode_successively, residual_w
 from hor_phy.dsp.estimation import mean_power
+from hor_phy.dsp.phy import Phy, checksums
 from hor_phy.dsp.reception import Reception
 from hor_phy.nodes import protocol
-from hor_phy.nodes.combining import decode_successively, residual_w
-from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
-from hor_phy.nodes.watch import Watch
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.wardens._watch import Watch
 
 
 class Destination(Node):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hor_phy.dsp.estimation import scale_rows
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.nodes.protocol import Burst, Kind, Node, Output
 from hor_phy.parameters.plan import RunPlan
 

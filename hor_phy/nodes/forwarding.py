@@ -7,8 +7,8 @@ import numpy as np
 
 from hor_phy.basics.units import db_to_amplitude, ratio_to_db, w_to_dbm
 from hor_phy.dsp.estimation import add_scaled_rows, fit_gain, mean_power
+from hor_phy.dsp.phy import Phy, checksums
 from hor_phy.dsp.randomness import stream_key
-from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Fault, Kind
 from hor_phy.nodes.splitter import decoder_branch
 from hor_phy.overlays.base import Covert, Overlay

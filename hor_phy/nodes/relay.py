@@ -10,11 +10,11 @@ import numpy as np
 from hor_phy.basics.units import w_to_dbm
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.overlay import OverlaySender
+from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.randomness import stream_key, uniform
 from hor_phy.nodes import protocol
 from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.forwarding import Forwarding
-from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
 from hor_phy.nodes.splitter import harvested_energy_j
 from hor_phy.overlays import OVERLAYS

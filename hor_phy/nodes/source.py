@@ -8,9 +8,9 @@ import numpy as np
 
 from hor_phy.basics.units import w_to_dbm
 from hor_phy.dsp.estimation import mean_power
+from hor_phy.dsp.phy import Phy, checksums
 from hor_phy.dsp.randomness import qpsk_symbols, random_bits, stream_key
 from hor_phy.nodes import protocol
-from hor_phy.nodes.phy import Phy, checksums
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
 from hor_phy.parameters.plan import RunPlan
 

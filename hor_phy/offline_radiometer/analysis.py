@@ -16,8 +16,8 @@ from hor_phy.records.iq.sigmf_recordings import number
 from hor_phy.records.iq.storage import warn
 
 if TYPE_CHECKING:  # these bring in SciPy, which a plain reading does without
-    from hor_phy.analysis.statistics.validation import Validation
     from hor_phy.offline_radiometer.noise_threshold import NoiseStudy
+    from hor_phy.statistics.validation import Validation
 
 FORMAT = 1
 

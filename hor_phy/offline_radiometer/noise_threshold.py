@@ -12,7 +12,7 @@ from hor_phy.dsp.radiometer import periodograms
 from hor_phy.offline_radiometer.power import Levels, PowerMeter
 from hor_phy.parameters.scenario import LEAST_SAMPLE_SHARE
 from hor_phy.records.iq.storage import warn
-from hor_phy.theory.tally import CONFIDENCE, Share
+from hor_phy.statistics.shares import CONFIDENCE, Share
 
 FEWEST_WINDOWS = 10
 _TAILS = ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)

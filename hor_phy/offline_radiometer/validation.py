@@ -3,16 +3,6 @@
 import numpy as np
 from scipy import special
 
-from hor_phy.analysis.statistics.intervals import ErrorSum
-from hor_phy.analysis.statistics.validation import (
-    GRID_STEP,
-    Curves,
-    Mark,
-    StatisticTally,
-    Validation,
-    edges_around,
-)
-from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import dbm_to_w
 from hor_phy.offline_radiometer.noise_threshold import (
@@ -24,7 +14,17 @@ from hor_phy.offline_radiometer.noise_threshold import (
 )
 from hor_phy.offline_radiometer.power import Levels
 from hor_phy.records.iq.storage import warn
-from hor_phy.theory.tally import Share
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.shares import Share
+from hor_phy.statistics.validation import (
+    GRID_STEP,
+    Curves,
+    Mark,
+    StatisticTally,
+    Validation,
+    edges_around,
+)
+from hor_phy.statistics.verdict import Comparison
 
 
 def _gamma_errors(

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
-from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.analysis.summary import Analysis
 from hor_phy.nodes.protocol import Kind
 from hor_phy.report.style import BLUE, GREEN, GREY, ORANGE, RED, add_legend, new_figure
+from hor_phy.statistics.verdict import Comparison
 
 _OUTAGE_LABELS = ("TOP,\npaper's rule", "TOP,\nreal receiver", "Slot errors,\nreal code")
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from matplotlib.ticker import EngFormatter
 
-from hor_phy.analysis.statistics.verdict import FEWEST_EVENTS, INCONCLUSIVE, TOO_FEW, VERDICT_CONFIDENCE
 from hor_phy.analysis.summary import Analysis, analyse
 from hor_phy.basics.errors import RunError
 from hor_phy.basics.textfiles import replace_text, to_json
@@ -16,6 +15,7 @@ from hor_phy.report.baselines import add_baselines
 from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Named, Page
 from hor_phy.report.validation import add_validation
+from hor_phy.statistics.verdict import FEWEST_EVENTS, INCONCLUSIVE, TOO_FEW, VERDICT_CONFIDENCE
 
 _NODES = (
     "The source S sends to the destination D. When their link is weak, the relay R forwards on harvested "

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hor_phy.analysis.statistics.validation import BAND_CONFIDENCE, GRID_STEP, Mark, Validation
 from hor_phy.report.page import Page
 from hor_phy.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, add_legend, new_figure
 from hor_phy.report.tables import Table, measured_cells
+from hor_phy.statistics.validation import BAND_CONFIDENCE, GRID_STEP, Mark, Validation
 
 _MARK_STYLES = ((GREEN, "v"), (RED, "s"), (GREY, "^"))
 _LINES = ("--", ":")  # the model that applies, then another

@@ -9,8 +9,8 @@ from typing import Any
 
 from hor_phy.basics.errors import InputError
 from hor_phy.blocks.session import Tap
+from hor_phy.dsp.phy import Phy
 from hor_phy.fading.base import GainLaw
-from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst, Entry, Kind, Message
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records import recorded_run

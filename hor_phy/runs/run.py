@@ -11,7 +11,7 @@ from hor_phy.basics.errors import HorError, InputError, RunError, keeping_warnin
 from hor_phy.basics.textfiles import unlock_folder
 from hor_phy.blocks.session import Session, Tap
 from hor_phy.dsp.gap import required_snr
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.plugins import require_code
 from hor_phy.records.run_folder import RunFolder

@@ -17,10 +17,10 @@ from typing import Literal, Protocol
 import numpy as np
 
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.statistics.shares import Z_95, Estimate
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.outcomes import BatteryTally, IndependentTally, Outcomes
 from hor_phy.theory.start_up import SETTLING_CHARGES
-from hor_phy.theory.tally import Z_95, Estimate
 
 Weighting = Literal["auto", "always", "never"]
 _MOST_GROWTH = 2.5  # of the slots taken, in one round

@@ -74,9 +74,9 @@ def _analyse(scenario: Scenario) -> Outage:
 
 def _simulate(scenario: Scenario) -> Outage:
     # Numba and SciPy take longer to import than the chain takes to solve.
+    from hor_phy.statistics.shares import Z_95
     from hor_phy.theory.estimation import StoppingRule, measure_outage
     from hor_phy.theory.simulation import GainSimulation
-    from hor_phy.theory.tally import Z_95
 
     simulation = GainSimulation(scenario, _SEED, _FIRST_SLOTS, keep_levels=True)
     measured = measure_outage(scenario, simulation, StoppingRule(_MAX_SLOTS, _PRECISION), "always")

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.statistics.shares import BatchCounts, Estimate, Share
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.start_up import StartUp, charging_slots
-from hor_phy.theory.tally import BatchCounts, Estimate, Share
 
 
 @dataclass(frozen=True)

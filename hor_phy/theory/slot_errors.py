@@ -10,6 +10,7 @@ from scipy import special
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.statistics.shares import Z_95
 from hor_phy.theory.chain import mean_direct_snr, stationary_law
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.coded_slots import CodedSlots
@@ -17,7 +18,6 @@ from hor_phy.theory.fading import unit_quadrature
 from hor_phy.theory.outage import has_closed_form
 from hor_phy.theory.outcomes import BatteryTally
 from hor_phy.theory.simulation import GainSimulation
-from hor_phy.theory.tally import Z_95
 
 _BATCH_SLOTS, _MOST_CODEWORDS, _PRECISION = 1 << 14, 1 << 20, 0.003
 _BATTERY_SLOTS = 1 << 21

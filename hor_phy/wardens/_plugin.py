@@ -7,9 +7,9 @@ import numpy as np
 
 from hor_phy.basics.registry import as_heading
 from hor_phy.basics.user_code import UserFunction
-from hor_phy.nodes.phy import Phy
-from hor_phy.nodes.watch import Slot, Watch
+from hor_phy.dsp.phy import Phy
 from hor_phy.parameters.plugins import Plugin
+from hor_phy.wardens._watch import Slot, Watch
 from hor_phy.wardens.base import Columns, StatisticWarden
 
 

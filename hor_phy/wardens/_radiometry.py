@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from hor_phy.dsp.estimation import mean_power
+from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.randomness import random_bits, stream_key
-from hor_phy.nodes.phy import Phy
-from hor_phy.nodes.watch import Watch
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.theory.detection import RadiometerModel
+from hor_phy.wardens._watch import Watch
 
 _LOWEST_16QAM_RATE = 1.9
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from hor_phy.basics.units import dbm_to_w
-from hor_phy.nodes.combining import Combined
-from hor_phy.nodes.watch import Watch
+from hor_phy.dsp.combining import Combined
 from hor_phy.wardens import WARDENS
+from hor_phy.wardens._watch import Watch
 from hor_phy.wardens.base import Columns, StatisticWarden
 
 

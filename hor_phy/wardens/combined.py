@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from hor_phy.dsp import mixture
+from hor_phy.dsp.combining import Combined as Decoding
 from hor_phy.dsp.estimation import scale_rows
 from hor_phy.dsp.mixture import GAUSSIAN, KNOWN, PILOT, SILENT, SKIPPED, UNKNOWN
+from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.reception import AlignedReception
-from hor_phy.nodes.combining import Combined as Decoding
-from hor_phy.nodes.phy import Phy
-from hor_phy.nodes.watch import Watch
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.wardens import WARDENS
+from hor_phy.wardens._watch import Watch
 from hor_phy.wardens.base import Columns, RatioWarden, bounded_log_ratio
 
 _NEPERS_PER_DB = np.log(10) / 10

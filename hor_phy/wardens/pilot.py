@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from hor_phy.nodes.watch import Watch
 from hor_phy.overlays import OVERLAYS
 from hor_phy.wardens import WARDENS
 from hor_phy.wardens._radiometry import has_modelled_symbols
+from hor_phy.wardens._watch import Watch
 from hor_phy.wardens.base import Columns, RadiometerWarden, judged_columns
 
 

@@ -1,11 +1,11 @@
 """The paper's warden: the mean power T against a threshold, with g_SD and ĥ as side information."""
 
-from hor_phy.nodes.phy import Phy
-from hor_phy.nodes.watch import Watch
+from hor_phy.dsp.phy import Phy
 from hor_phy.overlays import OVERLAYS
 from hor_phy.theory.detection import has_gaussian_csi_error
 from hor_phy.wardens import WARDENS
 from hor_phy.wardens._radiometry import has_modelled_symbols
+from hor_phy.wardens._watch import Watch
 from hor_phy.wardens.base import Columns, RadiometerWarden, judged_columns
 
 

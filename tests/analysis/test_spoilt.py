@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 from hor_phy.analysis.spoilt import with_unscored
-from hor_phy.analysis.statistics.intervals import ErrorSum
-from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.analysis.summary import analyse
 from hor_phy.experiments.flowgraph import FlowgraphSampler
 from hor_phy.nodes.protocol import Fault, Kind
@@ -18,7 +16,9 @@ from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import SlotWriter
 from hor_phy.report.run import write_report
 from hor_phy.runs.run import run_plan
-from hor_phy.theory.tally import Estimate, Share
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.shares import Estimate, Share
+from hor_phy.statistics.verdict import Comparison
 from tests.runs.radio_helpers import BUSY, log_of
 
 

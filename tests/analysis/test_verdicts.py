@@ -5,8 +5,14 @@ import pytest
 
 from hor_phy.analysis.outage import OutageTally
 from hor_phy.analysis.predictions import predict_run
-from hor_phy.analysis.statistics.intervals import ErrorSum
-from hor_phy.analysis.statistics.validation import (
+from hor_phy.nodes.battery import Battery
+from hor_phy.nodes.protocol import Kind
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.scenario import Scenario
+from hor_phy.records.columns import COLUMNS
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.shares import Share
+from hor_phy.statistics.validation import (
     GRID_STEP,
     Curves,
     Mark,
@@ -14,17 +20,11 @@ from hor_phy.analysis.statistics.validation import (
     Validation,
     edges_around,
 )
-from hor_phy.analysis.statistics.verdict import Comparison
-from hor_phy.nodes.battery import Battery
-from hor_phy.nodes.protocol import Kind
-from hor_phy.parameters.plan import RunPlan
-from hor_phy.parameters.scenario import Scenario
-from hor_phy.records.columns import COLUMNS
+from hor_phy.statistics.verdict import Comparison
 from hor_phy.theory.estimation import StoppingRule, measure_outage
 from hor_phy.theory.outage import predict_outage
 from hor_phy.theory.simulation import GainSimulation
 from hor_phy.theory.start_up import StartUp
-from hor_phy.theory.tally import Share
 
 
 @pytest.mark.parametrize(

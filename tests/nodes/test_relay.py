@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.nodes.protocol import Burst, Entry, Kind, Message
 from hor_phy.nodes.relay import Relay
 from hor_phy.nodes.source import Source

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from scipy.optimize import brentq
 
-from hor_phy.analysis.statistics.verdict import Comparison
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.parameters.plan import RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.statistics.verdict import Comparison
 from hor_phy.theory.covertness_bound import p_e_bound
 
 LEAST_RATIO, MOST_RATIO = 1e-30, 100.0

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.dsp.fountain import PACKET_BITS
 from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows
-from hor_phy.theory.tally import Share
+from hor_phy.statistics.shares import Share
+from hor_phy.statistics.verdict import Comparison
 
 
 class CovertTally:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hor_phy.analysis.statistics.intervals import ErrorSum
-from hor_phy.analysis.statistics.validation import BINS, StatisticTally
-from hor_phy.analysis.statistics.verdict import NOTHING, Comparison
 from hor_phy.records.slot_log import Rows, select
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.validation import BINS, StatisticTally
+from hor_phy.statistics.verdict import NOTHING, Comparison
 from hor_phy.wardens.base import RadiometerWarden, RatioWarden, StatisticWarden
 
 # Among a thousand thresholds, chance alone rarely takes P_E this many standard errors below 1.

@@ -7,8 +7,10 @@ import numpy as np
 from hor_phy.analysis.detection.decisions import halves
 from hor_phy.analysis.detection.radiometer_model import logged_model, miscalibrated
 from hor_phy.analysis.detection.wardens import unmodelled_wardens
-from hor_phy.analysis.statistics.intervals import ErrorSum
-from hor_phy.analysis.statistics.validation import (
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.records.slot_log import Rows, select
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.validation import (
     GRID_STEP,
     Curves,
     Mark,
@@ -16,9 +18,7 @@ from hor_phy.analysis.statistics.validation import (
     Validation,
     edges_around,
 )
-from hor_phy.analysis.statistics.verdict import Comparison, calibration_spread
-from hor_phy.parameters.plan import RunPlan
-from hor_phy.records.slot_log import Rows, select
+from hor_phy.statistics.verdict import Comparison, calibration_spread
 from hor_phy.theory.detection import RadiometerModel
 from hor_phy.wardens import PAPERS_WARDEN
 

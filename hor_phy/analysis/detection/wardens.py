@@ -11,9 +11,9 @@ from hor_phy.analysis.detection.radiometer_model import (
     logged_model,
     miscalibrated,
 )
-from hor_phy.analysis.statistics.verdict import NOTHING, Comparison, calibration_spread
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import Rows
+from hor_phy.statistics.verdict import NOTHING, Comparison, calibration_spread
 from hor_phy.wardens import PAPERS_WARDEN, WARDENS
 from hor_phy.wardens.base import RadiometerWarden, RatioWarden, StatisticWarden, Warden
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
-from hor_phy.analysis.statistics.means import Mean
-from hor_phy.analysis.statistics.verdict import VERDICT_CONFIDENCE
 from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.fading import FADING
 from hor_phy.fading.base import GainLaw
+from hor_phy.statistics.means import Mean
+from hor_phy.statistics.verdict import VERDICT_CONFIDENCE
 
 FEWEST_SLOTS = 20
 # J0²(2π f τ) = 1/2 at τ = this / f.

@@ -15,8 +15,8 @@ from hor_phy.analysis.natural.gain_fit import (
     with_doppler_of,
 )
 from hor_phy.basics.units import db_to_ratio, dbm_to_w
+from hor_phy.dsp.phy import Phy
 from hor_phy.fading.base import GainLaw
-from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Kind
 from hor_phy.overlays import OVERLAYS
 from hor_phy.overlays.base import Powers

@@ -10,13 +10,13 @@ from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.outage import FittedOutage, fitted_scenario, on_the_trace
 from hor_phy.analysis.natural.wardens import MovingRadiometer
 from hor_phy.analysis.predictions import OutagePrediction
-from hor_phy.analysis.statistics.intervals import ErrorSum
-from hor_phy.analysis.statistics.means import Mean
-from hor_phy.analysis.statistics.verdict import DISAGREES, Comparison
 from hor_phy.basics.units import ratio_to_db
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.means import Mean
+from hor_phy.statistics.shares import Z_95, Share
+from hor_phy.statistics.verdict import DISAGREES, Comparison
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.outage import predict_outage
-from hor_phy.theory.tally import Z_95, Share
 
 LINK_NAMES = {"sd": "S–D", "sr": "S–R", "rd": "R–D", "rr": "R–R"}
 _STALE_SHARE = 0.05

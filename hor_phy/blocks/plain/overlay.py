@@ -12,8 +12,8 @@ from hor_phy.basics.textfiles import read_bytes
 from hor_phy.basics.units import db_to_amplitude
 from hor_phy.blocks.plain.base import PlainBlock, checked
 from hor_phy.dsp.overlay import OverlaySender
+from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.randomness import qpsk_symbols, stream_key
-from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import MAX_COVERT_BYTES, RunPlan
 from hor_phy.parameters.scenario import Scenario
 

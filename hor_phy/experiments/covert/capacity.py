@@ -8,8 +8,8 @@ from hor_phy.analysis.detection.bound import bound_of_scenario, certified_ratio
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.dsp.overlay import PACKET_SYMBOLS
+from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.points import derived_seed
-from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.runs.run import run_plan

@@ -13,8 +13,8 @@ from hor_phy.analysis.detection.wardens import unpredicted_wardens
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import make_new_folder, replace_text, to_json
+from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.covert.capacity import PROBE, check_epsilon, summary_of
-from hor_phy.nodes.phy import Phy
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan, warden_plan
 from hor_phy.parameters.scenario import Scenario

@@ -5,7 +5,7 @@ from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.covert.capacity import bits_per_slot, certified_scenario, spreadings, unseen_bits
 from hor_phy.experiments.points import Point, Result, cells, derived_seed
-from hor_phy.theory.tally import Estimate
+from hor_phy.statistics.shares import Estimate
 
 COLUMNS = (
     *("covert_bits", "covert_bits_low", "covert_bits_high", "certified_ratio", "best_spreading"),

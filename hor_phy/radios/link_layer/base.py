@@ -9,8 +9,8 @@ import numpy as np
 from hor_phy.basics.errors import HorError
 from hor_phy.dsp.canceller import Design, fit_canceller
 from hor_phy.dsp.marks import MARK_SPAN, mark_symbols
+from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.pulse import Lock, demodulate, modulate
-from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Entry, Fault, Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench

@@ -5,8 +5,8 @@ from typing import Any
 
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import ratio_to_db, w_to_dbm
+from hor_phy.dsp.phy import Phy
 from hor_phy.fading import NO_FADING
-from hor_phy.nodes.phy import Phy
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench

@@ -7,17 +7,17 @@ import numpy as np
 from hor_phy.analysis.detection.wardens import WardenTally
 from hor_phy.analysis.outage import OutageTally
 from hor_phy.analysis.predictions import predict_run
-from hor_phy.analysis.statistics.verdict import Comparison
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.blocks.session import Session
 from hor_phy.dsp.gap import required_snr
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import MAX_SLOTS, RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.runs.stages.base import Stage
 from hor_phy.runs.stages.warm_up import warm_up
+from hor_phy.statistics.verdict import Comparison
 
 _BATCH_SLOTS = 8  # short bursts, so that the displays move smoothly
 _SHOWN_SLOTS, _SHOWN_RELAYED_SLOTS = 600, 40

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hor_phy.nodes.phy import Phy
+from hor_phy.dsp.phy import Phy
 from hor_phy.nodes.protocol import Burst, Kind
-from hor_phy.nodes.watch import Slot, Watch
 from hor_phy.records.recorded_run import RecordedRun
+from hor_phy.wardens._watch import Slot, Watch
 
 
 @dataclass(frozen=True, eq=False)

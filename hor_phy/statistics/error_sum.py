@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hor_phy.theory.tally import CONFIDENCE, Share
+from hor_phy.statistics.shares import CONFIDENCE, Share
 
 _NONE = Share(0, 0)
 

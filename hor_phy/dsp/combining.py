@@ -6,8 +6,8 @@ import numpy as np
 
 from hor_phy.dsp.estimation import add_scaled_rows, fit_gain, mean_power, scale_rows
 from hor_phy.dsp.frame import Transmitter
+from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.reception import Reception
-from hor_phy.nodes.phy import Phy
 
 # A wrong guess that R encoded again shares about half of its symbols with the right codeword.
 FAITHFUL_COPY_SHARE = 0.75

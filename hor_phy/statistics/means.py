@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from hor_phy.theory.tally import CONFIDENCE
+from hor_phy.statistics.shares import CONFIDENCE
 
 _MOST_BATCHES = 64
 

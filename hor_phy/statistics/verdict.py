@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.statistics.intervals import ErrorSum
-from hor_phy.theory.tally import Z_95, Share
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.shares import Z_95, Share
 
 AGREES, DISAGREES, INCONCLUSIVE, TOO_FEW = "agrees", "disagrees", "inconclusive", "too few events"
 # A report holds some fifteen verdicts. At 95%, one honest run in three would show a disagreement by chance.

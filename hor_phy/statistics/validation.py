@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.statistics.intervals import ErrorSum
-from hor_phy.analysis.statistics.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE, Comparison
-from hor_phy.theory.tally import Share
+from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.shares import Share
+from hor_phy.statistics.verdict import FEWEST_EVENTS, VERDICT_CONFIDENCE, Comparison
 
 BINS = 1024
 GRID_STEP = 8  # predictions are asked for at every eighth edge

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hor_phy.dsp.combining import Pilots
 from hor_phy.dsp.estimation import mean_power
+from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.reception import Reception
-from hor_phy.nodes.combining import Pilots
-from hor_phy.nodes.phy import Phy
 from hor_phy.nodes.protocol import Burst
 from hor_phy.parameters.scenario import Scenario
 
