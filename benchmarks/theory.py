@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from benchmarks.harness import HOR, Result, best_seconds, seconds_and_peak_mb
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import transition_matrix
+from hor_phy.theory.detection import unknown_gain_rd
 from hor_phy.theory.detection_simulation import draw_slots
 from hor_phy.theory.estimation import StoppingRule, measure_outage
 from hor_phy.theory.outage import predict_outage
@@ -59,7 +60,7 @@ def _threshold() -> Result:
     model = draw_slots(scenario, 1000, "gaussian", np.random.default_rng(0), 2000)
     seconds = best_seconds(lambda: model.errors(model.best_threshold_w())) / 2000
     blur = stats.gamma(1000, scale=1e-3).ppf((np.arange(64) + 0.5) / 64)
-    gain = stats.ncx2(2, 2.0, scale=scenario.unknown_gain_rd / 2)
+    gain = stats.ncx2(2, 2.0, scale=unknown_gain_rd(scenario) / 2)
 
     def p_e(tau_nw: float) -> float:
         received = (1e-9 * tau_nw / blur - 1.5e-9) / scenario.relay_power_w

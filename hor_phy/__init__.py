@@ -7,17 +7,20 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
+from hor_phy.basics.version import VERSION
+
 if TYPE_CHECKING:
     from hor_phy.api import Run, load_run, predict, replay, run, run_warden
     from hor_phy.basics.errors import HorError, HorWarning, InputError, RunError
     from hor_phy.experiments.sweeps import Sweep, sweep
     from hor_phy.offline_radiometer.api import run_radiometer
     from hor_phy.parameters.plugin_code import register_fading, register_warden
-    from hor_phy.parameters.scenario import Scenario, load_scenario
+    from hor_phy.parameters.scenario import Scenario
+    from hor_phy.records.scenario_file import load_scenario
     from hor_phy.report.style import single_column
     from hor_phy.theory.thresholds import predict_threshold
 
-__version__ = "0.2.0"
+__version__ = VERSION
 __all__ = [
     "HorError",
     "HorWarning",
@@ -40,7 +43,7 @@ __all__ = [
     "sweep",
 ]
 _HOMES = (
-    *("basics.errors", "parameters.scenario", "parameters.plugin_code", "api"),
+    *("basics.errors", "parameters.scenario", "parameters.plugin_code", "records.scenario_file", "api"),
     *("theory.thresholds", "offline_radiometer.api", "experiments.sweeps", "report.style"),
 )
 

@@ -12,7 +12,7 @@ from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import unknown_name
 from hor_phy.basics.textfiles import dated_folder
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.columns import form_of, log_columns
 from hor_phy.records.recorded_run import RecordedRun
@@ -23,6 +23,7 @@ from hor_phy.runs.record import SigmfRecorder
 from hor_phy.runs.replay.slots import RecordedSlot, recorded_slots
 from hor_phy.runs.run import run_plan, run_stage
 from hor_phy.theory.baselines import predict_with_baselines
+from hor_phy.wardens import warden_plan
 
 
 class Run:

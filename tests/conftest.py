@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 
 from hor_phy.basics.environment import is_conda
-from hor_phy.fading import FADING
-from hor_phy.wardens import WARDENS
+from hor_phy.parameters.variants import PLUGGABLE
 from scripts.isolate import isolate_network
 
 # Before any thread starts, so that no test can reach a real radio or another computer.
@@ -68,7 +67,7 @@ def hor():
 def _forget_plugins():
     """A warden that one test registers would watch the runs of the next."""
     yield
-    for registry in (WARDENS, FADING):
+    for registry in PLUGGABLE.values():
         registry.plugged.clear()
         registry.functions.clear()
 

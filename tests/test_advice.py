@@ -14,9 +14,10 @@ from hor_phy.offline_radiometer.noise_threshold import NoiseStudy
 from hor_phy.offline_radiometer.power import Levels, PowerMeter, Reading
 from hor_phy.offline_radiometer.text import noise_sentences
 from hor_phy.parameters.plan import RunPlan
-from hor_phy.parameters.scenario import Scenario, load_scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.calibration_file import Calibration
 from hor_phy.records.iq.opening import open_capture
+from hor_phy.records.scenario_file import load_scenario
 
 
 def advised(text, *keys):

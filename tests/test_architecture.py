@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import importlib
 import json
 import shutil
 import subprocess
@@ -18,33 +19,12 @@ from hor_phy.radios.kinds import KINDS
 from hor_phy.wardens import WARDENS
 
 PACKAGE = Path(hor_phy.__file__).parent
-# A layer may import itself and those before it in this list. Any layer may ask a registry.
+# A layer may import itself and those before it in this list.
 LAYERS = (
-    *(
-        "basics",
-        "statistics",
-        "parameters",
-        "fading",
-        "overlays",
-        "theory",
-        "dsp",
-        "nodes",
-        "wardens",
-        "channel",
-        "records",
-    ),
-    *(
-        "radios",
-        "analysis",
-        "report",
-        "offline_radiometer",
-        "blocks",
-        "runs",
-        "calibration",
-        "experiments",
-        "api",
-    ),
-    *("companion", "companion_live", "companion_radio", "companion_replay", "cli", "__init__", "__main__"),
+    *("basics", "statistics", "parameters", "fading", "overlays", "theory", "dsp", "wardens", "nodes"),
+    *("channel", "records", "radios", "analysis", "report", "offline_radiometer", "blocks", "runs"),
+    *("calibration", "experiments", "api", "companion", "companion_live", "companion_radio"),
+    *("companion_replay", "cli", "__init__", "__main__"),
 )
 GNURADIO_LAYERS = {"basics", "radios", "blocks", "runs"}
 REGISTRIES = {
@@ -53,11 +33,14 @@ REGISTRIES = {
     "hor_phy.fading": FADING,
     "hor_phy.radios.kinds": KINDS,
 }
-HOMONYMS = {("hor_phy.cli.main", "radiometer")}  # the command
+ALLOWED_NAMES = {
+    ("hor_phy.cli.main", "radiometer"),  # the command
+    ("hor_phy.radios.kinds", KINDS.default),
+    *(("hor_phy.parameters.variants", name) for name in ("radiometer", "cancelling", "rayleigh", "additive")),
+}
 
 PEAK_WARDEN = """
 import numpy as np
-from hor_phy.wardens import WARDENS
 from hor_phy.wardens.base import StatisticWarden
 
 class Peak(StatisticWarden):
@@ -73,7 +56,7 @@ class Peak(StatisticWarden):
     def thresholds(self, first_values, count):
         return np.geomspace(first_values.min(), first_values.max(), count)
 
-WARDENS.add("peak", Peak)
+VARIANT = Peak
 """
 
 WITHOUT_GNURADIO = """
@@ -99,23 +82,31 @@ def package():
     return read_package(PACKAGE)
 
 
-def nodes_that_run(node):
-    """Those inside functions too, but not those that only a type checker reads."""
-    yield node
-    if not (isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING"):
-        for child in ast.iter_child_nodes(node):
-            yield from nodes_that_run(child)
-
-
 def imports(package):
+    """Those inside functions too, and those that only a type checker reads."""
     for module, tree in package.items():
-        for node in nodes_that_run(tree):
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import):
                 yield from ((module, alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 assert not node.level, f"{module}: a relative import"
                 names = (f"{node.module}.{alias.name}" for alias in node.names)
                 yield from ((module, name if name in package else node.module) for name in names)
+
+
+def imports_through_registries(package):
+    """A module that makes a registry imports every variant in it."""
+    for module, tree in package.items():
+        for node in tree.body:
+            value = getattr(node, "value", None)
+            if isinstance(value, ast.Call) and "Registry" in ast.unparse(value.func):
+                target = node.target if isinstance(node, ast.AnnAssign) else node.targets[0]
+                registry = getattr(importlib.import_module(module), target.id)
+                yield from ((module, variant) for variant in registry.modules.values())
+
+
+def every_import(package):
+    return [*imports(package), *imports_through_registries(package)]
 
 
 def layer_of(module):
@@ -128,7 +119,7 @@ def is_within(module, folder):
 
 def find_cycle(package):
     order = graphlib.TopologicalSorter()
-    for module, imported in imports(package):
+    for module, imported in every_import(package):
         order.add(module, imported)
     try:
         order.prepare()
@@ -159,15 +150,14 @@ def strays(package):
         for variant, name in modules.items()
         if is_within(imported, variant) and not is_within(module, homes[name])
     }
-    return found - HOMONYMS - {(folder, registry.default) for folder, registry in REGISTRIES.items()}
+    return found - ALLOWED_NAMES
 
 
 def test_imports_point_one_way(package):
     assert not [
         f"{module} imports {imported}"
-        for module, imported in imports(package)
-        if imported.startswith("hor_phy.")
-        and imported not in REGISTRIES
+        for module, imported in every_import(package)
+        if imported.split(".")[0] == "hor_phy"
         and LAYERS.index(layer_of(imported)) > LAYERS.index(layer_of(module))
     ]
 
@@ -176,9 +166,24 @@ def test_no_imports_form_a_cycle(package):
     assert not find_cycle(package)
 
 
-def test_a_cycle_is_found_even_inside_a_function(package):
-    hidden = ast.parse("def late():\n    from hor_phy.runs import run")
-    assert "hor_phy.runs.run" in find_cycle(package | {"hor_phy.runs.stages.radio": hidden})
+@pytest.mark.parametrize(
+    ("module", "code", "closed_by"),
+    [
+        ("hor_phy.runs.stages.radio", "def late():\n    from hor_phy.runs import run", "hor_phy.runs.run"),
+        ("hor_phy.parameters.rectifier", "if TYPE_CHECKING:\n    import hor_phy.api", "hor_phy.api"),
+        ("hor_phy.overlays.masked", "from hor_phy.overlays import OVERLAYS", "hor_phy.overlays"),
+    ],
+)
+def test_a_cycle_is_found_inside_a_function_for_a_type_and_through_a_registry(
+    package, module, code, closed_by
+):
+    assert {module, closed_by} <= set(find_cycle(package | {module: ast.parse(code)}))
+
+
+def test_no_other_module_imports_by_name(package):
+    """The checks above could not follow it."""
+    by_name = {module for module, tree in package.items() if "import_module" in ast.unparse(tree)}
+    assert by_name == {"hor_phy", "hor_phy.basics.registry", "hor_phy.basics.environment", "hor_phy.cli.main"}
 
 
 def test_no_variant_is_named_outside_its_folder(package):
@@ -222,7 +227,7 @@ def test_the_nodes_cannot_see_the_theory_of_the_link_or_the_channel(package):
         for module, imported in imports(package)
         if layer_of(module) in ("nodes", "wardens", "overlays") and layer_of(imported) in ("theory", "fading")
     }
-    # The warden's threshold, and one rounding constant.
+    # The warden's threshold with the variance of h̃ that it rests on, and one rounding constant.
     assert seen <= {"hor_phy.theory.detection", "hor_phy.theory.harvest"}
 
 

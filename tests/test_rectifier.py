@@ -6,9 +6,11 @@ import pytest
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.basics.units import dbm_to_w
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.parameters.rectifier import Rectifier
-from hor_phy.parameters.scenario import Scenario, load_scenario, warn_of_rectifier_range
+from hor_phy.parameters.scenario import Scenario
+from hor_phy.records.scenario_file import load_scenario
+from hor_phy.theory.rectifier_range import relay_input_share_below, warn_of_rectifier_range
 
 POINTS = {"input_dbm": [-10, -5, 0, 10], "efficiency": [0.01, 0.01, 0.41, 0.5]}
 CURVE = Rectifier.checked(POINTS)
@@ -85,8 +87,8 @@ def test_bad_curves_are_refused(value, words):
 @pytest.mark.parametrize("level_dbm", [-200, -45, -36, 100])
 def test_the_share_below_a_level_follows_the_fading(fading, level_dbm):
     scenario = Scenario(fading=fading)
-    expected = GainLaw.of_link(scenario, "sr").below(dbm_to_w(level_dbm) / scenario.source_power_w)
-    assert scenario.relay_input_share_below(level_dbm) == pytest.approx(expected)
+    expected = link_law(scenario, "sr").below(dbm_to_w(level_dbm) / scenario.source_power_w)
+    assert relay_input_share_below(scenario, level_dbm) == pytest.approx(expected)
 
 
 def test_an_input_mostly_outside_the_useful_range_is_warned_of(lab):

@@ -6,7 +6,8 @@ import pytest
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.basics.textfiles import parse_toml_value
-from hor_phy.parameters.scenario import Scenario, load_scenario
+from hor_phy.parameters.scenario import Scenario
+from hor_phy.records.scenario_file import load_scenario
 
 TEXT = "# résumé\nsource_power_dbm = -12.5\nbattery_levels = 50\n"
 

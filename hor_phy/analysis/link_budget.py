@@ -12,7 +12,7 @@ import numpy as np
 
 from hor_phy.analysis.predictions import shifted_scenario
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.nodes.protocol import Kind
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
@@ -156,7 +156,7 @@ class LinkBudgetTally:
 
 def _harvests_w(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     shares, weights = unit_quadrature(0.05, 15.0)
-    gains = GainLaw.of_link(scenario, "sr").quantile(shares)
+    gains = link_law(scenario, "sr").quantile(shares)
     return scenario.harvested_w(scenario.source_power_w * gains), weights
 
 

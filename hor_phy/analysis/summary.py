@@ -32,7 +32,7 @@ from hor_phy.basics.errors import InputError
 from hor_phy.nodes.protocol import Kind
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
-from hor_phy.parameters.scenario import rectifier_notice
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.statistics.shares import Share
@@ -40,7 +40,7 @@ from hor_phy.statistics.validation import Validation
 from hor_phy.statistics.verdict import NOTHING, Comparison
 from hor_phy.theory.baselines import beside_receiver
 from hor_phy.theory.detection import has_gaussian_csi_error
-from hor_phy.wardens import PAPERS_WARDEN
+from hor_phy.theory.rectifier_range import rectifier_notice
 
 _COLUMNS = {
     *outage.COLUMNS,

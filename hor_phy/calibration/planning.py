@@ -9,6 +9,7 @@ import numpy as np
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import db_to_ratio, ratio_to_db, w_to_dbm
 from hor_phy.calibration.realised import check_measured
+from hor_phy.fading import distribution_of
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
@@ -137,12 +138,12 @@ class _Planner:
                 powers_dbm[ends[0]] + gains_db[link] for link, ends in LINK_ENDS.items() if ends[1] == role
             ]
             self._set_noise(role, float(ratio_to_db(sum(map(db_to_ratio, arriving)))))
-        if scenario.distribution.fades and self._bench.connection == "cable":
+        if distribution_of(scenario).fades and self._bench.connection == "cable":
             self.plan.problems.append(
                 f'Cables do not fade, and the scenario has fading = "{scenario.fading}". Give the bench '
                 'fading = "imposed", or the scenario fading = "static"'
             )
-        elif scenario.distribution.fades:
+        elif distribution_of(scenario).fades:
             self.plan.notices.append("These settings give the mean gains. How they fade is up to the room.")
 
     def _set_power(self, role: str, power_dbm: float) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.calibration.rectifier import LOGISTIC_POINTS, fit_error, with_logistic
 from hor_phy.parameters.rectifier import FILE_NAME, Rectifier
-from hor_phy.parameters.scenario import Scenario, rectifier_notice
+from hor_phy.parameters.scenario import Scenario
+from hor_phy.theory.rectifier_range import rectifier_notice, relay_input_share_below
 
 HEADER = ("Metric", "Value")
 
@@ -27,7 +28,7 @@ def summarise(curve: Rectifier, scenario: Scenario, at_dbm: float | None) -> dic
         "peak_efficiency": curve.efficiency[peak],
         "peak_dbm": curve.input_dbm[peak],
         "mean_relay_input_dbm": scenario.mean_relay_input_dbm,
-        "share_below_turn_on": scenario.relay_input_share_below(curve.turn_on_dbm),
+        "share_below_turn_on": relay_input_share_below(scenario, curve.turn_on_dbm),
     }
 
 
@@ -79,7 +80,9 @@ def write_report(folder: Path, curve: Rectifier, scenario: Scenario, figures: di
         curve.input_dbm, 100 * np.array(curve.efficiency), ".", color="black", markersize=4, label="Measured"
     )
     upper.set_ylabel("Efficiency (%)")
-    lower.plot(shown_dbm, [100 * scenario.relay_input_share_below(level) for level in shown_dbm], color=GREEN)
+    lower.plot(
+        shown_dbm, [100 * relay_input_share_below(scenario, level) for level in shown_dbm], color=GREEN
+    )
     lower.set(xlabel="Input power (dBm)", ylabel="Slots with less input at R (%)")
     for axes in (upper, lower):
         axes.axvline(curve.turn_on_dbm, color=GREY, linestyle=":", linewidth=1, label="Turn-on")

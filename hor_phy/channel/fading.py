@@ -8,10 +8,11 @@ import numpy as np
 
 from hor_phy.basics.units import db_to_ratio, ratio_to_db, w_to_dbm
 from hor_phy.dsp.randomness import complex_normal, stream_key, uniform
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import distribution_of, link_law
 from hor_phy.nodes.protocol import Entry
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import LINKS
+from hor_phy.theory.detection import unknown_gain_rd
 from hor_phy.theory.fading import weak_direct_gain
 
 
@@ -50,7 +51,7 @@ class Gains:
 
 class Fading:
     def __init__(self, plan: RunPlan) -> None:
-        self._plan, self._distribution = plan, plan.scenario.distribution
+        self._plan, self._distribution = plan, distribution_of(plan.scenario)
         self._scatter_key = stream_key(plan.seed, "fading")
         self._uniform_key = stream_key(plan.seed, "fading phases and levels")
 
@@ -65,16 +66,16 @@ class Fading:
 
         if plan.h_sd:
             gains["sd"] = np.full(count, complex(*plan.h_sd))
-        elif plan.sd_quantiles and scenario.scattered_share:
+        elif plan.sd_quantiles and distribution_of(scenario).scattered_share(scenario):
             low, high = plan.sd_quantiles
-            gain = GainLaw.of_link(scenario, "sd").quantile(low + (high - low) * draws[:, links])
+            gain = link_law(scenario, "sd").quantile(low + (high - low) * draws[:, links])
             gains["sd"] = _with_gain(gains["sd"], gain)
         elif plan.relays_every_slot:
             gains["sd"] = _with_gain(gains["sd"], weak_direct_gain(scenario, draws[:, links]))
 
         if plan.h_rd_hat:
             known = np.full(count, complex(*plan.h_rd_hat))
-            unknown = scatter[:, links] * math.sqrt(scenario.unknown_gain_rd)
+            unknown = scatter[:, links] * math.sqrt(unknown_gain_rd(scenario))
         else:
             known, unknown = self._distribution.split_relay_link(scenario, gains["rd"], scatter[:, links])
         gains["rd"] = known + unknown

@@ -26,9 +26,9 @@ def command(
     """Give the gains and attenuation that realise a scenario on a bench, or say why none can."""
     from hor_phy.calibration.planning import plan_bench
     from hor_phy.calibration.realised import source_notices
-    from hor_phy.parameters.scenario import load_scenario
     from hor_phy.radios.bench import load_bench
     from hor_phy.radios.calibrated import calibrate
+    from hor_phy.records.scenario_file import load_scenario
 
     applied = calibrate(load_bench(bench), calibration)
     plan = plan_bench(applied, load_scenario(scenario_file, assignments or ()))

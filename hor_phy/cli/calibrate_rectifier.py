@@ -46,7 +46,7 @@ def command(
     from hor_phy.calibration.rectifier import read_curve, with_logistic
     from hor_phy.calibration.rectifier_report import HEADER, summarise, summary_rows, write_report
     from hor_phy.parameters.rectifier import HIGHEST_DBM, LOWEST_DBM
-    from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.records.scenario_file import load_scenario
 
     if at_dbm is not None and not LOWEST_DBM <= at_dbm <= HIGHEST_DBM:
         raise InputError(f"--at-dbm={at_dbm:g}: should be from {LOWEST_DBM} to {HIGHEST_DBM}")

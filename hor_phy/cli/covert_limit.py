@@ -32,7 +32,7 @@ def command(
 ) -> None:
     """Find the largest covert_ratio that keeps P_E at 1 − ε or above: certified, and as measured."""
     from hor_phy.experiments.covert.limit import MOST_STEPS, largest_covert_ratio
-    from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.records.scenario_file import load_scenario
     from hor_phy.report.covertness import limit_sentences
 
     scenario = load_scenario(scenario_file, assignments or (), {"warden": warden} if warden else None)

@@ -39,7 +39,7 @@ def command(
     from hor_phy.basics.errors import InputError
     from hor_phy.experiments.covert.table import REFERENCE_SCENARIOS, compare_overlays
     from hor_phy.overlays import OVERLAYS
-    from hor_phy.parameters.scenario import load_scenario, parse_assignments
+    from hor_phy.records.scenario_file import load_scenario, parse_assignments
     from hor_phy.report.covertness import overlays_table
     from hor_phy.report.tables import watched
 

@@ -6,6 +6,7 @@ import typer
 
 from hor_phy.basics.errors import InputError
 from hor_phy.cli.common import AsJson, print_json, print_table
+from hor_phy.parameters.variants import FADING_NAMES, OVERLAY_NAMES, WARDEN_NAMES
 
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 
@@ -30,17 +31,14 @@ def command(
 
 
 def _described_keys() -> list[dict[str, Any]]:
-    from hor_phy.fading import FADING
-    from hor_phy.overlays import OVERLAYS
     from hor_phy.parameters.scenario import MAX_BATTERY_LEVELS, Scenario
     from hor_phy.parameters.terms import term
-    from hor_phy.wardens import WARDENS
 
     # What a validator checks, and so the schema does not tell.
     checked = {
-        "fading": ", ".join(FADING.names()),
-        "overlay": ", ".join(OVERLAYS.names()),
-        "warden": ", ".join(WARDENS.names()),
+        "fading": ", ".join(FADING_NAMES.names()),
+        "overlay": ", ".join(OVERLAY_NAMES.names()),
+        "warden": ", ".join(WARDEN_NAMES.names()),
         "battery_levels": f"whole, 1 to {MAX_BATTERY_LEVELS}, or inf",
     }
     schemas = Scenario.model_json_schema()["properties"]

@@ -7,8 +7,8 @@ import warnings
 
 import typer
 
-from hor_phy import __version__
 from hor_phy.basics.errors import HorError, HorWarning, InputError
+from hor_phy.basics.version import VERSION
 from hor_phy.cli.arguments import checked
 from hor_phy.cli.first_run import first_run_notices
 from hor_phy.cli.plot_width import with_plot_width
@@ -50,7 +50,7 @@ DRAWING_COMMANDS = (
 def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
     """An SDR testbed for the harvest-and-opportunistically-relay (HOR) protocol."""
     if version:
-        print(__version__)
+        print(VERSION)
         raise typer.Exit
 
 

@@ -124,7 +124,7 @@ def command(
     from hor_phy.basics.textfiles import dated_folder
     from hor_phy.cli.common import progress_bar
     from hor_phy.parameters.plan import RunPlan
-    from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.records.scenario_file import load_scenario
     from hor_phy.runs.network.node import NodeSetup, hub_stage, spoke_stage
     from hor_phy.runs.resume import ResumedRun, stopped_run
     from hor_phy.runs.run import carry_out, run_stage

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, Seed, print_json, print_table
-from hor_phy.wardens import PAPERS_WARDEN
+from hor_phy.parameters.variants import PAPERS_WARDEN
 
 
 def command(
@@ -35,7 +35,7 @@ def command(
 ) -> None:
     """Find the power_split, energy_threshold and snr_threshold of least predicted outage."""
     from hor_phy.experiments.optimise import optimise, warden_samples
-    from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.records.scenario_file import load_scenario
     from hor_phy.report.covertness import fresh_run_sentence
     from hor_phy.report.tables import watched
     from hor_phy.theory.outage import has_closed_form

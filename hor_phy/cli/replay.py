@@ -27,7 +27,7 @@ def command(
     """Feed recorded IQ to the same nodes, and write a new run folder."""
     from hor_phy.basics.environment import require_gnuradio
     from hor_phy.basics.textfiles import dated_folder
-    from hor_phy.parameters.scenario import parse_assignments
+    from hor_phy.records.scenario_file import parse_assignments
 
     require_gnuradio()
     from hor_phy.runs.replay.stage import Replay

@@ -31,7 +31,7 @@ def command(
     """Run the link in GNU Radio, and set measurement beside theory."""
     from hor_phy.basics.textfiles import dated_folder
     from hor_phy.parameters.plan import RunPlan
-    from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.records.scenario_file import load_scenario
 
     settings = {
         "scenario": load_scenario(scenario_file, assignments or ()).with_loaded_plugins(),

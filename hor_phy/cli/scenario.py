@@ -20,9 +20,9 @@ def command(
 ) -> None:
     """Print the scenario that a measured bench realises. SCENARIO gives the keys that no bench fixes."""
     from hor_phy.calibration.realised import keys_that_differ, realised_scenario, source_notices
-    from hor_phy.parameters.scenario import load_scenario
     from hor_phy.radios.bench import load_bench
     from hor_phy.radios.calibrated import calibrate
+    from hor_phy.records.scenario_file import load_scenario
 
     stated = load_bench(bench)
     applied = calibrate(stated.with_values(fading="natural"), calibration)

@@ -92,7 +92,7 @@ def command(
     from hor_phy.experiments.experiment import load_experiment, parse_variations
     from hor_phy.experiments.sweeps import check_experiment, run_experiment
     from hor_phy.experiments.workers import Workers
-    from hor_phy.parameters.scenario import parse_assignments
+    from hor_phy.records.scenario_file import parse_assignments
 
     if not (experiment or vary or engine):
         raise InputError("nothing to sweep: give an experiment file, or --vary KEY=A,B,C")

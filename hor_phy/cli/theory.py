@@ -22,7 +22,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Predict a scenario's outage, that of two fair baselines, and the distribution of its battery."""
-    from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.records.scenario_file import load_scenario
     from hor_phy.theory.baselines import BASELINES, comparison_sentence, predict_with_baselines
 
     predicted = predict_with_baselines(load_scenario(scenario_file, assignments or ()))

@@ -15,7 +15,7 @@ from hor_phy.cli.common import (
     print_json,
     print_table,
 )
-from hor_phy.wardens import PAPERS_WARDEN
+from hor_phy.parameters.variants import PAPERS_WARDEN
 
 
 def command(
@@ -39,7 +39,7 @@ def command(
 
     The paper's example: hor threshold --h-sd=-0.001-0.0027j --h-rd-hat=0.0261+0.0526j
     """
-    from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.records.scenario_file import load_scenario
     from hor_phy.theory.thresholds import predict_threshold
 
     scenario = load_scenario(scenario_file, assignments or ())

@@ -39,7 +39,7 @@ def command(
     """Plot each warden's P_E, covert throughput and outage against covert_ratio."""
     from hor_phy.basics.textfiles import dated_folder, read_json
     from hor_phy.experiments.covert.limit import measure_tradeoff
-    from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.records.scenario_file import load_scenario
     from hor_phy.report.tradeoff import tradeoff_table, write_tradeoff_report
 
     try:

@@ -56,7 +56,7 @@ def plan_from_options(
     h_rd_hat: str | None,
     covert_file: "CovertFile | None" = None,
 ) -> "RunPlan":
-    from hor_phy.parameters.plan import warden_plan
+    from hor_phy.wardens import warden_plan
 
     return warden_plan(
         scenario,
@@ -100,7 +100,7 @@ def command(
 ) -> None:
     """Validate the radiometer's threshold on samples, and measure every warden."""
     from hor_phy.basics.textfiles import dated_folder
-    from hor_phy.parameters.scenario import load_scenario
+    from hor_phy.records.scenario_file import load_scenario
 
     scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
     covert = running.read_covert_file(covert_file, covert_key, receiver_key)

@@ -6,7 +6,7 @@ from typing import Any
 from hor_phy.blocks.nodes import EqualiserBlock
 from hor_phy.companion.exiting import exiting_on_error
 from hor_phy.companion.watching import watch
-from hor_phy.parameters.scenario import load_scenario
+from hor_phy.records.scenario_file import load_scenario
 from hor_phy.runs.live.dashboard import Dashboard
 from hor_phy.runs.live.run import LiveRun
 

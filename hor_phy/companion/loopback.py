@@ -11,7 +11,7 @@ from hor_phy.blocks.session import NO_COVERT_RECEIVER
 from hor_phy.companion.exiting import exiting_on_error
 from hor_phy.companion.watching import watch
 from hor_phy.parameters.plan import MAX_COVERT_BYTES, CovertFile, RunPlan
-from hor_phy.parameters.scenario import load_scenario
+from hor_phy.records.scenario_file import load_scenario
 from hor_phy.report.run import write_report
 from hor_phy.runs.run import ActiveRun
 from hor_phy.runs.stages.loopback import Loopback

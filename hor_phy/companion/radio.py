@@ -14,7 +14,7 @@ from hor_phy.companion import loopback
 from hor_phy.companion.exiting import exiting_on_error
 from hor_phy.companion.watching import watch
 from hor_phy.parameters.plan import RunPlan
-from hor_phy.parameters.scenario import load_scenario
+from hor_phy.records.scenario_file import load_scenario
 from hor_phy.runs.network.node import HubStage, NodeSetup, SpokeStage, hub_stage, spoke_stage
 from hor_phy.runs.run import ActiveRun
 

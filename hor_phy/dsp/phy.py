@@ -1,6 +1,7 @@
 """What all nodes agree on before a run: the frame, the pilots and the code."""
 
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from hor_phy.dsp.frame import Frame, Transmitter
 from hor_phy.dsp.locked import LockedReception
 from hor_phy.dsp.randomness import gaussian_symbols, qpsk_symbols, random_words, stream_key
 from hor_phy.dsp.reception import AlignedReception, Reception
-from hor_phy.nodes.protocol import Burst
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import MAX_CODEWORDS_PER_SLOT
 
@@ -58,10 +58,11 @@ class Phy:
     def decode(self, heard: np.ndarray, index: int, gain: np.ndarray, noise_w: np.ndarray) -> Decoded:
         return self.codec.decode(heard * self.covers[index].conj(), gain, noise_w)
 
-    def receive(self, burst: Burst) -> Reception:
-        if "lock" in burst.side:
-            return LockedReception(burst.samples, self.frame, burst.side["lock"])
-        return AlignedReception(burst.samples, self.frame)
+    def receive(self, samples: np.ndarray, side: dict[str, Any]) -> Reception:
+        """From a burst's samples, and what a link layer says of them."""
+        if "lock" in side:
+            return LockedReception(samples, self.frame, side["lock"])
+        return AlignedReception(samples, self.frame)
 
     def estimate(self, reception: Reception, transmitter: Transmitter) -> tuple[np.ndarray, np.ndarray]:
         """The received amplitude √P h, and the noise power, from one transmitter's pilot."""

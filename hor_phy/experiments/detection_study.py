@@ -8,11 +8,12 @@ from hor_phy.analysis.detection.wardens import unpredicted_wardens
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.experiments.trials import trial_plan
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.shares import Estimate
 from hor_phy.theory.detection import Detection, model_over_fading
 from hor_phy.theory.detection_simulation import draw_slots, draw_statistic
-from hor_phy.wardens import PAPERS_WARDEN
+from hor_phy.wardens import wardens_of
 
 COLUMNS = (*figure_columns("p_e"), "p_fa", "p_md", "tau_w", "p_e_paper_formula")
 DEFAULT_SAMPLES = 1000
@@ -22,7 +23,7 @@ _CHUNK_TRIALS = 4096
 
 def check(point: Point) -> None:
     scenario = point.scenario
-    if scenario.wardens[scenario.warden].needs_code and point.trials.waveform != "coded":
+    if wardens_of(scenario)[scenario.warden].needs_code and point.trials.waveform != "coded":
         raise InputError(
             f'warden = {scenario.warden!r} decodes, so the experiment file needs waveform = "coded" '
             "under [trials]"

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from types import ModuleType
 
-from hor_phy import __version__
 from hor_phy.basics.errors import HorError, RunError
+from hor_phy.basics.version import VERSION
 from hor_phy.experiments import battery_study, outage_study
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.points import Point, Result
@@ -40,8 +40,8 @@ def check(point: Point) -> None:
 
 
 def evaluate(points: list[Point], version: str) -> list[tuple[int, Result]]:
-    if version != __version__:
-        raise RunError(f"a worker has hor_phy {__version__}, and the sweep was started with {version}")
+    if version != VERSION:
+        raise RunError(f"a worker has hor_phy {VERSION}, and the sweep was started with {version}")
     return [(point.index, _evaluate(point)) for point in points]
 
 

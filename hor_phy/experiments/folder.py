@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy import __version__
 from hor_phy.basics.errors import InputError, RunError
 from hor_phy.basics.provenance import this_command
 from hor_phy.basics.textfiles import (
@@ -23,6 +22,7 @@ from hor_phy.basics.textfiles import (
     to_json,
     unlock_folder,
 )
+from hor_phy.basics.version import VERSION
 from hor_phy.experiments.engines import columns
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.identity import held_experiment, outside_inputs
@@ -53,7 +53,7 @@ class SweepFolder(ExitStack):
             if is_begun:
                 held_experiment(self._read_header(), path / "sweep.json", experiment)
             else:
-                self._write_header(__version__)
+                self._write_header(VERSION)
             self._journal = self.enter_context((path / "journal.jsonl").open("a+b", buffering=0))
             self._recover()
             self._take_larger_budget()

@@ -2,7 +2,7 @@
 
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.points import points_of
-from hor_phy.parameters.scenario import rectifier_notice
+from hor_phy.theory.rectifier_range import rectifier_notice
 
 _WARDEN_KEYS = {
     *("csi_error", "csi_model", "warden", "warden_samples", "warden_threshold_w", "false_alarm_rate"),

@@ -21,12 +21,12 @@ from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.covert import limit
 from hor_phy.experiments.detection_study import DEFAULT_SAMPLES
 from hor_phy.experiments.outage_study import code_curve, with_real_code
-from hor_phy.parameters.plan import warden_plan
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.theory.detection import average_errors
 from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
 from hor_phy.theory.slot_errors import LossRate, predict_coded_errors
-from hor_phy.wardens import PAPERS_WARDEN
+from hor_phy.wardens import warden_plan
 
 FIGURES = ("top", "top_receiver", "slot_error_rate")
 KEYS = ("snr_threshold", "energy_threshold", "power_split")

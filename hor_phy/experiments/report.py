@@ -5,8 +5,8 @@ import warnings
 from collections import Counter
 from itertools import compress
 
-from hor_phy import __version__
 from hor_phy.basics.errors import HorWarning
+from hor_phy.basics.version import VERSION
 from hor_phy.experiments.break_even import break_even_table
 from hor_phy.experiments.covert.report import add_covert_bits
 from hor_phy.experiments.experiment import Experiment
@@ -43,7 +43,7 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
         page.notice(*_notices(experiment, Counter(budget=unfinished)))
     else:
         coverage = _add_points(page, folder)
-    if folder.begun_with != __version__:
+    if folder.begun_with != VERSION:
         page.notice(f"This sweep was begun with hor_phy {folder.begun_with}. Its finished points were kept.")
     bench = experiment.flowgraph.bench if "flowgraph" in experiment.engines else None
     made = {

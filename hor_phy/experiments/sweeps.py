@@ -13,7 +13,8 @@ from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of
 from hor_phy.experiments.points import Result, Row, points_of
 from hor_phy.experiments.workers import Workers
-from hor_phy.parameters.plugins import MAX_QUANTILES, REGISTRIES, loaded_plugin, require_code
+from hor_phy.parameters.plugins import MAX_QUANTILES, loaded_plugin, require_code
+from hor_phy.parameters.variants import PLUGGABLE
 from hor_phy.theory.baselines import BASELINES, predict_baselines
 
 Progress = Callable[[int], None]
@@ -74,7 +75,7 @@ def _with_plugins(experiment: Experiment) -> Experiment:
     scenario = experiment.scenario.with_loaded_plugins(every_warden=False)
     grids = [experiment.grid(engine) for engine in experiment.engines]
     varied = (
-        loaded_plugin(kind, name) for kind in REGISTRIES for grid in grids for name in grid.get(kind, ())
+        loaded_plugin(kind, name) for kind in PLUGGABLE for grid in grids for name in grid.get(kind, ())
     )
     plugins = tuple(dict.fromkeys(filter(None, (*scenario.plugins, *varied))))
     if sum(len(plugin.logits) for plugin in plugins) > _MAX_STORED_QUANTILES:

@@ -12,8 +12,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from contextlib import ExitStack
 from typing import Any
 
-from hor_phy import __version__
 from hor_phy.basics.errors import HorError, InputError, RunError
+from hor_phy.basics.version import VERSION
 from hor_phy.experiments.engines import evaluate
 from hor_phy.experiments.points import Point, Result
 from hor_phy.parameters.plugin_code import packed_code, unpack_code
@@ -56,14 +56,14 @@ class Workers(ExitStack):
                 while len(pending) > (0 if on_radios else 2 * self._slots()):
                     yield from _collect(pending)
                 if is_small or on_radios or self._count == 1:
-                    yield evaluate(batch, __version__)
+                    yield evaluate(batch, VERSION)
                 else:
                     pending.add(
                         self._started().submit(
                             _evaluate_with,
                             code(batch[0].scenario.plugins if batch[0].engine == "flowgraph" else ()),
                             batch,
-                            __version__,
+                            VERSION,
                         )
                     )
             while pending:

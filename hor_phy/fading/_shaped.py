@@ -39,7 +39,7 @@ class Shaped(Distribution):
         So h_RD keeps its distribution, and h̃ has the variance β Ω and no correlation with ĥ.
         """
         kept = 1 - scenario.csi_error
-        known = kept * drawn + normal * math.sqrt(kept * scenario.unknown_gain_rd)
+        known = kept * drawn + normal * math.sqrt(kept * self.unknown_gain_rd(scenario))
         return known, drawn - known
 
     def has_gaussian_csi_error(self, scenario: Scenario) -> bool:

@@ -22,6 +22,10 @@ class Distribution(ABC):
     def scattered_share(self, scenario: Scenario) -> float:
         """The share of every link's mean gain that fades."""
 
+    def unknown_gain_rd(self, scenario: Scenario) -> float:
+        """The variance of h̃: β Ω_RD, less any line of sight, which the warden always knows."""
+        return scenario.csi_error * self.scattered_share(scenario) * scenario.mean_gain("rd")
+
     def law(self, scenario: Scenario, mean_gain: float) -> "GainLaw":
         share = self.scattered_share(scenario)
         return GainLaw((1.0 - share) * mean_gain, share * mean_gain)
@@ -40,7 +44,7 @@ class Distribution(ABC):
 
     def split_relay_link(self, scenario: Scenario, drawn: np.ndarray, normal: np.ndarray) -> tuple[Any, Any]:
         """ĥ and h̃, whose sum is h_RD, from what `draw` gave for R–D and one more CN(0, 1) draw."""
-        return drawn, normal * math.sqrt(scenario.unknown_gain_rd)
+        return drawn, normal * math.sqrt(self.unknown_gain_rd(scenario))
 
     def has_gaussian_csi_error(self, scenario: Scenario) -> bool:
         """Whether h̃ is Gaussian whatever ĥ is."""
@@ -57,10 +61,6 @@ class GainLaw:
 
     steady: float
     scattered: float
-
-    @staticmethod
-    def of_link(scenario: Scenario, link: str) -> "GainLaw":
-        return scenario.distribution.law(scenario, scenario.mean_gain(link))
 
     def below(self, gain: float) -> float:
         """Pr(g < gain)."""

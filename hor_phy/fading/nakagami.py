@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from hor_phy.fading import FADING
 from hor_phy.fading._shaped import Shaped, ShapedLaw
 from hor_phy.parameters.scenario import Scenario
 
@@ -35,4 +34,5 @@ class Nakagami(Shaped):
         return scenario.nakagami_m == 1 or super().has_gaussian_csi_error(scenario)
 
 
-FADING.add("nakagami", Nakagami(), rank=3)
+VARIANT = Nakagami()
+RANK = 3

@@ -1,6 +1,5 @@
 """Scatter alone: h is complex Gaussian, and g is exponential."""
 
-from hor_phy.fading import FADING
 from hor_phy.fading.base import Distribution, GainLaw
 from hor_phy.parameters.scenario import Scenario
 
@@ -16,4 +15,5 @@ class Rayleigh(Distribution):
         return bool(fitted.scattered and not fitted.steady)
 
 
-FADING.add("rayleigh", Rayleigh(), rank=0)
+VARIANT = Rayleigh()
+RANK = 0

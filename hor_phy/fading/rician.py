@@ -1,7 +1,6 @@
 """A line of sight that is `rician_k_db` above the scatter."""
 
 from hor_phy.basics.units import db_to_ratio
-from hor_phy.fading import FADING
 from hor_phy.fading.base import Distribution, GainLaw
 from hor_phy.parameters.scenario import Scenario
 
@@ -16,4 +15,5 @@ class Rician(Distribution):
         return bool(fitted.scattered and fitted.steady)
 
 
-FADING.add("rician", Rician(), rank=1)
+VARIANT = Rician()
+RANK = 1

@@ -1,6 +1,5 @@
 """No fading: each link keeps its mean gain, and only its phase changes."""
 
-from hor_phy.fading import FADING
 from hor_phy.fading.base import Distribution, GainLaw
 from hor_phy.parameters.scenario import Scenario
 
@@ -16,4 +15,5 @@ class Static(Distribution):
         return not fitted.scattered
 
 
-FADING.add("static", Static(), rank=2)
+VARIANT = Static()
+RANK = 2

@@ -22,7 +22,7 @@ class CovertReceiver(Node):
             yield burst.entry("covert")
             return
         phy, receiver = self._phy, self._receiver
-        reception = phy.receive(burst)
+        reception = phy.receive(burst.samples, burst.side)
         pilots = Pilots.measure(phy, reception)
         decode_successively(phy, reception, pilots)
         left = reception.symbols("relay", phy.frame.relay_data)

@@ -10,10 +10,11 @@ from hor_phy.dsp.combining import decode_successively, residual_w
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.phy import Phy, checksums
 from hor_phy.dsp.reception import Reception
+from hor_phy.dsp.watch import Watch
 from hor_phy.nodes import protocol
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
 from hor_phy.parameters.plan import RunPlan
-from hor_phy.wardens._watch import Watch
+from hor_phy.wardens import wardens_of
 
 
 class Destination(Node):
@@ -22,12 +23,12 @@ class Destination(Node):
         self._plan = plan
         self._phy = Phy(plan)
         self.threshold_scale = 1.0
-        self._wardens = [warden(plan) for warden in self.scenario.wardens.values()]
+        self._wardens = [warden(plan) for warden in wardens_of(self.scenario).values()]
         for warden in self._wardens:
             warden.prepare(self._phy)
 
     def hear(self, burst: Burst, port: int = 0) -> Iterator[Output]:
-        reception = self._phy.receive(burst)
+        reception = self._phy.receive(burst.samples, burst.side)
         if burst.kind == Kind.SOUNDING:
             yield from self._answer(burst, reception)
         elif burst.kind == Kind.RELAYED:
@@ -59,7 +60,9 @@ class Destination(Node):
 
     def _relayed(self, burst: Burst, reception: Reception) -> dict[str, Any]:
         phy = self._phy
-        watch = Watch(self.scenario, phy, burst, reception, self.threshold_scale)
+        watch = Watch(
+            self.scenario, phy, reception, burst.slots, burst.side.get("warden"), self.threshold_scale
+        )
         pilots = watch.pilots
         columns: dict[str, Any] = {"t_w": watch.t_w, "warden_samples": watch.overlap_symbols}
         for warden in self._wardens:

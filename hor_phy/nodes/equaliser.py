@@ -18,7 +18,7 @@ class Equaliser(Node):
     def hear(self, burst: Burst, port: int = 0) -> Iterator[Output]:
         if burst.kind == Kind.DIRECT:
             phy = self._phy
-            reception = phy.receive(burst)
+            reception = phy.receive(burst.samples, burst.side)
             gain, _ = phy.estimate(reception, "source")
             symbols = reception.symbols("source", phy.frame.codeword("source", 0, phy.codec.symbols))
             yield replace(burst, samples=scale_rows(symbols[:1], 1 / gain[:1]), side={})

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy import __version__
 from hor_phy.basics.units import ratio_to_db
+from hor_phy.basics.version import VERSION
 from hor_phy.records.iq.capture import Capture, Segment
 from hor_phy.records.iq.datatypes import find_datatype
 from hor_phy.records.iq.sigmf_metadata import MetadataWriter, compact_json
@@ -63,7 +63,7 @@ class DetectionFile:
             "core:num_channels": capture.channels,
             "core:offset": capture.first_index,
             "core:description": f"Detections in channel {capture.channel} of {capture.name}: {comment}",
-            "core:recorder": f"hor_phy {__version__}",
+            "core:recorder": f"hor_phy {VERSION}",
         }
         if capture.steady_rate_hz:
             description["core:sample_rate"] = capture.steady_rate_hz

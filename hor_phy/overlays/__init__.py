@@ -1,10 +1,17 @@
 """The ways in which R lays its covert symbols over the forwarded ones, one file each."""
 
-from typing import TYPE_CHECKING
+import secrets
 
 from hor_phy.basics.registry import Registry
+from hor_phy.overlays.base import Overlay
+from hor_phy.parameters.plan import RunPlan
 
-if TYPE_CHECKING:
-    from hor_phy.overlays.base import Overlay
+OVERLAYS: Registry[type[Overlay]] = Registry(__name__)
 
-OVERLAYS: "Registry[type[Overlay]]" = Registry(__name__, default="additive")
+
+def with_new_nonce(plan: RunPlan) -> RunPlan:
+    """From `first_slot` on, where a keyed overlay needs one. A slot that is run again gets new noise."""
+    if not (plan.covert_file and OVERLAYS[plan.scenario.overlay].needs_nonce):
+        return plan
+    kept = [entry for entry in plan.nonces if entry[0] < plan.first_slot]
+    return plan.with_values(nonces=(*kept, (plan.first_slot, secrets.token_hex(16))))

@@ -1,6 +1,5 @@
 """The paper's overlay: √P_R x_R under H0, and √P_R x_R + √P_Δ x_c under H1. The pilot stays at P_R."""
 
-from hor_phy.overlays import OVERLAYS
 from hor_phy.overlays.base import Overlay, Powers
 from hor_phy.parameters.scenario import Scenario
 
@@ -13,4 +12,5 @@ class Additive(Overlay):
         return Powers(), Powers(overlay=scenario.covert_ratio)
 
 
-OVERLAYS.add("additive", Additive, rank=0)
+VARIANT = Additive
+RANK = 0

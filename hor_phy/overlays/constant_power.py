@@ -1,6 +1,5 @@
 """(√P_R x_R + √P_Δ x_c) / √(1 + r) under H1: the forwarded symbols give up what the overlay takes."""
 
-from hor_phy.overlays import OVERLAYS
 from hor_phy.overlays.base import Overlay, Powers
 from hor_phy.parameters.scenario import Scenario
 
@@ -14,4 +13,5 @@ class ConstantPower(Overlay):
         return Powers(), Powers(forwarded=kept, overlay=scenario.covert_ratio * kept)
 
 
-OVERLAYS.add("constant_power", ConstantPower, rank=2)
+VARIANT = ConstantPower
+RANK = 2

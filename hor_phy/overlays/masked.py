@@ -8,7 +8,6 @@ import json
 
 import numpy as np
 
-from hor_phy.overlays import OVERLAYS
 from hor_phy.overlays.base import Covert, Overlay, Powers
 from hor_phy.parameters.scenario import Scenario
 
@@ -48,4 +47,5 @@ class Masked(Overlay):
         return json.dumps(["hor_phy mask", *secret, slot, attempt]).encode()
 
 
-OVERLAYS.add("masked", Masked, rank=3)
+VARIANT = Masked
+RANK = 3

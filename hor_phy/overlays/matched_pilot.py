@@ -1,6 +1,5 @@
 """The paper's data, with R's pilot at P_R + P_Δ under H1, so that the rise looks like a better channel."""
 
-from hor_phy.overlays import OVERLAYS
 from hor_phy.overlays.base import Overlay, Powers
 from hor_phy.parameters.scenario import Scenario
 
@@ -13,4 +12,5 @@ class MatchedPilot(Overlay):
         return Powers(), Powers(overlay=scenario.covert_ratio, pilot=1 + scenario.covert_ratio)
 
 
-OVERLAYS.add("matched_pilot", MatchedPilot, rank=1)
+VARIANT = MatchedPilot
+RANK = 1

@@ -1,14 +1,12 @@
 """Everything that fixes a run. The nodes, the air and the analysis all start from it."""
 
 import base64
-import secrets
 from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import Settings
-from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import MAX_WARDEN_SAMPLES, Scenario
 
 MAX_SLOTS = 1_000_000_000
@@ -69,10 +67,6 @@ class RunPlan(Settings):
             )
         if self.kind == "run" and (self.waveform != "coded" or self.h_sd or self.h_rd_hat):
             raise ValueError("waveform, h_sd and h_rd_hat apply to warden runs only")
-        if self.waveform != "coded" and self.scenario.wardens[self.scenario.warden].needs_code:
-            raise ValueError(
-                f"warden = {self.scenario.warden!r} decodes what it subtracts, so it needs --waveform coded"
-            )
         if self.waveform != "coded" and self.covert_file is not None:
             raise ValueError("a covert file needs --waveform coded")
         if self.sd_quantiles and not 0 <= self.sd_quantiles[0] < self.sd_quantiles[1] <= 1:
@@ -81,13 +75,6 @@ class RunPlan(Settings):
 
     def with_values(self, **changes: Any) -> "RunPlan":
         return RunPlan.checked(dict(self) | changes)
-
-    def with_new_nonce(self) -> "RunPlan":
-        """From `first_slot` on, where a keyed overlay needs one. A slot that is run again gets new noise."""
-        if not (self.covert_file and OVERLAYS[self.scenario.overlay].needs_nonce):
-            return self
-        kept = [entry for entry in self.nonces if entry[0] < self.first_slot]
-        return self.with_values(nonces=(*kept, (self.first_slot, secrets.token_hex(16))))
 
     def nonce_at(self, slot: int) -> str:
         for first_slot, nonce in reversed(self.nonces):
@@ -131,31 +118,3 @@ class RunPlan(Settings):
     def follows_the_protocol(self) -> bool:
         """Whether the slots are a fair sample of the link, so that its outage figures apply."""
         return self.forced_readiness is None and self.sd_quantiles is None and not self.relayed_only
-
-
-def warden_plan(
-    scenario: Scenario,
-    trials: int,
-    *,
-    seed: int = 0,
-    waveform: str | None = None,
-    samples: int | None = None,
-    h_sd: complex | None = None,
-    h_rd_hat: complex | None = None,
-    covert_file: CovertFile | None = None,
-) -> RunPlan:
-    """A run of relayed slots only: `trials` decisions under each hypothesis, of `warden_slots` each."""
-    needs_code = covert_file is not None or scenario.wardens[scenario.warden].needs_code
-    settings: dict[str, Any] = {"waveform": waveform or ("coded" if needs_code else "gaussian")}
-    samples = samples or scenario.warden_samples
-    if samples and settings["waveform"] != "coded":
-        settings["trial_samples"] = samples
-    for name, gain in (("h_sd", h_sd), ("h_rd_hat", h_rd_hat)):
-        settings[name] = None if gain is None else (gain.real, gain.imag)
-    if (slots := 2 * trials * scenario.warden_slots) > MAX_SLOTS:
-        raise InputError(
-            f"{trials:,} trials of warden_slots = {scenario.warden_slots:,} under each hypothesis take "
-            f"{slots:,} slots, and a run has {MAX_SLOTS:,} at most"
-        )
-    settings |= {"kind": "warden", "slots": slots, "seed": seed, "covert_file": covert_file}
-    return RunPlan.checked(settings | {"scenario": scenario.with_values(warden_samples=samples)})

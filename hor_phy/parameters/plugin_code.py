@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 from hor_phy.basics.errors import HorError, InputError, RunError
 from hor_phy.basics.textfiles import read_text
 from hor_phy.basics.user_code import UserFunction, describe, line_in
-from hor_phy.parameters.plugins import REGISTRIES, Plugin, require_code
+from hor_phy.parameters.plugins import Plugin, require_code
+from hor_phy.parameters.variants import PLUGGABLE
 
 Function = TypeVar("Function", bound=Callable[[Any], Any])
 
@@ -37,7 +38,7 @@ def _decorator(kind: str, name: str) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
         if not callable(function):
             raise InputError(f"the {kind} plug-in {name!r} should be a function")
-        REGISTRIES[kind].plug(UserFunction.of(kind, name, function, sys._getframe(1)))
+        PLUGGABLE[kind].plug(UserFunction.of(kind, name, function, sys._getframe(1)))
         return function
 
     return register
@@ -59,7 +60,7 @@ def load_plugins(paths: Iterable[Path]) -> None:
 
 
 def _plugged() -> dict[tuple[str, str], UserFunction]:
-    return {(kind, name): each for kind, held in REGISTRIES.items() for name, each in held.plugged.items()}
+    return {(kind, name): each for kind, held in PLUGGABLE.items() for name, each in held.plugged.items()}
 
 
 def _run_file(path: Path, module_name: str) -> None:
@@ -117,4 +118,4 @@ def unpack_code(packed: bytes) -> None:
     except Exception as error:
         raise RunError(f"a worker cannot load the plug-in: {describe(error)}") from error
     for each in functions:
-        REGISTRIES[each.kind].functions[each.name, each.sha256] = each
+        PLUGGABLE[each.kind].functions[each.name, each.sha256] = each

@@ -7,14 +7,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from hor_phy.basics.errors import InputError
-from hor_phy.basics.registry import PLUGIN_NAME, Registry
 from hor_phy.basics.settings import Settings
 from hor_phy.basics.user_code import UserFunction
-from hor_phy.fading import FADING
-from hor_phy.wardens import WARDENS
+from hor_phy.parameters.variants import PLUGGABLE, PLUGIN_NAME
 
-# By the scenario key that names one of its variants.
-REGISTRIES: dict[str, Registry[Any]] = {"warden": WARDENS, "fading": FADING}
 MAX_QUANTILES = 4096
 
 _Column = Annotated[tuple[Annotated[float, Field(ge=-100, le=100)], ...], Field(max_length=MAX_QUANTILES)]
@@ -31,7 +27,7 @@ class Plugin(Settings):
 
     @model_validator(mode="after")
     def _is_whole(self) -> "Plugin":
-        if self.name in REGISTRIES[self.kind].names():
+        if self.name in PLUGGABLE[self.kind].names():
             raise ValueError(f"{self.name!r} is the name of a built-in {self.kind}")
         rises = all(list(column) == sorted(column) for column in (self.logits, self.log_gains))
         if self.kind == "fading" and not (rises and len(self.logits) == len(self.log_gains) > 1):
@@ -40,10 +36,10 @@ class Plugin(Settings):
 
     def code(self) -> UserFunction:
         """The very function that this record was made from."""
-        registry = REGISTRIES[self.kind]
-        if (function := registry.functions.get((self.name, self.sha256))) is not None:
+        names = PLUGGABLE[self.kind]
+        if (function := names.functions.get((self.name, self.sha256))) is not None:
             return function
-        loaded = registry.plugged.get(self.name)
+        loaded = names.plugged.get(self.name)
         cause = f"{loaded.file} has changed since" if loaded else "it is not loaded; give --plugin FILE.py"
         raise InputError(
             f"this run needs the {self.kind} plug-in {self.name!r} with SHA-256 {self.sha256[:12]}…, "
@@ -66,11 +62,15 @@ def is_among(plugins: Iterable[Any], kind: str, name: Any) -> bool:
 
 def loaded_plugin(kind: str, name: Any) -> Plugin | None:
     """The record of the plug-in that has this name now."""
-    function = REGISTRIES[kind].plugged.get(name) if isinstance(name, str) else None
+    function = PLUGGABLE[kind].plugged.get(name) if isinstance(name, str) else None
     return _record(function) if function else None
 
 
 @functools.lru_cache(maxsize=64)
 def _record(function: UserFunction) -> Plugin:
     facts = {key: getattr(function, key) for key in ("kind", "name", "sha256", "description")}
-    return Plugin.checked(facts | REGISTRIES[function.kind].adapter.stored_data(function))
+    if function.kind == "fading":
+        from hor_phy.parameters.quantile_table import tabulate  # SciPy is slow to import
+
+        facts |= tabulate(function, MAX_QUANTILES)
+    return Plugin.checked(facts)

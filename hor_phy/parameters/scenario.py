@@ -1,10 +1,9 @@
 """The parameters of an experiment, validated, and what follows from them directly."""
 
 import math
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BeforeValidator,
@@ -16,20 +15,12 @@ from pydantic import (
     model_validator,
 )
 
-from hor_phy.basics.errors import HorWarning, InputError
-from hor_phy.basics.file_kinds import Kind, expecting
 from hor_phy.basics.settings import Settings
-from hor_phy.basics.textfiles import named_path, parse_toml_value, read_toml
+from hor_phy.basics.textfiles import named_path
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, w_to_dbm
-from hor_phy.fading import FADING
-from hor_phy.overlays import OVERLAYS
-from hor_phy.parameters.plugins import REGISTRIES, Plugin, is_among, loaded_plugin
+from hor_phy.parameters.plugins import Plugin, is_among, loaded_plugin
 from hor_phy.parameters.rectifier import Rectifier, load_rectifier
-from hor_phy.wardens import WARDENS
-
-if TYPE_CHECKING:
-    from hor_phy.fading.base import Distribution
-    from hor_phy.wardens.base import Warden
+from hor_phy.parameters.variants import FADING_NAMES, OVERLAY_NAMES, PLUGGABLE, WARDEN_NAMES
 
 MAX_BATTERY_LEVELS = 5000
 MAX_WARDEN_SAMPLES = 1_000_000
@@ -65,7 +56,7 @@ class Scenario(Settings):
     gain_rd_db: GainDb | None = None
     gain_rr_db: GainDb | None = None
     path_loss_exponent: float = Field(default=3.0, ge=0, le=8)
-    fading: str = FADING.default
+    fading: str = FADING_NAMES.default
     rician_k_db: float = Field(default=6.0, ge=-30, le=40)
     nakagami_m: float = Field(default=2.0, ge=0.5, le=1000)
 
@@ -84,13 +75,13 @@ class Scenario(Settings):
     transfer_efficiency: Share = 0.9
     slot_time_s: float = Field(default=1.0, ge=1e-9, le=1e6)
 
-    overlay: Annotated[str, BeforeValidator(OVERLAYS.check)] = OVERLAYS.default
+    overlay: Annotated[str, BeforeValidator(OVERLAY_NAMES.check)] = OVERLAY_NAMES.default
     covert_ratio: float = Field(default=0.2, ge=0, le=1000)
     covert_prior: Share = 0.5
     csi_error: Share = 0.5
     csi_model: Literal["coherent", "paper"] = "coherent"
 
-    warden: str = WARDENS.default
+    warden: str = WARDEN_NAMES.default
     warden_samples: int | None = Field(default=None, ge=1, le=MAX_WARDEN_SAMPLES)
     warden_slots: int = Field(default=1, ge=1, le=MAX_WARDEN_SLOTS)
     warden_threshold_w: float | None = Field(default=None, gt=0)
@@ -130,7 +121,7 @@ class Scenario(Settings):
     @model_validator(mode="before")
     @classmethod
     def _keep_the_plugins_that_are_named(cls, values: Any) -> Any:
-        for kind in REGISTRIES if isinstance(values, Mapping) else ():
+        for kind in PLUGGABLE if isinstance(values, Mapping) else ():
             kept = values.get("plugins", ())
             if isinstance(kept, list | tuple) and not is_among(kept, kind, values.get(kind)):
                 plugin = loaded_plugin(kind, values.get(kind))
@@ -142,9 +133,7 @@ class Scenario(Settings):
     def _built_in_or_plugged_in(cls, name: Any, info: ValidationInfo) -> Any:
         kind = str(info.field_name)
         try:
-            return (
-                name if is_among(info.data.get("plugins", ()), kind, name) else REGISTRIES[kind].check(name)
-            )
+            return name if is_among(info.data.get("plugins", ()), kind, name) else PLUGGABLE[kind].check(name)
         except ValueError as error:
             raise ValueError(f"{error}; one of your own needs --plugin FILE.py") from None
 
@@ -211,35 +200,15 @@ class Scenario(Settings):
     def with_loaded_plugins(self, every_warden: bool = True) -> "Scenario":
         """For new work: its plug-ins as they are defined now, and every other warden that is loaded."""
         kept: dict[tuple[str, str], Any] = {(each.kind, each.name): each for each in self.plugins}
-        named = [(kind, getattr(self, kind)) for kind in REGISTRIES]
-        others = [("warden", name) for name in WARDENS.plugged] if every_warden else []
+        named = [(kind, getattr(self, kind)) for kind in PLUGGABLE]
+        others = [("warden", name) for name in WARDEN_NAMES.plugged] if every_warden else []
         plugins = (loaded_plugin(*key) or kept.get(key) for key in sorted({*named, *others}))
         return self.with_values(plugins=tuple(filter(None, plugins)))
-
-    @property
-    def wardens(self) -> "dict[str, type[Warden]]":
-        """All that watch a run of this scenario, by name."""
-        return WARDENS.with_plugins(each for each in self.plugins if each.kind == "warden")
-
-    @property
-    def distribution(self) -> "Distribution":
-        own = [each for each in self.plugins if (each.kind, each.name) == ("fading", self.fading)]
-        return (FADING.with_plugins(own) if own else FADING)[self.fading]
 
     def mean_gain(self, link: str) -> float:
         """Ω of one of LINKS."""
         distance_m, gain_db = (getattr(self, key) for key in _link_keys(link))
         return 1.0 / (1.0 + distance_m**self.path_loss_exponent) if gain_db is None else db_to_ratio(gain_db)
-
-    @property
-    def scattered_share(self) -> float:
-        """The share of every link's mean gain that fades; the rest is line of sight."""
-        return self.distribution.scattered_share(self)
-
-    @property
-    def unknown_gain_rd(self) -> float:
-        """The variance of h̃. The warden always knows the line of sight."""
-        return self.csi_error * self.scattered_share * self.mean_gain("rd")
 
     @property
     def source_power_w(self) -> float:
@@ -303,36 +272,6 @@ class Scenario(Settings):
         """What reaches the rectifier while R only harvests, as it must to become ready."""
         return float(w_to_dbm(self.source_power_w * self.mean_gain("sr")))
 
-    def relay_input_share_below(self, level_dbm: float) -> float:
-        """The share of those slots in which the input is below this level."""
-        over_mean = db_to_ratio(min(level_dbm - self.mean_relay_input_dbm, 200))
-        return self.distribution.law(self, 1.0).below(over_mean)
-
-
-def rectifier_notice(scenario: Scenario) -> str | None:
-    """What to tell the user if R's input lies mostly below its rectifier's turn-on, or above its curve."""
-    if (rectifier := scenario.rectifier) is None:
-        return None
-    turn_on_dbm, highest_dbm = rectifier.turn_on_dbm, rectifier.input_dbm[-1]
-    if (share := scenario.relay_input_share_below(turn_on_dbm)) > 0.5:
-        where = f"below the rectifier's turn-on level of {turn_on_dbm:.1f} dBm"
-        result = "it harvests next to nothing. Raise source_power_dbm, or the gain from S to R"
-    elif (share := 1 - scenario.relay_input_share_below(highest_dbm)) > 0.5:
-        where = f"above the highest measured level of {highest_dbm:.1f} dBm"
-        result = "the output is taken to stay at its last measured value"
-    else:
-        return None
-    return (
-        f"The relay's input (mean {scenario.mean_relay_input_dbm:.1f} dBm) is {where} "
-        f"in {share:.0%} of slots, where {result}."
-    )
-
-
-def warn_of_rectifier_range(scenario: Scenario) -> None:
-    if notice := rectifier_notice(scenario):
-        # A run works this out anew, for the gains that it really had.
-        warnings.warn(HorWarning(notice, is_kept=False), stacklevel=2)
-
 
 def _link_keys(link: str) -> tuple[str, str]:
     return f"distance_{link}_m", f"gain_{link}_db"
@@ -341,42 +280,3 @@ def _link_keys(link: str) -> tuple[str, str]:
 def _ceil(levels: float) -> int:
     # 0.28 × 25 is 7.000000000000001 in floating point, and must give 7.
     return math.ceil(levels * (1.0 - 1e-12))
-
-
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """The values of `--set KEY=VALUE`. `none` returns an optional key to its default."""
-    values = {}
-    for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (key and equals and text):
-            raise InputError(f"--set {assignment!r}: expected KEY=VALUE")
-        values[key] = None if text.lower() == "none" else parse_toml_value(text)
-    return values
-
-
-def load_scenario(
-    path: Path | str | None = None, assignments: Iterable[str] = (), changes: Mapping[str, Any] | None = None
-) -> Scenario:
-    """The defaults, then the TOML file, then each KEY=VALUE, then `changes`."""
-    scenario, changed = Scenario(), parse_assignments(assignments) | dict(changes or {})
-    if path is not None:
-        with expecting(path := Path(path), Kind.SCENARIO, Scenario.model_fields):
-            values = read_toml(path)
-            if "rectifier" in changed:
-                values.pop("rectifier", None)  # the curve that it names need not exist yet
-                changed["rectifier"] = _here_or_beside(changed["rectifier"], path)
-            scenario = Scenario.checked(values, path)
-    scenario = scenario.with_values(**changed)
-    warn_of_rectifier_range(scenario)
-    return scenario
-
-
-def _here_or_beside(name: Any, scenario_file: Path) -> Any:
-    """A path that the user typed may count from the working folder or from the scenario file's."""
-    if not isinstance(name, str) or not (beside := scenario_file.parent / name).exists():
-        return name
-    if Path(name).exists() and not beside.samefile(name):
-        raise InputError(
-            f"rectifier = {name!r}: found both here and beside {scenario_file}; give its full path"
-        )
-    return str(beside)

@@ -3,7 +3,7 @@
 from hor_phy.nodes import protocol
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.wardens import WARDENS
+from hor_phy.wardens import WARDENS, wardens_of
 
 _WHOLE, _LEVEL, _FINE = "%d", "%.7g", "%.10g"
 
@@ -76,7 +76,7 @@ COLUMNS |= {name: _FINE for warden in WARDENS.values() for name in warden.column
 
 def log_columns(scenario: Scenario) -> tuple[str, ...]:
     """Those of one run: the ones above, and then its plug-ins'."""
-    own = (name for warden in scenario.wardens.values() for name in warden.columns)
+    own = (name for warden in wardens_of(scenario).values() for name in warden.columns)
     return tuple(dict.fromkeys((*COLUMNS, *own)))
 
 

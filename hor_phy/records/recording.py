@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy import __version__
 from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.version import VERSION
 from hor_phy.nodes.protocol import Burst, Fault, Kind, Message
 from hor_phy.records.iq.capture import Capture, Request
 from hor_phy.records.iq.sigmf_metadata import BrokenMetadata, MetadataWriter, compact_json, read_metadata
@@ -40,7 +40,7 @@ class RecordingWriter:
         self._is_broken = False
         description = {
             "core:datatype": f"{sample_format}_le",
-            "core:recorder": f"hor_phy {__version__}",
+            "core:recorder": f"hor_phy {VERSION}",
             "core:extensions": [{"name": "hor", "version": f"{RECORDING_FORMAT}.0.0", "optional": True}],
             "hor:format": RECORDING_FORMAT,
             "hor:full_scale_dbm": _FULL_SCALE_DBM,

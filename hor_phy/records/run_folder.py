@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy import __version__
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.provenance import provenance
 from hor_phy.basics.textfiles import make_new_folder, read_json, replace_text, to_json
+from hor_phy.basics.version import VERSION
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import COLUMNS, log_columns
@@ -158,4 +158,4 @@ def joined_status(*statuses: dict[str, Any]) -> dict[str, Any]:
 
 def library_versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
-    return {"hor_phy": __version__, "python": platform.python_version(), **libraries}
+    return {"hor_phy": VERSION, "python": platform.python_version(), **libraries}

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
-from hor_phy import __version__
 from hor_phy.basics.provenance import command_line, this_command
 from hor_phy.basics.textfiles import replace_text
+from hor_phy.basics.version import VERSION
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.style import PNG_DPI, save_figure
 
@@ -76,7 +76,7 @@ class Page:
         if scenario and scenario.plugins:
             listed = (f"{each.kind} {each.name}, SHA-256 {each.sha256}" for each in scenario.plugins)
             self._origin["plug-ins"] = "\n".join(listed)
-        self._origin |= {"versions": f"hor_phy {__version__}", **(facts or {})}
+        self._origin |= {"versions": f"hor_phy {VERSION}", **(facts or {})}
 
     def write(self, name: str = "report.html") -> Path:
         templates = jinja2.Environment(loader=jinja2.PackageLoader("hor_phy.report", "."), autoescape=True)

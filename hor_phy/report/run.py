@@ -16,6 +16,7 @@ from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Named, Page
 from hor_phy.report.validation import add_validation
 from hor_phy.statistics.verdict import FEWEST_EVENTS, INCONCLUSIVE, TOO_FEW, VERDICT_CONFIDENCE
+from hor_phy.wardens import wardens_of
 
 _NODES = (
     "The source S sends to the destination D. When their link is weak, the relay R forwards on harvested "
@@ -115,7 +116,7 @@ def _add_wardens(page: Page, analysis: Analysis) -> None:
         )
         return
     page.heading("Wardens")
-    wardens = analysis.folder.plan.scenario.wardens
+    wardens = wardens_of(analysis.folder.plan.scenario)
     page.table((*header, "what it is"), [(*row, wardens[row[0]].description) for row in rows])
     page.text(
         f"The P_E that summary.json calls p_e is the {analysis.folder.plan.scenario.warden} warden's. "

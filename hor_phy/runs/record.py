@@ -10,7 +10,7 @@ from typing import Any
 from hor_phy.basics.errors import InputError
 from hor_phy.blocks.session import Tap
 from hor_phy.dsp.phy import Phy
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.nodes.protocol import Burst, Entry, Kind, Message
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records import recorded_run
@@ -51,7 +51,7 @@ class SigmfRecorder(Recorder):
         relayed = 1.0
         if not plan.relays_every_slot:  # no more slots are relayed than are weak
             weak_gain = scenario.snr_threshold * scenario.destination_noise_w / scenario.source_power_w
-            relayed = min(1.0, 1.2 * float(GainLaw.of_link(scenario, "sd").below(weak_gain)))
+            relayed = min(1.0, 1.2 * float(link_law(scenario, "sd").below(weak_gain)))
         kept = relayed if self._relayed_only else 1.0
         samples = kept * (frame.payload_symbols + frame.slot_symbols * samples_per_symbol)
         if plan.covert_file:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import stationary_law
 from hor_phy.theory.fading import direct_share_below, unit_quadrature
@@ -101,7 +101,7 @@ def _half_duplex_loss(scenario: Scenario) -> float:
     With w the SNR of R's forwarded symbols at D, and δ the overlay's power over theirs,
     B = 2w / (1 + 2δw), which never reaches 1 / δ.
     """
-    direct, to_relay, from_relay = (GainLaw.of_link(scenario, link) for link in ("sd", "sr", "rd"))
+    direct, to_relay, from_relay = (link_law(scenario, link) for link in ("sd", "sr", "rd"))
     needed = 4.0**scenario.target_rate - 1.0
     limit = min(needed, scenario.snr_threshold)
     decoder_w = max(1.0 - scenario.power_split, 1e-100) * scenario.source_power_w

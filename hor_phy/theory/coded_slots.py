@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hor_phy.basics.units import db_to_ratio
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.code_curve import CodeCurve
@@ -113,7 +113,7 @@ class CodedSlots:
         return self._curve.error_rate(gain / sinr, noise / sinr**2, 1 / sinr, np.sqrt(squares) / noise)
 
     def _gain(self, link: str) -> np.ndarray:
-        return GainLaw.of_link(self._scenario, link).draw(self._random, self._count)
+        return link_law(self._scenario, link).draw(self._random, self._count)
 
     def _estimate(self, amplitude: np.ndarray, noise: Any) -> np.ndarray:
         errors = self._random.standard_normal(2 * self._count).view(complex)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from hor_phy.basics.units import db_to_ratio
+from hor_phy.fading import distribution_of, link_law
 from hor_phy.fading.base import GainLaw
 from hor_phy.overlays import OVERLAYS
 from hor_phy.overlays.base import Overlay
@@ -54,7 +55,7 @@ def p_e_bound(
 
     `is_gaussian` is about the covert symbols, which are otherwise QPSK. None where no bound is derived.
     """
-    is_shaped = type(GainLaw.of_link(scenario, "rd")) is not GainLaw
+    is_shaped = type(link_law(scenario, "rd")) is not GainLaw
     if not has_bound(scenario) or (is_shaped and h_rd_hat is None and _adds_powers(scenario)):
         return None
     overlay = OVERLAYS[scenario.overlay]
@@ -75,12 +76,12 @@ def p_e_bound(
 
 def _adds_powers(scenario: Scenario) -> bool:
     """Whether g_RD is |ĥ|² + |h̃|², which has a known distribution only where both are Gaussian."""
-    return scenario.csi_model == "paper" and scenario.unknown_gain_rd > 0
+    return scenario.csi_model == "paper" and distribution_of(scenario).unknown_gain_rd(scenario) > 0
 
 
 def _relay_snrs(scenario: Scenario, h_rd_hat: complex | None) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights of P_R g_RD / σ_D², as the channel draws it."""
-    law, unknown = GainLaw.of_link(scenario, "rd"), scenario.unknown_gain_rd
+    law, unknown = link_law(scenario, "rd"), distribution_of(scenario).unknown_gain_rd(scenario)
     if _adds_powers(scenario):
         shares, weights = unit_quadrature(0.25, 12)
         known = GainLaw(law.steady, max(law.scattered - unknown, 0.0))

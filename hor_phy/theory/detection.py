@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hor_phy.basics.errors import InputError
+from hor_phy.fading import distribution_of, link_law
 from hor_phy.fading.base import GainLaw
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import Scenario
@@ -16,6 +17,11 @@ from hor_phy.theory.fading import unit_quadrature, weak_direct_gain
 
 WAVEFORMS = ("gaussian", "qpsk")
 PerSlot = float | np.ndarray
+
+
+def unknown_gain_rd(scenario: Scenario) -> float:
+    """The variance of h̃, the part of h_RD that the warden does not know."""
+    return distribution_of(scenario).unknown_gain_rd(scenario)
 
 
 def require_papers_data(scenario: Scenario) -> None:
@@ -56,7 +62,7 @@ class RadiometerModel:
             source_w=scenario.source_power_w * np.abs(h_sd).astype(float) ** 2,
             noise_w=scenario.destination_noise_w,
             known_gain=np.abs(h_rd_hat).astype(float) ** 2,
-            unknown_gain=scenario.unknown_gain_rd,
+            unknown_gain=unknown_gain_rd(scenario),
             samples=np.maximum(samples * scenario.effective_sample_share, np.minimum(samples, 1.0)),
             relay_power_w=scenario.relay_power_w,
             covert_power_w=scenario.covert_power_w,
@@ -157,7 +163,7 @@ _MOST = np.array([1e30, 1e30, 1e30, 1e30, math.inf])
 
 def has_gaussian_csi_error(scenario: Scenario, h_rd_hat: object) -> bool:
     """Whether h̃ is Gaussian given ĥ, as the model takes it. About a fixed ĥ it is drawn so."""
-    return h_rd_hat is not None or scenario.distribution.has_gaussian_csi_error(scenario)
+    return h_rd_hat is not None or distribution_of(scenario).has_gaussian_csi_error(scenario)
 
 
 def side_information_laws(
@@ -170,7 +176,7 @@ def side_information_laws(
             "radiometer's errors have no prediction. Set csi_error = 0, fix ĥ, or measure them with "
             "`hor warden` or the flowgraph engine"
         )
-    direct, relayed = GainLaw.of_link(scenario, "sd"), GainLaw.of_link(scenario, "rd")
+    direct, relayed = link_law(scenario, "sd"), link_law(scenario, "rd")
     known_scatter = (1.0 - scenario.csi_error) * relayed.scattered
     known = replace(relayed, scattered=known_scatter) if known_scatter else GainLaw(relayed.steady, 0.0)
     if h_sd is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
 
 
@@ -19,12 +19,12 @@ def unit_quadrature(step: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
 def direct_share_below(scenario: Scenario, snr: float) -> float:
     """Pr(γ_SD < snr)."""
     gain = snr * scenario.destination_noise_w / scenario.source_power_w
-    return GainLaw.of_link(scenario, "sd").below(gain)
+    return link_law(scenario, "sd").below(gain)
 
 
 def weak_direct_gain(scenario: Scenario, shares: np.ndarray) -> np.ndarray:
     """The quantiles of g_SD in relayed slots, where γ_SD < γ_th. A static link keeps its gain."""
-    law, weak_share = GainLaw.of_link(scenario, "sd"), direct_share_below(scenario, scenario.snr_threshold)
+    law, weak_share = link_law(scenario, "sd"), direct_share_below(scenario, scenario.snr_threshold)
     if law.scattered and weak_share < 1e-100:
         # So far into a Rician tail, nearly all that is left lies just under the threshold.
         return np.full(

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from hor_phy.basics.errors import InputError
+from hor_phy.fading import distribution_of
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.chain import mean_direct_snr, stationary_law
 from hor_phy.theory.fading import direct_share_below
@@ -37,7 +38,7 @@ class Outage:
 
 
 def has_closed_form(scenario: Scenario) -> bool:
-    return scenario.distribution.has_closed_form and not scenario.continuous_battery
+    return distribution_of(scenario).has_closed_form and not scenario.continuous_battery
 
 
 def predict_outage(scenario: Scenario) -> Outage:

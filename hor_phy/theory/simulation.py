@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numba
 import numpy as np
 
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.harvest import ROUNDING_ALLOWANCE, draw_powers
 from hor_phy.theory.outcomes import Outcomes
@@ -45,7 +45,7 @@ class GainSimulation:
         self._scenario = scenario
         self._keep_levels = keep_levels and not scenario.continuous_battery
         self._random = np.random.Generator(np.random.SFC64(seed))
-        self._laws = {link: GainLaw.of_link(scenario, link) for link in ("sd", "sr", "rd", "rr")}
+        self._laws = {link: link_law(scenario, link) for link in ("sd", "sr", "rd", "rr")}
         self._snr_per_gain = scenario.source_power_w / scenario.destination_noise_w
         if scenario.continuous_battery:  # counted in joules
             self._capacity, self._cost = (

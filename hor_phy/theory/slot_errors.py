@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from hor_phy.basics.units import db_to_ratio
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.statistics.shares import Z_95
 from hor_phy.theory.chain import mean_direct_snr, stationary_law
@@ -42,7 +42,7 @@ class SlotErrors:
 def predict_coded_errors(scenario: Scenario, curve: CodeCurve) -> SlotErrors:
     shares, weights = unit_quadrature(0.01, 25.0)
     snr_per_gain = scenario.source_power_w / scenario.destination_noise_w
-    snr_sd = snr_per_gain * GainLaw.of_link(scenario, "sd").quantile(shares)
+    snr_sd = snr_per_gain * link_law(scenario, "sd").quantile(shares)
     weak = weights * called_weak(snr_sd, scenario.snr_threshold, scenario.pilot_symbols)
     at_risk = snr_sd < _safe_snr(curve)
 

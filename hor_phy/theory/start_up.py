@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.fading import unit_quadrature
 
@@ -17,7 +17,7 @@ _BATCH_CHARGES = 10
 def charging_slots(scenario: Scenario) -> float:
     """About how long the model takes to fill an empty battery."""
     shares, weights = unit_quadrature(0.05, 15.0)
-    input_w = scenario.source_power_w * GainLaw.of_link(scenario, "sr").quantile(shares)
+    input_w = scenario.source_power_w * link_law(scenario, "sr").quantile(shares)
     stored_j = scenario.harvested_w(input_w) * scenario.slot_time_s
     if not scenario.continuous_battery:
         stored_j = stored_j // scenario.level_j * scenario.level_j

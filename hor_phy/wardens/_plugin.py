@@ -1,15 +1,13 @@
 """A user's function of one slot, as a warden. Only D needs the function; the analysis reads its column."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.registry import as_heading
-from hor_phy.basics.user_code import UserFunction
 from hor_phy.dsp.phy import Phy
+from hor_phy.dsp.watch import Slot, Watch
 from hor_phy.parameters.plugins import Plugin
-from hor_phy.wardens._watch import Slot, Watch
+from hor_phy.parameters.variants import as_heading
 from hor_phy.wardens.base import Columns, StatisticWarden
 
 
@@ -46,14 +44,10 @@ class PluginWarden(StatisticWarden):
         return np.sort([below_all, *steps, *quantiles])
 
 
-def variant(plugin: Plugin) -> type[PluginWarden]:
+def plugin_warden(plugin: Plugin) -> type[PluginWarden]:
     facts = {
         "plugin": plugin,
         "description": plugin.description or "a plug-in",
         "columns": (f"{as_heading(plugin.name)}_statistic",),
     }
     return type("PluginWarden", (PluginWarden,), facts)
-
-
-def stored_data(function: UserFunction) -> dict[str, Any]:
-    return {}

@@ -7,9 +7,9 @@ import numpy as np
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.randomness import random_bits, stream_key
+from hor_phy.dsp.watch import Watch
 from hor_phy.parameters.plan import RunPlan
-from hor_phy.theory.detection import RadiometerModel
-from hor_phy.wardens._watch import Watch
+from hor_phy.theory.detection import RadiometerModel, unknown_gain_rd
 
 _LOWEST_16QAM_RATE = 1.9
 
@@ -37,7 +37,7 @@ class Radiometry:
             source_w=scenario.source_power_w * np.array(side["gain_sd"]),
             noise_w=side["noise_w"],
             known_gain=np.array(side["known_gain_rd"]),
-            unknown_gain=scenario.unknown_gain_rd,
+            unknown_gain=unknown_gain_rd(scenario),
             csi_model=scenario.csi_model,
             noise_uncertainty_db=scenario.noise_uncertainty_db,
         )

@@ -7,10 +7,10 @@ import numpy as np
 
 from hor_phy.dsp.combining import Combined
 from hor_phy.dsp.phy import Phy
+from hor_phy.dsp.watch import Watch
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.theory.detection import RadiometerModel
 from hor_phy.wardens._radiometry import Radiometry
-from hor_phy.wardens._watch import Watch
 
 Columns = dict[str, Any]  # by name, one value for each slot
 MOST_NATS = 20.0

@@ -6,8 +6,7 @@ import numpy as np
 
 from hor_phy.basics.units import dbm_to_w
 from hor_phy.dsp.combining import Combined
-from hor_phy.wardens import WARDENS
-from hor_phy.wardens._watch import Watch
+from hor_phy.dsp.watch import Watch
 from hor_phy.wardens.base import Columns, StatisticWarden
 
 
@@ -60,4 +59,5 @@ def _noise_floor_w(watch: Watch) -> np.ndarray:
     return nominal_w * (watch.pilots.noise_w / nominal_w) ** weight
 
 
-WARDENS.add("cancelling", Cancelling, rank=2)
+VARIANT = Cancelling
+RANK = 2

@@ -14,10 +14,10 @@ from hor_phy.dsp.estimation import scale_rows
 from hor_phy.dsp.mixture import GAUSSIAN, KNOWN, PILOT, SILENT, SKIPPED, UNKNOWN
 from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.reception import AlignedReception
+from hor_phy.dsp.watch import Watch
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.wardens import WARDENS
-from hor_phy.wardens._watch import Watch
+from hor_phy.theory.detection import unknown_gain_rd
 from hor_phy.wardens.base import Columns, RatioWarden, bounded_log_ratio
 
 _NEPERS_PER_DB = np.log(10) / 10
@@ -124,7 +124,7 @@ class Combined(RatioWarden):
             doubt_rd = self._doubt("gain_rd_db", "relay_power_dbm") / 2
             doubt_sd = self._doubt("gain_sd_db", "source_power_dbm") / 2
             priors[:, 0], priors[:, 2] = side["known_gain_rd"], side["gain_sd"]
-            priors[:, 1] = scenario.unknown_gain_rd + doubt_rd * priors[:, 0]
+            priors[:, 1] = unknown_gain_rd(scenario) + doubt_rd * priors[:, 0]
             priors[:, 3] = doubt_sd * priors[:, 2]
         priors[:, :2] *= scenario.relay_power_w / scenario.destination_noise_w
         priors[:, 2:4] *= scenario.source_power_w / scenario.destination_noise_w
@@ -170,4 +170,5 @@ def _without_source(watch: Watch, decoding: Decoding) -> np.ndarray:
     return left
 
 
-WARDENS.add("combined", Combined, rank=3)
+VARIANT = Combined
+RANK = 3

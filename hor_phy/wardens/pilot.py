@@ -2,10 +2,9 @@
 
 from typing import Any
 
+from hor_phy.dsp.watch import Watch
 from hor_phy.overlays import OVERLAYS
-from hor_phy.wardens import WARDENS
 from hor_phy.wardens._radiometry import has_modelled_symbols
-from hor_phy.wardens._watch import Watch
 from hor_phy.wardens.base import Columns, RadiometerWarden, judged_columns
 
 
@@ -35,4 +34,5 @@ class Pilot(RadiometerWarden):
         return f"effective β {summary['effective_csi_error']:.2g}"
 
 
-WARDENS.add("pilot", Pilot, rank=1)
+VARIANT = Pilot
+RANK = 1

@@ -1,11 +1,10 @@
 """The paper's warden: the mean power T against a threshold, with g_SD and ĥ as side information."""
 
 from hor_phy.dsp.phy import Phy
+from hor_phy.dsp.watch import Watch
 from hor_phy.overlays import OVERLAYS
-from hor_phy.theory.detection import has_gaussian_csi_error
-from hor_phy.wardens import WARDENS
+from hor_phy.theory.detection import has_gaussian_csi_error, unknown_gain_rd
 from hor_phy.wardens._radiometry import has_modelled_symbols
-from hor_phy.wardens._watch import Watch
 from hor_phy.wardens.base import Columns, RadiometerWarden, judged_columns
 
 
@@ -39,7 +38,8 @@ class Radiometer(RadiometerWarden):
             return True
         known_gain = abs(complex(*plan.h_rd_hat)) ** 2 if plan.h_rd_hat else scenario.mean_gain("rd")
         samples = scenario.warden_samples or Phy(plan).frame.overlap_symbols
-        return scenario.csi_model == "coherent" and scenario.unknown_gain_rd * samples > 10 * known_gain
+        return scenario.csi_model == "coherent" and unknown_gain_rd(scenario) * samples > 10 * known_gain
 
 
-WARDENS.add("radiometer", Radiometer, rank=0)
+VARIANT = Radiometer
+RANK = 0

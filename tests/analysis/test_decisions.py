@@ -7,13 +7,12 @@ from scipy.stats import norm
 from hor_phy.analysis.detection.decisions import Grouping
 from hor_phy.analysis.detection.wardens import WardenTally
 from hor_phy.analysis.spoilt import SpoiltTally
-from hor_phy.parameters.plan import warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.slot_log import select
 from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.shares import Share
 from hor_phy.statistics.verdict import Comparison
-from hor_phy.wardens import WARDENS
+from hor_phy.wardens import WARDENS, warden_plan
 from hor_phy.wardens.base import StatisticWarden
 
 

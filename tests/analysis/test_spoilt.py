@@ -10,7 +10,7 @@ from hor_phy.analysis.spoilt import with_unscored
 from hor_phy.analysis.summary import analyse
 from hor_phy.experiments.flowgraph import FlowgraphSampler
 from hor_phy.nodes.protocol import Fault, Kind
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import SlotWriter
@@ -19,6 +19,7 @@ from hor_phy.runs.run import run_plan
 from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.shares import Estimate, Share
 from hor_phy.statistics.verdict import Comparison
+from hor_phy.wardens import warden_plan
 from tests.runs.radio_helpers import BUSY, log_of
 
 

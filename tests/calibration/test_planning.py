@@ -8,11 +8,12 @@ from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.calibration.planning import plan_bench
 from hor_phy.calibration.realised import realised_scenario
-from hor_phy.parameters.scenario import Scenario, load_scenario
+from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import calibrate
 from hor_phy.radios.virtual.air import Air
 from hor_phy.radios.virtual.truth import true_link_gain_db
+from hor_phy.records.scenario_file import load_scenario
 
 EXAMPLE = Path(__file__).parents[2] / "calibration" / "virtual-pluto.calibration.json"
 NATURAL = load_bench("virtual-pluto-uncalibrated").with_values(fading="natural")

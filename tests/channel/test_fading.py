@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 from hor_phy.channel.fading import Fading
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import LINKS, Scenario
+from hor_phy.wardens import warden_plan
 
 
 def gains(plan, count=20_000):

@@ -14,7 +14,7 @@ from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import read_json, read_toml
 from hor_phy.cli.arguments import checked
 from hor_phy.cli.main import COMMANDS
-from hor_phy.parameters.scenario import load_scenario
+from hor_phy.records.scenario_file import load_scenario
 from hor_phy.report.style import new_figure, save_figure
 
 FILES = {

@@ -4,7 +4,8 @@ import pytest
 
 from hor_phy.basics.errors import InputError
 from hor_phy.cli import keys
-from hor_phy.parameters.scenario import Scenario, load_scenario
+from hor_phy.parameters.scenario import Scenario
+from hor_phy.records.scenario_file import load_scenario
 
 
 def test_every_key_is_listed_with_a_default_that_set_takes(capsys):

@@ -9,7 +9,10 @@ from scipy import stats
 import hor_phy
 from hor_phy import InputError, RunError, Scenario
 from hor_phy.channel.fading import Fading
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.fading import distribution_of
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.theory.rectifier_range import relay_input_share_below
+from hor_phy.wardens import warden_plan, wardens_of
 
 SHARES = np.concatenate([np.geomspace(1e-8, 0.5, 300), 1 - np.geomspace(1e-8, 0.5, 300)])
 
@@ -20,7 +23,7 @@ def scenario_of(quantile, **keys):
 
 
 def law_of(scenario):
-    return scenario.distribution.law(scenario, 1.0)
+    return distribution_of(scenario).law(scenario, 1.0)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +83,7 @@ def test_rayleigh_by_another_name_has_its_closed_forms(fading):
 
 def test_the_rectifiers_input_follows_the_distribution():
     scenario = scenario_of(lambda u: 2 * u)
-    assert scenario.relay_input_share_below(scenario.mean_relay_input_dbm) == pytest.approx(0.5, abs=1e-4)
+    assert relay_input_share_below(scenario, scenario.mean_relay_input_dbm) == pytest.approx(0.5, abs=1e-4)
 
 
 def test_the_radiometer_is_predicted_only_where_its_model_holds():
@@ -89,7 +92,11 @@ def test_the_radiometer_is_predicted_only_where_its_model_holds():
         hor_phy.predict_threshold(scenario)
     cases = ((scenario, None), (scenario, 0.04j), (scenario.with_values(csi_error=0), None))
     plans = [warden_plan(each, 1, h_rd_hat=known) for each, known in cases]
-    assert [scenario.wardens["radiometer"](plan).has_prediction() for plan in plans] == [False, True, True]
+    assert [wardens_of(scenario)["radiometer"](plan).has_prediction() for plan in plans] == [
+        False,
+        True,
+        True,
+    ]
 
 
 @pytest.mark.acceptance

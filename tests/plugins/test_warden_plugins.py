@@ -14,9 +14,8 @@ import hor_phy
 from hor_phy import InputError, RunError, Scenario
 from hor_phy.analysis.pool import open_runs
 from hor_phy.cli.main import build_app
-from hor_phy.fading import FADING
 from hor_phy.parameters.plugin_code import load_plugins
-from hor_phy.wardens import WARDENS
+from hor_phy.parameters.variants import PLUGGABLE, WARDEN_NAMES
 
 SOURCE = '''
 import numpy as np
@@ -49,7 +48,7 @@ def command(*words):
     try:
         return CliRunner().invoke(build_app(), list(map(str, words)), catch_exceptions=False)
     finally:
-        for registry in (WARDENS, FADING):
+        for registry in PLUGGABLE.values():
             registry.plugged.clear()
             registry.functions.clear()
 
@@ -77,7 +76,7 @@ def test_a_folder_names_its_plugins_and_reports_without_them(recorded, plugin):
     assert recorded.summary["p_e"]["measured"] == summary["wardens"]["mean-power"]["measured"] > 0
     assert summary["wardens"]["radiometer"]["predicted"] is None
     assert any("uniform fading" in notice for notice in summary["notices"])
-    assert not WARDENS.plugged
+    assert not WARDEN_NAMES.plugged
     page = (recorded.path / "report.html").read_text()
     assert "a plain radiometer" in page
     assert checksum in page
@@ -179,7 +178,7 @@ def test_a_bad_file_is_refused(source, cause, plugin, tmp_path):
 def test_a_file_from_windows_loads(encoding, tmp_path):
     (file := tmp_path / "my warden.py").write_text(SOURCE.replace("plain", "naïve"), encoding, newline="\r\n")
     load_plugins([file])
-    assert WARDENS.plugged["mean-power"].description == "a naïve radiometer"
+    assert WARDEN_NAMES.plugged["mean-power"].description == "a naïve radiometer"
 
 
 def test_a_scenario_only_names_a_plugin(plugin, tmp_path, monkeypatch):
@@ -188,7 +187,7 @@ def test_a_scenario_only_names_a_plugin(plugin, tmp_path, monkeypatch):
         (file := tmp_path / "scenario.toml").write_text(line)
         with pytest.raises(InputError, match="plugin"):
             hor_phy.load_scenario(file)
-    assert not WARDENS.plugged
+    assert not WARDEN_NAMES.plugged
 
 
 @pytest.mark.acceptance

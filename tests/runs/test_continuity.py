@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hor_phy.api import Run
-from hor_phy.parameters.plan import warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.tables import wardens_table
 from hor_phy.runs.run import run_plan
+from hor_phy.wardens import warden_plan
 
 FAINT_OVERLAY = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01, covert_ratio=0.002)
 

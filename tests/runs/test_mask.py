@@ -13,12 +13,13 @@ from hor_phy.dsp.randomness import gaussian_symbols, qpsk_symbols, stream_key
 from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.overlays import OVERLAYS
 from hor_phy.overlays.base import Covert
-from hor_phy.parameters.plan import CovertFile, warden_plan
+from hor_phy.parameters.plan import CovertFile
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.runs.record import SigmfRecorder
 from hor_phy.runs.replay.stage import Replay
 from hor_phy.runs.resume import resume_run, stopped_run
 from hor_phy.runs.run import run_plan, run_stage
+from hor_phy.wardens import warden_plan
 from tests.runs.radio_helpers import BUSY, bench_file, log_of
 from tests.runs.test_resume import stop_at
 

@@ -8,10 +8,10 @@ import pytest
 from hor_phy.analysis.summary import analyse
 from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.overlays import OVERLAYS
-from hor_phy.parameters.plan import CovertFile, warden_plan
+from hor_phy.parameters.plan import CovertFile
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.runs.run import run_plan
-from hor_phy.wardens import WARDENS
+from hor_phy.wardens import WARDENS, warden_plan
 from tests.runs.radio_helpers import log_of
 
 CONTENT = bytes(range(60))

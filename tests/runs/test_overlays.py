@@ -6,12 +6,12 @@ import pytest
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.units import db_to_ratio, dbm_to_w
 from hor_phy.nodes.protocol import COVERT_FILE
-from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
+from hor_phy.parameters.plan import CovertFile, RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.link_layer.fitting import fit_plan
 from hor_phy.runs.run import run_plan
-from hor_phy.wardens import WARDENS
+from hor_phy.wardens import WARDENS, warden_plan
 from tests.runs.radio_helpers import BUSY, log_of
 
 CONTENT = b"meet at noon"

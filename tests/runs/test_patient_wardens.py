@@ -8,9 +8,10 @@ import pytest
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.overlays import OVERLAYS
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.runs.run import run_plan
+from hor_phy.wardens import warden_plan
 
 DECODABLE = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01)
 RIVALS = ("radiometer", "pilot", "cancelling")

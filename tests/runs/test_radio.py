@@ -6,7 +6,7 @@ import tomli_w
 
 from hor_phy.calibration.timing import find_timing
 from hor_phy.nodes.protocol import Kind
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import CalibratedBench, with_timing
@@ -16,6 +16,7 @@ from hor_phy.runs.record import SigmfRecorder
 from hor_phy.runs.replay.stage import Replay
 from hor_phy.runs.run import run_plan, run_stage
 from hor_phy.runs.stages.radio import RadioStage
+from hor_phy.wardens import warden_plan
 from tests.runs.radio_helpers import (
     BUSY,
     BUSY_FLAGS,

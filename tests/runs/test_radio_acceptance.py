@@ -11,10 +11,11 @@ from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import RunError
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
 from hor_phy.nodes.protocol import Kind
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.runs.run import run_plan, run_stage
 from hor_phy.runs.stages.radio import radio_stage
+from hor_phy.wardens import warden_plan
 from tests.runs.radio_helpers import (
     BUSY,
     PRESETS,

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from hor_phy.nodes.protocol import COVERT_FILE, Kind
-from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
+from hor_phy.parameters.plan import CovertFile, RunPlan
 from hor_phy.radios.bench import load_bench
 from hor_phy.runs.record import SigmfRecorder
 from hor_phy.runs.replay.stage import Replay
 from hor_phy.runs.run import run_plan, run_stage
+from hor_phy.wardens import warden_plan
 from tests.runs.radio_helpers import BUSY, bench_file, log_of
 
 CONTENT = b"meet at noon"

@@ -12,12 +12,13 @@ import sigmf
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import to_json
-from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
+from hor_phy.parameters.plan import CovertFile, RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.runs.record import SigmfRecorder
 from hor_phy.runs.replay.stage import Replay
 from hor_phy.runs.run import run_plan, run_stage
+from hor_phy.wardens import warden_plan
 
 FIGURES = ("top", "top_receiver", "slot_error_rate", "p_ready", "p_e")
 # Short slots, a fifth of them weak.

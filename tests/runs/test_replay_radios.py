@@ -8,13 +8,14 @@ import pytest
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.cli.radiometer import command as radiometer
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, load_bench
 from hor_phy.radios.calibrated import port_of
 from hor_phy.runs.record import SigmfRecorder
 from hor_phy.runs.replay.stage import Replay
 from hor_phy.runs.run import run_plan, run_stage
+from hor_phy.wardens import warden_plan
 
 
 def write_calibration(path, serials, rx_shift_db):

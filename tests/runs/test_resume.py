@@ -11,7 +11,7 @@ import pytest
 from hor_phy import load_run
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
-from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
+from hor_phy.parameters.plan import CovertFile, RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.recorded_run import RecordedRun
 from hor_phy.records.recording import RecordingWriter
@@ -19,6 +19,7 @@ from hor_phy.runs.record import SigmfRecorder
 from hor_phy.runs.replay.stage import Replay
 from hor_phy.runs.resume import resume_run, stopped_run
 from hor_phy.runs.run import run_plan, run_stage
+from hor_phy.wardens import warden_plan
 
 SETTINGS = {
     "codeword_bits": 648,

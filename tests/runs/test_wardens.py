@@ -7,9 +7,10 @@ import pytest
 
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
-from hor_phy.parameters.plan import CovertFile, warden_plan
+from hor_phy.parameters.plan import CovertFile
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.runs.run import run_plan
+from hor_phy.wardens import warden_plan
 
 EXAMPLE = {"h_sd": -0.001 - 0.0027j, "h_rd_hat": 0.0261 + 0.0526j}
 DECODABLE = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01)

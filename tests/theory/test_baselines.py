@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hor_phy
-from hor_phy.fading.base import GainLaw
+from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.baselines import comparison_sentence, predict_baselines
 
@@ -15,7 +15,7 @@ WEAK = {"source_power_dbm": -18, "distance_sr_m": 4, "snr_threshold": 2}
 def half_duplex_slot_by_slot(s, slots):
     """The baseline's definition, with none of the prediction's algebra."""
     random = np.random.default_rng(1)
-    g_sd, g_sr, g_rd = (GainLaw.of_link(s, link).draw(random, slots) for link in ("sd", "sr", "rd"))
+    g_sd, g_sr, g_rd = (link_law(s, link).draw(random, slots) for link in ("sd", "sr", "rd"))
     overlay_w = s.covert_power_w * (random.random(slots) < s.covert_prior)
     snr, needed = s.source_power_w * g_sd / s.destination_noise_w, 2 ** (2 * s.target_rate) - 1
     decodes = (1 - s.power_split) * s.source_power_w * g_sr / s.relay_noise_w >= needed
@@ -72,6 +72,6 @@ def test_static_links_are_lost_always_or_never(distance_rd_m, outage):
 
 @pytest.mark.parametrize("rician_k_db", [10, 21, 22, 25, 40])
 def test_a_nearly_steady_link_has_a_distribution_far_into_its_tails(rician_k_db):
-    law = GainLaw.of_link(Scenario(fading="rician", rician_k_db=rician_k_db), "sr")
+    law = link_law(Scenario(fading="rician", rician_k_db=rician_k_db), "sr")
     shares = law.cdf(np.geomspace(1e-60, 1e60, 241))
     assert shares[0] < 1e-50 and shares[-1] == 1 and (np.diff(shares) >= 0).all()

@@ -6,10 +6,10 @@ from scipy.stats import gamma
 from hor_phy.analysis.detection.bound import bound_of_run, bound_of_scenario, certified_ratio
 from hor_phy.channel.fading import Fading
 from hor_phy.overlays import OVERLAYS
-from hor_phy.parameters.plan import warden_plan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory import covertness_bound
 from hor_phy.theory.covertness_bound import overlay_divergence, p_e_bound
+from hor_phy.wardens import warden_plan
 
 QPSK = np.exp(1j * np.pi * (np.arange(4) / 2 + 1 / 4))
 

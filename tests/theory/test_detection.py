@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from hor_phy.basics.errors import InputError
+from hor_phy.fading import distribution_of
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import RadiometerModel, average_errors
 from hor_phy.theory.detection_simulation import draw_statistic
@@ -122,7 +123,7 @@ def test_a_slot_does_not_depend_on_its_neighbours():
 @pytest.mark.parametrize("weak_only", [False, True])
 def test_average_equals_the_mean_over_drawn_slots(fading, weak_only):
     scenario, random = Scenario(fading=fading, csi_error=0.05, snr_threshold=10), np.random.default_rng(3)
-    share = scenario.scattered_share
+    share = distribution_of(scenario).scattered_share(scenario)
     h_sd = scenario.mean_gain("sd") ** 0.5 * (
         (1 - share) ** 0.5 + share**0.5 * complex_normal(random, 50_000)
     )

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from scipy.optimize import brentq
 
 from hor_phy.dsp.phy import Phy
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.statistics.verdict import Comparison
 from hor_phy.theory.covertness_bound import p_e_bound
+from hor_phy.wardens import warden_plan
 
 LEAST_RATIO, MOST_RATIO = 1e-30, 100.0
 _NOTICE_CONFIDENCE = 0.999

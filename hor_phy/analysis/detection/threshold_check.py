@@ -8,6 +8,7 @@ from hor_phy.analysis.detection.decisions import halves
 from hor_phy.analysis.detection.radiometer_model import logged_model, miscalibrated
 from hor_phy.analysis.detection.wardens import unmodelled_wardens
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.validation import (
@@ -20,7 +21,6 @@ from hor_phy.statistics.validation import (
 )
 from hor_phy.statistics.verdict import Comparison, calibration_spread
 from hor_phy.theory.detection import RadiometerModel
-from hor_phy.wardens import PAPERS_WARDEN
 
 _BEST, _PAPER, _CHOSEN = "model's best", "paper's", "chosen"
 _Z_BAND = 3.5

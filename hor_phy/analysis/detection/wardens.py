@@ -12,19 +12,20 @@ from hor_phy.analysis.detection.radiometer_model import (
     miscalibrated,
 )
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.slot_log import Rows
 from hor_phy.statistics.verdict import NOTHING, Comparison, calibration_spread
-from hor_phy.wardens import PAPERS_WARDEN, WARDENS
+from hor_phy.wardens import WARDENS, wardens_of
 from hor_phy.wardens.base import RadiometerWarden, RatioWarden, StatisticWarden, Warden
 
 
 def unpredicted_wardens(plan: RunPlan) -> set[str]:
     """The models are of one slot."""
-    return set(plan.scenario.wardens) if plan.scenario.warden_slots > 1 else unmodelled_wardens(plan)
+    return set(wardens_of(plan.scenario)) if plan.scenario.warden_slots > 1 else unmodelled_wardens(plan)
 
 
 def unmodelled_wardens(plan: RunPlan) -> set[str]:
-    return {name for name, warden in plan.scenario.wardens.items() if not warden(plan).has_prediction()}
+    return {name for name, warden in wardens_of(plan.scenario).items() if not warden(plan).has_prediction()}
 
 
 def radiometer_prefixes() -> dict[str, str]:
@@ -50,7 +51,7 @@ class WardenTally:
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
         self._slots = 0
-        wardens = plan.scenario.wardens
+        wardens = wardens_of(plan.scenario)
         own = (name for warden in wardens.values() for name in warden.columns)
         self.columns = (*own, *radiometer_model.COLUMNS, "slot", "t_w", "true_covert")
         self._wardens = {

@@ -9,6 +9,7 @@ from hor_phy.analysis.detection.radiometer_model import SAMPLE_SLOTS, logged_mod
 from hor_phy.analysis.detection.wardens import radiometer_prefixes
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.outage import fitted_scenario
+from hor_phy.fading import distribution_of
 from hor_phy.overlays import OVERLAYS
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.detection import average_errors
@@ -99,11 +100,14 @@ class MovingRadiometer:
         if (csi_error := self.csi_error) is None or not self._is_modelled:
             return None
         scenario = fitted_scenario(self._channel, "rd")
-        if not scenario.scattered_share:  # no part of a static link is unknown, so each slot's model stands
+        if not distribution_of(scenario).scattered_share(
+            scenario
+        ):  # no part of a static link is unknown, so each slot's model stands
             model = replace(logged_model(self._plan, self.sample), unknown_gain=0.0)
             return float(np.mean(np.add(*model.errors(model.best_threshold_w()))))
         scenario = scenario.with_values(
-            csi_error=min(csi_error / scenario.scattered_share, 1.0), effective_sample_share=1.0
+            csi_error=min(csi_error / distribution_of(scenario).scattered_share(scenario), 1.0),
+            effective_sample_share=1.0,
         )
         samples = float(np.median(self.sample["warden_effective_samples"]))
         waveform = "gaussian" if self._plan.waveform == "gaussian" else "qpsk"

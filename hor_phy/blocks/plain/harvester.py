@@ -11,7 +11,7 @@ from hor_phy.blocks.plain.base import MAX_SPAN_SAMPLES, PlainBlock, WindowMeter,
 from hor_phy.dsp.randomness import stream_key
 from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.splitter import decoder_branch, harvested_energy_j
-from hor_phy.parameters.scenario import load_scenario
+from hor_phy.records.scenario_file import load_scenario
 
 
 class Harvester(PlainBlock):

@@ -7,8 +7,8 @@ import numpy as np
 
 from hor_phy.experiments.claims.claim import Claim
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.parameters.variants import PAPERS_RIVAL, PAPERS_WARDEN
 from hor_phy.theory.detection import RadiometerModel, average_errors
-from hor_phy.wardens import PAPERS_RIVAL, PAPERS_WARDEN
 
 _H_SD, _H_RD_HAT = -0.001 - 0.0027j, 0.0261 + 0.0526j
 _BY_SAMPLES = ("warden_samples", (100, 1000, 1_000_000, None))

@@ -10,10 +10,11 @@ from hor_phy.basics.errors import InputError
 from hor_phy.dsp.overlay import PACKET_SYMBOLS
 from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.points import derived_seed
-from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
+from hor_phy.parameters.plan import CovertFile, RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.runs.run import run_plan
 from hor_phy.theory.outage import predict_outage
+from hor_phy.wardens import warden_plan
 
 PROBE = CovertFile.of(b"any content gives the same throughput", "tradeoff")
 SEARCH_TRIALS = 100

@@ -16,12 +16,13 @@ from hor_phy.basics.textfiles import make_new_folder, replace_text, to_json
 from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.covert.capacity import PROBE, check_epsilon, summary_of
 from hor_phy.overlays import OVERLAYS
-from hor_phy.parameters.plan import RunPlan, warden_plan
+from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.parameters.variants import PAPERS_RIVAL, PAPERS_WARDEN
 from hor_phy.runs.run import run_plan
 from hor_phy.runs.stages.warm_up import warm_up
 from hor_phy.theory.detection import average_errors
-from hor_phy.wardens import PAPERS_RIVAL, PAPERS_WARDEN
+from hor_phy.wardens import warden_plan
 
 FORMAT = 1
 MAX_RATIOS = 100

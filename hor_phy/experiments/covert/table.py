@@ -5,8 +5,8 @@ from typing import Any
 
 from hor_phy.experiments.covert import capacity
 from hor_phy.overlays import OVERLAYS
-from hor_phy.parameters.plan import warden_plan
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.wardens import warden_plan
 
 # Changes to the default scenario. In the second, D decodes most relayed slots.
 REFERENCE_SCENARIOS: dict[str, dict[str, Any]] = {

@@ -1,4 +1,4 @@
-"""C's link layer. It listens to relayed slots alone, and needs no calibration: the marks give it its links."""
+"""C's link layer. It hears only relayed slots, and needs no calibration: the marks give it its links."""
 
 import math
 

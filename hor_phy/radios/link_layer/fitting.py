@@ -7,12 +7,13 @@ from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import ratio_to_db, w_to_dbm
 from hor_phy.dsp.phy import Phy
 from hor_phy.fading import NO_FADING
+from hor_phy.overlays import with_new_nonce
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.link_layer.layout import has_relay_radio, least_delay_codewords, radio_link
 from hor_phy.radios.link_layer.levels import DRIVE_DBFS
-from hor_phy.wardens import PAPERS_WARDEN
 
 MAX_PAYLOAD_SAMPLES = 1 << 20
 SURVEY_SLOTS = 24
@@ -132,9 +133,8 @@ def survey_plan(plan: RunPlan) -> RunPlan:
     """A few slots in which both transmit, from whose marks the receivers measure a natural bench."""
     scenario = plan.scenario.with_values(warden=PAPERS_WARDEN, warden_samples=None)
     settings = {"kind": "warden", "waveform": plan.waveform, "batch_slots": 1, "batches_ahead": 1}
-    return RunPlan.checked(
-        {"scenario": scenario, "slots": SURVEY_SLOTS, "covert_file": plan.covert_file, **settings}
-    ).with_new_nonce()
+    settings |= {"scenario": scenario, "slots": SURVEY_SLOTS, "covert_file": plan.covert_file}
+    return with_new_nonce(RunPlan.checked(settings))
 
 
 def link_gains_db(bench: Bench, measured: Measured) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""How a link layer's thread meets its flowgraph: bursts from its node, and cues from the other link layers."""
+"""How a link layer's thread meets its flowgraph: bursts from its node, and cues from the other radios."""
 
 import json
 import threading

@@ -9,8 +9,8 @@ from typing import Any
 
 from gnuradio import gr
 
-from hor_phy import __version__
 from hor_phy.basics.errors import HorWarning, InputError, RunError, keeping_warnings
+from hor_phy.basics.version import VERSION
 from hor_phy.blocks.nodes import DestinationBlock, RelayBlock, SourceBlock
 from hor_phy.blocks.radio_network import NetworkBlock
 from hor_phy.blocks.session import STALL_LIMIT_S, Session
@@ -191,7 +191,7 @@ def _opened(setup: NodeSetup, plan: RunPlan | None) -> Iterator[tuple[OpenBench,
 
 
 def _greeting(applied: CalibratedBench) -> Packet:
-    return {"version": __version__, "bench": applied.bench.to_dict()}
+    return {"version": VERSION, "bench": applied.bench.to_dict()}
 
 
 @contextlib.contextmanager

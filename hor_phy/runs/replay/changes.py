@@ -14,6 +14,7 @@ from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.recorded_run import RecordedRun
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
+from hor_phy.wardens import check_waveform, wardens_of
 
 _WARDEN_KEYS = {
     "warden",
@@ -86,6 +87,7 @@ class Changes:
                 f"{slot} on, and the recorded samples cannot follow. A replay can change the receiving side: "
                 f"{allowed}"
             )
+        check_waveform(recorded.folder.plan.with_values(scenario=self.scenario))
         self._is_recalibrated = is_recalibrated
         self._moves_relay_power = not np.isclose(self.scenario.relay_power_w, before.relay_power_w, 1e-9, 0)
         if self._moves_relay_power:
@@ -93,7 +95,7 @@ class Changes:
             self.scenario = self.scenario.with_values(relay_power_dbm=float(w_to_dbm(before.relay_power_w)))
 
     def notices(self) -> list[str]:
-        absent = self._recorded.folder.plan.scenario.wardens.keys() - self.scenario.wardens.keys()
+        absent = wardens_of(self._recorded.folder.plan.scenario).keys() - wardens_of(self.scenario).keys()
         left_out = (
             f"The plug-in warden {name!r} is not loaded, so this replay leaves it out."
             for name in sorted(absent)

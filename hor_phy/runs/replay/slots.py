@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hor_phy.dsp.phy import Phy
+from hor_phy.dsp.watch import Slot, Watch
 from hor_phy.nodes.protocol import Burst, Kind
 from hor_phy.records.recorded_run import RecordedRun
-from hor_phy.wardens._watch import Slot, Watch
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,4 +37,6 @@ def _heard(recorded: RecordedRun) -> Iterator[Slot]:
     phy = Phy(plan)
     for burst in recording.events():
         if isinstance(burst, Burst) and burst.kind == Kind.RELAYED and not burst.fault:
-            yield from Watch(plan.scenario, phy, burst, phy.receive(burst), 1.0).each_slot()
+            yield from Watch(
+                plan.scenario, phy, phy.receive(burst.samples, burst.side), burst.slots
+            ).each_slot()

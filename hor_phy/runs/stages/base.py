@@ -3,6 +3,7 @@
 from typing import Any
 
 from hor_phy.blocks.session import Session
+from hor_phy.overlays import with_new_nonce
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import NODE_PARTS
 
@@ -18,7 +19,7 @@ class Stage:
 
     def renew_nonce(self) -> None:
         """Before anything is sent, so that no two runs of one plan share their keyed noise."""
-        self.plan = self.plan.with_new_nonce()
+        self.plan = with_new_nonce(self.plan)
 
     def facts(self) -> dict[str, Any]:
         """For run.json: `bench`, a table with a `name`, and anything else. `notices` go on the report."""

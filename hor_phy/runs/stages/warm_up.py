@@ -3,9 +3,9 @@
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.blocks.session import Session
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.runs.stages.base import Stage
 from hor_phy.runs.stages.supervise import supervise
-from hor_phy.wardens import WARDENS
 
 _COMPILE_LIMIT_S = 900.0  # a busy computer can take longer to compile than a run may stand still
 _warmed_up: set[str] = set()
@@ -20,7 +20,7 @@ def warm_up(plan: RunPlan) -> None:
         return
     # A user's warden is to see the run's own slots alone.
     channels = tuple(each for each in plan.scenario.plugins if each.kind != "warden")
-    scenario = plan.scenario.with_values(warden=WARDENS.default, warden_slots=1, plugins=channels)
+    scenario = plan.scenario.with_values(warden=PAPERS_WARDEN, warden_slots=1, plugins=channels)
     trial = plan.with_values(scenario=scenario, kind="warden", first_slot=0, slots=2, relayed_only=False)
     session = Session(trial, Stage(trial).parts, lambda rows: None)
     session.stall_limit_s = _COMPILE_LIMIT_S

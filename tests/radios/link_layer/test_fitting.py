@@ -1,10 +1,11 @@
 import pytest
 
 from hor_phy.basics.errors import InputError
-from hor_phy.parameters.plan import CovertFile, RunPlan, warden_plan
+from hor_phy.parameters.plan import CovertFile, RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.link_layer.fitting import fit_plan, level_notices
+from hor_phy.wardens import warden_plan
 
 BENCH = load_bench("virtual-pluto")
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from hor_phy.basics.environment import Finding
 from hor_phy.radios.bench import BenchNode
-from hor_phy.radios.kinds import KINDS
 from hor_phy.radios.kinds.base import RadioKind
 
 if TYPE_CHECKING:
@@ -75,4 +74,4 @@ def _versions() -> str:
     return f"pyadi-iio {adi.__version__}, libiio {iio.version[0]}.{iio.version[1]}"
 
 
-KINDS.add("pluto", Pluto())
+VARIANT = Pluto()

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from hor_phy.basics.environment import Finding
 from hor_phy.radios.bench import BenchNode
-from hor_phy.radios.kinds import KINDS
 from hor_phy.radios.kinds.base import RadioKind
 
 if TYPE_CHECKING:
@@ -67,4 +66,4 @@ class Usrp(RadioKind):
         return [Finding.of("USRP B2xx firmware and FPGA images", images)]
 
 
-KINDS.add("usrp", Usrp())
+VARIANT = Usrp()

@@ -10,7 +10,6 @@ from hor_phy.dsp.combining import Pilots
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.reception import Reception
-from hor_phy.nodes.protocol import Burst
 from hor_phy.parameters.scenario import Scenario
 
 
@@ -27,11 +26,17 @@ class Watch:
     """Arrays have a row for each slot. Decoding subtracts from `reception`, in place."""
 
     def __init__(
-        self, scenario: Scenario, phy: Phy, burst: Burst, reception: Reception, threshold_scale: float
+        self,
+        scenario: Scenario,
+        phy: Phy,
+        reception: Reception,
+        slots: np.ndarray,
+        side: dict[str, Any] | None = None,
+        threshold_scale: float = 1.0,
     ) -> None:
-        self.scenario, self.phy, self.reception, self.slots = scenario, phy, reception, burst.slots
-        self.threshold_scale = threshold_scale
-        self.side: dict[str, Any] | None = burst.side.get("warden")  # for the paper's warden alone
+        """`side` is the paper's side information, for its warden alone."""
+        self.scenario, self.phy, self.reception, self.slots = scenario, phy, reception, slots
+        self.side, self.threshold_scale = side, threshold_scale
         self.pilots = Pilots.measure(phy, reception)
         data = phy.frame.source_data
         start = data.start + min(max(reception.delay_symbols, 1), phy.frame.data_symbols - 1)
