@@ -18,7 +18,8 @@ from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.slot_log import Rows
-from hor_phy.statistics.means import BatchMeans, Mean
+from hor_phy.statistics.batches import Batches
+from hor_phy.statistics.means import Mean
 from hor_phy.statistics.verdict import (
     AGREES,
     DISAGREES,
@@ -97,7 +98,7 @@ class LinkBudgetTally:
 
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
-        self._means: defaultdict[str, BatchMeans] = defaultdict(BatchMeans)
+        self._means: defaultdict[str, Batches] = defaultdict(Batches)
 
     def add(self, rows: Rows) -> None:
         scenario, relayed = self._plan.scenario, rows["case"] == Kind.RELAYED
@@ -125,7 +126,7 @@ class LinkBudgetTally:
             "sent": relay_w[relayed],
         }
         for name, column in values.items():
-            self._means[name].add(column)
+            self._means[name].add(column[np.isfinite(column)])
 
     def compare(self) -> dict[str, Level]:
         plan, names = self._plan, (*LINKS, *LEVELS)

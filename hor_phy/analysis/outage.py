@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.predictions import OUTAGE_FIGURES, RELAYED_ERRORS, OutagePrediction
+from hor_phy.analysis.predictions import PREDICTED_FIGURES, RELAYED_ERRORS, OutagePrediction
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.records.slot_log import Rows
-from hor_phy.statistics.shares import BatchCounts, Share
+from hor_phy.records.slot_log import Rows, select
+from hor_phy.statistics.batches import Batches
+from hor_phy.statistics.shares import Share
+from hor_phy.statistics.tally import FEWEST_CHARGES, SETTLING_CHARGES, SlotTally
 from hor_phy.statistics.verdict import DISAGREES, FEWEST_EVENTS, Comparison
+from hor_phy.theory.charging import charging_slots
+from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.rules import paper_sinr, receiver_sinr
-from hor_phy.theory.start_up import FEWEST_CHARGES, SETTLING_CHARGES, StartUp
 
 TRACE_SLOTS = 600
 _HISTOGRAM_BINS = 51
@@ -41,65 +43,47 @@ def lost_slots(rows: Rows, required_snr: float) -> dict[str, np.ndarray]:
 class OutageTally:
     """Takes the valid rows of a log, chunk by chunk."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self._lost = {name: BatchCounts() for name in (*OUTAGE_FIGURES, "no_relay")}
-        self._ready = BatchCounts()
-        self._was_ready = False
-        self._discharges = 0
-        self._start_up = StartUp()
-        self._settled = {name: BatchCounts() for name in (*OUTAGE_FIGURES, "p_ready")}
-        self._relayed = BatchCounts()
-        self._energy_j = dict.fromkeys(_ENERGIES, 0.0)
+    def __init__(self, scenario: Scenario, prediction: OutagePrediction | None = None) -> None:
+        self._scenario, self._prediction = scenario, prediction
         levels = _HISTOGRAM_BINS if scenario.continuous_battery else int(scenario.battery_levels) + 1
         self.levels_per_bin = math.ceil(levels / _HISTOGRAM_BINS)
         self._bins = math.ceil(levels / self.levels_per_bin)
-        self._battery = BatchCounts(self._bins)
+        if prediction:  # with natural fading, it knows the channel better than the scenario does
+            weak_share, charging = prediction.outage.q_sd, prediction.charging_slots
+        else:
+            weak_share, charging = (
+                direct_share_below(scenario, scenario.snr_threshold),
+                charging_slots(scenario),
+            )
+        self._slots = SlotTally(self._bins, weak_share, charging)
+        self.without_relay, self._relayed = Batches(), Batches()
+        self._energy_j = dict.fromkeys(_ENERGIES, 0.0)
         self.trace: Rows = {name: np.empty(0) for name in ("slot", "case", "battery_j")}
 
     def add(self, rows: Rows) -> None:
-        flags = lost_slots(rows, self._scenario.required_snr)
-        for name, lost in flags.items():
-            self._lost[name].add(lost)
-        self._relayed.add(flags["slot_error_rate"][rows["case"] == Kind.RELAYED])
+        lost = lost_slots(rows, self._scenario.required_snr)
+        self.without_relay.add(lost.pop("no_relay"))
+        self._relayed.add(lost["slot_error_rate"][rows["case"] == Kind.RELAYED])
         for name in _ENERGIES:
             self._energy_j[name] += float(np.nansum(rows[name]))
         known = ~np.isnan(rows["relay_ready"])
-        if not known.any():
-            return
-        ready = rows["relay_ready"][known] == 1
-        self._ready.add(ready)
-        self._discharges += int(np.sum(np.append(self._was_ready, ready[:-1]) & ~ready))
-        self._was_ready = bool(ready[-1])
-        settled = self._start_up.settled(rows["slot"][known], ready)
-        for name, counts in self._settled.items():
-            counts.add((ready if name == "p_ready" else flags[name][known])[settled])
+        self._slots.add_without_battery({name: flags[~known] for name, flags in lost.items()})
+        rows, lost = select(rows, known), select(lost, known)
         if self._scenario.continuous_battery:
             levels = np.floor(rows["battery_j"] / self._scenario.battery_capacity_j * (self._bins - 1) + 1e-6)
         else:
             levels = rows["battery_level"]
-        self._battery.add(np.clip(levels[known] // self.levels_per_bin, 0, self._bins - 1))
+        bins = np.clip(levels // self.levels_per_bin, 0, self._bins - 1)
+        self._slots.add(rows["slot"], lost, rows["relay_ready"] == 1, bins)
         self.trace = {name: np.append(kept, rows[name])[:TRACE_SLOTS] for name, kept in self.trace.items()}
 
-    @property
-    def _most_batches(self) -> int:
-        """A batch must hold several cycles of the battery, or its neighbours still resemble it."""
-        return self._start_up.most_batches(max(8, self._discharges // 4) if self._discharges else 64)
-
     def battery_histogram(self) -> list[Share]:
-        return [self._battery.share(index, self._most_batches) for index in range(self._bins)]
+        return [self._slots.level_share(index) for index in range(self._bins)]
 
-    def without_relay(self) -> Share:
-        return self._lost["no_relay"].share()
-
-    def _share(self, name: str) -> Share:
-        """Of all slots. The interval also covers that of the slots after the battery's start-up."""
-        counts = self._ready if name == "p_ready" else self._lost[name]
-        settled = self._settled[name].share(1, self._most_batches)
-        return replace(counts.share(1, self._most_batches), alternatives=(settled,))
-
-    def compare(self, prediction: OutagePrediction | None) -> dict[str, Comparison]:
-        shares = {name: self._share(name) for name in self._settled} | {RELAYED_ERRORS: self._relayed.share()}
+    def compare(self) -> dict[str, Comparison]:
+        prediction = self._prediction
+        shares = {name: self._slots.share(name) for name in PREDICTED_FIGURES}
+        shares[RELAYED_ERRORS] = self._relayed.share()
         if prediction is None:
             return {name: Comparison(share) for name, share in shares.items()}
         figures = {
@@ -114,50 +98,45 @@ class OutageTally:
         # The battery's events are its discharges: those seen, or those that the chain says were due.
         ready, p_ready = shares["p_ready"], prediction.values["p_ready"]
         due = min(ready.rare_side(p_ready), ready.trials * p_ready * prediction.outage.q_sd)
-        has_cycled = self._discharges >= FEWEST_EVENTS or due >= 5 * FEWEST_EVENTS
-        has_cycled |= self._is_overdue(prediction) and p_ready > 0
+        has_cycled = self._slots.discharges >= FEWEST_EVENTS or due >= 5 * FEWEST_EVENTS
+        has_cycled |= self._slots.is_overdue and p_ready > 0
         figures["p_ready"] = replace(figures["p_ready"], has_enough_events=has_cycled)
-        for name in self._settled if self.is_too_short(prediction) else ():
+        for name in PREDICTED_FIGURES if self.is_too_short else ():
             if figures[name].verdict == DISAGREES or name == "p_ready":
                 figures[name] = replace(figures[name], has_enough_events=False)
         return figures
 
-    def _is_overdue(self, prediction: OutagePrediction) -> bool:
-        """A first charge that takes far longer than it should is evidence too: of a dead harvester, say."""
-        waited = self._start_up.first_ready_slot or self._start_up.longest_wait
-        return waited > FEWEST_EVENTS * max(prediction.charging_slots, 1)
+    @property
+    def is_too_short(self) -> bool:
+        return self._slots.is_too_short(
+            lambda: self._prediction.values["p_ready"] if self._prediction else 0.0
+        )
 
-    def is_too_short(self, prediction: OutagePrediction | None) -> bool:
-        """Whether the run is so short, beside the battery's memory, that its intervals may not hold."""
-        if prediction and self._is_overdue(prediction):
-            return False
-        if self._start_up.first_ready_slot is not None:
-            return self._start_up.missing_slots > 0
-        ready = self._ready.share()
-        return bool(prediction and ready.trials and prediction.values["p_ready"] > ready.interval()[1])
+    @property
+    def has_battery(self) -> bool:
+        return len(self.trace["slot"]) > 0
 
-    def notices(self, prediction: OutagePrediction | None = None) -> list[str]:
-        scenario, first_ready, notices = self._scenario, self._start_up.first_ready_slot, []
-        if first_ready is None and self._start_up.longest_wait:
+    def notices(self) -> list[str]:
+        scenario, first_ready, notices = self._scenario, self._slots.first_ready_slot, []
+        if first_ready is None and self._slots.longest_wait:
             notices.append("R never became ready to relay.")
-        if self.is_too_short(prediction):
-            needed = (FEWEST_CHARGES + SETTLING_CHARGES) * (first_ready or self._start_up.longest_wait)
+        if self.is_too_short:
+            needed = (FEWEST_CHARGES + SETTLING_CHARGES) * (first_ready or self._slots.longest_wait)
             when = f" and was first ready in slot {first_ready:,.0f}" if first_ready else ""
             notices.append(
                 f"This run is too short for its battery, which starts empty{when}. The predictions are for "
                 f"the long run, and the intervals may miss it. Run {needed:,.0f} slots or more."
             )
-        if prediction and scenario.pilot_symbols < _FINE_PILOT_SYMBOLS:
+        if self._prediction and scenario.pilot_symbols < _FINE_PILOT_SYMBOLS:
             notices.append(
                 f"top and top_receiver rest on SINRs estimated from {scenario.pilot_symbols} pilot symbols, "
                 "and their predictions on the true SINRs, so the two may differ by several per cent."
             )
-        if scenario.noise_uncertainty_db and self._ready.share().trials:
+        if scenario.noise_uncertainty_db and self.has_battery:
             notices.append(
                 "The outage predictions take D's noise at its nominal level, without its uncertainty."
             )
         return notices
 
-    def energy(self) -> dict[str, Any]:
-        has_battery = self._ready.share().trials > 0
-        return {name: total if has_battery else None for name, total in self._energy_j.items()}
+    def energy(self) -> dict[str, float | None]:
+        return {name: total if self.has_battery else None for name, total in self._energy_j.items()}

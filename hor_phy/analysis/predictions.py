@@ -11,10 +11,10 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.statistics.shares import Z_95
 from hor_phy.statistics.verdict import calibration_spread
+from hor_phy.theory.charging import charging_slots
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.outage import Outage, predict_outage
 from hor_phy.theory.slot_errors import LossRate, SlotErrors, predict_coded_errors
-from hor_phy.theory.start_up import charging_slots
 
 OUTAGE_FIGURES = ("top", "top_receiver", "slot_error_rate")
 PREDICTED_FIGURES = (*OUTAGE_FIGURES, "p_ready")

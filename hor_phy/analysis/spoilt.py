@@ -15,7 +15,6 @@ from hor_phy.analysis.predictions import RELAYED_ERRORS
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.records.slot_log import Rows
 from hor_phy.statistics.error_sum import ErrorSum
-from hor_phy.statistics.shares import Share
 from hor_phy.statistics.verdict import AGREES, DISAGREES, Comparison
 
 COLUMNS = ("case", "invalid", "repeats", "true_covert")
@@ -49,9 +48,11 @@ class SpoiltTally:
 
     def widened(self, name: str, figure: Comparison, held_slots: int = 1) -> Comparison:
         """A metric of the summary, or any warden's P_E, whose trials take `held_slots` slots each."""
-        if isinstance(figure.measured, ErrorSum):
-            return with_unscored(figure, *(math.ceil(count / held_slots) for count in self.by_hypothesis))
-        return with_unscored(figure, self._relayed if name == RELAYED_ERRORS else self.faults.total())
+        if isinstance(measured := figure.measured, ErrorSum):
+            quiet, covert = (math.ceil(count / held_slots) for count in self.by_hypothesis)
+            return replace(figure, measured=measured.with_unscored(quiet, covert))
+        unscored = self._relayed if name == RELAYED_ERRORS else self.faults.total()
+        return replace(figure, measured=replace(measured, unscored=unscored))
 
     def judged_level(self, name: str, level: Level) -> Level:
         """A line of the link budget."""
@@ -90,31 +91,6 @@ class SpoiltTally:
                 "measured values. `hor calibrate plan` says what to change."
             )
         return notices
-
-
-def with_unscored(figure: Comparison, *unscored: int) -> Comparison:
-    """Allow for trials of unknown outcome: one count for a share, and one for each hypothesis for P_E."""
-    if not any(unscored) or not figure.measured.trials:
-        return figure
-    measured: Any = figure.measured
-    extremes = tuple(_scored(measured, unscored, are_events) for are_events in (False, True))
-    wide = replace(measured, alternatives=(*measured.alternatives, *extremes))
-    return replace(figure, measured=wide, extremes=extremes)
-
-
-def _scored(measured: Share | ErrorSum, unscored: tuple[int, ...], are_events: bool) -> Any:
-    if isinstance(measured, ErrorSum):
-        parts = zip((measured.false_alarms, measured.misses), unscored, strict=True)
-        return ErrorSum(*(_scored(share, (count,), are_events) for share, count in parts))
-    (count,) = unscored
-    return replace(
-        measured,
-        events=measured.events + count * are_events,
-        trials=measured.trials + count,
-        alternatives=tuple(
-            _scored(each, unscored, are_events) for each in measured.alternatives if each.trials
-        ),
-    )
 
 
 def by_cause(counts: dict[str, int]) -> str:

@@ -85,9 +85,12 @@ class _Counts:
 
 def analyse(folder: RunFolder) -> Analysis:
     plan = folder.plan
-    counts, outage_tally, warden_tally = _Counts(), OutageTally(plan.scenario), WardenTally(plan)
-    check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), link_budget.LinkBudgetTally(plan)
     natural = _natural_fading(folder)
+    prediction = natural.prediction() if natural else None
+    if plan.follows_the_protocol and not natural:
+        prediction = predict_run(plan, _phy_number(folder, "required_snr"))
+    counts, outage_tally, warden_tally = _Counts(), OutageTally(plan.scenario, prediction), WardenTally(plan)
+    check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), link_budget.LinkBudgetTally(plan)
     for rows in folder.rows({*_COLUMNS, *warden_tally.columns}):
         is_valid = ~(rows["invalid"] > 0)
         counts.add(rows, is_valid)
@@ -107,12 +110,7 @@ def analyse(folder: RunFolder) -> Analysis:
         figure = natural.correlated(name, figure, held_slots) if natural else figure
         return counts.spoilt.widened(name, figure, held_slots)
 
-    prediction = natural.prediction() if natural else None
-    if plan.follows_the_protocol and not natural:
-        prediction = predict_run(plan, _phy_number(folder, "required_snr"))
-    figures = (
-        outage_tally.compare(prediction) if plan.has_outage else dict.fromkeys(PREDICTED_FIGURES, NOTHING)
-    )
+    figures = outage_tally.compare() if plan.has_outage else dict.fromkeys(PREDICTED_FIGURES, NOTHING)
     figures.setdefault(RELAYED_ERRORS, Comparison(counts.relayed_errors))
     figures = {name: widened(name, figure) for name, figure in figures.items()}
     levels = natural.levels(budget_tally.compare()) if natural else budget_tally.compare()
@@ -123,7 +121,7 @@ def analyse(folder: RunFolder) -> Analysis:
     figures["p_e"] = by_warden[plan.scenario.warden]
     details = {name: figure.details() for name, figure in figures.items()}
     for name, predicted in prediction.without_relay.items() if prediction else ():
-        alone = outage_tally.without_relay() if name in ("top", "top_receiver") else Share(0, 0)
+        alone = outage_tally.without_relay.share() if name in ("top", "top_receiver") else Share(0, 0)
         details[name]["without_relay"] = widened(NO_RELAY, Comparison(alone, predicted)).figure()
     if validation := check.validation(natural.radiometer.sample if natural else warden_tally.sample):
         validation = validation.allowing_for(counts.spoilt.by_hypothesis, partial(widened, PAPERS_WARDEN))
@@ -141,7 +139,7 @@ def analyse(folder: RunFolder) -> Analysis:
         "symbols_per_second": _symbols_per_second(folder, status),
         **{name: figure.figure() for name, figure in figures.items()},
         "details": details,
-        "too_short": outage_tally.is_too_short(prediction),
+        "too_short": outage_tally.is_too_short,
         # With natural fading the scenario does not describe the channel, and so neither would its baselines.
         "baselines": beside_receiver(plan.scenario, prediction.outage)
         if prediction and not natural
@@ -163,7 +161,7 @@ def analyse(folder: RunFolder) -> Analysis:
         *_notices(folder, status, counts),
         *(natural.notices(fitted) if natural and fitted else [TOO_SHORT_TO_FIT] * is_natural(folder)),
         *link_budget.link_budget_notices(levels),
-        *outage_tally.notices(prediction),
+        *outage_tally.notices(),
         *warden_tally.notices(),
         *bound_notices(bound, by_warden),
     ]

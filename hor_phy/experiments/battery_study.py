@@ -1,12 +1,12 @@
 """One point of a sweep whose figure is the battery: a row for each level, and the start of its trace."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.outage_study import make_sampler
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
+from hor_phy.theory.charging import battery_tally
 from hor_phy.theory.outage import predict_outage
-from hor_phy.theory.outcomes import BatteryTally, Outcomes
 
 COLUMNS = ("level", "charge_share", "ready", *figure_columns("share"), "prediction", "too_short")
 MAX_LEVELS = 200
@@ -36,18 +36,16 @@ def evaluate(point: Point) -> Result:
     if point.engine == "theory":
         return Result(rows)
     sampler, slots = make_sampler(point, scenario), point.sampling.max_slots
+    tally, invalid_slots = battery_tally(scenario), 0
     trace: list[int] = []
-
-    def traced() -> Iterator[Outcomes]:
-        for outcomes in sampler.unweighted(slots):
-            trace.extend(outcomes.level[: _TRACE_SLOTS - len(trace)].tolist())
-            yield outcomes
-
-    tally = BatteryTally(scenario)
-    tally.add_run(traced())
-    counts = {"slots": slots, "invalid_slots": getattr(sampler, "invalid_slots", 0), "stopped_by": "budget"}
+    for outcomes in sampler.unweighted(slots):
+        assert outcomes.level is not None
+        outcomes.count_in(tally)
+        invalid_slots += outcomes.invalid_slots
+        trace.extend(outcomes.level[: _TRACE_SLOTS - len(trace)].tolist())
+    counts = {"slots": slots, "invalid_slots": invalid_slots, "stopped_by": "budget"}
     counts["too_short"] = tally.is_too_short(lambda: outage.p_ready)
     for row in rows:
-        share = tally.levels.share(row["level"]).estimate()
-        row |= cells("share", sampler.widened(share) if counts["invalid_slots"] else share) | counts
-    return Result(rows, trace, getattr(sampler, "notices", []))
+        share = replace(tally.level_share(row["level"]), unscored=invalid_slots)
+        row |= cells("share", share.estimate()) | counts
+    return Result(rows, trace, sampler.notices)

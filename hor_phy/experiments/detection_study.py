@@ -74,7 +74,7 @@ def _predict(point: Point) -> Row:
 
 
 class _SimulatedWarden:
-    invalid_slots = 0
+    invalid_trial_slots = 0
 
     def __init__(self, point: Point) -> None:
         self._point, self._samples = point, point.scenario.warden_samples or DEFAULT_SAMPLES
@@ -107,7 +107,8 @@ def _measure(point: Point, warden: Any) -> Row:
     while (trials := min(max(_FIRST_TRIALS, spent // 2), most_trials - spent)) > 0:
         errors = warden.errors_after(trials)
         spent += trials
-        if Estimate(errors.value, *errors.interval()).reach <= sampling.precision * errors.value:
+        valid = errors.with_unscored(0, 0)  # more trials would not narrow what the invalid ones add
+        if Estimate(valid.value, *valid.interval()).reach <= sampling.precision * valid.value:
             stopped_by = "precision"
             break
         if sampling.errors and errors.events >= sampling.errors:
@@ -115,7 +116,7 @@ def _measure(point: Point, warden: Any) -> Row:
             break
     estimate = Estimate(errors.value, *errors.interval())
     return (
-        cells("p_e", warden.widened(estimate, hypotheses=2) if warden.invalid_slots else estimate)
+        cells("p_e", estimate)
         | {"p_fa": errors.false_alarms.value, "p_md": errors.misses.value, "stopped_by": stopped_by}
-        | {"slots": trial_slots * spent, "invalid_slots": warden.invalid_slots, "errors": errors.events}
+        | {"slots": trial_slots * spent, "invalid_slots": warden.invalid_trial_slots, "errors": errors.events}
     )

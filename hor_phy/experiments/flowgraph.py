@@ -3,18 +3,17 @@
 import itertools
 import math
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis import outage
+from hor_phy.analysis import outage, spoilt
 from hor_phy.analysis.detection.wardens import WardenTally
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.outage import fitted_scenario
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
+from hor_phy.analysis.spoilt import SpoiltTally
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError, RunError
 from hor_phy.basics.units import db_to_ratio
@@ -26,7 +25,6 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.statistics.error_sum import ErrorSum
-from hor_phy.statistics.shares import Estimate
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.outcomes import Outcomes
 
@@ -45,27 +43,12 @@ class FlowgraphSampler:
         self.scenario = point.scenario  # as the bench realised it in the longest run
         self._most_slots = 0
         self._wardens: WardenTally | None = None
-        self.invalid_slots = 0
+        self._spoilt = SpoiltTally()
         self.notices: list[str] = []
-        # Invalid and all slots, by the quantiles of g_SD and R's policy that they were drawn with.
-        self._strata: defaultdict[tuple[Any, str], np.ndarray] = defaultdict(lambda: np.zeros(2))
 
-    def count_invalid(self, plan: RunPlan, slots: int) -> None:
-        self.invalid_slots += slots
-        self._strata[plan.sd_quantiles, plan.relay_policy] += slots, plan.slots
-
-    def widened(self, estimate: Estimate, is_weighted: bool = False, hypotheses: int = 1) -> Estimate:
-        """The interval, made to cover both outcomes of every invalid slot."""
-        most = unknown = 0.0
-        for (quantiles, _), (invalid, slots) in self._strata.items():
-            if is_weighted or quantiles is None:
-                # In a weighted point, the unweighted run tells only how often the strata find R ready.
-                spans = [quantiles] if quantiles else {span for span, _ in self._strata if span}
-                weight = sum(high - low for low, high in spans) if is_weighted else 1.0
-                share = hypotheses * float(invalid / slots)
-                most, unknown = max(most, share), unknown + weight * share
-        high = min(estimate.high + unknown, hypotheses)
-        return Estimate(estimate.value, estimate.low * max(1 - most, 0.0), high) if most else estimate
+    @property
+    def invalid_trial_slots(self) -> int:
+        return self._spoilt.faults.total()
 
     def check(self) -> None:
         """Refuse now what a run would refuse."""
@@ -84,9 +67,11 @@ class FlowgraphSampler:
         """The errors of the scenario's warden in all trials so far, with this many more of each kind."""
         plan = trial_plan(self._point, trials)
         self._wardens = tally = self._wardens or WardenTally(plan)
-        for rows in self._valid_rows(plan, tally.columns):
-            tally.add(rows)
-        errors = tally.compare()[plan.scenario.warden].measured
+        for rows, is_valid in self._rows(plan, (*tally.columns, *spoilt.COLUMNS)):
+            self._spoilt.add(rows)
+            tally.add(select(rows, is_valid))
+        figure = tally.compare()[plan.scenario.warden]
+        errors = self._spoilt.widened("p_e", figure, plan.scenario.warden_slots).measured
         if not isinstance(errors, ErrorSum) or math.isnan(errors.value):
             raise RunError(f"the {plan.scenario.warden} warden has too few valid trials; raise max_slots")
         return errors
@@ -96,13 +81,16 @@ class FlowgraphSampler:
 
     def _outcomes(self, plan: RunPlan) -> Iterator[Outcomes]:
         scenario = plan.scenario
-        for rows in self._valid_rows(plan, (*outage.COLUMNS, "true_gain_sd_db")):
+        for every_row, is_valid in self._rows(plan, (*outage.COLUMNS, "true_gain_sd_db")):
+            rows = select(every_row, is_valid)
             lost = outage.lost_slots(rows, scenario.required_snr)
             yield Outcomes(
+                rows["slot"],
                 rows["relay_ready"] == 1,
                 {figure: lost[figure] for figure in self.figures},
                 scenario.source_power_w * db_to_ratio(rows["true_gain_sd_db"]) / scenario.destination_noise_w,
                 rows["battery_level"].astype(int) if self._point.figure == "battery" else None,
+                invalid_slots=int(np.count_nonzero(~is_valid)),
             )
 
     def _take_note(self, folder: RunFolder) -> None:
@@ -115,7 +103,8 @@ class FlowgraphSampler:
             channel, self._most_slots = MeasuredChannel.of(folder), folder.plan.slots
             self.scenario = fitted_scenario(channel, "sd") if channel else scenario
 
-    def _valid_rows(self, plan: RunPlan, columns: Iterable[str]) -> Iterator[Rows]:
+    def _rows(self, plan: RunPlan, columns: Iterable[str]) -> Iterator[tuple[Rows, np.ndarray]]:
+        """Of a new run, and which of them are valid."""
         from hor_phy.runs.run import run_plan
 
         point, sampling, valid = self._point, self._point.sampling, 0
@@ -135,8 +124,7 @@ class FlowgraphSampler:
             for rows in folder.rows({*columns, "invalid"}):
                 is_valid = ~(rows["invalid"] > 0)
                 valid += int(is_valid.sum())
-                yield select(rows, is_valid)
-        self.count_invalid(plan, plan.slots - valid)
+                yield rows, is_valid
         if plan.slots >= 16 and valid < plan.slots / 2:
             raise RunError(
                 f"only {valid} of {plan.slots} slots were valid; `hor run` on this bench shows why"

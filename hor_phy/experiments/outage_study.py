@@ -104,14 +104,11 @@ def _measure(point: Point, scenario: Scenario, sampler: Any, figure: str) -> Row
     row: Row = {
         "weighted": measured.weighted,
         "slots": measured.slots,
-        "invalid_slots": getattr(sampler, "invalid_slots", 0),
+        "invalid_slots": measured.invalid_slots,
         "errors": measured.errors[figure],
         "stopped_by": measured.stopped_by,
         "too_short": measured.battery.is_too_short(lambda: predict_outage(scenario).p_ready),
     }
     for name in measured.estimates.keys() & set(FIGURES):
-        estimate = measured.estimates[name]
-        if row["invalid_slots"]:
-            estimate = sampler.widened(estimate, is_weighted=measured.weighted and name != "p_ready")
-        row |= cells(name, estimate)
+        row |= cells(name, measured.estimates[name])
     return row

@@ -1,1 +1,1 @@
-"""Intervals, verdicts and error curves, whatever was measured."""
+"""Tallies in fixed memory, their intervals, and verdicts. Runs, sweeps and simulations all count here."""

@@ -1,7 +1,7 @@
 """A warden's measured error, and its confidence interval."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,10 @@ _NONE = Share(0, 0)
 
 @dataclass(frozen=True)
 class ErrorSum:
-    """P_E = P_FA + P_MD, from separate trials under H0 and H1. `alternatives` are as a Share's."""
+    """P_E = P_FA + P_MD, from separate trials under H0 and H1."""
 
     false_alarms: Share = _NONE
     misses: Share = _NONE
-    alternatives: tuple["ErrorSum", ...] = ()
 
     @classmethod
     def count(cls, alarm: np.ndarray, covert: np.ndarray) -> "ErrorSum":
@@ -45,14 +44,24 @@ class ErrorSum:
     def stderr(self) -> float:
         return math.hypot(self.false_alarms.stderr, self.misses.stderr)
 
+    @property
+    def unscored(self) -> int:
+        return self.false_alarms.unscored + self.misses.unscored
+
+    def with_unscored(self, quiet: int, covert: int) -> "ErrorSum":
+        return ErrorSum(replace(self.false_alarms, unscored=quiet), replace(self.misses, unscored=covert))
+
+    def scored(self, as_events: bool) -> "ErrorSum":
+        return ErrorSum(self.false_alarms.scored(as_events), self.misses.scored(as_events))
+
     def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
         """The two Wilson intervals, squared and added (Newcombe's method)."""
+        if self.unscored and not math.isnan(self.value):
+            return self.scored(False).interval(confidence)[0], self.scored(True).interval(confidence)[1]
         parts = [(share.value, *share.interval(confidence)) for share in (self.false_alarms, self.misses)]
         below = math.hypot(*(value - low for value, low, _ in parts))
         above = math.hypot(*(high - value for value, _, high in parts))
-        others = [other.interval(confidence) for other in self.alternatives]
-        lows, highs = zip((max(self.value - below, 0.0), self.value + above), *others, strict=True)
-        return min(lows), max(highs)
+        return max(self.value - below, 0.0), self.value + above
 
     def rare_side(self, probability: float) -> float:
         return min(self.false_alarms.trials, self.misses.trials) * min(probability, 1.0)

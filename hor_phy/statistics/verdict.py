@@ -24,7 +24,6 @@ class Comparison:
     band: tuple[float, float] | None = None  # where the prediction itself may lie
     has_enough_events: bool | None = None  # where a count of slots does not tell
     without_relay: float | None = None  # the prediction for a link that has none
-    extremes: tuple[Share | ErrorSum, ...] = ()  # the count if no invalid slot was an event, and if all were
 
     @property
     def verdict(self) -> str | None:
@@ -46,7 +45,8 @@ class Comparison:
             return DISAGREES
         if highest - lowest > _WIDEST_BAND:
             return TOO_FEW
-        for least, most in (each.interval(VERDICT_CONFIDENCE) for each in self.extremes):
+        for as_events in (False, True):  # a verdict must hold whatever the invalid slots were
+            least, most = measured.scored(as_events).interval(VERDICT_CONFIDENCE)
             if least > highest or most < lowest:
                 return INCONCLUSIVE
         if self.without_relay is None:

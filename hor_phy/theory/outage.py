@@ -81,7 +81,8 @@ def _simulate(scenario: Scenario) -> Outage:
 
     simulation = GainSimulation(scenario, _SEED, _FIRST_SLOTS, keep_levels=True)
     measured = measure_outage(scenario, simulation, StoppingRule(_MAX_SLOTS, _PRECISION), "always")
-    stationary = None if scenario.continuous_battery else measured.level_counts / measured.level_counts.sum()
+    counts = measured.battery.level_counts
+    stationary = None if scenario.continuous_battery else counts / counts.sum()
     values = {name: estimate.value for name, estimate in measured.estimates.items()}
     return Outage(
         q_sd=direct_share_below(scenario, scenario.snr_threshold),

@@ -42,6 +42,7 @@ class GainSimulation:
 
     def __init__(self, scenario: Scenario, seed: int, first_slots: int = 1 << 17, keep_levels: bool = False):
         self.first_slots = first_slots
+        self.notices: list[str] = []
         self._scenario = scenario
         self._keep_levels = keep_levels and not scenario.continuous_battery
         self._random = np.random.Generator(np.random.SFC64(seed))
@@ -59,7 +60,8 @@ class GainSimulation:
 
     def unweighted(self, slots: int) -> Iterator[Outcomes]:
         scenario, level = self._scenario, 0.0
-        for count in _chunks(slots):
+        for numbers in _chunks(slots):
+            count = len(numbers)
             snr_sd = self._snr_per_gain * self._draw("sd", count)
             source_w = scenario.source_power_w * self._draw("sr", count)
             weak = self._is_weak(snr_sd)
@@ -71,17 +73,18 @@ class GainSimulation:
             level, levels = levels[-1], levels[:-1]
             ready = levels >= self._ready
             kept = levels.astype(np.intp) if self._keep_levels else None
-            yield Outcomes(ready, self._score(snr_sd, weak_slots, ready, losses), snr_sd, kept)
+            yield Outcomes(numbers, ready, self._score(snr_sd, weak_slots, ready, losses), snr_sd, kept)
 
     def forced(self, slots: int, snr_span: tuple[float, float], ready: bool) -> Iterator[Outcomes]:
         gain_at = self._laws["sd"].quantile_within(*(snr / self._snr_per_gain for snr in snr_span))
-        for count in _chunks(slots):
+        for numbers in _chunks(slots):
+            count = len(numbers)
             snr_sd = self._snr_per_gain * gain_at(self._random.random(count))
             weak_slots = np.flatnonzero(self._is_weak(snr_sd))
             source_w = self._scenario.source_power_w * self._draw("sr", len(weak_slots))
             losses, _ = self._relay(snr_sd[weak_slots], source_w)
             state = np.full(count, ready)
-            yield Outcomes(state, self._score(snr_sd, weak_slots, state, losses), snr_sd)
+            yield Outcomes(numbers, state, self._score(snr_sd, weak_slots, state, losses), snr_sd)
 
     def _is_weak(self, snr_sd: np.ndarray) -> np.ndarray:
         return snr_sd < self._scenario.snr_threshold
@@ -128,5 +131,5 @@ class GainSimulation:
         return lost | {"top_fs": lost["top"] & ~unrelayed}
 
 
-def _chunks(slots: int) -> Iterator[int]:
-    return (min(_CHUNK_SLOTS, slots - start) for start in range(0, slots, _CHUNK_SLOTS))
+def _chunks(slots: int) -> Iterator[np.ndarray]:
+    return (np.arange(start, min(start + _CHUNK_SLOTS, slots)) for start in range(0, slots, _CHUNK_SLOTS))

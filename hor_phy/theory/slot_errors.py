@@ -12,11 +12,11 @@ from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.statistics.shares import Z_95
 from hor_phy.theory.chain import mean_direct_snr, stationary_law
+from hor_phy.theory.charging import battery_tally
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.coded_slots import CodedSlots
 from hor_phy.theory.fading import unit_quadrature
 from hor_phy.theory.outage import has_closed_form
-from hor_phy.theory.outcomes import BatteryTally
 from hor_phy.theory.simulation import GainSimulation
 
 _BATCH_SLOTS, _MOST_CODEWORDS, _PRECISION = 1 << 14, 1 << 20, 0.003
@@ -146,7 +146,8 @@ def _readiness(scenario: Scenario, weak_share: float) -> tuple[float, float]:
         threshold = -mean_direct_snr(scenario) * math.log1p(-min(weak_share, 1 - 1e-16))
         law = stationary_law(scenario.model_copy(update={"snr_threshold": threshold}))
         return min(float(law[scenario.ready_level :].sum()), 1.0), 0.0
-    tally = BatteryTally(scenario)
-    tally.add_run(_SoundedSimulation(scenario, weak_share).unweighted(_BATTERY_SLOTS))
-    ready = tally.estimate("p_ready")
+    tally = battery_tally(scenario)
+    for outcomes in _SoundedSimulation(scenario, weak_share).unweighted(_BATTERY_SLOTS):
+        outcomes.count_in(tally)
+    ready = tally.share("p_ready").estimate()
     return ready.value, ready.reach / Z_95

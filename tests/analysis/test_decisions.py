@@ -98,4 +98,5 @@ def test_invalid_slots_count_as_the_decisions_that_they_would_fill():
     spoilt = SpoiltTally()
     spoilt.by_hypothesis = (11, 0)
     figure = spoilt.widened("p_e", Comparison(ErrorSum(Share(5, 50), Share(5, 50))), held_slots=10)
-    assert [(each.events, each.trials) for each in figure.extremes] == [(10, 102), (12, 102)]
+    extremes = [figure.measured.scored(as_events) for as_events in (False, True)]
+    assert [(each.events, each.trials) for each in extremes] == [(10, 102), (12, 102)]

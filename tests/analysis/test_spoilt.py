@@ -2,23 +2,25 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from hor_phy.analysis.spoilt import with_unscored
 from hor_phy.analysis.summary import analyse
-from hor_phy.experiments.flowgraph import FlowgraphSampler
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.run_folder import RunFolder
-from hor_phy.records.slot_log import SlotWriter
+from hor_phy.records.slot_log import SlotWriter, select
 from hor_phy.report.run import write_report
 from hor_phy.runs.run import run_plan
 from hor_phy.statistics.error_sum import ErrorSum
-from hor_phy.statistics.shares import Estimate, Share
+from hor_phy.statistics.shares import Share
 from hor_phy.statistics.verdict import Comparison
+from hor_phy.theory.estimation import StoppingRule, measure_outage
+from hor_phy.theory.outage import predict_outage
+from hor_phy.theory.simulation import GainSimulation
 from hor_phy.wardens import warden_plan
 from tests.runs.radio_helpers import BUSY, log_of
 
@@ -28,12 +30,12 @@ from tests.runs.radio_helpers import BUSY, log_of
     [(0.1, 5, "agrees"), (0.1, 100, "inconclusive"), (0.17, 100, "inconclusive"), (0.3, 100, "disagrees")],
 )
 def test_a_verdict_holds_for_both_outcomes_or_is_not_given(predicted, unscored, verdict):
-    assert with_unscored(Comparison(Share(100, 1000), predicted), unscored).verdict == verdict
+    assert Comparison(Share(100, 1000, unscored=unscored), predicted).verdict == verdict
 
 
 def test_the_two_hypotheses_unscored_trials_add_in_full():
     errors = ErrorSum(Share(200_000, 900_000), Share(200_000, 900_000))
-    figure = with_unscored(Comparison(errors), 100_000, 100_000).figure()
+    figure = Comparison(errors.with_unscored(100_000, 100_000)).figure()
     assert figure["measured"] == errors.value
     assert (figure["low"], figure["high"]) == pytest.approx((0.4, 0.6), abs=0.002)
 
@@ -93,15 +95,29 @@ def test_a_thresholds_curves_do_not_agree_by_leaving_slots_out(tmp_path):
     assert all(mark["high"] - mark["low"] > 0.4 for mark in spoilt["thresholds"])
 
 
-def test_a_sweeps_point_allows_for_each_stratums_invalid_slots():
-    class Point:
-        scenario = BUSY
+class Spoiling(GainSimulation):
+    """A bench on which every other lost slot is invalid."""
 
-    sampler, estimate = FlowgraphSampler(Point()), Estimate(0.01, 0.008, 0.012)
-    assert sampler.widened(estimate) == estimate
-    sampler.count_invalid(RunPlan(scenario=BUSY, slots=1000), 10)
-    assert sampler.widened(estimate).high == pytest.approx(0.022)
-    forced = RunPlan(scenario=BUSY, slots=100, sd_quantiles=(0, 0.02), relay_policy="always_ready")
-    sampler.count_invalid(forced, 10)
-    weighted = sampler.widened(estimate, is_weighted=True)
-    assert (weighted.low, weighted.high) == pytest.approx((0.9 * 0.008, 0.012 + 0.02 * (0.1 + 0.01)))
+    def unweighted(self, slots):
+        return map(self.spoil, super().unweighted(slots))
+
+    def forced(self, slots, snr_span, ready):
+        return map(self.spoil, super().forced(slots, snr_span, ready))
+
+    @staticmethod
+    def spoil(outcomes):
+        kept = ~(outcomes.lost["top"] & (outcomes.slots % 2 == 0))
+        arrays = {name: getattr(outcomes, name)[kept] for name in ("slots", "ready", "snr_sd")}
+        return replace(outcomes, **arrays, lost=select(outcomes.lost, kept), invalid_slots=int(np.sum(~kept)))
+
+
+@pytest.mark.parametrize("weighting", ["always", "never"])
+def test_a_sweeps_point_allows_for_each_stratums_invalid_slots(weighting):
+    scenario, rule = Scenario(), StoppingRule(400_000)
+    whole = measure_outage(scenario, GainSimulation(scenario, 1), rule, weighting)
+    spoilt = measure_outage(scenario, Spoiling(scenario, 1), rule, weighting)
+    truth, estimate = predict_outage(scenario).top, spoilt.estimates["top"]
+    assert whole.invalid_slots == 0 < spoilt.invalid_slots
+    assert estimate.value < whole.estimates["top"].low
+    # Every invalid slot was lost, so the worst case is the truth.
+    assert estimate.low < truth < estimate.high < 1.1 * truth

@@ -21,10 +21,11 @@ from hor_phy.statistics.validation import (
     edges_around,
 )
 from hor_phy.statistics.verdict import Comparison
+from hor_phy.theory.charging import battery_tally
 from hor_phy.theory.estimation import StoppingRule, measure_outage
 from hor_phy.theory.outage import predict_outage
+from hor_phy.theory.outcomes import Outcomes
 from hor_phy.theory.simulation import GainSimulation
-from hor_phy.theory.start_up import StartUp
 
 
 @pytest.mark.parametrize(
@@ -83,9 +84,9 @@ def test_the_interval_of_p_ready_covers_despite_the_batterys_memory():
     prediction = predict_run(RunPlan(scenario=scenario, slots=1), 1.3)
     covered, naive = [], []
     for _ in range(150):
-        tally = OutageTally(scenario)
+        tally = OutageTally(scenario, prediction)
         tally.add(battery_rows(scenario, 5000, random))
-        figure = tally.compare(prediction)["p_ready"]
+        figure = tally.compare()["p_ready"]
         for results, share in ((covered, figure.measured), (naive, figure.measured + Share(0, 0))):
             low, high = share.interval()
             results.append(low <= figure.predicted <= high)
@@ -112,11 +113,11 @@ def test_a_runs_interval_covers_although_the_battery_starts_empty():
     scenario, random = SLOW_BATTERY.with_values(si_residual=0), np.random.default_rng(1)
     prediction, covered = predict_run(RunPlan(scenario=scenario, slots=1), 1.3), []
     for _ in range(40):
-        tally = OutageTally(scenario)
+        tally = OutageTally(scenario, prediction)
         tally.add(battery_rows(scenario, 5000, random))
-        figure = tally.compare(prediction)["p_ready"]
+        figure = tally.compare()["p_ready"]
         assert figure.measured.value < 0.96 < figure.predicted
-        assert "too short" in tally.notices(prediction)[0]
+        assert "too short" in tally.notices()[0]
         low, high = figure.measured.interval()
         covered.append(low <= figure.predicted <= high)
     assert np.mean(covered) >= 0.92
@@ -124,16 +125,35 @@ def test_a_runs_interval_covers_although_the_battery_starts_empty():
 
 def test_a_relay_that_is_ready_although_it_can_harvest_nothing_disagrees():
     scenario = Scenario(fading="static", source_power_dbm=-14)
-    tally = OutageTally(scenario)
+    tally = OutageTally(scenario, predict_run(RunPlan(scenario=scenario, slots=1), 1.3))
     tally.add(battery_rows(Scenario(), 5000, np.random.default_rng(1)))
-    figure = tally.compare(predict_run(RunPlan(scenario=scenario, slots=1), 1.3))["p_ready"]
+    figure = tally.compare()["p_ready"]
     assert (figure.predicted, figure.verdict) == (0, "disagrees")
 
 
 def test_each_pooled_run_has_its_own_start_up():
-    start_up, slots = StartUp(), np.tile(np.arange(20), 2)
-    settled = start_up.settled(slots, slots >= np.repeat([2, 4], 20))
-    assert slots[~settled].tolist() == [*range(6), *range(12)]
+    tally, slots = battery_tally(Scenario()), np.tile(np.arange(20), 2)
+    is_early = slots < np.repeat([6, 12], 20)  # three times the slots to the first charge
+    tally.add(slots, {"early": is_early}, ready=slots >= np.repeat([2, 4], 20))
+    share = tally.share("early")
+    assert (share.start_up.events, share.start_up.trials, share.settled.events) == (18, 18, 0)
+
+
+def test_a_run_and_a_sweep_give_the_same_slots_one_interval_of_p_ready():
+    scenario = Scenario(si_residual=0)
+    rows = battery_rows(scenario, 5000, np.random.default_rng(1))
+    of_run, of_sweep = OutageTally(scenario), battery_tally(scenario)
+    of_run.add(rows)
+    Outcomes(rows["slot"], rows["relay_ready"] == 1, {}, np.zeros(5000)).count_in(of_sweep)
+    assert of_run.compare()["p_ready"].measured.interval() == of_sweep.share("p_ready").interval()
+
+
+@pytest.mark.parametrize("confidence", [0.95, 0.999])
+def test_the_limits_of_one_event_follow_the_confidence(confidence):
+    """At the lower limit, the chance of an event or more is 1 − confidence."""
+    low = -np.log(confidence) / 10_000
+    assert Share(1, 10_000).interval(confidence)[0] == pytest.approx(low)
+    assert 1 - Share(9999, 10_000).interval(confidence)[1] == pytest.approx(low)
 
 
 def test_calibration_uncertainty_gives_each_figure_a_band():
@@ -167,11 +187,9 @@ def test_a_dead_harvester_disagrees_and_a_slow_one_is_given_time():
         (Scenario(distance_sr_m=1), "disagrees"),
         (Scenario(source_power_dbm=-20), "too few events"),
     ):
-        tally = OutageTally(scenario)
+        tally = OutageTally(scenario, predict_run(RunPlan(scenario=scenario, slots=1), 1.3))
         tally.add(rows)
-        assert (
-            tally.compare(predict_run(RunPlan(scenario=scenario, slots=1), 1.3))["p_ready"].verdict == verdict
-        )
+        assert tally.compare()["p_ready"].verdict == verdict
 
 
 def test_a_threshold_is_called_worse_or_else_its_loss_is_bounded():

@@ -8,10 +8,10 @@ from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE, RELAYED_ERRORS, OutagePrediction
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.statistics.shares import Z_95
+from hor_phy.theory.charging import charging_slots
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.coded_slots import CodedSlots
 from hor_phy.theory.outage import Outage
-from hor_phy.theory.start_up import charging_slots
 from hor_phy.theory.traces import Played, Trace, play_trace, scattered_field
 
 NO_RELAY = "no_relay"

@@ -163,14 +163,9 @@ TOO_SHORT_TO_FIT = (
 
 
 def _as_independent(figure: Comparison) -> Comparison:
-    counted, *extremes = (Share(each.events, each.trials) for each in (figure.measured, *figure.extremes))
-    measured = replace(counted, alternatives=tuple(extremes))
-    return replace(figure, measured=measured, extremes=tuple(extremes), has_enough_events=None)
+    counted = Share(figure.measured.events, figure.measured.trials, unscored=figure.measured.unscored)
+    return replace(figure, measured=counted, has_enough_events=None)
 
 
 def _at_least(share: Share, inflation: float) -> Share:
-    return replace(
-        share,
-        inflation=max(share.inflation, inflation),
-        alternatives=tuple(_at_least(each, inflation) for each in share.alternatives),
-    )
+    return replace(share, inflation=max(share.inflation, inflation))

@@ -133,8 +133,8 @@ def survey_plan(plan: RunPlan) -> RunPlan:
     """A few slots in which both transmit, from whose marks the receivers measure a natural bench."""
     scenario = plan.scenario.with_values(warden=PAPERS_WARDEN, warden_samples=None)
     settings = {"kind": "warden", "waveform": plan.waveform, "batch_slots": 1, "batches_ahead": 1}
-    settings |= {"scenario": scenario, "slots": SURVEY_SLOTS, "covert_file": plan.covert_file}
-    return with_new_nonce(RunPlan.checked(settings))
+    survey = {"scenario": scenario, "slots": SURVEY_SLOTS, "covert_file": plan.covert_file, **settings}
+    return with_new_nonce(RunPlan.checked(survey))
 
 
 def link_gains_db(bench: Bench, measured: Measured) -> dict[str, float]:

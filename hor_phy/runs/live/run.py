@@ -71,9 +71,7 @@ class LiveRun:
             self.recent_relayed = _latest(self.recent_relayed, relayed, _SHOWN_RELAYED_SLOTS)
             self._link.add(select(rows, rows["slot"] >= self._first_slot))
             self._wardens.add(select(relayed, relayed["slot"] >= self._first_slot))
-        return self._link.compare(self._prediction) | {
-            "p_e": self._wardens.compare()[self.plan.scenario.warden]
-        }
+        return self._link.compare() | {"p_e": self._wardens.compare()[self.plan.scenario.warden]}
 
     def _tell_nodes(self) -> None:
         nodes = self.session.nodes
@@ -84,8 +82,8 @@ class LiveRun:
 
     def _start_counting(self, first_slot: int) -> None:
         self._first_slot = first_slot
-        self._link, self._wardens = OutageTally(self.plan.scenario), WardenTally(self.plan)
-        self._prediction = predict_run(self.plan, self._required_snr)
+        self._link = OutageTally(self.plan.scenario, predict_run(self.plan, self._required_snr))
+        self._wardens = WardenTally(self.plan)
 
 
 def _latest(kept: Rows, rows: Rows, count: int) -> Rows:
