@@ -9,6 +9,18 @@ _kept: list[dict[str, None]] = []  # shared by all threads, since the link layer
 class HorError(Exception):
     """Base of every error that hor_phy raises on purpose."""
 
+    def __init__(self, *args: object, advice: str = "") -> None:
+        """`advice` says what is kept and how to go on. It is shown below the `reason`."""
+        super().__init__(*args)
+        self.advice = advice
+
+    @property
+    def reason(self) -> str:
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return f"{self.reason}\n{self.advice}" if self.advice else self.reason
+
 
 class InputError(HorError, ValueError):
     """Bad input. The message names the key or file, and the cause. Exit status 2."""

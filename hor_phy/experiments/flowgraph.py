@@ -118,8 +118,8 @@ class FlowgraphSampler:
                     transmit=point.transmit,
                     calibration=Path(sampling.calibration) if sampling.calibration else None,
                 )
-            except RunError as error:  # its last line points to the scratch folder, which is about to go
-                raise RunError(str(error).partition("\nThe slots so far")[0]) from error
+            except RunError as error:  # its advice points to the scratch folder, which is about to go
+                raise RunError(error.reason) from error
             self._take_note(folder)
             for rows in folder.rows({*columns, "invalid"}):
                 is_valid = ~(rows["invalid"] > 0)

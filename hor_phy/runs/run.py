@@ -85,7 +85,7 @@ class ActiveRun:
         unlock_folder(self.folder.path)
         if session.error:
             kept = kept_advice(self.folder.path, "changed_connections" not in self.folder.header)
-            raise type(session.error)(f"{session.error}\n{kept}") from session.error.__cause__
+            raise type(session.error)(str(session.error), advice=kept) from session.error.__cause__
 
 
 def run_stage(
