@@ -17,9 +17,8 @@ from hor_phy.basics.errors import InputError
 
 _BLOCK = 2048  # every branch of one block stays in the processor's cache
 _HALF_SAMPLE_REACH = 4
-_HALF_SAMPLE_TAPS = np.sinc(np.arange(-_HALF_SAMPLE_REACH, _HALF_SAMPLE_REACH) + 0.5) * np.kaiser(
-    2 * _HALF_SAMPLE_REACH, 5
-)
+_HALF_SAMPLE_TAPS = np.sinc(np.arange(-_HALF_SAMPLE_REACH, _HALF_SAMPLE_REACH) + 0.5)
+_HALF_SAMPLE_TAPS *= np.kaiser(2 * _HALF_SAMPLE_REACH, 5)
 _HALF_SAMPLE_TAPS = (_HALF_SAMPLE_TAPS / _HALF_SAMPLE_TAPS.sum()).astype(np.float32)
 _RIDGE = 1e-10  # the taps of an oversampled signal are all but dependent
 _SAMPLES_PER_WEIGHT = 5
@@ -42,7 +41,8 @@ class Design:
 
     @property
     def branch_taps(self) -> list[int]:
-        return [self.taps] + [self.nonlinear_taps] * (2 * self.order if self.order > 1 else 0)
+        nonlinear_branches = 2 * self.order if self.order > 1 else 0
+        return [self.taps] + [self.nonlinear_taps] * nonlinear_branches
 
     @property
     def reach(self) -> int:
@@ -125,7 +125,7 @@ def _too_short(samples: int, design: Design) -> InputError:
 
 
 def _final_gain(echo: np.ndarray, wanted: np.ndarray) -> complex:
-    """An amplifier's gain drifts as it warms, and what follows the training is most like its end."""
+    """The gain at the end of the training, from a quadratic fit in time: an amplifier drifts as it warms."""
     power = np.abs(echo).astype(np.float64) ** 2
     if not power.any():
         return 1

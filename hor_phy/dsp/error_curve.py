@@ -35,7 +35,10 @@ def measure_curve(codec: Codec, codewords: int, near_snr: float) -> CodeCurve:
 
 
 def _waterfall(codec: Codec, start_db: float, trials: int) -> Curve:
-    """Outwards from the start. A codeword that passes is not tried higher, nor one that fails lower."""
+    """The codeword error rate against the SNR in dB, stepping up and down from `start_db`.
+
+    Going up, only the codewords that still fail are tried again; going down, only those that still pass.
+    """
     numbers = np.arange(trials)
     failed = codeword_failures(codec, db_to_ratio(start_db), numbers)
     rates = {start_db: float(failed.mean())}

@@ -24,7 +24,7 @@ def mean_power(samples: np.ndarray) -> np.ndarray:
 
 @numba.njit(numba.types.Tuple((numba.complex128[::1], numba.float64[::1]))(_ROWS, _ROWS), **_OPTIONS)
 def fit_gain(samples: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Least squares for y = h x + n in each row: h, and the power of n without bias.
+    """Least squares for y = h x + n in each row: h, and an unbiased estimate of the power of n.
 
     `known` has one row for each row of `samples`, or one for them all.
     """

@@ -125,13 +125,8 @@ def copy_items(context: Any, target: Any, to_index: Any, source: Any, from_index
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         to_item = _item(context, builder, target, *values[:2])
-        cgutils.raw_memcpy(
-            builder,
-            to_item,
-            _item(context, builder, source, *values[2:4]),
-            values[4],
-            source.dtype.bitwidth // 8,
-        )
+        from_item = _item(context, builder, source, *values[2:4])
+        cgutils.raw_memcpy(builder, to_item, from_item, values[4], source.dtype.bitwidth // 8)
 
     return types.void(target, types.intp, source, types.intp, types.intp), lower
 

@@ -9,7 +9,7 @@ import functools
 import math
 from fractions import Fraction
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -43,26 +43,30 @@ _COLUMN_STRIDE = 6 * WIDTH  # two copies of the largest Z, and the overhang of t
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.int16)
 
 
+class _Graph(NamedTuple):
+    """The shifted identities of the grid, or edges, layer after layer."""
+
+    z: int
+    first_edges: np.ndarray  # of each layer, and then the number of edges
+    columns: np.ndarray  # by edge
+    shifts: np.ndarray  # by edge
+
+
 class LdpcCode:
     """One code. Bits are uint8, each 0 or 1; the information comes first in a codeword."""
 
     def __init__(self, codeword_bits: int, rate: Fraction) -> None:
         self.codeword_bits = codeword_bits
         self.information_bits = int(codeword_bits * rate)
-        self._shifts = _base_matrices()[codeword_bits, rate]
-        layers, columns = np.nonzero(self._shifts >= 0)
-        first_edges = np.searchsorted(layers, np.arange(len(self._shifts) + 1))
-        self._graph = (codeword_bits // _COLUMNS, first_edges, columns.copy(), self._shifts[layers, columns])
-
-    def parity_checks(self) -> np.ndarray:
-        """The whole parity-check matrix, (checks, codeword_bits)."""
-        identity = np.eye(self.codeword_bits // _COLUMNS, dtype=np.uint8)
-        return np.block([[np.roll(identity, s, axis=1) * (s >= 0) for s in layer] for layer in self._shifts])
+        grid = base_matrices()[codeword_bits, rate]
+        layers, columns = np.nonzero(grid >= 0)
+        first_edges = np.searchsorted(layers, np.arange(len(grid) + 1))
+        self._graph = _Graph(codeword_bits // _COLUMNS, first_edges, columns.copy(), grid[layers, columns])
 
     def encode(self, information: np.ndarray) -> np.ndarray:
         """(n, information_bits) to (n, codeword_bits)."""
         codewords = np.empty((len(information), self.codeword_bits), np.uint8)
-        _encode(checked_rows(information, np.uint8, self.information_bits), *self._graph, codewords)
+        _encode(checked_rows(information, np.uint8, self.information_bits), self._graph, codewords)
         return codewords
 
     def decode(self, llrs: np.ndarray, iterations: int, stop_early: bool = True) -> np.ndarray:
@@ -72,12 +76,13 @@ class LdpcCode:
         """
         information = np.empty((len(llrs), self.information_bits), np.uint8)
         llrs = checked_rows(llrs, np.int16, self.codeword_bits)
-        _decode(llrs, *self._graph, iterations, stop_early, information)
+        _decode(llrs, self._graph, iterations, stop_early, information)
         return information
 
 
 @functools.cache
-def _base_matrices() -> dict[tuple[int, Fraction], np.ndarray]:
+def base_matrices() -> dict[tuple[int, Fraction], np.ndarray]:
+    """By length and rate: the shift of each identity in the grid, or −1 for a block of zeros."""
     matrices = {}
     for table in (resources.files("hor_phy.dsp") / "ldpc_80211n.txt").read_text("ascii").split("\n\n")[1:]:
         bits, rate, _, *shifts = (word.rpartition("=")[2] for word in table.split())
@@ -93,14 +98,8 @@ def _store_twice(doubled: np.ndarray, start: int, z: int, lanes: Any) -> None:
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _encode(
-    information: np.ndarray,
-    z: int,
-    first_edges: np.ndarray,
-    columns: np.ndarray,
-    shifts: np.ndarray,
-    codewords: np.ndarray,
-) -> None:
+def _encode(information: np.ndarray, graph: _Graph, codewords: np.ndarray) -> None:
+    z, first_edges, columns, shifts = graph
     layers, known, last_lane = len(first_edges) - 1, information.shape[1] // z, (z - 1) // WIDTH * WIDTH
     doubled = np.empty(_COLUMNS * _COLUMN_STRIDE, np.uint8)
     sums = np.empty(layers * _COLUMN_STRIDE, np.uint8)
@@ -116,9 +115,8 @@ def _encode(
             for layer in range(layers):
                 for edge in range(first_edges[layer], first_edges[layer + 1]):
                     if columns[edge] < known:
-                        running = running ^ load(
-                            doubled, columns[edge] * _COLUMN_STRIDE + shifts[edge] + lane
-                        )
+                        start = columns[edge] * _COLUMN_STRIDE + shifts[edge]
+                        running = running ^ load(doubled, start + lane)
                 store(sums, layer * _COLUMN_STRIDE + lane, running)
             _store_twice(doubled, known * _COLUMN_STRIDE + lane, z, running)
         # The other parity columns form a staircase: each is the sum of the layers above it.
@@ -143,19 +141,13 @@ def _box_plus(a: Any, b: Any) -> Any:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _decode(
-    llrs: np.ndarray,
-    z: int,
-    first_edges: np.ndarray,
-    columns: np.ndarray,
-    shifts: np.ndarray,
-    iterations: int,
-    stop_early: bool,
-    information: np.ndarray,
+    llrs: np.ndarray, graph: _Graph, iterations: int, stop_early: bool, information: np.ndarray
 ) -> None:
     """Approximate-min* (Jones, Vallés, Smith and Villasenor, 2003).
 
     A check sends its least reliable bit the box-plus of the others, and the rest that of all.
     """
+    z, first_edges, columns, shifts = graph
     layers, known, last_lane = len(first_edges) - 1, information.shape[1] // z, (z - 1) // WIDTH * WIDTH
     span = last_lane + WIDTH
     beliefs = np.empty(_COLUMNS * _COLUMN_STRIDE, np.int16)
@@ -174,7 +166,7 @@ def _decode(
         fewest_failed = layers * z
         for iteration in range(iterations):
             if stop_early:
-                failed = _failed_checks(beliefs, turned_by, z, first_edges, columns, shifts)
+                failed = _failed_checks(beliefs, turned_by, graph)
                 fewest_failed = min(failed, fewest_failed)
                 if failed == 0 or _is_hopeless(fewest_failed, layers * z, iteration):
                     break
@@ -215,18 +207,12 @@ def _decode(
 def _start(column: int, shift: int, turned_by: np.ndarray, z: int) -> int:
     """Where this column's beliefs begin when they are shifted by `shift`."""
     offset = shift - turned_by[np.uintp(column)]
-    return column * _COLUMN_STRIDE + offset + (z & (offset >> 63))
+    return column * _COLUMN_STRIDE + offset + (z & (offset >> 63))  # offset mod z, without a branch
 
 
 @numba.njit(error_model="numpy")
-def _failed_checks(
-    beliefs: np.ndarray,
-    turned_by: np.ndarray,
-    z: int,
-    first_edges: np.ndarray,
-    columns: np.ndarray,
-    shifts: np.ndarray,
-) -> int:
+def _failed_checks(beliefs: np.ndarray, turned_by: np.ndarray, graph: _Graph) -> int:
+    z, first_edges, columns, shifts = graph
     failed = filled(0)
     for lane in range(0, z, WIDTH):
         in_use = where_less(load(_LANE_NUMBERS, 0), z - lane, 1, 0)
@@ -240,6 +226,6 @@ def _failed_checks(
 
 @numba.njit(inline="always")
 def _is_hopeless(fewest_failed: int, checks: int, iteration: int) -> bool:
-    """Fitted to all twelve rates at both lengths: of codewords that converge, hardly any lag this far."""
+    """Whether more checks fail than in almost any codeword that converges. Fitted to all twelve rates."""
     allowed_share = 0.05 + 0.42 / math.sqrt(iteration + 1) + 0.75 / math.sqrt(checks)
     return iteration > 0 and fewest_failed > allowed_share * checks

@@ -45,10 +45,8 @@ class LockedReception:
             raise InputError(f"a burst's `lock` cannot be read: {error}") from None
         self._locks = {"source": source, "relay": relay}
         self._samples = np.array(samples[0], np.complex64)
-        lag = (
-            relay.position(frame.relay_data.start) - source.position(frame.source_data.start)
-        ) / source.step
-        self.delay_symbols = round(lag)
+        lag_samples = relay.position(frame.relay_data.start) - source.position(frame.source_data.start)
+        self.delay_symbols = round(lag_samples / source.step)
 
     def symbols(self, transmitter: Transmitter, span: slice) -> np.ndarray:
         return demodulate(self._samples, self._locks[transmitter], span)[None]

@@ -52,6 +52,7 @@ def peak_frequency(values: np.ndarray, limit: float) -> float:
 
 
 def _vertex(heights: np.ndarray, peak: int) -> float:
+    """How far from `peak` the parabola through it and its neighbours has its top."""
     before, at, after = map(float, heights[peak - 1 : peak + 2])
     curvature = 2 * at - before - after
     return min(max((after - before) / (2 * max(curvature, 1e-30)), -1.0), 1.0)
@@ -84,9 +85,8 @@ class MarkSearch:
             first = self.searched - reach
             spectrum = fft.fft(to_baseband(samples, self._carrier, slice(first, first + size)))
             heights = np.abs(fft.ifft(spectrum * _spectrum(self._name, per_symbol, size)))
-            energy = np.cumsum(
-                np.abs(fft.ifft(spectrum * _spectrum(None, per_symbol, size))) ** 2, dtype=float
-            )
+            matched = fft.ifft(spectrum * _spectrum(None, per_symbol, size))
+            energy = np.cumsum(np.abs(matched) ** 2, dtype=float)
             lags = slice(reach, reach + count + settling)
             # The energy must span every symbol that is correlated, or a strong burst's edge scores.
             before = slice(lags.start - per_symbol // 2 - 1, lags.stop - per_symbol // 2 - 1)

@@ -129,14 +129,8 @@ def _stretch(
                 smaller = _decay(abs(distance - least[i]))
                 old[i], new[i] = (smaller, _F(1)) if distance < least[i] else (_F(1), smaller)
                 least[i] = min(distance, least[i])
-            w_i, w_q, first_i, first_q, second_i, second_q = (
-                on_i[1],
-                on_q[1],
-                on_i[2],
-                on_q[2],
-                on_i[3],
-                on_q[3],
-            )
+            w_i, first_i, second_i = on_i[1], on_i[2], on_i[3]
+            w_q, first_q, second_q = on_q[1], on_q[2], on_q[3]
             for i in range(count):
                 total[i] = old[i] * total[i] + new[i] * w_i[i] * w_q[i]
             for i in range(count):

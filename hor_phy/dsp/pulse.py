@@ -34,10 +34,8 @@ class Lock:
     def extent(self, span: slice) -> slice:
         """The samples that the pulses of these symbols touch."""
         reach = REACH_SYMBOLS * round(self.step)
-        return slice(
-            math.floor(self.position(span.start)) - reach,
-            math.floor(self.position(span.stop - 1)) + reach + 2,
-        )
+        first, last = math.floor(self.position(span.start)), math.floor(self.position(span.stop - 1))
+        return slice(first - reach, last + reach + 2)
 
     def counted_from(self, symbol: float) -> "Lock":
         """The same signal, with that symbol as symbol 0."""

@@ -41,7 +41,7 @@ def random_words(key: np.uint64, slots: np.ndarray, count: int) -> np.ndarray:
 
 def random_bits(key: np.uint64, slots: np.ndarray, count: int) -> np.ndarray:
     """(slots, count) uint8, each 0 or 1."""
-    return np.unpackbits(random_words(key, slots, -(-count // 64)).view(np.uint8), axis=1, count=count)
+    return np.unpackbits(random_words(key, slots, math.ceil(count / 64)).view(np.uint8), axis=1, count=count)
 
 
 def uniform(key: np.uint64, slots: np.ndarray, count: int) -> np.ndarray:
@@ -112,12 +112,11 @@ def gaussian_symbols(key: np.uint64, slots: np.ndarray, count: int) -> np.ndarra
     return add_noise(np.zeros((len(slots), count), np.complex64), key, slots, 1.0)
 
 
-_QPSK_OF_BYTE = np.exp(0.5j * np.pi * (((np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3) + 0.5)).astype(
-    np.complex64
-)
+_QUADRANTS_OF_BYTE = (np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3
+_QPSK_OF_BYTE = np.exp(0.5j * np.pi * (_QUADRANTS_OF_BYTE + 0.5)).astype(np.complex64)
 
 
 def qpsk_symbols(key: np.uint64, slots: np.ndarray, count: int) -> np.ndarray:
     """(slots, count) complex64 of unit modulus."""
-    octets = random_words(key, slots, -(-count // 32)).view(np.uint8)
+    octets = random_words(key, slots, math.ceil(count / 32)).view(np.uint8)
     return np.ascontiguousarray(_QPSK_OF_BYTE.take(octets, axis=0).reshape(len(slots), -1)[:, :count])

@@ -1,14 +1,22 @@
 import itertools
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from hor_phy.dsp.ldpc import CODE_RATES, CODEWORD_BITS, LLR_LIMIT, LdpcCode
+from hor_phy.dsp.ldpc import CODE_RATES, CODEWORD_BITS, LLR_LIMIT, LdpcCode, base_matrices
 
 
 @pytest.fixture(params=itertools.product(CODEWORD_BITS, CODE_RATES), ids=lambda code: f"{code[0]}-{code[1]}")
 def code(request):
     return LdpcCode(*request.param)
+
+
+def parity_checks(code):
+    """The whole parity-check matrix, (checks, codeword_bits)."""
+    grid = base_matrices()[code.codeword_bits, Fraction(code.information_bits, code.codeword_bits)]
+    identity = np.eye(code.codeword_bits // grid.shape[1], dtype=np.uint8)
+    return np.block([[np.roll(identity, s, axis=1) * (s >= 0) for s in layer] for layer in grid])
 
 
 def some_information(code):
@@ -19,11 +27,11 @@ def test_codewords_are_systematic_and_meet_every_check(code):
     information = some_information(code)
     codewords = code.encode(information)
     assert np.array_equal(codewords[:, : code.information_bits], information)
-    assert not np.any((code.parity_checks() @ codewords.T) % 2)
+    assert not np.any((parity_checks(code) @ codewords.T) % 2)
 
 
 def test_an_identity_is_shifted_to_the_right():
-    first_check = LdpcCode(1944, CODE_RATES[0]).parity_checks()[0]
+    first_check = parity_checks(LdpcCode(1944, CODE_RATES[0]))[0]
     blocks = {0: 57, 4: 50, 6: 11, 8: 50, 10: 79, 12: 1, 13: 0}
     assert np.flatnonzero(first_check).tolist() == [81 * column + shift for column, shift in blocks.items()]
 
