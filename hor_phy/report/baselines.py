@@ -13,17 +13,17 @@ def add_baselines(page: Page, summary: dict[str, Any]) -> None:
     own = summary["top_receiver"]
     page.heading("Fair baselines")
     page.text(comparison_sentence(baselines))
-    page.table(
-        ("baseline", "its predicted TOP", "this run's real receiver against it (95% interval)"),
-        [
-            (Named(rival, name), number(baselines[name]), _standing(own, baselines[name]))
-            for name, rival in BASELINES.items()
-        ],
-    )
+    rows = [
+        (Named(rival, name), number(baselines[name]), _standing(own, baselines[name]))
+        for name, rival in BASELINES.items()
+    ]
+    page.table(("baseline", "its predicted TOP", "this run's real receiver against it (95% interval)"), rows)
 
 
 def _standing(own: dict[str, Any], outage: float) -> str:
     if own["low"] is None:
         return "not measured"
-    word = "better" if own["high"] < outage else "worse" if own["low"] > outage else "too close to tell"
-    return f"{word} ({interval(own['low'], own['high'])})"
+    span = interval(own["low"], own["high"])
+    if own["high"] < outage:
+        return f"better ({span})"
+    return f"worse ({span})" if own["low"] > outage else f"too close to tell ({span})"

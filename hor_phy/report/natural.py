@@ -12,7 +12,7 @@ from hor_phy.basics.units import ratio_to_db
 from hor_phy.fading import FADING
 from hor_phy.report.page import Named, Page
 from hor_phy.report.style import GREY, add_legend, line_style, new_figure, point_style
-from hor_phy.report.tables import MEANINGS, Table, interval, number
+from hor_phy.report.tables import MEANINGS, Table, decibel_interval, interval, number
 
 _TRACE_SLOTS = 300
 _POINTS = 24
@@ -20,19 +20,20 @@ _POINTS = 24
 
 def fits_table(summary: dict[str, Any]) -> Table:
     rows: list[tuple[str, ...]] = []
-    for name, fit in summary["natural"]["links"].items() if summary["natural"] else ():
+    links = summary["natural"]["links"] if summary["natural"] else {}
+    for name, fit in links.items():
         fading = FADING[fit["distribution"]]
         distribution = fading.title.format(k_factor_db=fit["k_factor_db"])
-        distribution += {None: " (from the survey)", False: " (a poor fit)", True: ""}[fit["fits"]]
+        if fit["fits"] is None:
+            distribution += " (from the survey)"
+        elif not fit["fits"]:
+            distribution += " (a poor fit)"
         coherence = "under a slot" if fading.fades else "–"
         if slots := fit["coherence_slots"]:
             time = f"{1e3 * fit['coherence_time_s']:,.0f} ms, " if fit["coherence_time_s"] else ""
             coherence = f"{time}{slots:,.1f} slots"
-        low, high = fit["low_db"], fit["high_db"]
-        span = "–" if high is None else f"below {high:.2f}" if low is None else f"{low:.2f} to {high:.2f}"
-        rows.append(
-            (LINK_NAMES[name], distribution, f"{fit['mean_db']:.2f}", span, coherence, f"{fit['slots']:,}")
-        )
+        mean, span = f"{fit['mean_db']:.2f}", decibel_interval(fit["low_db"], fit["high_db"])
+        rows.append((LINK_NAMES[name], distribution, mean, span, coherence, f"{fit['slots']:,}"))
     return ("link", "distribution", "mean gain (dB)", "95% interval", "coherence time", "slots"), rows
 
 
@@ -42,7 +43,8 @@ def predictions_table(summary: dict[str, Any]) -> Table:
         return f"{number(each['predicted'])} ({each['verdict']})" if each else "–"
 
     rows: list[tuple[str, ...]] = []
-    for name in summary["natural"]["trace"] if summary["natural"] else ():
+    names = summary["natural"]["trace"] if summary["natural"] else ()
+    for name in names:
         figure = summary[name]
         measured = number(figure["measured"]), interval(figure["low"], figure["high"])
         rows.append((name, *measured, cell("analytical", name), cell("trace", name)))
@@ -64,12 +66,13 @@ def add_channel(page: Page, summary: dict[str, Any], channel: MeasuredChannel) -
     if rows:
         page.table(header, [(Named(MEANINGS[key], key), *cells) for key, *cells in rows])
         beta = summary["natural"]["csi_error"]
+        pilot = f" For P_E, the noise and the age of R's pilot amount to β = {beta:.2g}." if beta else ""
         page.text(
             "The outage predictions elsewhere in this report are for the fitted channel, each link with its "
             "own distribution and coherence time. The analytical ones take only its mean gains, with "
             "independent slots. Those from the trace run the model on the gains of these very slots, so "
             "they hold whatever the distribution, and are judged without the channel's share of the interval."
-            + (f" For P_E, the noise and the age of R's pilot amount to β = {beta:.2g}." if beta else "")
+            + pilot
         )
 
 

@@ -37,20 +37,17 @@ def _draw_comparisons(axes: Axes, labels: list[str], figures: list[Comparison]) 
 
 
 def _draw_wardens(axes: Axes, analysis: Analysis) -> None:
-    shown = {
-        name: each for name, each in analysis.wardens.items() if each.measured.trials
-    } or analysis.wardens
-    _draw_comparisons(
-        axes, [textwrap.fill(name.replace("_", " "), 20) for name in shown], list(shown.values())
-    )
+    measured = {name: each for name, each in analysis.wardens.items() if each.measured.trials}
+    shown = measured or analysis.wardens
+    labels = [textwrap.fill(name.replace("_", " "), 20) for name in shown]
+    _draw_comparisons(axes, labels, list(shown.values()))
     if sum(map(len, shown)) > 32:
         axes.set_xticklabels(axes.get_xticklabels(), rotation=30, ha="right", rotation_mode="anchor")
     axes.axhline(1, color=GREY, linestyle=":", label="a blind warden")
     if (bound := analysis.summary["p_e_bound"]) is not None:
         axes.axhline(bound, color="black", linestyle="-.", linewidth=1, label="bound on every warden")
-    axes.set(
-        xlabel="Warden", ylabel=r"Detection error $P_\mathrm{E}$", ylim=(0, max(1.08, axes.get_ylim()[1]))
-    )
+    top = max(1.08, axes.get_ylim()[1])
+    axes.set(xlabel="Warden", ylabel=r"Detection error $P_\mathrm{E}$", ylim=(0, top))
 
 
 def figures_plot(analysis: Analysis) -> Figure:
@@ -76,7 +73,8 @@ def wardens_plot(analysis: Analysis) -> Figure:
 def battery_plot(analysis: Analysis) -> Figure:
     scenario, tally = analysis.folder.plan.scenario, analysis.outage
     figure, (trace, histogram) = new_figure(1, 2, (7.0, 2.7))
-    is_first_run = np.logical_and.accumulate(np.diff(tally.trace["slot"], prepend=-1) > 0)  # of a pool
+    # In a pool, the first run ends where the slot numbers start again.
+    is_first_run = np.logical_and.accumulate(np.diff(tally.trace["slot"], prepend=-1) > 0)
     slots, cases, charge_j = (tally.trace[name][is_first_run] for name in ("slot", "case", "battery_j"))
     charge = charge_j / scenario.battery_capacity_j
     if scenario.continuous_battery:
@@ -85,29 +83,23 @@ def battery_plot(analysis: Analysis) -> Figure:
     else:
         ready_at = scenario.ready_level / scenario.battery_levels
     trace.step(slots, charge, where="post", color=GREY, linewidth=1)
-    for kind, marker, colour, label in (
-        (Kind.RELAYED, "v", GREEN, "relayed"),
-        (Kind.CHARGE, "x", RED, "lost to charging"),
-    ):
-        trace.plot(slots[cases == kind], charge[cases == kind], marker, color=colour, ms=5, label=label)
+    relayed, charging = cases == Kind.RELAYED, cases == Kind.CHARGE
+    trace.plot(slots[relayed], charge[relayed], "v", color=GREEN, ms=5, label="relayed")
+    trace.plot(slots[charging], charge[charging], "x", color=RED, ms=5, label="lost to charging")
     trace.axhline(ready_at, color=ORANGE, linestyle="--", label="R is ready from here up")
     trace.set(title="First slots", xlabel="Slot", ylabel="Charge / capacity")
 
     shares = tally.battery_histogram()
-    step = tally.levels_per_bin / (
-        len(shares) - 1 if scenario.continuous_battery else scenario.battery_levels
-    )
+    levels = len(shares) - 1 if scenario.continuous_battery else scenario.battery_levels
+    step = tally.levels_per_bin / levels
     places = np.arange(len(shares)) * step
-    values, (lows, highs) = (
-        np.array([each.value for each in shares]),
-        np.array([s.interval() for s in shares]).T,
-    )
+    values = np.array([share.value for share in shares])
+    lows, highs = np.array([share.interval() for share in shares]).T
     seen, floor = values > 0, 0.3 / max(shares[0].trials, 1)
     if analysis.prediction and (stationary := analysis.prediction.outage.stationary) is not None:
         binned = np.add.reduceat(stationary, np.arange(0, len(stationary), tally.levels_per_bin))
-        label = (
-            "Markov chain" if analysis.prediction.outage.method == "analytical" else "gain-level simulation"
-        )
+        is_analytical = analysis.prediction.outage.method == "analytical"
+        label = "Markov chain" if is_analytical else "gain-level simulation"
         histogram.bar(places, binned, 0.85 * step, color=BLUE, alpha=0.3, label=label)
     reach = np.maximum([values - lows, highs - values], 0)[:, seen]
     histogram.errorbar(

@@ -19,7 +19,7 @@ _NO_SEED = "none: nothing here is drawn at random"
 
 
 class Named(NamedTuple):
-    """A table's cell in words, over the key that has the same number in the JSON."""
+    """A table's cell that names a metric in words, with its JSON key below."""
 
     words: str
     key: str
@@ -38,7 +38,7 @@ class Page:
         self._parts.append({"kind": "heading", "text": text})
 
     def text(self, *paragraphs: str | None) -> None:
-        """Empty ones are left out."""
+        """Empty paragraphs are left out."""
         self._parts += [{"kind": "text", "text": text} for text in paragraphs if text]
 
     def notice(self, *notices: str | None) -> None:
@@ -54,9 +54,8 @@ class Page:
     def image(self, png: Path, caption: str) -> None:
         data = png.read_bytes()
         width = int.from_bytes(data[16:20], "big") * _SCREEN_DPI // PNG_DPI  # from the PNG's header
-        self._parts.append(
-            {"kind": "image", "data": base64.b64encode(data).decode(), "width": width, "text": caption}
-        )
+        encoded = base64.b64encode(data).decode()
+        self._parts.append({"kind": "image", "data": encoded, "width": width, "text": caption})
 
     def origin(
         self,
@@ -72,15 +71,16 @@ class Page:
             "seed": _NO_SEED if seed is None else seed,
         }
         if scenario:
-            self._origin["scenario"] = ", but for\n".join(filter(None, ["the default", _changes(scenario)]))
+            changes = _changes(scenario)
+            self._origin["scenario"] = f"the default, but for\n{changes}" if changes else "the default"
         if scenario and scenario.plugins:
             listed = (f"{each.kind} {each.name}, SHA-256 {each.sha256}" for each in scenario.plugins)
             self._origin["plug-ins"] = "\n".join(listed)
         self._origin |= {"versions": f"hor_phy {VERSION}", **(facts or {})}
 
-    def write(self, name: str = "report.html") -> Path:
+    def write(self) -> Path:
         templates = jinja2.Environment(loader=jinja2.PackageLoader("hor_phy.report", "."), autoescape=True)
-        path, template = self._folder / name, templates.get_template("page.html")
+        path, template = self._folder / "report.html", templates.get_template("page.html")
         replace_text(path, template.render(title=self._title, parts=self._parts, origin=self._origin))
         return path
 

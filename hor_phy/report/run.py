@@ -45,13 +45,11 @@ def _page(analysis: Analysis, out: Path) -> Page:
     page = Page(out, "Warden's experiment" if is_warden_run else "HOR link: measurement beside theory")
     bench, phy = folder.header["bench"].get("name"), folder.header["phy"].get("name")
     page.text(f"{summary['slots']:,} slots on {bench}, {summary['relayed_slots']:,} of them relayed; {phy}.")
-    page.text(
-        tables.air_sentence(summary),
-        _NODES,
-        "" if analysis.figures["top"].measured.trials else tables.P_E_DEFINITION,
-    )
+    page.text(tables.air_sentence(summary), _NODES)
+    if not _has_outage(analysis):  # otherwise a caption has it
+        page.text(tables.P_E_DEFINITION)
     page.notice(*summary["notices"])
-    if analysis.figures["top"].measured.trials:
+    if _has_outage(analysis):
         _add_link(page, analysis)
         add_baselines(page, summary)
     if analysis.natural:
@@ -69,6 +67,10 @@ def _page(analysis: Analysis, out: Path) -> Page:
     return page
 
 
+def _has_outage(analysis: Analysis) -> bool:
+    return analysis.figures["top"].measured.trials > 0
+
+
 def _add_link(page: Page, analysis: Analysis) -> None:
     summary, folder = analysis.summary, analysis.folder
     header, rows = tables.figures_table(summary)
@@ -80,11 +82,8 @@ def _add_link(page: Page, analysis: Analysis) -> None:
         "decode and ignores that S and R overlap at D, and a real receiver can do neither. A real code also "
         f"needs more SNR than an ideal one ({gap_db:.2f} dB more, as measured for this code)."
     )
-    page.plot(
-        "figures",
-        outage_plots.figures_plot(analysis),
-        f"Measurements (points) on their predictions (bars). {tables.P_E_DEFINITION}",
-    )
+    caption = f"Measurements (points) on their predictions (bars). {tables.P_E_DEFINITION}"
+    page.plot("figures", outage_plots.figures_plot(analysis), caption)
     if analysis.figures["p_ready"].measured.trials:
         page.heading("Battery")
         page.plot("battery", outage_plots.battery_plot(analysis), "R's battery at the start of each slot.")
@@ -101,11 +100,10 @@ def _add_link(page: Page, analysis: Analysis) -> None:
 
 def _add_link_budget(page: Page, summary: dict[str, Any]) -> None:
     header, rows = tables.link_budget_table(summary)
-    if not rows:
-        return
-    page.heading("Link budget")
-    page.text("The levels that the nodes measured, beside those that the scenario asks for.")
-    page.table(("level", *header[1:]), rows)
+    if rows:
+        page.heading("Link budget")
+        page.text("The levels that the nodes measured, beside those that the scenario asks for.")
+        page.table(("level", *header[1:]), rows)
 
 
 def _add_wardens(page: Page, analysis: Analysis) -> None:
@@ -123,7 +121,7 @@ def _add_wardens(page: Page, analysis: Analysis) -> None:
         "The overlay is at most as covert as the lowest P_E says.",
         tables.bound_sentence(analysis.summary),
     )
-    if not analysis.figures["top"].measured.trials:
+    if not _has_outage(analysis):
         page.plot("wardens", outage_plots.wardens_plot(analysis), "The wardens, on the same slots.")
 
 
@@ -135,7 +133,7 @@ def _add_method(page: Page, analysis: Analysis) -> None:
         f"shown are at 95%. A metric agrees if its wider {VERDICT_CONFIDENCE:.1%} interval meets the "
         f"prediction. {tables.allowances_sentence(analysis.summary)}"
     )
-    if analysis.figures["top"].measured.trials:
+    if _has_outage(analysis):
         page.text(
             "The intervals of the outage and battery metrics allow for the battery's memory between slots, "
             "and for its empty start. The slot error rates are predicted from the code's measured error "
@@ -153,18 +151,13 @@ def _add_method(page: Page, analysis: Analysis) -> None:
 def _add_origin(page: Page, analysis: Analysis) -> None:
     folder, rate = analysis.folder, analysis.summary["symbols_per_second"]
     starts = [start for run in folder.runs for start in (run.header, *(run.header.get("resumed") or ()))]
+    versions = folder.header.get("versions", {})
     facts = {
         "forwarding power": f"{w_to_dbm(folder.plan.scenario.relay_power_w):.2f} dBm",
         "started": folder.header.get("created"),
         "speed": f"{rate / 1e6:.3g} million symbols a second" if rate else None,
-        "versions": ", ".join(
-            f"{name} {version}" for name, version in folder.header.get("versions", {}).items()
-        ),
+        "versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
     }
     seeds = ", ".join(str(run.plan.seed) for run in folder.runs)
-    page.origin(
-        seeds,
-        folder.plan.scenario,
-        [start.get("command", ()) for start in starts if isinstance(start, dict)],
-        facts,
-    )
+    commands = [start.get("command", ()) for start in starts if isinstance(start, dict)]
+    page.origin(seeds, folder.plan.scenario, commands, facts)

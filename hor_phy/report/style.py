@@ -19,10 +19,8 @@ PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#6
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE
 PNG_DPI = 200
 COLUMN_WIDTH_IN = 3.5
-_DASHES = (
-    "-",
-    *((0, dashes) for dashes in ((4, 1.5), (5, 1.5, 1, 1.5), (1, 1.2), (9, 2), (4, 1, 1, 1, 1, 1))),
-)
+_DASH_PATTERNS = ((4, 1.5), (5, 1.5, 1, 1.5), (1, 1.2), (9, 2), (4, 1, 1, 1, 1, 1))
+_DASHES = ("-", *((0, pattern) for pattern in _DASH_PATTERNS))
 _MARKERS = "osD^vP<>Xph*"
 _STACKED_PANEL_IN = 2.1
 _IS_SINGLE_COLUMN = ContextVar("is_single_column", default=False)
@@ -43,11 +41,8 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def point_style(index: int) -> dict[str, Any]:
-    return {
-        "color": PALETTE[index % len(PALETTE)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "linestyle": "",
-    }
+    marker = _MARKERS[index % len(_MARKERS)]
+    return {"color": PALETTE[index % len(PALETTE)], "marker": marker, "linestyle": ""}
 
 
 def new_figure(
@@ -72,8 +67,8 @@ def add_legend(figure: Figure, handles: Iterable[Any] = ()) -> None:
     labelled = (handle for panel in figure.axes for handle in panel.get_legend_handles_labels()[0])
     entries = list({handle.get_label(): handle for handle in handles or labelled}.values())
     style = {"frameon": False, "fontsize": _font_size(figure) - 1, "handlelength": 2.6, "columnspacing": 1.2}
-    even = {math.ceil(len(entries) / rows) for rows in range(1, len(entries) + 1)}
-    for columns in sorted(even & {1, 2, 3, 4, 5}, reverse=True):
+    even_columns = {math.ceil(len(entries) / rows) for rows in range(1, len(entries) + 1)}
+    for columns in sorted(even_columns & {1, 2, 3, 4, 5}, reverse=True):
         legend = figure.legend(handles=entries, loc="outside lower center", ncols=columns, **style)
         extent = legend.get_window_extent()
         width_in, height_in = extent.width / figure.dpi, extent.height / figure.dpi

@@ -31,6 +31,17 @@ def interval(low: float | None, high: float | None) -> str:
     return "–" if low is None else f"{number(low)} to {number(high)}"
 
 
+def decibels(value: float | None) -> str:
+    return "–" if value is None else f"{value:.2f}"
+
+
+def decibel_interval(low_db: float | None, high_db: float | None) -> str:
+    """A level that cannot be told from nothing has no lower limit."""
+    if high_db is None:
+        return "–"
+    return f"below {high_db:.2f}" if low_db is None else f"{low_db:.2f} to {high_db:.2f}"
+
+
 def measured_cells(figure: dict[str, Any]) -> tuple[str, str, str]:
     return number(figure["measured"]), interval(figure["low"], figure["high"]), number(figure["predicted"])
 
@@ -46,22 +57,15 @@ def figures_table(summary: dict[str, Any]) -> Table:
 
 
 def link_budget_table(summary: dict[str, Any]) -> Table:
-    def decibels(value: float | None) -> str:
-        return "–" if value is None else f"{value:.2f}"
-
     rows: list[tuple[str, ...]] = []
     for name, level in (summary["links"] | summary["levels"]).items():
         if level["slots"]:
-            unit, low, high = "dBm" if name in link_budget.POWERS else "dB", level["low_db"], level["high_db"]
-            span = f"below {decibels(high)}" if low is None else f"{decibels(low)} to {decibels(high)}"
-            measured = (
-                decibels(level["measured_db"] if low is not None else None),
-                span if high is not None else "–",
-            )
+            unit = "dBm" if name in link_budget.POWERS else "dB"
             label = (link_budget.LINKS | link_budget.LEVELS)[name].removeprefix("the ")
-            rows.append(
-                (f"{label} ({unit})", *measured, decibels(level["expected_db"]), level["verdict"] or "–")
-            )
+            measured = "–" if level["low_db"] is None else decibels(level["measured_db"])
+            span = decibel_interval(level["low_db"], level["high_db"])
+            expected = decibels(level["expected_db"])
+            rows.append((f"{label} ({unit})", measured, span, expected, level["verdict"] or "–"))
     return ("link budget", "measured", "95% interval", "expected", "verdict"), rows
 
 
@@ -75,9 +79,9 @@ def allowances_sentence(summary: dict[str, Any]) -> str:
     sentence = f"The verdicts allow ±{link_budget.ALLOWANCE_DB:g} dB on the link budget"
     if summary["slot_error_rate"]["predicted"] is not None:
         sentence += f", and ±{CODE_MODEL_ALLOWANCE:.0%} on the predicted slot error rates"
-    return sentence + (
-        f". With their own uncertainty, the predictions run: {'; '.join(bands)}." if bands else "."
-    )
+    if bands:
+        sentence += f". With their own uncertainty, the predictions run: {'; '.join(bands)}"
+    return f"{sentence}."
 
 
 def wardens_table(summary: dict[str, Any]) -> Table:

@@ -11,9 +11,8 @@ from hor_phy.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, add_leg
 from hor_phy.report.tables import Table, measured_cells
 from hor_phy.statistics.validation import BAND_CONFIDENCE, GRID_STEP, Mark, Validation
 
-_MARK_STYLES = ((GREEN, "v"), (RED, "s"), (GREY, "^"))
+_MARK_STYLES = ((GREEN, "v"), (RED, "s"), (GREY, "^"))  # colour and marker
 _LINES = ("--", ":")  # the model that applies, then another
-_HYPOTHESES = (("$H_0$", BLUE, "", ""), ("$H_1$", ORANGE, "////", "x"))  # label, colour, hatch, marker
 
 
 def thresholds_table(validation: Validation) -> Table:
@@ -40,18 +39,13 @@ def add_validation(page: Page, validation: Validation) -> None:
         "The errors against τ, measured (solid) and predicted (broken). "
         f"The shaded bands hold at every τ at once, at {BAND_CONFIDENCE:.1%}.",
     )
-    page.plot(
-        "roc",
-        _roc(validation),
-        "The receiver operating characteristic (ROC). On the diagonal the warden is blind.",
-    )
+    caption = "The receiver operating characteristic (ROC). On the diagonal the warden is blind."
+    page.plot("roc", _roc(validation), caption)
 
 
 def _marks(validation: Validation) -> list[tuple[Mark, dict[str, Any]]]:
-    styled = [
-        *zip(validation.marks, _MARK_STYLES, strict=False),
-        (validation.empirical_best(), (PURPLE, "o")),
-    ]
+    styled = list(zip(validation.marks, _MARK_STYLES, strict=False))
+    styled.append((validation.empirical_best(), (PURPLE, "o")))
     return [
         (mark, {"color": colour, "marker": marker, "label": f"{mark.name} τ"})
         for mark, (colour, marker) in styled
@@ -77,6 +71,7 @@ def _is_wide(grid: np.ndarray) -> bool:
 
 
 def _short(name: str) -> str:
+    """A prediction's name for a legend: that of its model or, failing that, its second and third words."""
     model = name.split(",")[0].removeprefix("the model for csi_model = ")
     return {"coherent": "coherent model", "paper": "paper's model"}.get(model, " ".join(model.split()[1:3]))
 
@@ -88,22 +83,16 @@ def _histograms(validation: Validation) -> Figure:
     is_wide = _is_wide(grid)
     places = 10 * np.log10(grid) if is_wide else grid
     coarse = slice(None, None, 2 if validation.tally.trials(False) >= 2000 else 4)
-    for (label, colour, hatch, _), below in zip(_HYPOTHESES, (1 - p_fa, p_md), strict=True):
-        density = np.diff(below[coarse]) / np.diff(places[coarse])
+    for label, cdf, colour, hatch in (("$H_0$", 1 - p_fa, BLUE, ""), ("$H_1$", p_md, ORANGE, "////")):
+        density = np.diff(cdf[coarse]) / np.diff(places[coarse])
         shade = {"facecolor": colour, "edgecolor": colour, "hatch": hatch, "alpha": 0.35}
         axes.stairs(density, grid[coarse], fill=True, label=f"{label}, measured", **shade)
     middles = (grid[1:] + grid[:-1]) / 2
     for curves, line in zip(validation.predictions, _LINES, strict=False):
-        for (label, colour, _, marker), below in zip(
-            _HYPOTHESES, (1 - curves.p_fa, curves.p_md), strict=True
-        ):
-            style = {
-                "color": colour,
-                "marker": marker,
-                "markevery": 0.08,
-                "label": f"{label}, {_short(curves.name)}",
-            }
-            axes.plot(middles, np.diff(below) / np.diff(places), line, **style)
+        h0, h1 = (np.diff(cdf) / np.diff(places) for cdf in (1 - curves.p_fa, curves.p_md))
+        model = _short(curves.name)
+        axes.plot(middles, h0, line, color=BLUE, label=f"$H_0$, {model}")
+        axes.plot(middles, h1, line, color=ORANGE, marker="x", markevery=0.08, label=f"$H_1$, {model}")
     axes.set_ylabel("Probability per dB" if is_wide else "Probability density")
     _finish_threshold_axis(figure, axes, validation, "Mean power $T$")
     return figure
