@@ -82,7 +82,8 @@ def run(
     """Run the link in GNU Radio, as `hor run` does, and write its run folder and report."""
     scenario = (scenario or Scenario()).with_loaded_plugins()
     plan = RunPlan.checked({"scenario": scenario, "slots": slots, "seed": seed})
-    return _run(plan, out, bench, transmit, calibration, _recorder(record, record_relayed_only))
+    recorder = _recorder(record, record_relayed_only)
+    return _run(plan, out, bench, calibration, transmit=transmit, recorder=recorder)
 
 
 def run_warden(
@@ -108,7 +109,7 @@ def run_warden(
     plan = warden_plan(
         scenario, trials, seed=seed, waveform=waveform, samples=samples, h_sd=h_sd, h_rd_hat=h_rd_hat
     )
-    return _run(plan, out, bench, transmit, calibration, _recorder(record, False))
+    return _run(plan, out, bench, calibration, transmit=transmit, recorder=_recorder(record, False))
 
 
 def replay(
@@ -130,31 +131,19 @@ def replay(
 
 def _recorder(record: bool | str, relayed_only: bool) -> SigmfRecorder | None:
     if isinstance(record, str) and record not in SAMPLE_BYTES:
-        raise InputError(
-            f"record = {record!r}: should be True, False, {' or '.join(map(repr, SAMPLE_BYTES))}"
-        )
+        formats = " or ".join(map(repr, SAMPLE_BYTES))
+        raise InputError(f"record = {record!r}: should be True, False, {formats}")
     if not (record or relayed_only):
         return None
     return SigmfRecorder(record if isinstance(record, str) else "cf32", relayed_only)
 
 
 def _run(
-    plan: RunPlan,
-    out: Path | str | None,
-    bench: Path | str,
-    transmit: bool,
-    calibration: Path | str | None,
-    recorder: SigmfRecorder | None,
+    plan: RunPlan, out: Path | str | None, bench: Path | str, calibration: Path | str | None, **options: Any
 ) -> Run:
-    folder = run_plan(
-        plan,
-        dated_folder(plan.kind) if out is None else Path(out),
-        bench=str(bench),
-        transmit=transmit,
-        calibration=None if calibration is None else Path(calibration),
-        recorder=recorder,
-    )
-    return _reported(folder)
+    folder = dated_folder(plan.kind) if out is None else Path(out)
+    calibration = None if calibration is None else Path(calibration)
+    return _reported(run_plan(plan, folder, bench=str(bench), calibration=calibration, **options))
 
 
 def _reported(folder: RunFolder) -> Run:

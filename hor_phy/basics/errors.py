@@ -35,9 +35,10 @@ class HorWarning(UserWarning):
 
     def __init__(self, *args: object, is_kept: bool = True) -> None:
         super().__init__(*args)
-        # Here, since `warnings.warn` makes the instance before any filter can hide it or find it a repeat.
-        for kept in tuple(_kept) if is_kept else ():
-            kept[str(self)] = None
+        # Kept here, since `warnings.warn` makes the instance before any filter can hide it.
+        if is_kept:
+            for kept in tuple(_kept):
+                kept[str(self)] = None
 
 
 @contextmanager

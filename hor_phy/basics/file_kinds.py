@@ -27,8 +27,11 @@ class Kind(Enum):
     RESULTS = "a file of results", "no command reads it; see the report beside it"
     FLOWGRAPH = "a flowgraph", "open it with `gnuradio-companion {}`"
 
+    def __init__(self, title: str, advice: str) -> None:
+        self.title, self.advice = title, advice
 
-# The first whose keys a file has counts.
+
+# A file is of the first kind with which it shares a key.
 _KEYS = (
     (Kind.RUN_PART, "plan phy slots_done"),
     (Kind.RESULTS, "experiment notices"),
@@ -53,8 +56,10 @@ def kind_of(path: Path, scenario_keys: Collection[str]) -> Kind | None:
     if not path.is_file():
         return None
     suffix = path.suffix.lower()
-    if path.name in _NAMES or suffix == ".grc":
-        return _NAMES.get(path.name, Kind.FLOWGRAPH)
+    if path.name in _NAMES:
+        return _NAMES[path.name]
+    if suffix == ".grc":
+        return Kind.FLOWGRAPH
     if _CAPTURE_SUFFIX.fullmatch(suffix) or path.name.lower().endswith(".iq.tar"):
         return Kind.CAPTURE
     with path.open("rb") as file:
@@ -64,8 +69,9 @@ def kind_of(path: Path, scenario_keys: Collection[str]) -> Kind | None:
         return Kind.RECTIFIER_TABLE
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        keys = (read_json if text.lstrip().startswith("{") else read_toml)(path).keys()
-    # A stray key among those of a scenario is a slip of the pen, and no other kind of file.
+        read = read_json if text.lstrip().startswith("{") else read_toml
+        keys = read(path).keys()
+    # If most keys are a scenario's, the rest are typos.
     if 2 * len(keys & scenario_keys) > len(keys):
         return Kind.SCENARIO
     return next((kind for kind, marks in _KEYS if keys & marks.split()), None)
@@ -75,9 +81,7 @@ def misplaced(path: Path, accepted: tuple[Kind, ...], scenario_keys: Collection[
     """The message for a file that is clearly of another kind."""
     with contextlib.suppress(InputError, OSError):
         if (kind := kind_of(path, scenario_keys)) and kind not in accepted:
-            return (
-                f"{path}: this is {kind.value[0]}, not {accepted[0].value[0]}; {kind.value[1].format(path)}"
-            )
+            return f"{path}: this is {kind.title}, not {accepted[0].title}; {kind.advice.format(path)}"
     return None
 
 

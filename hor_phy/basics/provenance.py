@@ -15,7 +15,7 @@ def provenance() -> dict[str, Any]:
 
 
 def this_command() -> list[str]:
-    """As it can be typed again. A notebook or a prompt has nothing to give but `python`."""
+    """The words to type to run this process again. In a notebook or at a prompt, only `python`."""
     program = Path(sys.argv[0] if sys.argv else "")
     if program.stem == "hor" or program.parts[-2:] == ("hor_phy", "__main__.py"):
         return ["hor", *sys.argv[1:]]

@@ -14,7 +14,8 @@ SettingsType = TypeVar("SettingsType", bound="Settings")
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     """The message for a misspelt name, with the nearest right one."""
     nearest = difflib.get_close_matches(name.lower()[:80], list(known), n=1, cutoff=0.0)
-    return f"unknown {kind} {name[:80]!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+    message = f"unknown {kind} {name[:80]!r}"
+    return f"{message}; did you mean {nearest[0]!r}?" if nearest else message
 
 
 class Settings(BaseModel):
@@ -25,7 +26,9 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, Mapping) else ():
+        if not isinstance(values, Mapping):
+            return values
+        for key in values:
             if key not in cls.model_fields:
                 raise ValueError(unknown_name("key", str(key), cls.model_fields))
         return values

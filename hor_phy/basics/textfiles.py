@@ -127,7 +127,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         quoted = f": {line[:80]!r}" if line else ""
         hint = ". It has a no-break space; type a plain one" if "\xa0" in line else ""
         raise InputError(f"{path}: not valid TOML: {error}{quoted}{hint}") from None
-    if not values:  # as a failed save leaves it, and the defaults would pass for its results
+    if not values:  # a failed save leaves an empty file, which would silently give the defaults
         warnings.warn(f"{path}: holds no keys", HorWarning, stacklevel=2)
     return values
 

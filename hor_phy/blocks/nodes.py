@@ -16,7 +16,7 @@ class SourceBlock(Station):
     """S. Connect D's and R's control outputs to it, and its own to R."""
 
     def __init__(self, session: Session, in_waves: bool = False) -> None:
-        node = (WaveSource if in_waves else Source)(session.plan)
+        node = WaveSource(session.plan) if in_waves else Source(session.plan)
         super().__init__(session, "source", node, inputs=0, outputs=1)
 
 
@@ -24,7 +24,7 @@ class RelayBlock(Station):
     """R: from its receiving antenna to its transmitting one."""
 
     def __init__(self, session: Session, in_waves: bool = False) -> None:
-        node = (WaveRelay if in_waves else Relay)(session.plan)
+        node = WaveRelay(session.plan) if in_waves else Relay(session.plan)
         super().__init__(session, "relay", node, inputs=1, outputs=1)
 
 
@@ -41,9 +41,8 @@ class CovertReceiverBlock(Station):
     def __init__(self, session: Session) -> None:
         if (file := session.plan.covert_file) is None:
             raise InputError("the covert receiver needs a run with a covert file")
-        super().__init__(
-            session, "covert", CovertReceiver(session.plan, file.receiver_key), inputs=1, outputs=0
-        )
+        node = CovertReceiver(session.plan, file.receiver_key)
+        super().__init__(session, "covert", node, inputs=1, outputs=0)
 
 
 class AirBlock(Station):

@@ -1,7 +1,7 @@
 """A radio and its link layer as one block, which stands at a node's antenna."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import Station
@@ -22,29 +22,21 @@ _LINK_LAYERS = {
 }
 
 
-class _StartingMailbox(Mailbox):
-    thread: threading.Thread
-
-    def start(self) -> Iterable[Output]:
-        self.thread.start()
-        return ()
-
-
 class RadioBlock(Station):
     """Its input goes to the air, and its output comes from there. Its control ports carry cues."""
 
     def __init__(self, session: Session, role: str, bench: Bench, radio: Radio) -> None:
-        name, mailbox = f"{role} radio", _StartingMailbox(role, self._send)
-        super().__init__(
-            session, name, mailbox, inputs=int(role in TRANSMITTERS), outputs=int(role != "source")
-        )
+        name, mailbox = f"{role} radio", Mailbox(role, self._send)
+        transmits, receives = role in TRANSMITTERS, role != "source"
+        super().__init__(session, name, mailbox, inputs=int(transmits), outputs=int(receives))
         self.link_layer = _LINK_LAYERS[role](session.plan, bench, radio, mailbox)
-        self.thread = mailbox.thread = threading.Thread(target=self._serve, name=name, daemon=True)
+        self.thread = threading.Thread(target=self._serve, name=name, daemon=True)
+        self.on_start = self.thread.start
         self._send_cue: Callable[[Message], None] | None = None
         session.at_end(mailbox.end)
 
     def cue_directly(self, send: Callable[[Message], None]) -> Callable[[bytes], None]:
-        """Spare cues the control ports, where each wakes a thread. Returns what takes those that come in."""
+        """Send cues by `send`, since a control port wakes a thread for each. Gives the handler of cues."""
         self._send_cue = send
         return self._read
 

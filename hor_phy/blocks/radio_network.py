@@ -8,12 +8,8 @@ from hor_phy.nodes.protocol import Message, Node, Output
 
 
 class _Port(Node):
-    def __init__(self, on_start: Callable[[], None], send: Callable[[Message], None]) -> None:
-        self._on_start, self._send = on_start, send
-
-    def start(self) -> Iterable[Output]:
-        self._on_start()
-        return ()
+    def __init__(self, send: Callable[[Message], None]) -> None:
+        self._send = send
 
     def read(self, message: Message) -> Iterable[Output]:
         self._send(message)
@@ -21,10 +17,8 @@ class _Port(Node):
 
 
 class NetworkBlock(Station):
-    def __init__(
-        self, session: Session, on_start: Callable[[], None], send: Callable[[Message], None]
-    ) -> None:
-        super().__init__(session, "network", _Port(on_start, send), inputs=0, outputs=0)
+    def __init__(self, session: Session, send: Callable[[Message], None]) -> None:
+        super().__init__(session, "network", _Port(send), inputs=0, outputs=0)
 
     def deliver(self, message: Message) -> None:
         self._act(lambda: [message])

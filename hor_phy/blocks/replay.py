@@ -2,31 +2,22 @@
 
 import heapq
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from hor_phy.blocks.session import Session, Tap
 from hor_phy.blocks.station import Station
-from hor_phy.nodes.protocol import Burst, Entry, Kind, Message, Node, Output, Routed
+from hor_phy.nodes.protocol import Entry, Kind, Message, Node, Output, Routed
 from hor_phy.records.recorded_run import SENT_COLUMNS, SOURCE_COLUMNS, TRUE_COLUMNS, RecordedRun
 from hor_phy.records.slot_log import Rows
 
 _POLL_S = 0.005
 
 
-class _Starter(Node):
-    def __init__(self, play: Callable[[], None]) -> None:
-        self._thread = threading.Thread(target=play, name="player", daemon=True)
-
-    def start(self) -> tuple[()]:
-        self._thread.start()
-        return ()
-
-
 class _AsSent(Tap):
-    """Logs what R measured of its transmission in the run, in place of the one that it rebuilds."""
+    """Logs R's transmitted levels as the run measured them, in place of those of the replay."""
 
     def __init__(self) -> None:
         self._kept: dict[int, np.ndarray] = {}
@@ -39,7 +30,9 @@ class _AsSent(Tap):
             yield rows
 
     def logged(self, entry: Entry) -> None:
-        for index in range(entry.count) if SENT_COLUMNS[0] in entry.columns else ():
+        if SENT_COLUMNS[0] not in entry.columns:
+            return
+        for index in range(entry.count):
             for name, value in zip(SENT_COLUMNS, self._kept.pop(entry.first_slot + index, ()), strict=False):
                 entry.columns[name][index] = value
 
@@ -49,7 +42,8 @@ class Player(Station):
 
     def __init__(self, session: Session, recorded: RecordedRun, gains: Mapping[str, float]) -> None:
         """`gains` scale the amplitudes at those receivers that have a new calibration."""
-        super().__init__(session, "player", _Starter(self._play), inputs=0, outputs=len(recorded.receivers))
+        super().__init__(session, "player", Node(), inputs=0, outputs=len(recorded.receivers))
+        self.on_start = threading.Thread(target=self._play, name="player", daemon=True).start
         self._recorded, self._gains = recorded, gains
         self._as_sent = _AsSent()
         session.taps.insert(0, self._as_sent)
@@ -80,17 +74,14 @@ class Player(Station):
             if isinstance(event, Message):
                 yield slot, event
             elif event.first_slot < self._session.plan.slots:
-                slot = slot if event.kind == Kind.SOUNDING else event.first_slot
-                part = "sounding" if (name, event.kind) == ("destination", Kind.SOUNDING) else name
+                is_sounding = event.kind == Kind.SOUNDING
+                if not is_sounding:  # soundings run ahead of the other bursts, so they set no order
+                    slot = event.first_slot
+                part = "sounding" if is_sounding and name == "destination" else name
                 self._played[part] = event.first_slot + len(event.samples)
-                yield slot, Routed(port, self._calibrated(name, event))
-
-    def _calibrated(self, name: str, burst: Burst) -> Burst:
-        return (
-            replace(burst, samples=burst.samples * np.float32(self._gains[name]))
-            if name in self._gains
-            else burst
-        )
+                if name in self._gains:
+                    event = replace(event, samples=event.samples * np.float32(self._gains[name]))
+                yield slot, Routed(port, event)
 
     def _logged(
         self, part: str, table: Iterator[Rows], names: tuple[str, ...]
@@ -98,7 +89,7 @@ class Player(Station):
         slots = self._session.plan.slots
         for rows in table:
             numbers = rows["slot"][rows["slot"] < slots].astype(int)
-            starts = np.flatnonzero(np.diff(numbers, prepend=-2) > 1).tolist()
+            starts = np.flatnonzero(np.diff(numbers, prepend=-2) > 1).tolist()  # of consecutive slots
             for start, stop in zip(starts, [*starts[1:], len(numbers)], strict=False):
                 columns = {name: rows[name][start:stop] for name in names}
                 yield int(numbers[start]), Entry(part, int(numbers[start]), stop - start, columns)

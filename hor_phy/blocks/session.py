@@ -42,7 +42,7 @@ class Session:
         self,
         plan: RunPlan,
         parts: Iterable[str],
-        deliver: Callable[[Rows], None],
+        deliver: Callable[[Rows], None] = lambda rows: None,
         folder: Path | None = None,
         taps: Iterable[Tap] = (),
     ) -> None:
@@ -69,6 +69,11 @@ class Session:
     @property
     def nodes(self) -> dict[str, Any]:
         return {name: station.node for name, station in self.stations}
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the log has every slot of the plan."""
+        return self.rows.slots_done >= self.plan.slots
 
     @property
     def wall_time_s(self) -> float:
@@ -100,7 +105,7 @@ class Session:
             tap.logged(entry)
         self.rows.add(entry)
         self.note_activity()
-        if self.rows.slots_done >= self.plan.slots:
+        if self.is_whole:
             self.end()
 
     def keep(self, file: File) -> None:
@@ -116,6 +121,11 @@ class Session:
                 self.error = RunError(f"{place} failed: {type(cause).__name__}: {cause}")
                 self.error.__cause__ = cause
         self.end()
+
+    def raise_error(self) -> None:
+        """Once the flowgraph has stopped: raise what went wrong in it, if anything did."""
+        if self.error:
+            raise self.error
 
     def at_end(self, callback: Callable[[], None]) -> None:
         self._on_end.append(callback)

@@ -52,6 +52,7 @@ class Station(gr.hier_block2):
         signatures = (gr.io_signature(count, count, size if count else 0) for count in (inputs, outputs))
         super().__init__(name, *signatures)
         self.node = node
+        self.on_start: Callable[[], None] = lambda: None  # called when the flowgraph starts
         self._session = session
         self._name = name
         self._lock = threading.Lock()
@@ -72,6 +73,7 @@ class Station(gr.hier_block2):
 
     def _start(self) -> Iterable[Output]:
         self._session.check_blocks()
+        self.on_start()
         return self.node.start()
 
     @property

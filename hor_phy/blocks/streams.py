@@ -76,7 +76,7 @@ class BurstSource(gr.sync_block):
         self._wake()
 
     def ignore(self, message: object) -> None:
-        """The message has done its work by arriving."""
+        """The message only wakes the scheduler."""
 
     def wait_for_room(self) -> None:
         """Hold a producer back while the consumer lags, so that memory stays flat."""

@@ -25,7 +25,7 @@ _ROUTES = {
 
 
 def title(station: str, port: int | None = None) -> str:
-    """As Companion shows it. `port` is an output."""
+    """A station's name as Companion shows it, with that of its output `port` if it has several."""
     name = _TITLES.get(station) or f"HOR {station.split()[-1].title()}"
     return f'{name} "{_ANTENNAS[port]}"' if port is not None and station in ("air", "player") else name
 
@@ -46,11 +46,12 @@ class Inlet:
 
     @property
     def connection(self) -> str:
-        return f"the connection {f'from {self.origin} ' if self.origin else ''}to {title(self.station)}"
+        start = f"from {self.origin} " if self.origin else ""
+        return f"the connection {start}to {title(self.station)}"
 
 
 class Wiring:
-    """`on_change` gets each connection that changes samples, once, and whether they held the noise."""
+    """`on_change(connection, has_noise)` is called once for each connection that changes samples."""
 
     def __init__(self, guard_samples: int, on_change: Callable[[str, bool], None]) -> None:
         if not 0 <= guard_samples <= MAX_GUARD_SAMPLES:

@@ -1,5 +1,6 @@
-"""Checks that every command's arguments pass, by their types and names."""
+"""Checks of the commands' arguments, chosen by their types and names."""
 
+import cmath
 import errno
 import functools
 import math
@@ -15,7 +16,7 @@ _LARGEST_WHOLE_NUMBER = 2**63 - 1
 _BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.ENOTDIR, errno.EISDIR)
 # These are written into files of UTF-8. A file that is only read may have any name.
 _STORED = ("out", "new_keys", "flowgraphs", "covert_key", "receiver_key", "assignments", "vary")
-# By the parameter's name, or by the command's module and that.
+# The kinds of file that each parameter takes. A key is PARAMETER, or MODULE.PARAMETER for one command.
 _ACCEPTED = {
     "scenario_file": (Kind.SCENARIO,),
     "bench": (Kind.BENCH,),
@@ -47,9 +48,23 @@ def checked(command: Callable[..., None]) -> Callable[..., None]:
     return checked_command
 
 
+def parse_complex(flag: str, text: str | None) -> complex | None:
+    if text is None:
+        return None
+    try:
+        value = complex(text.replace(" ", "").replace("−", "-").replace("i", "j"))
+    except ValueError:
+        raise InputError(f"{flag}={text}: expected a complex number such as -0.001-0.0027j") from None
+    if not cmath.isfinite(value) or max(abs(value.real), abs(value.imag)) > 1e3:
+        raise InputError(f"{flag}={text}: each part must lie between -1000 and 1000")
+    return value
+
+
 def _each(arguments: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Names and values, with a pair for each value of a repeated option."""
     for name, value in arguments.items():
-        yield from ((name, each) for each in (value if isinstance(value, list | tuple) else [value]))
+        for each in value if isinstance(value, list | tuple) else [value]:
+            yield name, each
 
 
 def _check(name: str, value: Any) -> None:
@@ -72,7 +87,7 @@ def _wrong_kind(module: str, arguments: Mapping[str, Any], complaint: str) -> st
 
     for name, value in _each(arguments):
         accepted = _ACCEPTED.get(f"{module}.{name}") or _ACCEPTED.get(name)
-        is_blamed = accepted and isinstance(value, str | Path) and str(Path(value)) in complaint
+        is_blamed = isinstance(value, str | Path) and str(Path(value)) in complaint
         if accepted and is_blamed and (message := misplaced(Path(value), accepted, Scenario.model_fields)):
             return message
     return None

@@ -70,7 +70,7 @@ def command(
         raise InputError(f"--reference-uncertainty-db {reference_uncertainty_db:g}: expected from 0 to 10")
     choice = _choose_reference(stated, meter, source_dbm, no_prompt)
     readings = read_meter_csv(Path(str(meter)), meter_points(stated)) if choice == "csv" else {}
-    earlier_calibration(out)
+    earlier_calibration(out)  # refuses an unusable --out before any radio is opened
 
     with open_bench(stated, transmit) as opened:
         reference = _reference(choice, stated, opened.air, readings, source_dbm, reference_uncertainty_db)
@@ -102,15 +102,16 @@ def _choose_reference(bench: "Bench", meter: str | None, source_dbm: float | Non
     from hor_phy.radios.bench import RECEIVERS, TRANSMITTERS
     from hor_phy.radios.safety import max_input_dbm
 
+    lowest_dbm, _ = PLAUSIBLE_DBM
     has_transmitter = any(role in bench.nodes for role in TRANSMITTERS)
     if source_dbm is not None:
         if meter is not None:
             raise InputError("give --meter or --source-dbm, not both")
         receivers = [bench.nodes[role] for role in RECEIVERS if role in bench.nodes]
         safe_dbm = min((max_input_dbm(node) + node.rx_attenuator_db for node in receivers), default=0.0)
-        if not PLAUSIBLE_DBM[0] <= source_dbm <= safe_dbm:
+        if not lowest_dbm <= source_dbm <= safe_dbm:
             raise InputError(
-                f"--source-dbm {source_dbm:g}: expected from {PLAUSIBLE_DBM[0]:g} to {safe_dbm:g}, "
+                f"--source-dbm {source_dbm:g}: expected from {lowest_dbm:g} to {safe_dbm:g}, "
                 "which is the most that these receivers survive"
             )
         if no_prompt and has_transmitter and not bench.is_virtual:
@@ -121,7 +122,9 @@ def _choose_reference(bench: "Bench", meter: str | None, source_dbm: float | Non
     if meter is None:
         if not has_transmitter:
             return "none"
-        return "virtual" if bench.is_virtual else "typed" if sys.stdin.isatty() and not no_prompt else "none"
+        if bench.is_virtual:
+            return "virtual"
+        return "typed" if sys.stdin.isatty() and not no_prompt else "none"
     if meter == "virtual" and not bench.is_virtual:
         raise InputError("--meter virtual reads only the virtual air")
     if meter == "typed" and no_prompt:
@@ -151,9 +154,8 @@ def _reference(
         if air is not None:
             air.connect_generator(role, level_dbm)
         elif choice == "source":
-            prompt_for_source(
-                role, level_dbm, bench.nodes[role].frequency_hz + METER_CYCLES * bench.sample_rate_hz
-            )
+            tone_hz = bench.nodes[role].frequency_hz + METER_CYCLES * bench.sample_rate_hz
+            prompt_for_source(role, level_dbm, tone_hz)
 
     if uncertainty_db is None:
         is_virtual = air is not None and choice in ("virtual", "source")
@@ -162,9 +164,7 @@ def _reference(
         return PowerReference(
             "known source", uncertainty_db, source_dbm=source_dbm, connect_source=connect_source
         )
+    if choice == "none":
+        return PowerReference()
     filed_dbm = tuple(reading for point in sorted(readings) for reading in readings[point])
-    return (
-        PowerReference()
-        if choice == "none"
-        else PowerReference("power meter", uncertainty_db, read, filed_dbm)
-    )
+    return PowerReference("power meter", uncertainty_db, read, filed_dbm)

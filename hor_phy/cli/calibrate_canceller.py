@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.textfiles import make_new_folder
 from hor_phy.cli.common import AsJson, print_json, print_table
 
 
@@ -42,7 +43,6 @@ def command(
 
     It finds the delay, fits on the first 90% of the samples, and scores on the last 10%.
     """
-    from hor_phy.basics.textfiles import make_new_folder
     from hor_phy.calibration.canceller import read_samples, score_canceller
     from hor_phy.calibration.canceller_report import HEADER, score_rows, write_report
     from hor_phy.dsp.canceller import Design

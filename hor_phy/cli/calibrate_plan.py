@@ -9,8 +9,8 @@ from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json, pr
 from hor_phy.cli.radio_options import RadioBench, commented_toml, write_new_file
 from hor_phy.cli.running import CalibrationFile
 
-_SETTINGS = ("tx_gain_db", "tx_attenuator_db", "rx_gain_db", "rx_attenuator_db")
-_UNUSED_SIDE = {"source": "rx", "relay": "neither", "destination": "tx"}
+_TX, _RX = ("tx_gain_db", "tx_attenuator_db"), ("rx_gain_db", "rx_attenuator_db")
+_SETTINGS = {"source": _TX, "relay": _TX + _RX, "destination": _RX}
 
 
 def command(
@@ -35,8 +35,7 @@ def command(
     settings = {
         f"{role}.{key}": {"now": getattr(node, key), "planned": getattr(plan.bench.nodes[role], key)}
         for role, node in applied.bench.nodes.items()
-        for key in _SETTINGS
-        if not key.startswith(_UNUSED_SIDE[role])
+        for key in _SETTINGS[role]
     }
     notices = source_notices(applied) + plan.notices
     if not plan.problems and plan.bench != applied.bench:
@@ -45,9 +44,8 @@ def command(
         losses = [
             f"Needs {loss:g} dB more loss in the {link} path." for link, loss in plan.extra_loss_db.items()
         ]
-        write_new_file(
-            out, commented_toml([f"Planned from {bench}.", *losses, *notices], plan.bench.to_dict())
-        )
+        comments = [f"Planned from {bench}.", *losses, *notices]
+        write_new_file(out, commented_toml(comments, plan.bench.to_dict()))
     if as_json:
         print_json(
             {
@@ -62,17 +60,13 @@ def command(
         )
         return
     if plan.problems:
-        print(
-            "No setting of this bench realises the scenario.",
-            *(f"- {text}." for text in plan.problems),
-            sep="\n",
-        )
+        print("No setting of this bench realises the scenario.")
+        for problem in plan.problems:
+            print(f"- {problem}.")
     else:
         rows = [(key, f"{pair['now']:g}", f"{pair['planned']:g}") for key, pair in settings.items()]
-        rows += [
-            (f"extra loss in the {link} path, dB", "0", f"{loss:g}")
-            for link, loss in plan.extra_loss_db.items()
-        ]
+        for link, loss in plan.extra_loss_db.items():
+            rows.append((f"extra loss in the {link} path, dB", "0", f"{loss:g}"))
         print_table(("setting", "now", "planned"), rows)
         if plan.out_of_range:
             print(f"\nAbout {plan.out_of_range['slots']:.2%} of slots would be out of range.")

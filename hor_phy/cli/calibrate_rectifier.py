@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.textfiles import make_new_folder
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json, print_table
 
 
@@ -42,7 +43,6 @@ def command(
 
     It warns if the relay's input in SCENARIO lies mostly below the turn-on level.
     """
-    from hor_phy.basics.textfiles import make_new_folder
     from hor_phy.calibration.rectifier import read_curve, with_logistic
     from hor_phy.calibration.rectifier_report import HEADER, summarise, summary_rows, write_report
     from hor_phy.parameters.rectifier import HIGHEST_DBM, LOWEST_DBM

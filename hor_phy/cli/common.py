@@ -1,6 +1,5 @@
 """Options and output that the commands share."""
 
-import cmath
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.errors import RunError
+from hor_phy.basics.textfiles import to_json
 
 ScenarioFile = Annotated[
     Path | None, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML). Default: the paper's.")
@@ -47,8 +47,6 @@ PluginFiles = Annotated[
 
 
 def print_json(document: Any) -> None:
-    from hor_phy.basics.textfiles import to_json
-
     print(to_json(document))
 
 
@@ -58,16 +56,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
-
-
-def parse_complex(flag: str, text: str) -> complex:
-    try:
-        value = complex(text.replace(" ", "").replace("−", "-").replace("i", "j"))
-    except ValueError:
-        raise InputError(f"{flag}={text}: expected a complex number such as -0.001-0.0027j") from None
-    if not cmath.isfinite(value) or max(abs(value.real), abs(value.imag)) > 1e3:
-        raise InputError(f"{flag}={text}: each part must lie between -1000 and 1000")
-    return value
 
 
 @contextmanager
@@ -85,7 +73,7 @@ def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
 def interruptible_progress(
     label: str, total: float, advice: Callable[[], str]
 ) -> Iterator[Callable[[float], None]]:
-    """A progress bar, during which Ctrl-C and a plain kill end the work cleanly, with that advice."""
+    """A progress bar. While it shows, Ctrl-C and SIGTERM raise a RunError that ends with `advice()`."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with progress_bar(label, total) as progress, redirect_stdout(sys.stderr):

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import dated_folder
 from hor_phy.cli import sweep
 from hor_phy.cli.common import AsJson
 
@@ -20,7 +21,6 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Rebuild the paper's figures 2 to 12 as one gallery, with predicted curves and measured points."""
-    from hor_phy.basics.textfiles import dated_folder
     from hor_phy.experiments.experiment import load_experiment, shipped_experiments
     from hor_phy.experiments.gallery import build_gallery, check_gallery_folder
     from hor_phy.experiments.sweeps import check_experiment
@@ -34,7 +34,7 @@ def command(
     chosen = {
         name: load_experiment(path, changes)
         for name, path in shipped.items()
-        if name.startswith(tuple(names or [""]))
+        if not names or name.startswith(tuple(names))
     }
     folder, points = out or dated_folder("figures"), sum(each.points for each in chosen.values())
     check_gallery_folder(folder)

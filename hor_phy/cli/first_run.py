@@ -2,29 +2,24 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from hor_phy.basics.environment import numpy_mismatch
 from hor_phy.basics.errors import RunError
 
 COMPILING = "Compiling the signal processing for this computer. It takes up to a minute, and is done once."
-_WITHOUT_KERNELS = {
-    "theory",
-    "keys",
-    "scenario",
-    "companion",
-    "mute",
-}  # these need not wait for Numba to load
+# These commands need not wait for Numba to load.
+_WITHOUT_KERNELS = {"theory", "keys", "scenario", "companion", "mute"}
 
 
 @contextmanager
 def first_run_notices(arguments: Sequence[str]) -> Iterator[None]:
-    with ExitStack() as notices:
-        if arguments and not {"--help", "--version"} & set(arguments) and arguments[0] != "doctor":
-            notices.enter_context(_naming_a_numpy_mismatch())
-            if arguments[0] not in _WITHOUT_KERNELS:
-                notices.enter_context(_announcing_compilation())
+    if not arguments or arguments[0] == "doctor" or "--help" in arguments or "--version" in arguments:
+        yield
+        return
+    announcing = nullcontext() if arguments[0] in _WITHOUT_KERNELS else _announcing_compilation()
+    with _naming_a_numpy_mismatch(), announcing:
         yield
 
 
@@ -36,7 +31,7 @@ def _naming_a_numpy_mismatch() -> Iterator[None]:
     print(f"warning: {mismatch}", file=sys.stderr)
     try:
         yield
-    except (ImportError, ValueError, AttributeError) as error:  # what a library built for another one raises
+    except (ImportError, ValueError, AttributeError) as error:  # from a library built for another NumPy
         raise RunError(f"a library does not load ({error}). {mismatch}") from None
 
 

@@ -34,7 +34,7 @@ def _described_keys() -> list[dict[str, Any]]:
     from hor_phy.parameters.scenario import MAX_BATTERY_LEVELS, Scenario
     from hor_phy.parameters.terms import term
 
-    # What a validator checks, and so the schema does not tell.
+    # Validators check these keys, so the schema does not have their values.
     checked = {
         "fading": ", ".join(FADING_NAMES.names()),
         "overlay": ", ".join(OVERLAY_NAMES.names()),
@@ -56,7 +56,7 @@ def _described_keys() -> list[dict[str, Any]]:
 
 
 def _values(schema: dict[str, Any]) -> str:
-    schema = schema.get("anyOf", [schema])[0]  # the other is "none"
+    schema = schema.get("anyOf", [schema])[0]  # an optional key: its type, without the None
     if "enum" in schema:
         return ", ".join(map(str, schema["enum"]))
     if "$ref" in schema:
@@ -71,7 +71,7 @@ def _values(schema: dict[str, Any]) -> str:
 
 
 def _as_text(value: Any) -> str:
-    """As --set takes it."""
+    """The value as one would type it after --set."""
     if value is None or isinstance(value, bool):
         return str(value).lower()
     return f"{value:g}" if isinstance(value, float) else str(value)

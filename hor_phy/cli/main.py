@@ -64,9 +64,10 @@ def build_app() -> typer.Typer:
     for words in COMMANDS:
         group, _, name = words.rpartition(" ")
         module = importlib.import_module(f"hor_phy.cli.{words.replace(' ', '_').replace('-', '_')}")
-        summary = module.command.__doc__.splitlines()[0]  # whole, where Typer would cut it short
+        summary = module.command.__doc__.splitlines()[0]  # Typer would truncate it
         command = with_plot_width(module.command) if words in DRAWING_COMMANDS else module.command
-        (calibrate if group else app).command(name, short_help=summary)(checked(command))
+        parent = calibrate if group else app
+        parent.command(name, short_help=summary)(checked(command))
     return app
 
 

@@ -1,15 +1,19 @@
 """`hor node`."""
 
-from collections.abc import Mapping
 from enum import Enum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.textfiles import dated_folder
 from hor_phy.cli import running, warden
-from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, print_json
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, print_json, progress_bar
+
+if TYPE_CHECKING:
+    from hor_phy.runs.network.node import NodeSetup
 
 DEFAULT_HUB = "127.0.0.1:5570"
 DEFAULT_SLOTS = 1000
@@ -21,8 +25,10 @@ class Role(str, Enum):
     destination = "destination"
 
 
-def _given(options: Mapping[str, object]) -> list[str]:
-    return [name for name, value in options.items() if value is not None and value is not False]
+def _given(**options: object) -> list[str]:
+    """The flags of those options that the user gave."""
+    names = [name for name, value in options.items() if value is not None and value is not False]
+    return [f"--{name.replace('_', '-')}" for name in names]
 
 
 def command(
@@ -87,24 +93,22 @@ def command(
             raise InputError("--new-keys only makes keys; run a node with --keys")
         make_keys(new_keys)
         advice = "Give each computer all three .key files, and its own .key_secret only."
-        print_json({"keys": str(new_keys)}) if as_json else print(f"Keys: {new_keys}\n{advice}")
+        if as_json:
+            print_json({"keys": str(new_keys)})
+        else:
+            print(f"Keys: {new_keys}\n{advice}")
         return
     if role is None or bench is None:
         raise InputError("give a role (source, relay or destination) and --bench")
     warden_options = _given(
-        {"--warden": is_warden, "--trials": trials, "--samples": samples, "--waveform": waveform}
-        | {"--h-sd": h_sd, "--h-rd-hat": h_rd_hat}
+        warden=is_warden, trials=trials, samples=samples, waveform=waveform, h_sd=h_sd, h_rd_hat=h_rd_hat
     )
-    source_options = warden_options + _given(
-        {
-            "SCENARIO": scenario_file,
-            "--set": assignments or None,
-            "--slots": slots,
-            "--seed": seed,
-            "--out": out,
-            "--resume": resume,
-        }
-        | {"--record": record, "--record-format": record_format, "--record-relayed-only": record_relayed_only}
+    source_options = list(warden_options)
+    if scenario_file is not None:
+        source_options.append("SCENARIO")
+    source_options += _given(set=assignments or None, slots=slots, seed=seed, out=out, resume=resume)
+    source_options += _given(
+        record=record, record_format=record_format, record_relayed_only=record_relayed_only
     )
     if source_options and role != Role.source:
         raise InputError(
@@ -118,18 +122,17 @@ def command(
             f"{warden_options[0]} makes this a warden run, whose length is --trials, not --slots"
         )
 
-    from hor_phy.basics.environment import require_gnuradio
-
     require_gnuradio()
-    from hor_phy.basics.textfiles import dated_folder
-    from hor_phy.cli.common import progress_bar
     from hor_phy.parameters.plan import RunPlan
     from hor_phy.records.scenario_file import load_scenario
-    from hor_phy.runs.network.node import NodeSetup, hub_stage, spoke_stage
+    from hor_phy.runs.network.node import NodeSetup, hub_stage
     from hor_phy.runs.resume import ResumedRun, stopped_run
     from hor_phy.runs.run import carry_out, run_stage
 
     setup = NodeSetup(role.value, bench, hub, keys, transmit, calibration, wait)
+    if role != Role.source:
+        _run_spoke(setup, as_json)
+        return
     if resume:
         with stopped_run(resume, slots) as stopped:
             if stopped.is_done:
@@ -137,9 +140,7 @@ def command(
             plan = stopped.plan
             with running.run_progress(plan.slots, resume) as progress, hub_stage(setup, plan) as source:
                 folder = carry_out(ResumedRun(source, stopped), progress)
-        running.report_and_print(folder, as_json)
-        return
-    if role == Role.source:
+    else:
         scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
         if warden_options:
             trials = trials or warden.DEFAULT_TRIALS
@@ -151,15 +152,19 @@ def command(
         recorder = running.make_recorder(record, record_format, record_relayed_only)
         with running.run_progress(plan.slots, out) as progress, hub_stage(setup, plan) as source:
             folder = run_stage(source, out, recorder=recorder, progress=progress)
-        running.report_and_print(folder, as_json)
-        return
+    running.report_and_print(folder, as_json)
+
+
+def _run_spoke(setup: "NodeSetup", as_json: bool) -> None:
+    from hor_phy.runs.network.node import spoke_stage
+
     try:
         with spoke_stage(setup) as stage, progress_bar("slots", stage.plan.slots) as progress:
             stage.run(progress)
-            report = stage.radio_reports()[role.value]
+            report = stage.radio_reports()[setup.role]
     except KeyboardInterrupt:
         raise RunError("interrupted") from None
     if as_json:
-        print_json({"node": role.value, "slots": stage.plan.slots, **report})
+        print_json({"node": setup.role, "slots": stage.plan.slots, **report})
     else:
         print(f"{stage.plan.slots:,} slots. The run folder is on the source's computer.")

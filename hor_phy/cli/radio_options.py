@@ -1,4 +1,4 @@
-"""What the commands share that need a bench of radios, and have no use for loopback."""
+"""The option and the output files of the commands that need radios, and cannot use loopback."""
 
 import textwrap
 from pathlib import Path

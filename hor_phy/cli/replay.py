@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from hor_phy.basics.environment import require_gnuradio
+from hor_phy.basics.textfiles import dated_folder
 from hor_phy.cli import running
 from hor_phy.cli.common import AsJson, PluginFiles
 
@@ -25,8 +27,6 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Feed recorded IQ to the same nodes, and write a new run folder."""
-    from hor_phy.basics.environment import require_gnuradio
-    from hor_phy.basics.textfiles import dated_folder
     from hor_phy.records.scenario_file import parse_assignments
 
     require_gnuradio()

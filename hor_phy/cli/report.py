@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import dated_folder, make_new_folder
 from hor_phy.cli.common import AsJson
 from hor_phy.cli.running import report_and_print
 
@@ -28,7 +29,6 @@ def command(
 ) -> None:
     """Rebuild a run's summary and report from its log, or pool several runs."""
     from hor_phy.analysis.pool import open_runs
-    from hor_phy.basics.textfiles import dated_folder, make_new_folder
 
     runs = open_runs(folders)
     if len(folders) == 1 and (out is None or out.resolve() == runs.path.resolve()):

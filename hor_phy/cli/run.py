@@ -29,22 +29,13 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Run the link in GNU Radio, and set measurement beside theory."""
-    from hor_phy.basics.textfiles import dated_folder
     from hor_phy.parameters.plan import RunPlan
     from hor_phy.records.scenario_file import load_scenario
 
-    settings = {
-        "scenario": load_scenario(scenario_file, assignments or ()).with_loaded_plugins(),
-        "slots": slots,
-        "seed": seed,
-        "covert_file": running.read_covert_file(covert_file, covert_key, receiver_key),
-    }
+    scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
+    covert = running.read_covert_file(covert_file, covert_key, receiver_key)
+    plan = RunPlan.checked({"scenario": scenario, "slots": slots, "seed": seed, "covert_file": covert})
+    recorder = running.make_recorder(record, record_format, record_relayed_only)
     running.run_and_report(
-        RunPlan.checked(settings),
-        out or dated_folder("run"),
-        as_json,
-        bench=bench,
-        transmit=transmit,
-        calibration=calibration,
-        recorder=running.make_recorder(record, record_format, record_relayed_only),
+        plan, out, as_json, bench=bench, transmit=transmit, calibration=calibration, recorder=recorder
     )

@@ -1,4 +1,4 @@
-"""What the commands that write a run folder share."""
+"""Options, progress and output for the commands that write a run folder."""
 
 import sys
 import textwrap
@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import dated_folder, read_bytes
 from hor_phy.cli.common import interruptible_progress, print_json, print_table
 
 if TYPE_CHECKING:
     from hor_phy.parameters.plan import CovertFile, RunPlan
     from hor_phy.records.run_folder import RunFolder
-    from hor_phy.runs.run import Recorder
+    from hor_phy.runs.record import SigmfRecorder
 
 
 class RecordFormat(str, Enum):
@@ -59,7 +60,6 @@ ReceiverKey = Annotated[
 
 
 def read_covert_file(path: Path | None, key: str | None, receiver_key: str | None) -> "CovertFile | None":
-    from hor_phy.basics.textfiles import read_bytes
     from hor_phy.parameters.plan import MAX_COVERT_BYTES, CovertFile
 
     if path is None and key is None and receiver_key is None:
@@ -69,12 +69,12 @@ def read_covert_file(path: Path | None, key: str | None, receiver_key: str | Non
     return CovertFile.of(read_bytes(path, MAX_COVERT_BYTES), key, receiver_key)
 
 
-def make_recorder(record: bool, sample_format: RecordFormat | None, relayed_only: bool) -> "Recorder | None":
-    if not (record or sample_format or relayed_only):
+def make_recorder(record: bool, record_as: RecordFormat | None, relayed_only: bool) -> "SigmfRecorder | None":
+    if not (record or record_as or relayed_only):
         return None
     from hor_phy.runs.record import SigmfRecorder
 
-    return SigmfRecorder((sample_format or RecordFormat.cf32).value, relayed_only)
+    return SigmfRecorder((record_as or RecordFormat.cf32).value, relayed_only)
 
 
 def run_progress(slots: int, out: Path) -> AbstractContextManager[Callable[[float], None]]:
@@ -86,9 +86,11 @@ def run_progress(slots: int, out: Path) -> AbstractContextManager[Callable[[floa
     return interruptible_progress("slots", slots, advice)
 
 
-def run_and_report(plan: "RunPlan", out: Path, as_json: bool, **options: Any) -> None:
+def run_and_report(plan: "RunPlan", out: Path | None, as_json: bool, **options: Any) -> None:
+    """`options` are those of `run_plan`."""
     from hor_phy.runs.run import run_plan
 
+    out = out or dated_folder(plan.kind)
     with run_progress(plan.slots, out) as progress:
         folder = run_plan(plan, out, progress=progress, **options)
     report_and_print(folder, as_json)
@@ -106,12 +108,11 @@ def report_and_print(folder: "RunFolder", as_json: bool, out: Path | None = None
     if as_json:
         print_json(summary)
         return
-    print(
+    _print_paragraph(
         f"{summary['slots']:,} slots, {summary['relayed_slots']:,} relayed, "
-        f"{summary['invalid_slots']:,} invalid\n"
+        f"{summary['invalid_slots']:,} invalid"
     )
-    if sentence := tables.air_sentence(summary):
-        print(textwrap.fill(sentence, 100), end="\n\n")
+    _print_paragraph(tables.air_sentence(summary))
     first = thresholds_table(analysis.validation) if analysis.validation else tables.figures_table(summary)
     fitted = natural.fits_table(summary), natural.predictions_table(summary)
     for header, rows in (first, tables.wardens_table(summary), *fitted, tables.link_budget_table(summary)):
@@ -119,13 +120,16 @@ def report_and_print(folder: "RunFolder", as_json: bool, out: Path | None = None
             print_table(header, rows)
             print()
     if summary["relayed_slots"]:
-        print(textwrap.fill(tables.bound_sentence(summary), 100), end="\n\n")
+        _print_paragraph(tables.bound_sentence(summary))
     top = "" if analysis.validation else "top is the transmission outage probability (TOP). "
-    print(
-        textwrap.fill(f"{top}{tables.P_E_DEFINITION} {tables.allowances_sentence(summary)}", 100), end="\n\n"
-    )
+    _print_paragraph(f"{top}{tables.P_E_DEFINITION} {tables.allowances_sentence(summary)}")
     if analysis.validation:
         print("\n".join(analysis.validation.verdict()), end="\n\n")
     if summary["covert"]:
         print(tables.covert_sentence(summary["covert"]), end="\n\n")
     print(f"Report: {(out or folder.path) / 'report.html'}")
+
+
+def _print_paragraph(text: str) -> None:
+    if text:
+        print(textwrap.fill(text, 100), end="\n\n")

@@ -31,10 +31,9 @@ def command(
     notices = source_notices(applied) + notices
     spreads = ", ".join(f"{key} ± {value:.2f}" for key, value in applied.uncertainty_db.items())
     comments = [f"The scenario of the bench {bench}.", *notices]
-    text = commented_toml(
-        comments + ([f"Standard uncertainties in dB: {spreads}."] if spreads else []),
-        keys_that_differ(scenario),
-    )
+    if spreads:
+        comments.append(f"Standard uncertainties in dB: {spreads}.")
+    text = commented_toml(comments, keys_that_differ(scenario))
     if out is not None:
         write_new_file(out, text)
     if as_json:

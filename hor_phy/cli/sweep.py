@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import dated_folder
 from hor_phy.cli import running
 from hor_phy.cli.common import AsJson, Assignments, PluginFiles, interruptible_progress, print_json
 
@@ -88,7 +89,6 @@ def command(
 
     Without a file the engines are theory and montecarlo. Example: hor sweep --vary power_split=0.1:0.9:9
     """
-    from hor_phy.basics.textfiles import dated_folder
     from hor_phy.experiments.experiment import load_experiment, parse_variations
     from hor_phy.experiments.sweeps import check_experiment, run_experiment
     from hor_phy.experiments.workers import Workers
@@ -97,13 +97,13 @@ def command(
     if not (experiment or vary or engine):
         raise InputError("nothing to sweep: give an experiment file, or --vary KEY=A,B,C")
     sampling = _given(precision=precision, errors=errors, max_slots=max_slots, weighting=weighting)
-    changes = _given(
-        figure=figure, epsilon=epsilon, seed=seed, engines=",".join(engine) if engine else None
-    ) | {
+    engines = ",".join(engine) if engine else None
+    changes = {
+        **_given(figure=figure, epsilon=epsilon, seed=seed, engines=engines),
         "scenario": parse_assignments(assignments or ()),
         "vary": parse_variations(vary or []),
         "montecarlo": sampling,
-        "flowgraph": sampling | _given(bench=bench, calibration=calibration and str(calibration)),
+        "flowgraph": sampling | _given(bench=bench, calibration=str(calibration) if calibration else None),
     }
     loaded, folder = load_experiment(experiment, changes), out or dated_folder("sweep")
     check_experiment(loaded)
@@ -131,10 +131,8 @@ def print_outcome(
         counts = {name: {"covered": inside, "intervals": count} for name, (inside, count) in coverage.items()}
         print_json({"out": str(out), "points": points, "resumed_points": resumed, "coverage": counts})
         return
-    print(
-        f"{points:,} point{'s' * (points != 1)}"
-        + (f", of which {resumed:,} were already done." if resumed else ".")
-    )
+    count = "1 point" if points == 1 else f"{points:,} points"
+    print(f"{count}, of which {resumed:,} were already done." if resumed else f"{count}.")
     if coverage:
         print(coverage_sentence(coverage))
     print(f"Report: {out / 'report.html'}")

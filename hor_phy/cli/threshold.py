@@ -6,15 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from hor_phy.basics.errors import InputError
-from hor_phy.cli.common import (
-    AsJson,
-    Assignments,
-    PluginFiles,
-    ScenarioFile,
-    parse_complex,
-    print_json,
-    print_table,
-)
+from hor_phy.cli.arguments import parse_complex
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, print_json, print_table
 from hor_phy.parameters.variants import PAPERS_WARDEN
 
 
@@ -49,8 +42,8 @@ def command(
         scenario = scenario.with_values(warden_threshold_w=tau_w)
     predicted = predict_threshold(
         scenario,
-        h_sd=None if h_sd is None else parse_complex("--h-sd", h_sd),
-        h_rd_hat=None if h_rd_hat is None else parse_complex("--h-rd-hat", h_rd_hat),
+        h_sd=parse_complex("--h-sd", h_sd),
+        h_rd_hat=parse_complex("--h-rd-hat", h_rd_hat),
         samples=None if samples is None else _parse_samples(samples),
         waveform=waveform,
     )

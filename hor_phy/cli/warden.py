@@ -7,7 +7,8 @@ import typer
 
 from hor_phy.basics.errors import keeping_warnings
 from hor_phy.cli import running
-from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, Seed, parse_complex
+from hor_phy.cli.arguments import parse_complex
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, Seed
 
 if TYPE_CHECKING:
     from hor_phy.parameters.plan import CovertFile, RunPlan
@@ -64,8 +65,8 @@ def plan_from_options(
         seed=seed,
         waveform=waveform.value if waveform else None,
         samples=samples,
-        h_sd=None if h_sd is None else parse_complex("--h-sd", h_sd),
-        h_rd_hat=None if h_rd_hat is None else parse_complex("--h-rd-hat", h_rd_hat),
+        h_sd=parse_complex("--h-sd", h_sd),
+        h_rd_hat=parse_complex("--h-rd-hat", h_rd_hat),
         covert_file=covert_file,
     )
 
@@ -99,18 +100,12 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Validate the radiometer's threshold on samples, and measure every warden."""
-    from hor_phy.basics.textfiles import dated_folder
     from hor_phy.records.scenario_file import load_scenario
 
     scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
     covert = running.read_covert_file(covert_file, covert_key, receiver_key)
     plan = plan_from_options(scenario, trials, seed, waveform, samples, h_sd, h_rd_hat, covert)
+    recorder = running.make_recorder(record, record_format, record_relayed_only)
     running.run_and_report(
-        plan,
-        out or dated_folder("warden"),
-        as_json,
-        bench=bench,
-        transmit=transmit,
-        calibration=calibration,
-        recorder=running.make_recorder(record, record_format, record_relayed_only),
+        plan, out, as_json, bench=bench, transmit=transmit, calibration=calibration, recorder=recorder
     )

@@ -32,9 +32,8 @@ def open_run(
         scenario = load_scenario(scenario_file or None, changes=changes)
         settings = {"scenario": scenario, "slots": slots, "seed": seed}
         if covert_file:
-            settings["covert_file"] = CovertFile.of(
-                read_bytes(Path(covert_file), MAX_COVERT_BYTES), covert_key
-            )
+            content = read_bytes(Path(covert_file), MAX_COVERT_BYTES)
+            settings["covert_file"] = CovertFile.of(content, covert_key)
         run = ActiveRun(Loopback(RunPlan.checked(settings)), Path(out) if out else dated_folder("run"))
         watch(run.session, run.folder, guard_samples)
     return run
@@ -42,12 +41,11 @@ def open_run(
 
 def air_block(run: ActiveRun, covert: bool, noise_at_receivers: bool) -> AirBlock:
     with exiting_on_error():
-        if covert != (run.session.plan.covert_file is not None):
-            raise InputError(
-                "HOR Air: Covert receiver is on, but the run has no covert file"
-                if covert
-                else NO_COVERT_RECEIVER
-            )
+        has_file = run.session.plan.covert_file is not None
+        if covert and not has_file:
+            raise InputError("HOR Air: Covert receiver is on, but the run has no covert file")
+        if has_file and not covert:
+            raise InputError(NO_COVERT_RECEIVER)
         return AirBlock(run.session, noise_at_receivers)
 
 

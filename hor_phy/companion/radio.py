@@ -63,8 +63,9 @@ def open_node(
 ) -> _ActiveNode:
     """Open this node's radio, and wait for the other two nodes. The blocks take the result's `session`."""
     with exiting_on_error():
-        paths = [Path(name) if name else None for name in (keys, calibration)]
-        setup, plan = NodeSetup(role, bench, hub, paths[0], bool(transmit), paths[1]), None
+        keys_path = Path(keys) if keys else None
+        calibration_path = Path(calibration) if calibration else None
+        setup, plan = NodeSetup(role, bench, hub, keys_path, bool(transmit), calibration_path), None
         if role == "source":
             scenario = load_scenario(scenario_file or None).with_values(**(changes or {}))
             plan = RunPlan.checked({"scenario": scenario, "slots": slots, "seed": seed})
@@ -73,10 +74,8 @@ def open_node(
 
 def radio_block(node: _ActiveNode, role: str) -> RadioBlock:
     with exiting_on_error():
-        if role != node.stage.network.role:
-            raise InputError(
-                f"HOR Radio: its role is {role}, and that of HOR Node is {node.stage.network.role}"
-            )
+        if role != (own := node.stage.network.role):
+            raise InputError(f"HOR Radio: its role is {role}, and that of HOR Node is {own}")
         return node.stage.radio_block(node.session, role)
 
 

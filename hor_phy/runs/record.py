@@ -19,7 +19,6 @@ from hor_phy.records.recording import SAMPLE_BYTES, RecordingWriter
 from hor_phy.records.recording_cut import RecordingCut
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import RowJoiner, Rows, SlotWriter, rewrite_table, select
-from hor_phy.runs.run import Recorder
 from hor_phy.runs.stages.base import Stage
 
 _TEXT_BYTES_PER_SLOT = 1500  # annotations and tables
@@ -30,7 +29,9 @@ _TABLES = {
 }
 
 
-class SigmfRecorder(Recorder):
+class SigmfRecorder:
+    """`check` may refuse a run before its folder is made. `tap` then opens the files."""
+
     def __init__(self, sample_format: str = "cf32", relayed_only: bool = False) -> None:
         self._sample_format, self._relayed_only = sample_format, relayed_only
         self._parts: tuple[str, ...] = ()
@@ -56,23 +57,18 @@ class SigmfRecorder(Recorder):
         samples = kept * (frame.payload_symbols + frame.slot_symbols * samples_per_symbol)
         if plan.covert_file:
             samples += relayed * frame.payload_symbols * samples_per_symbol + kept * frame.pilot_symbols
-        return (plan.slots - plan.first_slot) * (
-            samples * SAMPLE_BYTES[self._sample_format] + (kept + 0.1) * _TEXT_BYTES_PER_SLOT
-        )
+        slot_bytes = samples * SAMPLE_BYTES[self._sample_format] + (kept + 0.1) * _TEXT_BYTES_PER_SLOT
+        return (plan.slots - plan.first_slot) * slot_bytes
 
     def tap(self, folder: RunFolder) -> Tap:
-        relayed_only = (
-            self._relayed_only and not folder.plan.relays_every_slot
-        )  # a warden run has no other slots
+        # In a warden run every slot is relayed, so nothing is left out.
+        relayed_only = self._relayed_only and not folder.plan.relays_every_slot
         iq = folder.path / recorded_run.IQ_FOLDER
         iq.mkdir(exist_ok=True)
-        receivers = {
-            name: _Receiver(
-                RecordingWriter(iq / name, self._sample_format, _describe(folder, name, relayed_only)),
-                relayed_only,
-            )
-            for name in recorded_run.receivers_of(folder.plan)
-        }
+        receivers = {}
+        for name in recorded_run.receivers_of(folder.plan):
+            writer = RecordingWriter(iq / name, self._sample_format, _describe(folder, name, relayed_only))
+            receivers[name] = _Receiver(writer, relayed_only)
         tables = [SlotWriter(iq / file, names) for file, names in _TABLES.items()]
         return _RecordingTap(folder.plan, self._parts, receivers, tables, relayed_only)
 
@@ -129,7 +125,10 @@ class _Receiver:
 
     def hear(self, burst: Burst) -> None:
         if burst.kind == Kind.SOUNDING:
-            (self._soundings.append if self._relayed_only else self.writer.add_burst)(burst)
+            if self._relayed_only:
+                self._soundings.append(burst)
+            else:
+                self.writer.add_burst(burst)
             return
         is_kept = burst.kind == Kind.RELAYED or not self._relayed_only
         stop = burst.first_slot + len(burst.samples)
@@ -139,15 +138,15 @@ class _Receiver:
         self._settle_soundings(burst.first_slot, is_kept=False)
         self._settle_soundings(stop, is_kept)
         self._settle(burst, is_kept)
-        self._next_slot = stop if is_kept else self._next_slot
+        if is_kept:
+            self._next_slot = stop
 
     def _settle_soundings(self, stop: int, is_kept: bool) -> None:
         while self._soundings and self._soundings[0].first_slot < stop:
             sounding = self._soundings.popleft()
             if (count := stop - sounding.first_slot) < len(sounding.samples):
-                self._soundings.appendleft(
-                    replace(sounding, first_slot=stop, samples=sounding.samples[count:])
-                )
+                rest = replace(sounding, first_slot=stop, samples=sounding.samples[count:])
+                self._soundings.appendleft(rest)
                 sounding = replace(sounding, samples=sounding.samples[:count])
             self._settle(sounding, is_kept)
 
@@ -169,9 +168,8 @@ class _RecordingTap(Tap):
     ) -> None:
         self._receivers, self._tables, self._relayed_only = receivers, tables, relayed_only
         # A row is whole only after every receiver has heard its slot, so no table runs ahead of the IQ.
-        self._rows = RowJoiner(
-            parts, plan.slots, self._write_rows, plan.first_slot, log_columns(plan.scenario)
-        )
+        columns = log_columns(plan.scenario)
+        self._rows = RowJoiner(parts, plan.slots, self._write_rows, plan.first_slot, columns)
 
     def heard(self, node: str, burst: Burst) -> None:
         if node in self._receivers:
@@ -200,7 +198,7 @@ class _RecordingTap(Tap):
 def _describe(folder: RunFolder, node: str, relayed_only: bool) -> dict[str, Any]:
     bench, timing = folder.header["bench"], {}
     if radio := bench.get("destination"):
-        # D and C keep their radios' samples, and R the symbols that its link layer made of them.
+        # D and C record their radios' samples. R records the symbols from its link layer.
         decimation = bench["samples_per_symbol"] if node == "relay" else 1
         timing = {"core:sample_rate": radio["sample_rate_hz"] / decimation}
     return timing | {

@@ -26,8 +26,6 @@ from hor_phy.runs.record import ContinuedRecorder
 from hor_phy.runs.run import ActiveRun, Progress, carry_out, open_stage
 from hor_phy.runs.stages.base import Stage
 
-_BATTERY_COLUMNS = ("battery_j", "battery_level", "harvested_j", "stored_j", "spent_j")
-
 
 class StoppedRun:
     """A locked run folder that has been checked, and not yet changed. `plan` is what remains to be done."""
@@ -38,13 +36,13 @@ class StoppedRun:
             raise InputError(f"{folder.path}: is a replay; resume the recorded run, and replay that again")
         logged, last = self._find_end()
         first_slot = int(last.get("slot", -1)) + 1
+        # The last slot's time, plus one slot at the mean pace so far.
         first_time_s = float(np.nan_to_num(last.get("time_s", 0.0))) * first_slot / max(first_slot - 1, 1)
         slots = folder.plan.slots if slots is None else slots
         if slots < logged:
             raise InputError(f"--slots {slots}: counts all the run's slots, and it already has {logged:,}")
-        self.is_done = (
-            logged == slots == folder.plan.slots and folder.read_status().get("state") == "finished"
-        )
+        has_every_slot = logged == slots == folder.plan.slots
+        self.is_done = has_every_slot and folder.read_status().get("state") == "finished"
         self.plan = folder.plan.with_values(
             slots=slots,
             first_slot=first_slot,
@@ -60,13 +58,14 @@ class StoppedRun:
     def _find_end(self) -> tuple[int, dict[str, float]]:
         """The number of slots in the log, and the last row that is kept."""
         plan, logged, last = self.folder.plan, 0, {}
-        # C's packets are not stored. Until it has the file, the run goes back to before the first of them.
+        # C's packets are not stored. So if C lacks the file, the run restarts at C's first good packet.
         lacks_file = plan.covert_file is not None and not (self.folder.path / COVERT_FILE).exists()
         has_stopped = False
         for rows in self.folder.rows():
             logged += len(rows["slot"])
             passed = np.flatnonzero(lacks_file & (rows["covert_bits"] > 0))
-            if not has_stopped and (count := passed[0] if len(passed) else len(rows["slot"])):
+            count = passed[0] if len(passed) else len(rows["slot"])
+            if count and not has_stopped:
                 last = {name: float(rows[name][count - 1]) for name in rows}
             has_stopped |= len(passed) > 0
         return logged, last
@@ -75,7 +74,9 @@ class StoppedRun:
         plan = self.folder.plan
         if not last or not plan.has_battery:
             return 0.0
-        needed = set(_BATTERY_COLUMNS) - ({"battery_level"} if plan.scenario.continuous_battery else set())
+        needed = ["battery_j", "harvested_j", "stored_j", "spent_j"]
+        if not plan.scenario.continuous_battery:
+            needed.append("battery_level")
         if empty := [name for name in sorted(needed) if not np.isfinite(last[name])]:
             raise InputError(f"{self.folder.log_path}: the battery is unknown: the last {empty[0]} is empty")
         return Battery.charge_after(plan.scenario, last)
@@ -174,7 +175,7 @@ def _settings(plan: RunPlan, facts: dict[str, Any]) -> dict[str, Any]:
 
 
 def _keep_if_reshaped(log: Path, columns: tuple[str, ...]) -> None:
-    """The log is written anew with today's columns. One with other columns may hold a user's own."""
+    """Back up a log with other columns than these. They may be a user's own, and the rewrite drops them."""
     header = (",".join(columns) + "\n").encode()
     with contextlib.suppress(FileNotFoundError), log.open("rb") as file:
         if not header.startswith(file.read(len(header))):

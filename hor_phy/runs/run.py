@@ -16,6 +16,7 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.plugins import require_code
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import SlotWriter
+from hor_phy.runs.record import SigmfRecorder
 from hor_phy.runs.stages.base import Stage
 from hor_phy.runs.stages.supervise import supervise
 from hor_phy.runs.stages.warm_up import warm_up
@@ -25,21 +26,11 @@ Progress = Callable[[int], None]
 _STATUS_INTERVAL_S = 2.0
 
 
-class Recorder:
-    """Asked before the folder is made, so that it can refuse; then asked for its tap."""
-
-    def check(self, stage: Stage, out: Path) -> None:
-        raise NotImplementedError
-
-    def tap(self, folder: RunFolder) -> Tap:
-        raise NotImplementedError
-
-
 class ActiveRun:
     """A run folder that a flowgraph is filling."""
 
     def __init__(
-        self, stage: Stage, out: Path, recorder: Recorder | None = None, taps: Sequence[Tap] = ()
+        self, stage: Stage, out: Path, recorder: SigmfRecorder | None = None, taps: Sequence[Tap] = ()
     ) -> None:
         stage.renew_nonce()
         plan, self.stage = stage.plan, stage
@@ -48,7 +39,8 @@ class ActiveRun:
             recorder.check(stage, out)
         warm_up(plan)
         self.folder, self._writer = self._open_folder(out, facts)
-        taps = [*taps, *([recorder.tap(self.folder)] if recorder else [])]
+        if recorder:
+            taps = [*taps, recorder.tap(self.folder)]
         self.session = Session(plan, stage.parts, self._writer.write, out, taps)
         self._status_due_at = 0.0
 
@@ -65,10 +57,12 @@ class ActiveRun:
     def _status(self) -> dict[str, Any]:
         session = self.session
         status: dict[str, Any] = {"slots": session.rows.slots_done, "wall_time_s": session.wall_time_s}
-        error = {"error": str(session.error)} if session.error else {}
-        status |= error | self.stage.status()
-        notices = [*status.get("notices", ()), *map(_as_sentence, kept_warnings())]
-        return status | ({"notices": notices} if notices else {})
+        if session.error:
+            status["error"] = str(session.error)
+        status |= self.stage.status()
+        if notices := [*status.get("notices", ()), *map(_as_sentence, kept_warnings())]:
+            status["notices"] = notices
+        return status
 
     def close(self) -> None:
         """Once the flowgraph has stopped: keep all that can be kept, then raise what went wrong."""
@@ -79,12 +73,12 @@ class ActiveRun:
                 step()
             except (HorError, OSError) as error:
                 session.error = session.error or RunError(str(error))
-        is_whole = session.rows.slots_done >= session.plan.slots
+        state = "finished" if session.is_whole else "interrupted"
         with contextlib.suppress(OSError):  # a full disk must not hide the error that it caused
-            self.save_status("failed" if session.error else "finished" if is_whole else "interrupted")
+            self.save_status("failed" if session.error else state)
         unlock_folder(self.folder.path)
         if session.error:
-            kept = kept_advice(self.folder.path, "changed_connections" not in self.folder.header)
+            kept = kept_advice(self.folder.path, can_resume="changed_connections" not in self.folder.header)
             raise type(session.error)(str(session.error), advice=kept) from session.error.__cause__
 
 
@@ -92,7 +86,7 @@ def run_stage(
     stage: Stage,
     out: Path,
     *,
-    recorder: Recorder | None = None,
+    recorder: SigmfRecorder | None = None,
     taps: Sequence[Tap] = (),
     progress: Progress | None = None,
 ) -> RunFolder:
@@ -128,7 +122,7 @@ def run_plan(
     bench: str = "loopback",
     transmit: bool = False,
     calibration: Path | None = None,
-    recorder: Recorder | None = None,
+    recorder: SigmfRecorder | None = None,
     progress: Progress | None = None,
 ) -> RunFolder:
     """Run a plan on loopback, or on the radios of a bench file or preset."""
@@ -139,25 +133,21 @@ def run_plan(
 @contextlib.contextmanager
 def open_stage(plan: RunPlan, bench: str, *, transmit: bool, calibration: Path | None) -> Iterator[Stage]:
     """Every warning from here on becomes a notice of the run."""
-    with keeping_warnings(), _stage(plan, bench, transmit, calibration) as stage:
-        yield stage
+    with keeping_warnings():
+        require_gnuradio()
+        require_code(plan.scenario.plugins)
+        Phy(plan)  # refuses a rate without a code before any radio is opened
+        if bench != "loopback":
+            from hor_phy.runs.stages.radio import radio_stage
 
+            with radio_stage(plan, bench, transmit=transmit, calibration=calibration) as stage:
+                yield stage
+        elif calibration is not None:
+            raise InputError(f"--calibration {calibration}: loopback has no radios to which it could apply")
+        else:
+            from hor_phy.runs.stages.loopback import Loopback
 
-def _stage(
-    plan: RunPlan, bench: str, transmit: bool, calibration: Path | None
-) -> contextlib.AbstractContextManager[Stage]:
-    require_gnuradio()
-    require_code(plan.scenario.plugins)
-    Phy(plan)  # refuses a rate without a code before any radio is opened
-    if bench != "loopback":
-        from hor_phy.runs.stages.radio import radio_stage
-
-        return radio_stage(plan, bench, transmit=transmit, calibration=calibration)
-    if calibration is not None:
-        raise InputError(f"--calibration {calibration}: loopback has no radios to which it could apply")
-    from hor_phy.runs.stages.loopback import Loopback
-
-    return contextlib.nullcontext(Loopback(plan))
+            yield Loopback(plan)
 
 
 def kept_advice(out: Path, can_resume: bool = True) -> str:
@@ -166,8 +156,9 @@ def kept_advice(out: Path, can_resume: bool = True) -> str:
 
 
 def _as_sentence(warning: str) -> str:
-    is_plain_word = warning.partition(" ")[0].isalpha()  # not a key or a path, whose case matters
-    return (warning[0].upper() + warning[1:] if is_plain_word else warning).removesuffix(".") + "."
+    if warning.partition(" ")[0].isalpha():  # not a key or a path, whose case matters
+        warning = warning[0].upper() + warning[1:]
+    return warning.removesuffix(".") + "."
 
 
 def _describe_phy(plan: RunPlan) -> dict[str, Any]:

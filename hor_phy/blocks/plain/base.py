@@ -19,9 +19,8 @@ MAX_SPAN_SAMPLES = 1 << 31
 def checked(name: str, value: Any, low: float, high: float, is_whole: bool = False) -> Any:
     is_number = isinstance(value, int | float | np.integer | np.floating)
     if not is_number or not low <= value <= high or (is_whole and value % 1):
-        raise InputError(
-            f"{name} = {value}: should be a {'whole ' * is_whole}number from {low:g} to {high:g}"
-        )
+        kind = "whole number" if is_whole else "number"
+        raise InputError(f"{name} = {value}: should be a {kind} from {low:g} to {high:g}")
     return int(value) if is_whole else float(value)
 
 

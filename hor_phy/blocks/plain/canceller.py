@@ -31,12 +31,9 @@ class SelfInterferenceCanceller(PlainBlock):
     ) -> None:
         super().__init__("HOR Self-Interference Canceller", 2, [np.complex64])
         self._design = design = Design(taps, nonlinear_taps, order)
+        fewest = 2 * design.fewest_samples
         self._training = checked(
-            "training_samples",
-            training_samples,
-            2 * design.fewest_samples,
-            MAX_TRAINING_SAMPLES,
-            is_whole=True,
+            "training_samples", training_samples, fewest, MAX_TRAINING_SAMPLES, is_whole=True
         )
         self.latency = design.reach  # the filters look this far ahead in the sent stream
         self.canceller: Canceller | None = None
@@ -73,9 +70,8 @@ class SelfInterferenceCanceller(PlainBlock):
             self._to_train -= count
             if not self._to_train:
                 self._fit(*self._past)
-                self.add_item_tag(
-                    0, self.nitems_read(0) + count, FITTED_TAG, pmt.to_pmt(self.cancellation_db)
-                )
+                cancellation_db = pmt.to_pmt(self.cancellation_db)
+                self.add_item_tag(0, self.nitems_read(0) + count, FITTED_TAG, cancellation_db)
         return count, (residual,)
 
     def _fit(self, sent: np.ndarray, received: np.ndarray) -> None:

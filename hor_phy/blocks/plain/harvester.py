@@ -58,7 +58,7 @@ class Harvester(PlainBlock):
         charges = []
         for energy_j in energies_j[:, None]:
             is_relayed = self._spends and self._battery.is_ready()
-            slot = (self._battery.forward if is_relayed else self._battery.charge)(energy_j)
+            slot = self._battery.forward(energy_j) if is_relayed else self._battery.charge(energy_j)
             charge_j = slot["battery_j"][0] + slot["stored_j"][0] - slot["spent_j"][0]
             charges.append(charge_j / scenario.battery_capacity_j)
         return len(samples), (branch, energies_j, charges)

@@ -33,9 +33,8 @@ class Dashboard(QtWidgets.QWidget):
         self._canvas = FigureCanvasAgg(figure)
         self._picture = QtWidgets.QLabel()
         self._picture.setMinimumSize(600, 300)
-        self._picture.setSizePolicy(
-            QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored
-        )
+        any_size = QtWidgets.QSizePolicy.Policy.Ignored
+        self._picture.setSizePolicy(any_size, any_size)
         self.figures = QtWidgets.QLabel()
         self.figures.setStyleSheet("font-size: 12px")
         layout = QtWidgets.QVBoxLayout(self)
@@ -47,7 +46,7 @@ class Dashboard(QtWidgets.QWidget):
         QtCore.QTimer.singleShot(0, self._open_wide)
 
     def _open_wide(self) -> None:
-        """Companion puts everything in a scroll area, which opens at a size that takes no account of it."""
+        """Companion puts everything in a scroll area, whose first size ignores its content."""
         window, room = self.window(), self.screen().availableSize() - _FRAME
         window.resize(window.size().expandedTo(_WINDOW).boundedTo(room))
 
@@ -60,16 +59,13 @@ class Dashboard(QtWidgets.QWidget):
             return
         figures = run.refresh()
         lines = [("<b>Since the last change</b>", "measured", "95% interval", "predicted", "verdict", "")]
-        lines += [
-            (name, *measured_cells(each.figure()), each.verdict or "–", MEANINGS[name])
-            for name, each in figures.items()
-        ]
+        for name, each in figures.items():
+            lines.append((name, *measured_cells(each.figure()), each.verdict or "–", MEANINGS[name]))
         rows = ("".join(f"<td style='padding-right: 8px'>{cell}</td>" for cell in line) for line in lines)
         self.figures.setText("<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>")
 
-        self._charge.set_data(
-            run.recent["slot"], run.recent["battery_j"] / run.plan.scenario.battery_capacity_j
-        )
+        charge = run.recent["battery_j"] / run.plan.scenario.battery_capacity_j
+        self._charge.set_data(run.recent["slot"], charge)
         relayed = run.recent_relayed
         places = np.arange(-len(relayed["t_w"]), 0) + 1
         self._thresholds.set_data(places, w_to_dbm(relayed["threshold_w"]))

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gnuradio import gr
 
@@ -30,7 +30,7 @@ from hor_phy.runs.stages.supervise import supervise
 from hor_phy.runs.stages.warm_up import warm_up
 
 _NODES = {"source": SourceBlock, "relay": RelayBlock, "destination": DestinationBlock}
-# Each node reads what it reads in one process, and no more, or a recording would hold messages twice.
+# By sender, as in a single process. Any further reader would put a message in the recording twice.
 _READERS = {"source": ("relay",), "relay": ("source",), "destination": ("source",)}
 
 
@@ -46,8 +46,17 @@ class NodeSetup:
 
     @property
     def answer_wait_s(self) -> float:
-        """For a node that has joined, and may be compiling. One that dies is missed much sooner."""
+        """How long a node that has joined may take to answer. It may be compiling; a death shows sooner."""
         return max(self.wait_s, STALL_LIMIT_S)
+
+
+class _Joined(NamedTuple):
+    """A node whose radio is open, and which has found the other two."""
+
+    setup: NodeSetup
+    opened: OpenBench
+    applied: CalibratedBench
+    network: Network
 
 
 class NodeGraph(gr.top_block):
@@ -67,11 +76,9 @@ class NodeGraph(gr.top_block):
 
 
 class NodeStage(RadioStage):
-    def __init__(
-        self, plan: RunPlan, setup: NodeSetup, opened: OpenBench, applied: CalibratedBench, network: Network
-    ) -> None:
-        super().__init__(plan, setup.bench, opened, applied)
-        self.network, self._wait_s = network, setup.answer_wait_s
+    def __init__(self, plan: RunPlan, joined: _Joined) -> None:
+        super().__init__(plan, joined.setup.bench, joined.opened, joined.applied)
+        self.network, self._wait_s = joined.network, joined.setup.answer_wait_s
         self.take_cue: Callable[[bytes], None] | None = None  # without it, cues go by the control ports
 
     def build(self, session: Session) -> Any:
@@ -79,7 +86,7 @@ class NodeStage(RadioStage):
 
     def network_block(self, session: Session) -> NetworkBlock:
         network = self.network
-        block = NetworkBlock(session, self._on_start, self.send_message)
+        block = NetworkBlock(session, self.send_message)
 
         def deliver(sender: str, packet: Packet) -> None:
             message = Message.decode(packet["text"])
@@ -98,13 +105,10 @@ class NodeStage(RadioStage):
         audience = cue_audience(message) if message.topic == "cue" else _READERS[self.network.role]
         self.network.send("message", to=audience, text=message.encode().decode())
 
-    def _on_start(self) -> None:
-        """Only now can a message reach the blocks."""
-
 
 class HubStage(NodeStage):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, plan: RunPlan, joined: _Joined) -> None:
+        super().__init__(plan, joined)
         self._remote_reports: dict[str, dict[str, Any]] = {}
         self._session: Session | None = None
 
@@ -130,7 +134,7 @@ class HubStage(NodeStage):
             self.network.send("progress", slots=session.rows.slots_done)
 
     def radio_reports(self) -> dict[str, dict[str, Any]]:
-        if (session := self._session) and session.rows.slots_done >= session.plan.slots:
+        if (session := self._session) and session.is_whole:
             self._tell_progress()
             self._session = None
             for peer in self.network.peers:
@@ -144,19 +148,19 @@ class HubStage(NodeStage):
 class SpokeStage(NodeStage):
     """R or D, for one plan of the hub's."""
 
-    def __init__(self, *arguments: Any, sends_bursts: bool = False) -> None:
-        super().__init__(*arguments)
+    def __init__(self, plan: RunPlan, joined: _Joined, sends_bursts: bool) -> None:
+        super().__init__(plan, joined)
         warm_up(self.plan)
         network = self.network
         network.has_finished = False
-        self.session = session = Session(
-            self.plan, [HUB_PART], lambda rows: None, taps=[TapSender(network, sends_bursts)]
-        )
+        self.session = session = Session(self.plan, [HUB_PART], taps=[TapSender(network, sends_bursts)])
         network.on_heartbeat = lambda: network.send("reports", reports=self.radio_reports())
         network.handlers["progress"] = lambda _, packet: session.log(Entry(HUB_PART, packet["slots"], 0, {}))
 
-    def _on_start(self) -> None:
-        self.network.send("ready")
+    def network_block(self, session: Session) -> NetworkBlock:
+        block = super().network_block(session)
+        block.on_start = lambda: self.network.send("ready")  # only then can a message reach the blocks
+        return block
 
     def run(self, progress: Callable[[int], None] = lambda slots: None) -> None:
         supervise(self.build(self.session), self.session, lambda: progress(self.session.rows.slots_done))
@@ -167,15 +171,14 @@ class SpokeStage(NodeStage):
         """Once the flowgraph has stopped."""
         self.session.end()
         self.settle()
-        if self.session.error:
-            raise self.session.error
-        if self.session.rows.slots_done >= self.plan.slots:
+        self.session.raise_error()
+        if self.session.is_whole:
             self.network.send("finished", reports=self.radio_reports())
             self.network.has_finished = True
 
 
 @contextlib.contextmanager
-def _opened(setup: NodeSetup, plan: RunPlan | None) -> Iterator[tuple[OpenBench, CalibratedBench, Network]]:
+def _joined(setup: NodeSetup, plan: RunPlan | None) -> Iterator[_Joined]:
     network = Network(setup.role, setup.hub, setup.keys, setup.bench)
     applied = calibrate(load_bench(setup.bench), setup.calibration)
     if len(applied.bench.nodes) < len(ROLES):
@@ -184,10 +187,10 @@ def _opened(setup: NodeSetup, plan: RunPlan | None) -> Iterator[tuple[OpenBench,
         )
     if plan is not None:
         fit_plan(plan, applied.bench)  # refuses what cannot run before any radio is opened
-    air_port = split_address(setup.hub)[1] + 1
+    air_port = split_address(setup.hub)[1] + 1  # the one after the hub's
     with open_bench(applied.bench, setup.transmit, [setup.role], air_port) as opened, network:
         network.join(setup.wait_s, **_greeting(applied))
-        yield opened, applied, network
+        yield _Joined(setup, opened, applied, network)
 
 
 def _greeting(applied: CalibratedBench) -> Packet:
@@ -197,16 +200,16 @@ def _greeting(applied: CalibratedBench) -> Packet:
 @contextlib.contextmanager
 def hub_stage(setup: NodeSetup, plan: RunPlan) -> Iterator[HubStage]:
     """S, once R and D have joined."""
-    with keeping_warnings(), _opened(setup, plan) as (opened, applied, network):
-        for peer in network.peers:
-            greeting = network.take(peer, "hello", setup.answer_wait_s)
-            for key, own in _greeting(applied).items():
+    with keeping_warnings(), _joined(setup, plan) as joined:
+        for peer in joined.network.peers:
+            greeting = joined.network.take(peer, "hello", setup.answer_wait_s)
+            for key, own in _greeting(joined.applied).items():
                 if greeting.get(key) != own:
                     raise InputError(
                         f"the {peer}'s {key} differs from the source's; "
                         "every node needs the same hor_phy, bench file and calibration"
                     )
-        stage = HubStage(plan, setup, opened, applied, network)
+        stage = HubStage(plan, joined)
         stage.survey()
         yield stage
 
@@ -214,15 +217,13 @@ def hub_stage(setup: NodeSetup, plan: RunPlan) -> Iterator[HubStage]:
 @contextlib.contextmanager
 def spoke_stage(setup: NodeSetup) -> Iterator[SpokeStage]:
     """R or D, once S has sent the plan of the run itself."""
-    with _opened(setup, None) as (opened, applied, network):
+    with _joined(setup, None) as joined:
         while True:
-            packet = network.take(HUB_ROLE, "plan", setup.answer_wait_s)
+            packet = joined.network.take(HUB_ROLE, "plan", setup.answer_wait_s)
             plan = RunPlan.checked(packet["plan"], "the source's plan")
             if setup.role == "destination":
                 require_code(plan.scenario.plugins)
-            stage = SpokeStage(
-                plan, setup, opened, applied, network, sends_bursts=packet.get("wants_bursts", False)
-            )
+            stage = SpokeStage(plan, joined, sends_bursts=packet.get("wants_bursts", False))
             if not packet["is_survey"]:
                 break
             stage.run()

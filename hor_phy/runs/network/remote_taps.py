@@ -1,4 +1,4 @@
-"""What R and D log, hear and read on their own computers reaches the log and the taps at S, in its order."""
+"""Carries what R and D log, hear and read on their own computers to the log and the taps at S, in order."""
 
 import threading
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from hor_phy.blocks.session import Session, Tap
 from hor_phy.nodes.protocol import Burst, Entry, Message
 from hor_phy.runs.network.sockets import Network, Packet
 
-HUB_PART = "hub"  # away from the hub, a run is as far on as the hub says
+HUB_PART = "hub"  # the only part of the log at R and D: the progress that the hub reports
 _SAMPLE_TYPE = "<c8"
 
 
@@ -20,7 +20,8 @@ def wants_bursts(session: Session) -> bool:
 
 class TapSender(Tap):
     def __init__(self, network: Network, sends_bursts: bool) -> None:
-        self._network, self._node = network, network.role if sends_bursts else None
+        self._network = network
+        self._node = network.role if sends_bursts else None
 
     def heard(self, node: str, burst: Burst) -> None:
         if node == self._node:

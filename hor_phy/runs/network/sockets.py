@@ -91,9 +91,9 @@ class Network:
         self.on_heartbeat: Callable[[], None] = lambda: None
         self.on_failure: Callable[[HorError], None] = lambda error: None
         self.failure: HorError | None = None
-        self.has_finished = False  # only then is leaving no failure
+        self.has_finished = False  # until then, leaving the network is a failure
         self._keys, self._bench = keys, bench
-        self._blame: Packet = {}  # the failure as the others are told it, if it is some other node's
+        self._blame: Packet = {}  # what the others are told of a failure, with the nodes at fault
         self._joined = {role}
         self._changed = threading.Condition()
         self._using_socket = threading.Lock()  # ZeroMQ allows one thread at a time
@@ -138,9 +138,8 @@ class Network:
         self._tidy.close()
 
     def _secure(self, context: Any, keys: Path, tidy: contextlib.ExitStack) -> None:
-        self._socket.curve_publickey, self._socket.curve_secretkey = _load_keys(
-            keys / f"{self.role}.key_secret"
-        )
+        own_keys = _load_keys(keys / f"{self.role}.key_secret")
+        self._socket.curve_publickey, self._socket.curve_secretkey = own_keys
         known = [_load_keys(keys / f"{peer}.key")[0] for peer in self.peers]
         if self.is_hub:
             authenticator = ThreadAuthenticator(context)
@@ -154,9 +153,8 @@ class Network:
     def send(self, kind: str, to: Sequence[str] = ROLES, attachment: bytes = b"", **fields: Any) -> None:
         """From any thread. The hub passes a `message` on to the others in `to`."""
         frames = [json.dumps({"kind": kind, "to": to, **fields}).encode()]
-        frames += [
-            attachment[at : at + _MAX_FRAME_BYTES] for at in range(0, len(attachment), _MAX_FRAME_BYTES)
-        ]
+        for start in range(0, len(attachment), _MAX_FRAME_BYTES):
+            frames.append(attachment[start : start + _MAX_FRAME_BYTES])
         self._write(frames, [peer for peer in self.peers if peer in to or not self.is_hub])
 
     def join(self, wait_s: float, **greeting: Any) -> None:
@@ -167,9 +165,10 @@ class Network:
             self._changed.wait_for(lambda: len(self._joined) == len(ROLES) or self.failure, wait_s)
             absent = [role for role in ROLES if role not in self._joined]
         if absent:
-            absent = [HUB_ROLE] if HUB_ROLE in absent else absent  # only the hub knows of the third
+            rival = ""
+            if HUB_ROLE in absent:  # only the hub would know whether the third has come
+                absent, rival = [HUB_ROLE], f", and no second {self.role}"
             commands = " and ".join(f"`hor node {role}`" for role in absent)
-            rival = f", and no second {self.role}" if HUB_ROLE in absent else ""
             raise self._fail(
                 f"the {' and the '.join(absent)} did not join on {self.address} in {wait_s:g} s; "
                 f"start {commands} with the same --hub and keys of the same set{rival}",
@@ -190,19 +189,19 @@ class Network:
             if frames := self._take_frames():
                 self._read(frames)
             else:
-                self._miss_the_silent()  # only once all that has come is read, in case this node stood still
+                # Only once all input is read: it may be this node that stood still.
+                self._check_for_silence()
                 self._wait_for_input()
             if self._heard_at and time.monotonic() > beat_at:
                 beat_at = time.monotonic() + _HEARTBEAT_S
                 self.send("alive")
                 self.on_heartbeat()
 
-    def _miss_the_silent(self) -> None:
+    def _check_for_silence(self) -> None:
         silent = [peer for peer, at in self._heard_at.items() if time.monotonic() - at > SILENCE_LIMIT_S]
         if silent:
-            self._fail(
-                f"the {silent[0]} has been silent for {SILENCE_LIMIT_S:g} s", silent[:1], has_died=True
-            )
+            reason = f"the {silent[0]} has been silent for {SILENCE_LIMIT_S:g} s"
+            self._fail(reason, [silent[0]], has_died=True)
 
     def _wait_for_input(self) -> None:
         alarm = self._alarm.fileno()
@@ -279,13 +278,13 @@ class Network:
             self._fail(f"the {sender} has left the run: {reason}", [sender])
 
     def _fail(self, reason: str, culprits: Sequence[str] = (), has_died: bool = False) -> HorError:
-        """The first failure stands, and is returned."""
+        """Gives the first failure; later ones are dropped."""
         with self._changed:
             if self.failure is None:
                 self._blame = {"reason": reason, "culprits": culprits, "has_died": has_died}
-                self.failure = RunError(
-                    f"{reason}\n{self._muting_advice(culprits[0])}" if has_died else reason
-                )
+                if has_died:
+                    reason += f"\n{self._muting_advice(culprits[0])}"
+                self.failure = RunError(reason)
             self._changed.notify_all()
         self.on_failure(self.failure)
         return self.failure

@@ -58,8 +58,8 @@ class Recalibration:
         changes = {}
         for role, shift_db in self.shifts_db.items():
             changes[f"{role}_noise_dbm"] = getattr(scenario, f"{role}_noise_dbm") + shift_db
-            for link in (link for link, (_, receiver) in LINK_ENDS.items() if receiver == role):
-                changes[f"gain_{link}_db"] = max(
-                    float(ratio_to_db(scenario.mean_gain(link))) + shift_db, -200.0
-                )
+        for link, (_, receiver) in LINK_ENDS.items():
+            if receiver in self.shifts_db:
+                gain_db = float(ratio_to_db(scenario.mean_gain(link)))
+                changes[f"gain_{link}_db"] = max(gain_db + self.shifts_db[receiver], -200.0)
         return scenario.with_values(**changes)

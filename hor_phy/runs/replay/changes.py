@@ -62,7 +62,7 @@ class Difference:
 
 
 def _with_todays_wardens(scenario: Scenario, recorded: Scenario) -> Scenario:
-    """The channel stays the recorded one, whatever goes by its name now."""
+    """The warden plug-ins that are loaded now, and the channel plug-ins as they were recorded."""
     channels = [each for each in recorded.plugins if each.kind != "warden"]
     wardens = [each for each in scenario.with_loaded_plugins().plugins if each.kind == "warden"]
     require_code(wardens)
@@ -77,8 +77,10 @@ class Changes:
         self.scenario = _with_todays_wardens(before.with_values(**values), before)
         new, old = (each.model_dump(mode="json", exclude={"plugins"}) for each in (self.scenario, before))
         self.values = {key: value for key, value in new.items() if value != old[key]}
-        # In a warden run, R too held each hypothesis for warden_slots.
-        free = RECEIVING_KEYS | (set() if recorded.folder.plan.alternates_hypotheses else {"warden_slots"})
+        free = set(RECEIVING_KEYS)
+        if not recorded.folder.plan.alternates_hypotheses:  # there, R holds each hypothesis for warden_slots
+            free.add("warden_slots")
+        # The user's own keys sort first, so that the message names one of those.
         if fixed := sorted(self.values.keys() - free, key=lambda key: key not in values):
             slot = (recorded.first_relayed_slot or 0) if fixed[0] in _RELAYED_SLOT_KEYS else 0
             allowed = ", ".join(sorted(free & Scenario.model_fields.keys()))
@@ -96,20 +98,17 @@ class Changes:
 
     def notices(self) -> list[str]:
         absent = wardens_of(self._recorded.folder.plan.scenario).keys() - wardens_of(self.scenario).keys()
-        left_out = (
+        notices = [
             f"The plug-in warden {name!r} is not loaded, so this replay leaves it out."
             for name in sorted(absent)
-        )
-        return [*left_out, *self._unseen_changes()]
-
-    def _unseen_changes(self) -> list[str]:
-        unseen = sorted(self.values.keys() & (_FEEDBACK_KEYS | _BATTERY_KEYS))
-        if not (unseen and self._recorded.is_relayed_only):
-            return []
-        return [
-            f"A change of {', '.join(unseen)} may have altered which slots were relayed, from slot 0 on. "
-            "Only the relayed slots were recorded, so the replay cannot tell."
         ]
+        unseen = sorted(self.values.keys() & (_FEEDBACK_KEYS | _BATTERY_KEYS))
+        if unseen and self._recorded.is_relayed_only:
+            notices.append(
+                f"A change of {', '.join(unseen)} may have altered which slots were relayed, from slot 0 on. "
+                "Only the relayed slots were recorded, so the replay cannot tell."
+            )
+        return notices
 
     def first_difference(self, replayed: RunFolder) -> Difference | None:
         """Set what the nodes decided in the replay beside what they sent in the run."""
@@ -129,19 +128,12 @@ class Changes:
         def differs(name: str) -> np.ndarray:
             return np.abs(then[name] - now[name]) > 0
 
-        feedback, ready, case = differs("feedback_bits"), now["relay_ready"], then["case"]
+        changed, feedback = differs("feedback_bits"), now["feedback_bits"]
+        ready, case = now["relay_ready"], then["case"]
         is_valid = ~(now["invalid"] > 0)
         checks = (
-            (
-                _FEEDBACK_KEYS,
-                feedback & (now["feedback_bits"] == 1),
-                "D would have called the direct link strong",
-            ),
-            (
-                _FEEDBACK_KEYS,
-                feedback & (now["feedback_bits"] == 0),
-                "D would have called the direct link weak",
-            ),
+            (_FEEDBACK_KEYS, changed & (feedback == 1), "D would have called the direct link strong"),
+            (_FEEDBACK_KEYS, changed & (feedback == 0), "D would have called the direct link weak"),
             (_BATTERY_KEYS, (case == Kind.RELAYED) & (ready == 0), "R would not have been ready to relay"),
             (_BATTERY_KEYS, (case == Kind.CHARGE) & (ready == 1), "R would have been ready to relay"),
             (_DECODER_KEYS, differs("relay_payload_crc32"), "R would have forwarded other bits"),
@@ -153,5 +145,5 @@ class Changes:
         ]
 
     def _is_worth_checking(self, keys: Collection[str]) -> bool:
-        """The rounding of ci16 alone tips a few close decisions, which is no news."""
+        """Rounding to ci16 tips a few close decisions, so there only a changed key or calibration counts."""
         return self._recorded.is_exact or self._is_recalibrated or any(key in self.values for key in keys)

@@ -17,7 +17,7 @@ class RecordedSlot(Slot):
 
 
 def recorded_slots(recorded: RecordedRun) -> Iterator[RecordedSlot]:
-    """Those that the wardens were scored on: the valid ones, as far as the log and the recording reach."""
+    """The valid relayed slots, on which the wardens were scored, until the log or the recording ends."""
     heard = _heard(recorded)
     slot = next(heard, None)
     for rows in recorded.folder.rows(("slot", "case", "invalid", "true_covert")):

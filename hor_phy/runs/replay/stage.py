@@ -44,7 +44,7 @@ class Replay(Stage):
         super().__init__(recorded.folder.plan.with_values(scenario=scenario, **settings))
 
     def renew_nonce(self) -> None:
-        """Nothing is sent, and C needs the nonces of the run."""
+        """A replay keeps the nonces of the run, which C needs."""
 
     def verify_checksums(self) -> None:
         self._recorded.verify_checksums()
@@ -57,8 +57,7 @@ class Replay(Stage):
         recorded, header = self._recorded, self._recorded.folder.header
         notices = [*header.get("notices", ()), *recorded.folder.read_status().get("notices", ())]
         notices += [*self._changes.notices(), *self._levels.notices]
-        if recorded.slots < recorded.folder.plan.slots:
-            planned = recorded.folder.plan.slots
+        if recorded.slots < (planned := recorded.folder.plan.slots):
             notices.append(
                 f"The recording ends after {recorded.slots:,} of the {planned:,} slots that were planned."
             )

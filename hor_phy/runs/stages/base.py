@@ -15,10 +15,11 @@ class Stage:
     @property
     def parts(self) -> tuple[str, ...]:
         """The parts of the log that make a row whole."""
-        return (*NODE_PARTS, "truth", *(("covert",) if self.plan.covert_file else ()))
+        parts = (*NODE_PARTS, "truth")
+        return (*parts, "covert") if self.plan.covert_file else parts
 
     def renew_nonce(self) -> None:
-        """Before anything is sent, so that no two runs of one plan share their keyed noise."""
+        """Called before anything is sent, so that two runs of one plan never share their keyed noise."""
         self.plan = with_new_nonce(self.plan)
 
     def facts(self) -> dict[str, Any]:

@@ -31,7 +31,7 @@ _JOIN_LIMIT_S = 5.0
 
 
 class _AirUpToDestination(air.Air):
-    """For one or two radios: D's noise is left to the radio link that carries what D should hear."""
+    """The air for one or two radios. It adds no noise at D, since the radio link to D adds its own."""
 
     def _in_noise(self, like: Burst, heard: np.ndarray, stream: str, noise_w: float | np.ndarray) -> Burst:
         if stream == "relay":
@@ -71,7 +71,9 @@ class RadioStage(Stage):
         super().__init__(plan.with_values(uncertainty_db=applied.uncertainty_db | plan.uncertainty_db))
         self.opened, self._name, self._calibration = opened, name, applied.record
         self._notices = [*applied.notices, *notices]
-        self.roles = radio_roles(bench) | ({"covert": "covert"} if bench.covert else {})
+        self.roles = radio_roles(bench)
+        if bench.covert:
+            self.roles["covert"] = "covert"
         self._blocks: dict[str, RadioBlock] = {}
 
     @property
@@ -80,11 +82,12 @@ class RadioStage(Stage):
         return (*parts, *map(log_part, self.roles))
 
     def facts(self) -> dict[str, Any]:
-        return {
+        facts = {
             "bench": {"name": self._name, **self.bench.to_dict()},
             "radios": {role: asdict(radio.settings) for role, radio in self.opened.radios.items()},
             "notices": self._notices,
-        } | ({"calibration": self._calibration} if self._calibration else {})
+        }
+        return facts | {"calibration": self._calibration} if self._calibration else facts
 
     def build(self, session: Session) -> Any:
         return RadioGraph(session, self)
@@ -118,16 +121,15 @@ class RadioStage(Stage):
 
     def rehearse(self, plan: RunPlan, on_tick: Callable[[], None] = lambda: None) -> None:
         warm_up(plan)
-        session = Session(plan, self.parts, lambda rows: None)
+        session = Session(plan, self.parts)
         try:
             supervise(self.build(session), session, on_tick)
         finally:
             self.settle()
-        if session.error:
-            raise session.error
+        session.raise_error()
 
     def settle(self) -> None:
-        """Let the link layers leave their radios, once their session has ended."""
+        """After the session has ended: wait for the link layers' threads to let go of their radios."""
         for block in self._blocks.values():
             if block.thread.is_alive():
                 block.thread.join(_JOIN_LIMIT_S)

@@ -16,7 +16,7 @@ _REUSED_BYTES = 12 << 20
 
 def supervise(graph: Any, session: Session, on_tick: Callable[[], None] = lambda: None) -> None:
     """Returns once the graph has stopped. What went wrong in it, if anything, is in `session.error`."""
-    # Once it has freed a block this large, glibc reuses such memory. Until then, each burst gets new pages.
+    # Freeing a block this large raises glibc's mmap threshold, so bursts reuse memory, not new pages.
     np.empty(_REUSED_BYTES, np.uint8)
     try:
         graph.start()

@@ -12,19 +12,18 @@ _warmed_up: set[str] = set()
 
 
 def warm_up(plan: RunPlan) -> None:
-    """Compile on two throw-away slots, so that no run is timed, and no radio waits, meanwhile."""
+    """Run two throw-away slots, so that compiling is not timed with a run and keeps no radio waiting."""
     require_gnuradio()
     from hor_phy.runs.stages.loopback import LoopbackGraph
 
     if plan.waveform in _warmed_up and not plan.covert_file:
         return
-    # A user's warden is to see the run's own slots alone.
+    # A user's warden must not see the throw-away slots.
     channels = tuple(each for each in plan.scenario.plugins if each.kind != "warden")
     scenario = plan.scenario.with_values(warden=PAPERS_WARDEN, warden_slots=1, plugins=channels)
     trial = plan.with_values(scenario=scenario, kind="warden", first_slot=0, slots=2, relayed_only=False)
-    session = Session(trial, Stage(trial).parts, lambda rows: None)
+    session = Session(trial, Stage(trial).parts)
     session.stall_limit_s = _COMPILE_LIMIT_S
     supervise(LoopbackGraph(session), session)
-    if session.error:
-        raise session.error
+    session.raise_error()
     _warmed_up.add(plan.waveform)
