@@ -1,5 +1,6 @@
 """The one family of errors. The command line prints their message and no traceback."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -39,6 +40,10 @@ class HorWarning(UserWarning):
         if is_kept:
             for kept in tuple(_kept):
                 kept[str(self)] = None
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, HorWarning, stacklevel=2)
 
 
 @contextmanager

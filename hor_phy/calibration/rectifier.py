@@ -1,13 +1,12 @@
 """From a table of a rectifier's measured efficiency to a curve, and a logistic model of it."""
 
-import warnings
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import dbm_to_w, w_to_dbm
 from hor_phy.parameters.rectifier import HIGHEST_DBM, LOWEST_DBM, MAX_POINTS, Logistic, Rectifier
 from hor_phy.records.tables import Table
@@ -50,7 +49,7 @@ def read_curve(path: Path, frequency_mhz: float | None = None) -> Rectifier:
         frequency_mhz = frequency_mhz or next(iter(weights))
         is_used = np.isin(rows["frequency"], list(weights))
     elif frequency_mhz is not None:
-        _warn(f"{path}: no frequency_mhz column, so every row counts as {frequency_mhz:g} MHz")
+        warn(f"{path}: no frequency_mhz column, so every row counts as {frequency_mhz:g} MHz")
     rows = _checked_rows(table, rows, is_used)
     curves = (
         [(_points(path, rows), 1.0)]
@@ -68,10 +67,6 @@ def read_curve(path: Path, frequency_mhz: float | None = None) -> Rectifier:
     curve = {"input_dbm": levels.tolist(), "efficiency": efficiency.round(12).tolist()}
     name = path.name.encode(errors="replace").decode()
     return Rectifier.checked(curve | {"measured_in": name, "frequency_mhz": frequency_mhz}, path)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, HorWarning, stacklevel=2)
 
 
 def _select(rows: Columns, which: np.ndarray) -> Columns:
@@ -127,7 +122,7 @@ def _checked_rows(table: Table, rows: Columns, is_used: np.ndarray) -> Columns:
     )
     if faults:
         more = f", as are {len(faults) - 1:,} more bad rows" if len(faults) > 1 else ""
-        _warn(f"{faults[min(faults)]}. That row is at another frequency, and is left out{more}")
+        warn(f"{faults[min(faults)]}. That row is at another frequency, and is left out{more}")
     return _select(rows | {"efficiency": rows["efficiency"] * share}, is_used)
 
 
@@ -146,7 +141,7 @@ def _unstated_share(path: Path, rows: Columns, elsewhere: np.ndarray) -> float:
     advice = "head the column efficiency_percent or efficiency_fraction"
     if peak > 1:
         raise InputError(f"{path}, line {rows['line'][best]}: the highest efficiency is {peak:g}; {advice}")
-    _warn(
+    warn(
         f"{path}: no efficiency of this curve is above 1, so they are read as fractions; to be sure, {advice}"
     )
     return 1.0
@@ -163,7 +158,7 @@ def _frequency_weights(path: Path, measured: np.ndarray, wanted: float | None) -
     if not measured[0] < wanted < measured[-1]:
         raise InputError(f"--frequency-mhz {wanted:g}: outside what {path} has, which is {listed} MHz")
     low, high = float(measured[measured < wanted][-1]), float(measured[measured > wanted][0])
-    _warn(
+    warn(
         f"{path}: {wanted:g} MHz was not measured; the curve is interpolated between {low:g} and {high:g} MHz"
     )
     return {low: (high - wanted) / (high - low), high: (wanted - low) / (high - low)}
@@ -173,7 +168,7 @@ def _points(path: Path, rows: Columns) -> tuple[np.ndarray, np.ndarray]:
     """One frequency's levels, rising, and their efficiencies."""
     if "output" in rows and (clipped := np.isclose(rows["output"], _LOGGER_CEILING_PW)).any():
         levels = ", ".join(f"{level:g}" for level in np.unique(rows["level"][clipped])[:10])
-        _warn(f"{path}: at {levels} dBm pwr_pw is at a 32-bit logger's ceiling, so that is left out")
+        warn(f"{path}: at {levels} dBm pwr_pw is at a 32-bit logger's ceiling, so that is left out")
         rows = _select(rows, ~clipped)
     levels_dbm, group, counts = np.unique(rows["level"], return_inverse=True, return_counts=True)
     if len(levels_dbm) < 2:
@@ -184,7 +179,7 @@ def _points(path: Path, rows: Columns) -> tuple[np.ndarray, np.ndarray]:
     worst = int((highest - lowest).argmax())
     if (spread := highest[worst] - lowest[worst]) > 0:
         doubt = ". That is much for one rectifier at one load and frequency" if spread > _WIDE_SPREAD else ""
-        _warn(
+        warn(
             f"{path}: repeated rows are averaged at {np.count_nonzero(counts > 1):,} of its levels. "
             f"They differ most at {levels_dbm[worst]:g} dBm, from {100 * lowest[worst]:.4g}% to "
             f"{100 * highest[worst]:.4g}%{doubt}"

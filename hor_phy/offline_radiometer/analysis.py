@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.offline_radiometer.power import Levels, PowerMeter, PowerTrace, Progress, Windows
 from hor_phy.offline_radiometer.window_files import POWER_FILE, DetectionFile, PowerTable
 from hor_phy.records.iq.capture import Capture
 from hor_phy.records.iq.sigmf_recordings import number
-from hor_phy.records.iq.storage import warn
 
 if TYPE_CHECKING:  # these bring in SciPy, which a plain reading does without
     from hor_phy.offline_radiometer.noise_threshold import NoiseStudy

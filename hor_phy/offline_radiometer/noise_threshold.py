@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.dsp.radiometer import periodograms
 from hor_phy.offline_radiometer.power import Levels, PowerMeter
 from hor_phy.parameters.scenario import LEAST_SAMPLE_SHARE
-from hor_phy.records.iq.storage import warn
 from hor_phy.statistics.shares import CONFIDENCE, Share
 
 FEWEST_WINDOWS = 10

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.dsp.radiometer import BandFilter, add_energies
 from hor_phy.records.iq.capture import CHUNK_SAMPLES, Capture, Segment
-from hor_phy.records.iq.storage import warn
 
 Progress = Callable[[float], None]
 

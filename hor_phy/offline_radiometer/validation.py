@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import dbm_to_w
 from hor_phy.offline_radiometer.noise_threshold import (
     FEWEST_WINDOWS,
@@ -13,7 +13,6 @@ from hor_phy.offline_radiometer.noise_threshold import (
     memory_in_windows,
 )
 from hor_phy.offline_radiometer.power import Levels
-from hor_phy.records.iq.storage import warn
 from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.shares import Share
 from hor_phy.statistics.validation import (

@@ -1,27 +1,25 @@
 """Reads slots.csv and the tables in iq/, also after a spreadsheet has saved them again."""
 
+import contextlib
 import csv
 import itertools
 import math
 import re
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from hor_phy.basics.errors import HorWarning, InputError
-from hor_phy.basics.textfiles import detect_encoding
+from hor_phy.basics.errors import InputError, warn
+from hor_phy.records.cell_numbers import GROUPED_WHOLE, tidy, without_thousands_separators
 from hor_phy.records.columns import COLUMNS, form_of
+from hor_phy.records.csv_dialect import DELIMITERS, MAX_LINES_ABOVE_HEADER, Lines, split_line
 from hor_phy.records.slot_log import Rows
 
 MAX_LINE_CHARACTERS = 16_384
 CHUNK_ROWS = 4096
-_MAX_LINES_ABOVE_HEADER = 200
-_DELIMITERS = ",;\t|"
 _BLANKS = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"))
 _TRUTH_VALUES = {"false": "0", "true": "1"}
-_GROUPED_WHOLE = re.compile(r"[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(\1\d{3})*")
 _THREE_DIGITS = re.compile(r"\d([.,]\d\d?)?[eE]-\d+")
 _FLAGS = ("relay_ready", "slot_error", "decision", "pilot_decision", "true_covert")
 _MAX_DECIBELS = 4000.0  # past any float's range, so a decimal mark was lost
@@ -82,14 +80,13 @@ class _Order:
 class _LogFile:
     def __init__(self, path: Path, is_finished: bool) -> None:
         self._path, self._is_finished = path, is_finished
-        self._line_number = 0
-        self._ends_mid_line = False
+        self._lines = Lines(path, MAX_LINE_CHARACTERS, may_end_in_zeros=True)
         self._is_saved_again = False
         self._delimiter, self._decimal_mark = ",", ""
 
     def chunks(self, names: Collection[str], optional: Collection[str]) -> Iterator[tuple[list[int], Rows]]:
         """Some rows at a time, and their line numbers."""
-        lines = self._lines()
+        lines = iter(self._lines)
         if not (header := self._find_header(lines)):
             return
         if missing := [name for name in names if name not in header and name not in optional]:
@@ -102,60 +99,29 @@ class _LogFile:
             texts = dict(zip(header, zip(*(cells for _, cells in batch), strict=False), strict=False))
             if "t_w" in names:
                 self._warn_if_rounded(texts.get("t_w", ()))
-            absent = np.full(len(batch), math.nan)
-            yield (
-                numbers,
-                {
-                    name: self._column(name, texts[name], numbers) if name in texts else absent.copy()
-                    for name in names
-                },
-            )
+            rows = {name: self._column(name, texts[name], numbers) for name in names if name in texts}
+            yield numbers, rows | {name: np.full(len(batch), math.nan) for name in names if name not in texts}
 
     def _warn_if_rounded(self, cells: Sequence[str]) -> None:
         """Excel saves a number with an exponent as it shows it: with three digits."""
         written = list(filter(None, cells))
         if len(written) >= 3 and all(map(_THREE_DIGITS.fullmatch, written)):
-            message = (
+            warn(
                 f"{self._path}: its powers and energies were saved with three digits, so the energy totals "
                 "and the warden's error curves are less exact than the run's own"
             )
-            warnings.warn(message, HorWarning, stacklevel=1)
-
-    def _fail(self, cause: str, line: int = 0) -> InputError:
-        return InputError(f"{self._path}, line {line or self._line_number}: {cause}")
-
-    def _lines(self) -> Iterator[str]:
-        try:
-            with self._path.open("rb") as probe:
-                encoding = detect_encoding(probe.read(64))
-            with self._path.open(encoding=encoding, errors="replace", newline="") as file:
-                pieces = iter(lambda: file.readline(MAX_LINE_CHARACTERS + 2), "")
-                for line in pieces:
-                    self._line_number += 1
-                    if "\0" in line:  # a power cut can leave zeros where the last rows were
-                        if self._line_number == 1 or any(piece.strip("\0") for piece in pieces):
-                            raise self._fail("not text; from a spreadsheet, save the log as CSV")
-                        return
-                    self._ends_mid_line = line[-1] not in "\r\n"
-                    if len(line) > MAX_LINE_CHARACTERS + 1:
-                        raise self._fail(f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
-                    yield line
-        except OSError as error:
-            raise InputError(f"{self._path}: cannot read it: {error.strerror}") from None
-        except UnicodeError as error:
-            raise InputError(f"{self._path}: not a text file: {error}") from None
 
     def _find_header(self, lines: Iterator[str]) -> list[str]:
         line = ""
-        for line in itertools.islice(lines, _MAX_LINES_ABOVE_HEADER):
-            for delimiter in _DELIMITERS:
-                header = _headings(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+        for line in itertools.islice(lines, MAX_LINES_ABOVE_HEADER):
+            for delimiter in DELIMITERS.replace(" ", ""):  # a title may hold the word "slot"
+                header = list(map(_column_name, split_line(line, delimiter)))
                 if "slot" in header or "case" in header:
                     self._delimiter = delimiter
-                    self._is_saved_again = line != ",".join(header) + "\n"
-                    is_torn = self._ends_mid_line and self._line_number == 1 and not self._is_finished
+                    self._is_saved_again = self._lines.has_carriage_returns or line != ",".join(header) + "\n"
+                    is_torn = self._lines.ends_mid_line and self._lines.number == 1 and not self._is_finished
                     return [] if is_torn else header
-        if self._is_finished or not "slot,".startswith(line) or self._line_number > 1:
+        if self._is_finished or not "slot,".startswith(line) or self._lines.number > 1:
             raise InputError(f"{self._path}: no line is the header of a slot log, with slot and case")
         return []
 
@@ -166,15 +132,15 @@ class _LogFile:
                 if not any(map(str.strip, cells)):
                     continue
                 may_be_torn = not (self._is_finished or self._is_saved_again)
-                if self._ends_mid_line and (may_be_torn or len(cells) < width):
+                if self._lines.ends_mid_line and (may_be_torn or len(cells) < width):
                     return
                 if len(cells) < width or any(map(str.strip, cells[width:])):
                     is_split = len(cells) > width and self._delimiter == ","
                     hint = ". With decimal commas, separate cells by semicolons" if is_split else ""
-                    raise self._fail(f"{len(cells)} cells where the header has {width}{hint}")
-                yield self._line_number, cells[:width]
+                    raise self._lines.error(f"{len(cells)} cells where the header has {width}{hint}")
+                yield self._lines.number, cells[:width]
         except csv.Error as error:
-            raise self._fail(f"not valid CSV: {error}") from None
+            raise self._lines.error(f"not valid CSV: {error}") from None
 
     def _column(self, name: str, cells: Sequence[str], lines: list[int]) -> np.ndarray:
         form = form_of(name)
@@ -184,22 +150,21 @@ class _LogFile:
             parse = _word_parser(form)
         else:
             parse = _whole_number if is_whole else self._fraction
-            try:
+            with contextlib.suppress(ValueError):
                 if self._decimal_mark != ",":
                     values = np.array([float(cell) if cell else math.nan for cell in cells])
                     if not _impossible(name, values, is_whole).any():
                         return values
-            except ValueError:
-                pass
         known: dict[str, float] = {}
         for cell in dict.fromkeys(cells):
             try:
-                known[cell] = parse(cell.strip().lower().replace("−", "-"))
+                known[cell] = parse(tidy(cell).lower())
             except (ValueError, KeyError):
-                raise self._fail(f"{name} cannot be {cell[:40]!r}", lines[cells.index(cell)]) from None
+                raise self._lines.error(f"{name} cannot be {cell[:40]!r}", lines[cells.index(cell)]) from None
         values = np.array([known[cell] for cell in cells])
-        for at in np.flatnonzero(_impossible(name, values, is_whole)):
-            raise self._fail(f"{name} cannot be {cells[at][:40]!r}", lines[at])
+        if (is_impossible := _impossible(name, values, is_whole)).any():
+            at = int(is_impossible.argmax())
+            raise self._lines.error(f"{name} cannot be {cells[at][:40]!r}", lines[at])
         return values
 
     def _fraction(self, text: str) -> float:
@@ -207,23 +172,20 @@ class _LogFile:
             return math.nan
         if "," in text:
             self._decimal_mark = ","
-        elif self._decimal_mark == "," and _GROUPED_WHOLE.fullmatch(text.lstrip("-")):
+        elif self._decimal_mark == "," and GROUPED_WHOLE.fullmatch(text):
             raise ValueError  # among decimal commas, a point may separate thousands
         return float(text.replace(",", "."))
 
 
-def _headings(cells: list[str]) -> list[str]:
-    names = [re.sub(r"[\s-]+", "_", cell.strip("\ufeff# \t\xa0").lower()) for cell in cells]
-    while names and not names[-1]:
-        names.pop()
-    return names
+def _column_name(heading: str) -> str:
+    return re.sub(r"[\s-]+", "_", heading.strip("\ufeff# \t\xa0").lower())
 
 
 def _whole_number(text: str) -> float:
     if text in _BLANKS:
         return math.nan
-    if _GROUPED_WHOLE.fullmatch(text) and not re.fullmatch(r"\d+[.,]000", text):
-        return float(re.sub(r"\D", "", text))
+    if not re.fullmatch(r"\d+[.,]000", text):  # which is a whole number, shown with three decimals
+        text = without_thousands_separators(text)
     return float(_TRUTH_VALUES.get(text, text).replace(",", "."))
 
 

@@ -1,103 +1,28 @@
-"""The one reader of CSV, as people, instruments and spreadsheets save it."""
+"""The columns of a CSV file that a person, an instrument or a spreadsheet saved."""
 
 import cmath
 import contextlib
 import csv
-import functools
 import itertools
 import math
-import re
-import unicodedata
-import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from hor_phy.basics.errors import HorWarning, InputError
-from hor_phy.basics.textfiles import detect_encoding
+from hor_phy.basics.errors import InputError, warn
+from hor_phy.records.cell_numbers import (
+    FRACTION_OR_THOUSANDS,
+    is_number,
+    number_with_mark,
+    parse_complex,
+    tidy,
+)
+from hor_phy.records.csv_dialect import DELIMITERS, MAX_LINES_ABOVE_HEADER, Lines, heading_key, split_line
 
-MAX_LINE_CHARACTERS = 100_000
-MAX_LINES_ABOVE_HEADER = 200
 _CHUNK_ROWS = 8192
-DELIMITERS = "\t;,| "
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_FRACTION_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
-}
 Row = tuple[int, list[str]]
-
-
-def heading_key(name: str) -> str:
-    """What "Level (dBm)" and "level_dbm" have in common."""
-    name = unicodedata.normalize("NFKC", name).casefold().replace("%", "percent").replace("μ", "u")
-    return "".join(filter(str.isalnum, name))
-
-
-def _tidy(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("’", "'")
-
-
-def _number(text: str, mark: str) -> float | None:
-    """The value of a tidy cell whose decimal mark is `mark`."""
-    other = "," if mark == "." else "."
-    if _GROUPED[mark].fullmatch(text) and not (other in text and _FRACTION_OR_THOUSANDS.fullmatch(text)):
-        text = re.sub(f"[{other} ']", "", text)
-    if other in text or not _NUMBER.fullmatch(text := text.replace(",", ".")):
-        return None
-    return value if math.isfinite(value := float(text)) else None
-
-
-def any_number(cell: str) -> float | None:
-    """Its value with a decimal point or, failing that, a decimal comma."""
-    if _NUMBER.fullmatch(cell):  # the usual case, quickly
-        return plain if math.isfinite(plain := float(cell)) else None
-    text = _tidy(cell)
-    return value if (value := _number(text, ".")) is not None else _number(text, ",")
-
-
-def _is_number(cell: str) -> bool:
-    return any_number(cell) is not None
-
-
-def parse_complex(cell: str) -> complex | None:
-    """As NumPy, pandas, MATLAB and C++ write one: (1+2j), 1 - 2i, 1+-2j or (1.0,2.0)."""
-    if pair := re.fullmatch(r"\s*\(([+-]?\d+\.[\de+-]+), ?([+-]?\d+\.[\de+-]+)\)\s*", cell):
-        cell = f"{pair[1]}+{pair[2].lstrip('+')}j"
-    text = _tidy(cell).lower().replace("+-", "-").replace("*", "").replace("i", "j")
-    text = re.sub(r" *([+-]) *", r"\1", text)
-    with contextlib.suppress(ValueError):
-        if "_" not in text and re.search(r"\d\.?j", text) and not re.search(r",\d*$", text):
-            return value if cmath.isfinite(value := complex(text.replace(",", "."))) else None
-    return None
-
-
-def split_line(line: str, delimiter: str) -> list[str]:
-    line = line.lstrip("\ufeff").removeprefix("#").strip(" \n")
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    while cells and not cells[-1].strip():
-        cells.pop()
-    return cells
-
-
-def read_lines(path: Path) -> Iterator[str]:
-    try:
-        with path.open("rb") as raw:
-            encoding = detect_encoding(raw.read(1 << 16))
-        with path.open(encoding=encoding, errors="replace") as file:
-            for number, line in enumerate(iter(functools.partial(file.readline, MAX_LINE_CHARACTERS), ""), 1):
-                if "\0" in line:
-                    raise InputError(f"{path}: not a text file; from a spreadsheet, save as CSV")
-                if len(line) == MAX_LINE_CHARACTERS:
-                    raise InputError(f"{path}, line {number}: too long; give one row a line")
-                yield line
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    except UnicodeError as error:
-        raise InputError(f"{path}: not a text file: {error}") from None
 
 
 class Placement(NamedTuple):
@@ -147,12 +72,11 @@ class Table:
         self._positions: dict[str, int] = {}
         self._delimiter, self._mark = ",", ""
         self._lines_above = self._width = 0
-        self._ends_mid_line = False
         if placement:
             self._delimiter, self._lines_above, self._width, self._positions = placement
             self.headings = {name: headings[0] for name, headings in columns.items()}
             return
-        head = list(itertools.islice(self._lines(), MAX_LINES_ABOVE_HEADER))
+        head = list(itertools.islice(Lines(path), MAX_LINES_ABOVE_HEADER))
         if not any(line.strip() for line in head):
             raise InputError(f"{path}: the file is empty")
         if not self._find_header(head):
@@ -180,11 +104,6 @@ class Table:
                 raise InputError(f"{self.path}: more than the limit of {max_rows:,} rows")
         return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
-    def _lines(self) -> Iterator[str]:
-        for line in read_lines(self.path):
-            self._ends_mid_line = line[-1] != "\n"
-            yield line
-
     def _match(self, cells: Sequence[str]) -> dict[str, str]:
         found = sorted(match for cell in cells for match in self._known.get(heading_key(cell), ()))
         return {name: heading for _, name, heading in reversed(found)}
@@ -197,7 +116,7 @@ class Table:
             if not any(character.isalpha() for character in line):
                 continue
             below = split_line(head[index + 1], delimiter) if index + 1 < len(head) else []
-            has_units = bool(below) and not any(map(_is_number, below)) and not self._match(below)
+            has_units = bool(below) and not any(map(is_number, below)) and not self._match(below)
             if has_units:
                 cells = [
                     cell if heading_key(cell).endswith(heading_key(unit)) else f"{cell} {unit}"
@@ -215,7 +134,7 @@ class Table:
             if has_units and (lost := self._match(split_line(line, delimiter)).keys() - headings.keys()):
                 raise InputError(f"{self.path}, line {index + 2}: unknown unit of {min(lost)} in {below}")
             self.headings, self._delimiter, self._width = headings, delimiter, len(cells)
-            self._lines_above = index + 1 + has_units
+            self._lines_above = index + (2 if has_units else 1)
             return True
         return False
 
@@ -234,7 +153,8 @@ class Table:
         return f"{self.path}: no column headed {wanted}. From line {index + 1} it reads {shown}"
 
     def _rows(self) -> Iterator[Row]:
-        lines: Iterator[str] = itertools.islice(self._lines(), self._lines_above, None)
+        source = Lines(self.path)
+        lines: Iterator[str] = itertools.islice(source, self._lines_above, None)
         if self._delimiter == " ":
             lines = map(str.strip, lines)
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=False)
@@ -251,13 +171,13 @@ class Table:
                     continue
                 if not "".join(cells).strip() or cells[0].startswith(("# ", "```")):
                     continue
-                if len(cells) > self._width and any(map(_is_number, cells[self._width :])):
+                if len(cells) > self._width and any(map(is_number, cells[self._width :])):
                     raise InputError(
                         f"{self.path}, line {line}: {self._delimiter.join(cells)[:80]!r} has more values "
                         f"than the {self._width} columns. With decimal commas, separate cells by semicolons"
                     )
-                if len(cells) < needed and self._ends_mid_line and not self._may_be_blank:
-                    warnings.warn(f"{self.path}: cut short in line {line}, which is left out", HorWarning, 1)
+                if len(cells) < needed and source.ends_mid_line and not self._may_be_blank:
+                    warn(f"{self.path}: cut short in line {line}, which is left out")
                     continue
                 if len(cells) < needed:
                     cells += [""] * needed
@@ -270,7 +190,7 @@ class Table:
 
     def _without_percent(self, name: str, line: int, cell: str) -> str:
         has_sign = cell.endswith("%")
-        if _is_number(cell.removesuffix("%")) and self.in_percent.setdefault(name, has_sign) != has_sign:
+        if is_number(cell.removesuffix("%")) and self.in_percent.setdefault(name, has_sign) != has_sign:
             raise InputError(
                 f"{self.path}, line {line}: {self.headings[name]} is {cell[:40]!r}; "
                 "give a % in every row or in none"
@@ -282,10 +202,10 @@ class Table:
         doubtful = None
         numeric = [at for name, at in self._positions.items() if name not in (*self._text, *self._complex)]
         for line, cells in self._rows():
-            for text in (_tidy(cells[at]) for at in numeric):
-                if _FRACTION_OR_THOUSANDS.fullmatch(text) and ("," in text or self._delimiter in ";\t"):
+            for text in (tidy(cells[at]) for at in numeric):
+                if FRACTION_OR_THOUSANDS.fullmatch(text) and ("," in text or self._delimiter in ";\t"):
                     doubtful = doubtful or (line, text)
-                elif len(marks := [mark for mark in ".," if _number(text, mark) is not None]) == 1:
+                elif len(marks := [mark for mark in ".," if number_with_mark(text, mark) is not None]) == 1:
                     return marks[0]
         if doubtful:
             raise InputError(
@@ -306,31 +226,29 @@ class Table:
             self._mark = self._decimal_mark()
         if "_" not in joined and not (self._mark == "," and "." in joined):
             plain = (cell.replace(",", ".") for cell in cells) if self._mark == "," else cells
-            try:
+            with contextlib.suppress(ValueError):
                 values = np.fromiter(map(float, plain), np.float64, len(cells))
                 if np.isfinite(values).all():
                     return values
-            except ValueError:
-                pass
         return np.array([self._one_number(name, *pair) for pair in zip(lines, cells, strict=True)])
 
     def _one_complex(self, name: str, line: int, cell: str) -> complex:
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(ValueError):  # the usual case, quickly
             if cmath.isfinite(plain := complex(cell.replace("i", "j"))) and "_" not in cell and cell != "j":
                 return plain
         value = parse_complex(cell)
         return self._one_number(name, line, cell) if value is None else value
 
     def _one_number(self, name: str, line: int, cell: str) -> float:
-        text = _tidy(cell)
+        text = tidy(cell)
         if not text and name in self._may_be_blank:
             return math.nan
-        value = _number(text, self._mark or ".")
+        value = number_with_mark(text, self._mark or ".")
         if value is not None:
             return value
         if not text:
             cause = "is empty"
-        elif _is_number(text):
+        elif is_number(text):
             cause = f"is {text[:40]!r}, but other numbers here have {self._mark!r} as their decimal mark"
         else:
             cause = f"is {text[:40]!r}, not a finite number"

@@ -9,11 +9,11 @@ from tokenize import TokenError
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.capture import Capture, Request
 from hor_phy.records.iq.column_roles import is_axis
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import Blob, Interleaved, Paired, Storage, channel_lanes, warn
+from hor_phy.records.iq.storage import Blob, Interleaved, Paired, Storage, channel_lanes
 
 NPY_MAGIC = b"\x93NUMPY"
 

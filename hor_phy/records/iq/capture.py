@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.dsp.radiometer import largest_magnitude
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import Blob, Storage, warn
+from hor_phy.records.iq.storage import Blob, Storage
 
 CHUNK_SAMPLES = 1 << 18
 PLUTO_FULL_SCALE = 2048

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.arrays import split_element
 from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import BLOCK_BYTES, channel_lanes, warn
+from hor_phy.records.iq.storage import BLOCK_BYTES, channel_lanes
 
 CONTAINER, PROPERTIES_FILE = "Digital RF", "drf_properties.h5"
 _LONGEST_CLIPPING = 16  # samples on end with every value at the lowest code

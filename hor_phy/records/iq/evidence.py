@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
+from hor_phy.basics.errors import warn
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import Blob, warn
+from hor_phy.records.iq.storage import Blob
 
 PROBE_BYTES = 1 << 16
 _FEWEST_BYTES = 1024

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, warn, whole_frames
+from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, whole_frames
 
 HEADER_BYTES = 149
 _MAX_EXTRA_BYTES = 1 << 20

@@ -8,20 +8,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.archives import Members, opened_archive
 from hor_phy.records.iq.capture import Capture, Request, Segment
 from hor_phy.records.iq.datatypes import Datatype
 from hor_phy.records.iq.sigmf_recordings import number, whole_number
-from hor_phy.records.iq.storage import (
-    Blob,
-    Converted,
-    Interleaved,
-    Storage,
-    channel_lanes,
-    warn,
-    whole_frames,
-)
+from hor_phy.records.iq.storage import Blob, Converted, Interleaved, Storage, channel_lanes, whole_frames
 
 SUFFIXES = (".tar", ".iq.tar.gz")
 _MAX_XML_BYTES = 1 << 24

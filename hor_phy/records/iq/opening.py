@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq import digital_rf, iq_tar, sigmf_archives, sigmf_recordings, text
 from hor_phy.records.iq.arrays import NPY_MAGIC, open_npy
 from hor_phy.records.iq.capture import CHUNK_SAMPLES, Capture, Request
@@ -20,7 +20,7 @@ from hor_phy.records.iq.matlab import is_matlab, open_matlab
 from hor_phy.records.iq.raw import open_raw
 from hor_phy.records.iq.sdriq import is_sdriq, open_sdriq
 from hor_phy.records.iq.sigmf_recordings import COLLECTION_SUFFIX, DATA_SUFFIX, META_SUFFIX, sibling
-from hor_phy.records.iq.storage import Blob, Converted, Interleaved, warn
+from hor_phy.records.iq.storage import Blob, Converted, Interleaved
 from hor_phy.records.iq.wav import is_wav, open_wav
 
 _ARRAYS = ("NumPy", "MATLAB", "MATLAB 7.3", text.CONTAINER, digital_rf.CONTAINER)  # of numbers, not of bytes

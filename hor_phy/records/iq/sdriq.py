@@ -5,10 +5,10 @@ import zlib
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.capture import Capture, Request, Segment
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, warn, whole_frames
+from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, whole_frames
 
 _HEADER = struct.Struct("<IQQIII")  # rate, frequency, time, bits, filler, CRC
 _COMPONENTS = {16: "<i2", 24: "<i4"}

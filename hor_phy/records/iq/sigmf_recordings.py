@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.textfiles import read_json
 from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
 from hor_phy.records.iq.datatypes import Datatype, find_datatype, parse_datatype
 from hor_phy.records.iq.evidence import doubt_start
 from hor_phy.records.iq.sigmf_metadata import BrokenMetadata, read_metadata
-from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, warn, whole_frames
+from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, whole_frames
 
 META_SUFFIX, DATA_SUFFIX, COLLECTION_SUFFIX = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 RECORDING_FORMAT = 1

@@ -5,7 +5,6 @@ import shutil
 import stat
 import tempfile
 import threading
-import warnings
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -13,15 +12,11 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
-from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.errors import InputError, warn
 
 BLOCK_BYTES = 1 << 22
 MAX_CHANNELS = 4096
 _SPARE_DISK_BYTES = 1 << 28
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, HorWarning, stacklevel=2)
 
 
 class Blob:

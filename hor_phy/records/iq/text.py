@@ -7,14 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.textfiles import detect_encoding
+from hor_phy.records.cell_numbers import any_number
+from hor_phy.records.csv_dialect import Lines, heading_key
 from hor_phy.records.iq import column_roles
 from hor_phy.records.iq.capture import Capture, Request, Segment
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, warn
+from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes
 from hor_phy.records.iq.text_layout import HEAD_LINES, Layout, find_layout
-from hor_phy.records.tables import Placement, Table, any_number, heading_key, read_lines
+from hor_phy.records.tables import Placement, Table
 
 CONTAINER, SUFFIXES = "CSV", (".csv", ".tsv", ".txt")
 _MAX_COLUMNS = 64
@@ -46,7 +48,7 @@ def is_text(head: bytes) -> bool:
 
 
 def open_text(path: Path, request: Request) -> Capture:
-    head = list(itertools.islice(read_lines(path), HEAD_LINES))
+    head = list(itertools.islice(Lines(path), HEAD_LINES))
     layout = find_layout(path, head)
     if len(layout.values) > _MAX_COLUMNS:
         raise InputError(f"{path}: more than the limit of {_MAX_COLUMNS} columns; give one sample a line")

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
-from hor_phy.records.iq.storage import warn
-from hor_phy.records.tables import DELIMITERS, any_number, parse_complex, split_line
+from hor_phy.basics.errors import InputError, warn
+from hor_phy.records.cell_numbers import any_number, is_number, parse_complex
+from hor_phy.records.csv_dialect import DELIMITERS, split_line
 
 HEAD_LINES = 1200
 _TRIED_LINES = 24
@@ -32,9 +32,7 @@ class Layout:
 
 
 def _is_value(cell: str) -> bool:
-    return (
-        any_number(cell) is not None or parse_complex(cell) is not None or bool(_UNREADABLE.fullmatch(cell))
-    )
+    return is_number(cell) or parse_complex(cell) is not None or bool(_UNREADABLE.fullmatch(cell))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -6,18 +6,10 @@ import struct
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import (
-    Blob,
-    Converted,
-    Interleaved,
-    Storage,
-    channel_lanes,
-    warn,
-    whole_frames,
-)
+from hor_phy.records.iq.storage import Blob, Converted, Interleaved, Storage, channel_lanes, whole_frames
 from hor_phy.records.iq.wav_chunks import RIFF_NAMES, Block, read_chunks
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE

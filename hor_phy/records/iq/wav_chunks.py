@@ -3,8 +3,8 @@
 import struct
 from dataclasses import dataclass, field
 
-from hor_phy.basics.errors import InputError
-from hor_phy.records.iq.storage import Blob, warn
+from hor_phy.basics.errors import InputError, warn
+from hor_phy.records.iq.storage import Blob
 
 RIFF_NAMES = (b"RIFF", b"RIFX", b"RF64", b"BW64")
 MAX_CHUNKS = 4_000_000
