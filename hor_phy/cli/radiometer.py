@@ -2,9 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,9 +13,7 @@ from hor_phy.cli.common import AsJson, print_json, print_table, progress_bar
 from hor_phy.cli.running import CalibrationFile
 
 if TYPE_CHECKING:
-    from hor_phy.offline_radiometer.analysis import CaptureAnalysis
-    from hor_phy.offline_radiometer.power import PowerMeter
-    from hor_phy.records.iq.capture import Capture
+    from hor_phy.offline_radiometer.api import RadiometerResult
 
 _SAMPLES_WORTH_A_BAR = 1 << 22
 
@@ -93,29 +91,20 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Run the warden on any capture: power per window, a threshold, and detections."""
+    from hor_phy.offline_radiometer.api import run_radiometer
 
-    from hor_phy.offline_radiometer.power import Reading
-    from hor_phy.offline_radiometer.radiometer import run_radiometer
-    from hor_phy.records.iq.opening import open_capture
-
-    reading = Reading(window, remove_dc, _parse_band(band), start, count)
-
-    def open_file(source: str) -> "Capture":
-        return open_capture(
-            source,
-            datatype=datatype,
-            channel=channel,
-            sample_rate_hz=sample_rate,
-            full_scale=full_scale,
-            skip_bytes=skip_bytes,
-            verify=False,
-        )
-
-    analysis, summary = run_radiometer(
+    result = run_radiometer(
         file,
-        open_file,
-        reading,
-        _bar,
+        window=window,
+        format=datatype,
+        skip_bytes=skip_bytes,
+        channel=channel,
+        sample_rate=sample_rate,
+        full_scale=full_scale,
+        start=start,
+        count=count,
+        remove_dc=remove_dc,
+        band=_parse_band(band),
         noise=noise,
         h1=h1,
         false_alarm_rate=false_alarm_rate,
@@ -125,8 +114,12 @@ def command(
         rx_gain_db=rx_gain_db,
         frequency=frequency,
         out=out,
+        bar=_bar,
     )
-    _print(analysis, summary, out, as_json)
+    if as_json:
+        print_json(result.summary)
+    else:
+        _print(result, out)
 
 
 def _parse_band(text: str | None) -> tuple[float, float] | None:
@@ -139,21 +132,16 @@ def _parse_band(text: str | None) -> tuple[float, float] | None:
     raise InputError(f"--band {text}: expected LOW:HIGH in Hz, rising, such as -50e3:50e3")
 
 
-@contextlib.contextmanager
-def _bar(label: str, meter: "PowerMeter") -> Iterator[Callable[[float], None]]:
-    if meter.sample_count < _SAMPLES_WORTH_A_BAR:
-        yield lambda share: None
-    else:
-        with progress_bar(label, 1.0) as progress:
-            yield progress
+def _bar(label: str, samples: int) -> contextlib.AbstractContextManager[Callable[[float], None]]:
+    if samples < _SAMPLES_WORTH_A_BAR:
+        return contextlib.nullcontext(lambda share: None)
+    return progress_bar(label, 1.0)
 
 
-def _print(analysis: "CaptureAnalysis", summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
+def _print(result: "RadiometerResult", out: Path | None) -> None:
     from hor_phy.offline_radiometer.text import facts, noise_sentences
 
-    if as_json:
-        print_json(summary)
-        return
+    analysis, summary = result.analysis, result.summary
     first, *rest = facts(summary)
     print_table(first, rest)
     if summary["noise"]:
@@ -164,8 +152,7 @@ def _print(analysis: "CaptureAnalysis", summary: dict[str, Any], out: Path | Non
         print()
         print_table(*thresholds_table(analysis.validation))
         print("", *analysis.validation.verdict(), sep="\n")
-    print(
-        f"\nReport: {out / 'report.html'}"
-        if out
-        else "\nAdd --out DIR for every window, as CSV and as a plot."
-    )
+    if out:
+        print(f"\nReport: {out / 'report.html'}")
+    else:
+        print("\nAdd --out DIR for every window, as CSV and as a plot.")

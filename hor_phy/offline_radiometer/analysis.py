@@ -11,7 +11,7 @@ from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.offline_radiometer.power import Levels, PowerMeter, PowerTrace, Progress, Windows
 from hor_phy.offline_radiometer.window_files import POWER_FILE, DetectionFile, PowerTable
-from hor_phy.records.iq.capture import Capture
+from hor_phy.records.iq.capture import Capture, Segment
 from hor_phy.records.iq.sigmf_recordings import number
 
 if TYPE_CHECKING:  # these bring in SciPy, which a plain reading does without
@@ -47,37 +47,31 @@ class CaptureAnalysis:
                 files.callback(detections.close)
             for windows in meter.windows(progress):
                 self.trace.add(windows, window)
-                is_detected = windows.powers > (np.inf if threshold is None else threshold)
-                self.detected_windows += int(np.count_nonzero(is_detected))
                 if table:
-                    table.write(self._columns(windows, is_detected))
-                if detections:
-                    detections.add(
-                        windows.first_sample, windows.powers, is_detected, self._band_on_air(windows)
-                    )
+                    table.write(self.columns_of(windows))
+                if threshold is not None:
+                    is_detected = windows.powers > threshold
+                    self.detected_windows += int(np.count_nonzero(is_detected))
+                    if detections:
+                        detections.add(windows, is_detected, self._band_on_air(windows.segment))
 
-    def _band_on_air(self, windows: Windows) -> tuple[float, float] | None:
-        band, rate_hz = (
-            self.meter.band_in_cycles(windows.segment),
-            self.meter.capture.rate_hz_of(windows.segment),
-        )
-        centre_hz = windows.segment.frequency_hz or 0.0
+    def _band_on_air(self, segment: Segment) -> tuple[float, float] | None:
+        band, rate_hz = self.meter.band_in_cycles(segment), self.meter.capture.rate_hz_of(segment)
+        centre_hz = segment.frequency_hz or 0.0
         return (centre_hz + band[0] * rate_hz, centre_hz + band[1] * rate_hz) if band and rate_hz else None
 
     def columns_of(self, windows: Windows) -> dict[str, np.ndarray]:
-        is_detected = windows.powers > (np.inf if self.threshold_power is None else self.threshold_power)
-        return {name: values for name, (_, values) in self._columns(windows, is_detected).items()}
-
-    def _columns(self, windows: Windows, is_detected: np.ndarray) -> dict[str, tuple[str, np.ndarray]]:
         capture, segment, steps = self.meter.capture, windows.segment, np.arange(len(windows.powers))
         starts = windows.first_sample + steps * self.meter.reading.window
-        columns = {"window": ("%d", windows.first_index + steps), "first_sample": ("%d", starts)}
+        columns = {"window": windows.first_index + steps, "first_sample": starts}
         if rate_hz := capture.rate_hz_of(segment):
-            columns["time_s"] = ("%.12g", capture.start_times_s[segment] + (starts - segment.start) / rate_hz)
-        columns["power_dbfs"] = ("%.5f", ratio_to_db(windows.powers))
+            columns["time_s"] = capture.start_times_s[segment] + (starts - segment.start) / rate_hz
+        columns["power_dbfs"] = ratio_to_db(windows.powers)
         if self.levels.full_scale_dbm is not None:
-            columns["power_dbm"] = ("%.5f", self.levels.of(windows.powers))
-        return columns | ({} if self.threshold_power is None else {"detected": ("%d", is_detected)})
+            columns["power_dbm"] = self.levels.of(windows.powers)
+        if self.threshold_power is not None:
+            columns["detected"] = windows.powers > self.threshold_power
+        return columns
 
     def summary(self, notices: list[str]) -> dict[str, Any]:
         meter, capture, levels, threshold = self.meter, self.meter.capture, self.levels, self.threshold_power

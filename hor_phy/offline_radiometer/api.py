@@ -1,29 +1,41 @@
-"""The radiometer on a file or an array, for notebooks and scripts."""
+"""From captures, as files or arrays, to the radiometer's results and their folder."""
 
 import contextlib
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hor_phy.basics.errors import HorWarning, InputError
-from hor_phy.offline_radiometer import radiometer
-from hor_phy.offline_radiometer.analysis import CaptureAnalysis
-from hor_phy.offline_radiometer.power import PowerMeter, Reading
+from hor_phy.basics.textfiles import replace_text, to_json
+from hor_phy.basics.units import db_to_ratio
+from hor_phy.offline_radiometer.analysis import (
+    CaptureAnalysis,
+    calibrated_levels,
+    check_comparable,
+    own_levels,
+)
+from hor_phy.offline_radiometer.power import PowerMeter, Progress, Reading
+from hor_phy.offline_radiometer.window_files import results_folder
 from hor_phy.records.iq.capture import Capture
 from hor_phy.records.iq.opening import open_capture
 
+DEFAULT_FALSE_ALARM_RATE = 0.01
 Samples = Path | str | np.ndarray
+# For each pass over a capture, by its label and its number of samples: what takes the share that is done.
+Bar = Callable[[str, int], contextlib.AbstractContextManager[Progress]]
 
 
+@dataclass(frozen=True, eq=False)
 class RadiometerResult:
     """`summary` has the keys of `hor radiometer --json`."""
 
-    def __init__(self, analysis: CaptureAnalysis, summary: dict[str, Any]) -> None:
-        self._analysis, self.summary = analysis, summary
+    analysis: CaptureAnalysis
+    summary: dict[str, Any]
 
     def __repr__(self) -> str:
         return f"<RadiometerResult of {self.summary['file']}: {self.summary['windows']:,} windows>"
@@ -32,8 +44,12 @@ class RadiometerResult:
         """Every window, in the columns of the command's table. The samples are read again for it."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", HorWarning)  # the first pass gave them
-            chunks = [self._analysis.columns_of(windows) for windows in self._analysis.meter.windows()]
+            chunks = [self.analysis.columns_of(windows) for windows in self.analysis.meter.windows()]
         return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+
+
+def _no_bar(label: str, samples: int) -> contextlib.nullcontext[Progress]:
+    return contextlib.nullcontext(lambda share: None)
 
 
 def run_radiometer(
@@ -58,16 +74,20 @@ def run_radiometer(
     rx_gain_db: float | None = None,
     frequency: float | None = None,
     out: Path | str | None = None,
+    bar: Bar = _no_bar,
 ) -> RadiometerResult:
     """What `hor radiometer` does, with its flags as keywords. Each capture is a file or a vector."""
     _check_whole_numbers(1, window=window, count=1 if count is None else count)
     _check_whole_numbers(0, start=start, channel=channel, skip_bytes=skip_bytes)
     if band is not None and not (len(band) == 2 and -math.inf < band[0] < band[1] < math.inf):
         raise InputError(f"band = {band!r}: should be (low, high) in Hz")
-    given = {"samples": samples, "noise": noise, "h1": h1}
+    rate = _check_threshold_options(noise, h1, false_alarm_rate, threshold_dbfs)
+    if calibration is None and (serial, rx_gain_db, frequency) != (None, None, None):
+        raise InputError("--serial, --rx-gain-db and --frequency choose an entry of --calibration FILE")
+    reading = Reading(int(window), remove_dc, band, int(start), count and int(count))
+    folder = None if out is None else Path(out)
 
-    def open_named(name: str) -> Capture:
-        source = given[name]
+    def open_named(name: str, source: Samples) -> Capture:
         return open_capture(
             source if isinstance(source, str | Path) else (f"the array `{name}`", np.asarray(source)),
             datatype=format,
@@ -78,23 +98,33 @@ def run_radiometer(
             verify=False,
         )
 
-    return RadiometerResult(
-        *radiometer.run_radiometer(
-            "samples",
-            open_named,
-            Reading(int(window), remove_dc, band, int(start), count and int(count)),
-            _no_bar,
-            noise=None if noise is None else "noise",
-            h1=None if h1 is None else "h1",
-            false_alarm_rate=false_alarm_rate,
-            threshold_dbfs=threshold_dbfs,
-            calibration=None if calibration is None else Path(calibration),
-            serial=serial,
-            rx_gain_db=rx_gain_db,
-            frequency=frequency,
-            out=None if out is None else Path(out),
-        )
-    )
+    with results_folder(folder), _noting_warnings() as notices:
+        meter = PowerMeter(open_named("samples", samples), reading)
+        levels, meters = own_levels(meter.capture), [meter]
+        for name, source in (("noise", noise), ("h1", h1)):
+            if source is not None:
+                meters.append(PowerMeter(open_named(name, source), replace(reading, start=0, count=None)))
+                check_comparable(meter.capture, meters[1].capture)
+        if calibration:
+            captures = [each.capture for each in meters]
+            levels = calibrated_levels(captures, Path(calibration), serial, rx_gain_db, frequency)
+        for each in meters:
+            if each.capture.checksum:
+                with bar("checksum", each.sample_count) as progress:
+                    each.capture.verify_checksum(progress)
+        given_power = None if threshold_dbfs is None else db_to_ratio(threshold_dbfs)
+        analysis = CaptureAnalysis(meter, levels, given_power)
+        if len(meters) == 2:
+            _study_noise(analysis, meters[1], rate, bar, is_h1=h1 is not None)
+        with bar("power", meter.sample_count) as progress:
+            analysis.scan(folder, progress)
+    summary = analysis.summary(notices)
+    if folder:
+        from hor_phy.offline_radiometer.report import write_capture_report  # Matplotlib is slow to import
+
+        replace_text(folder / "summary.json", to_json(summary))
+        write_capture_report(folder, analysis, summary)
+    return RadiometerResult(analysis, summary)
 
 
 def _check_whole_numbers(least: int, **values: int) -> None:
@@ -103,5 +133,49 @@ def _check_whole_numbers(least: int, **values: int) -> None:
             raise InputError(f"{name} = {value!r}: should be a whole number, {least} or more")
 
 
-def _no_bar(label: str, meter: PowerMeter) -> contextlib.nullcontext[Callable[[float], None]]:
-    return contextlib.nullcontext(lambda share: None)
+def _check_threshold_options(noise: object, h1: object, rate: float | None, level: float | None) -> float:
+    if sum(value is not None for value in (noise, h1, level)) > 1:
+        raise InputError("give one of --noise, --h1 and --threshold-dbfs")
+    if level is not None and not -400 <= level <= 400:
+        raise InputError(f"--threshold-dbfs {level}: expected a level from -400 to 400")
+    if rate is not None and not 1e-12 <= rate < 1:
+        raise InputError(f"--false-alarm-rate {rate}: expected a probability, such as 0.01 for 1%")
+    if rate is not None and noise is None and h1 is None:
+        raise InputError(
+            "--false-alarm-rate needs --noise FILE: a capture of noise alone, which may be FILE itself"
+        )
+    return rate or DEFAULT_FALSE_ALARM_RATE
+
+
+def _study_noise(analysis: CaptureAnalysis, other: PowerMeter, rate: float, bar: Bar, is_h1: bool) -> None:
+    """With an H1 capture, FILE is the noise."""
+    from hor_phy.offline_radiometer.noise_threshold import NoiseStudy  # SciPy is slow to import
+    from hor_phy.offline_radiometer.validation import validate_captures
+
+    quiet = analysis.meter if is_h1 else other
+    with bar("noise", quiet.sample_count) as progress:
+        analysis.noise = NoiseStudy.of(quiet, quiet.kept_powers(progress), rate)
+    analysis.threshold_power = analysis.noise.threshold.power
+    if is_h1:
+        with bar("H1", other.sample_count) as progress:
+            powers = other.kept_powers(progress)
+        analysis.h1_name = other.capture.name
+        analysis.validation = validate_captures(analysis.noise, other.capture.name, powers, analysis.levels)
+
+
+@contextlib.contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Each warning is shown once, and kept for the report."""
+    notices: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", HorWarning)
+        show = warnings.showwarning
+
+        def note(message: Any, category: Any, *place: Any, **more: Any) -> None:
+            if str(message) not in notices:
+                show(message, category, *place, **more)
+                if category is HorWarning:
+                    notices.append(str(message))
+
+        warnings.showwarning = note
+        yield notices

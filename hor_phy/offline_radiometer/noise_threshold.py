@@ -22,9 +22,8 @@ _GRID = (np.arange(4096) + 0.5) / 4096
 def memory_in_windows(powers: np.ndarray) -> float:
     """How many neighbouring windows are worth one independent one: 1 + 2 Σ of the clear autocorrelations."""
     count = len(powers)
-    deviations = (
-        np.argsort(np.argsort(powers, kind="stable")) - (count - 1) / 2
-    )  # ranks: a spike cannot hide drift
+    ranks = np.argsort(np.argsort(powers, kind="stable"))  # so that a spike cannot hide drift
+    deviations = ranks - (count - 1) / 2
     covariances = np.fft.irfft(np.abs(np.fft.rfft(deviations, 2 * count)) ** 2)[:count]
     correlations = covariances[1:] / covariances[0]
     clear = int(np.argmin(correlations > 2.5 / math.sqrt(count)))

@@ -5,7 +5,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,8 +48,8 @@ class Windows:
 class _Task:
     segment: Segment
     span: range
-    dc: complex
-    band: BandFilter | None
+    dc: complex = 0
+    band: BandFilter | None = None
 
 
 class PowerMeter:
@@ -60,17 +60,15 @@ class PowerMeter:
         spans = capture.spans(reading.start, reading.count)
         self.sample_count = sum(len(span) for _, span in spans)
         self.segment_count = len(spans)
-        self.band = self.band_in_cycles(spans[0][0])
-        bands = {self.band_in_cycles(segment) for segment, _ in spans} - {None}
-        filters = {band: BandFilter(*band, capture.datatype.is_complex) for band in bands if band}
+        bands = [self.band_in_cycles(segment) for segment, _ in spans]
+        filters = {band: BandFilter(*band, capture.datatype.is_complex) for band in set(bands) if band}
+        self.band = bands[0]
         self._filter = filters[self.band] if self.band else None
         self._spans = []
-        for segment, span in spans:
-            band = filters.get(self.band_in_cycles(segment))  # type: ignore[arg-type]
-            margin = band.margin if band else 0
-            self._spans.append(
-                (span, _Task(segment, range(span.start + margin, span.stop - margin), 0, band))
-            )
+        for (segment, span), band in zip(spans, bands, strict=True):
+            margin = filters[band].margin if band else 0
+            settled = range(span.start + margin, span.stop - margin)
+            self._spans.append((span, _Task(segment, settled, band=filters[band] if band else None)))
         self.window_count = sum(len(task.span) // reading.window for _, task in self._spans)
         if not self.window_count:
             longest = max(len(task.span) for _, task in self._spans)
@@ -84,34 +82,27 @@ class PowerMeter:
     @property
     def white_samples(self) -> float:
         """The shape of the Gamma law of a window's power in white Gaussian noise: the textbook's n."""
-        window = self.reading.window
-        return (
-            self._filter.independent_samples(window)
-            if self._filter
-            else window * self.capture.datatype.parts / 2
-        )
+        if self._filter:
+            return self._filter.independent_samples(self.reading.window)
+        return self.reading.window * self.capture.datatype.parts / 2
 
     def windows(self, progress: Progress = lambda share: None) -> Iterator[Windows]:
-        passes, done = 1 + self.reading.remove_dc, 0
+        passes, done = 2 if self.reading.remove_dc else 1, 0
         energy = dc_energy = 0.0
         index = measured = 0
         with ThreadPoolExecutor(_WORKERS) as pool:
             for whole, task in self._spans:
                 total = 0j
                 if self.reading.remove_dc:
-                    for part, _, part_total in self._run(
-                        pool, _Task(task.segment, whole, 0, None), _TASK_SAMPLES
-                    ):
+                    for part, _, part_total in self._run(pool, _Task(task.segment, whole), _TASK_SAMPLES):
                         total += part_total
                         progress((done := done + len(part)) / (passes * self.sample_count))
                     dc_energy += abs(total) ** 2 / len(whole)
-                    task = _Task(task.segment, task.span, total / len(whole), task.band)
+                    task = replace(task, dc=total / len(whole))
                 for part, energies, part_total in self._run(pool, task, self.reading.window):
-                    energy, total, measured = (
-                        energy + energies.sum(),
-                        total + part_total,
-                        measured + len(part),
-                    )
+                    energy += energies.sum()
+                    total += part_total
+                    measured += len(part)
                     if count := len(part) // self.reading.window:
                         yield Windows(task.segment, index, part.start, energies[:count] / self.reading.window)
                         index += count

@@ -33,7 +33,10 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("format", f"{summary['container']}, {summary['datatype']}{channel}"),
         ("samples", f"{summary['samples']:,}{timing}{tuning}{breaks}"),
         ("windows", f"{summary['windows']:,} of {summary['window']:,} samples"),
-        *([("band", f"{band_hz[0]:.9g} to {band_hz[1]:.9g} Hz")] if band_hz else []),
+    ]
+    if band_hz:
+        rows.append(("band", f"{band_hz[0]:.9g} to {band_hz[1]:.9g} Hz"))
+    rows += [
         ("mean power", _level(summary, "mean_power")),
         ("highest window", _level(summary, "peak_window")),
         ("DC, removed" if summary["dc_removed"] else "DC, included", _level(summary, "dc")),
@@ -47,13 +50,10 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if (detected := summary["detected_windows"]) is not None:
         rows.append(("threshold", _level(summary, "threshold")))
         rows.append(("above it", f"{detected:,} windows ({_percent(detected / summary['windows'])})"))
-    if summary["noise"]:
-        label, name = (
-            ("H1 file", summary["h1_file"])
-            if summary["h1_file"]
-            else ("noise file", summary["noise"]["file"])
-        )
-        rows.append((label, printable(name)))
+    if summary["h1_file"]:
+        rows.append(("H1 file", printable(summary["h1_file"])))
+    elif summary["noise"]:
+        rows.append(("noise file", printable(summary["noise"]["file"])))
     return rows
 
 
@@ -65,15 +65,11 @@ def noise_sentences(noise: dict[str, Any]) -> list[str]:
         "interval)."
     ]
     if held := noise["held_out"]:
+        failure = "it fails. That happens by chance 1 time in 20, or when the noise changes."
         sentences.append(
             f"Set on the first half of the noise, it gives {_percent(held['measured'])} on the second "
             f"({held['false_alarms']:,} of {held['windows']:,}), where {_percent(held['expected_low'])} to "
-            f"{_percent(held['expected_high'])} is expected: "
-            + (
-                "it holds."
-                if held["holds"]
-                else "it fails. That happens by chance 1 time in 20, or when the noise changes."
-            )
+            f"{_percent(held['expected_high'])} is expected: {'it holds.' if held['holds'] else failure}"
         )
     colour = {
         True: "This noise is white, as far as its spectrum shows.",

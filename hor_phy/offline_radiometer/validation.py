@@ -15,14 +15,7 @@ from hor_phy.offline_radiometer.noise_threshold import (
 from hor_phy.offline_radiometer.power import Levels
 from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.shares import Share
-from hor_phy.statistics.validation import (
-    GRID_STEP,
-    Curves,
-    Mark,
-    StatisticTally,
-    Validation,
-    edges_around,
-)
+from hor_phy.statistics.validation import GRID_STEP, Curves, Mark, StatisticTally, Validation, edges_around
 from hor_phy.statistics.verdict import Comparison
 
 
@@ -66,20 +59,16 @@ def validate_captures(h0: NoiseStudy, h1_name: str, h1_powers: np.ndarray, level
 
     fitted = np.add(*_gamma_errors(quiet_set, covert_set, tally.edges))
     ties = np.flatnonzero(fitted <= fitted.min() + 1e-12)
+    for_rate = Threshold.from_noise(quiet_set, h0.false_alarm_rate)
     marks = [
         mark("model's best", float(tally.edges[ties[len(ties) // 2]])),
-        mark(
-            f"{100 * h0.false_alarm_rate:g}% false-alarm",
-            Threshold.from_noise(quiet_set, h0.false_alarm_rate).power,
-        ),
+        mark(f"{100 * h0.false_alarm_rate:g}% false-alarm", for_rate.power),
     ]
     grid, white = tally.edges[::GRID_STEP], h0.meter.white_samples
+    textbook = _gamma_errors(quiet, covert, grid, white)
     predictions = [
         Curves("a Gamma distribution with the measured n", *_gamma_errors(quiet, covert, grid)),
-        Curves(
-            "the textbook distribution, for white Gaussian signals",
-            *_gamma_errors(quiet, covert, grid, white),
-        ),
+        Curves("the textbook distribution, for white Gaussian signals", *textbook),
     ]
     remarks = [
         f"Both take their means from the captures. The measured n is {effective_samples(quiet):.4g} "

@@ -78,14 +78,9 @@ class Radiometer(PlainBlock):
         levels, is_detected = ratio_to_db(powers), powers > threshold
         if self._log and len(powers):
             numbers = first + np.arange(len(powers))
-            self._log.write(
-                {
-                    "window": ("%d", numbers),
-                    "first_sample": ("%d", numbers * meter.window),
-                    "power_dbfs": ("%.5f", levels),
-                    "detected": ("%s", np.full(len(powers), "")) if to_learn else ("%d", is_detected),
-                }
-            )
+            places = {"window": numbers, "first_sample": numbers * meter.window}
+            decisions = np.full(len(powers), "") if to_learn else is_detected
+            self._log.write(places | {"power_dbfs": levels, "detected": decisions})
         thresholds = np.full(len(powers), ratio_to_db(threshold)) if len(outputs) > 2 else ()
         return len(samples), (levels, is_detected, thresholds)
 

@@ -6,7 +6,7 @@ import stat
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, Protocol
 
@@ -111,14 +111,11 @@ class Interleaved:
 
     def read(self, start: int, count: int) -> np.ndarray:
         frame_bytes = self._width * self._dtype.itemsize
-        pieces, stop = [], start + count
-        while start < stop:
-            extent = int(self._starts.searchsorted(start, "right")) - 1
-            frames = min(stop - start, int(self._starts[extent + 1]) - start, 4 * BLOCK_BYTES // frame_bytes)
+        pieces = []
+        for extent, skipped, frames in overlaps(self._starts, start, count, 4 * BLOCK_BYTES // frame_bytes):
             raw = np.empty(frames * frame_bytes, np.uint8)
-            self._blob.fill(raw, self._offsets[extent] + (start - int(self._starts[extent])) * frame_bytes)
+            self._blob.fill(raw, self._offsets[extent] + skipped * frame_bytes)
             pieces.append(np.ascontiguousarray(raw.view(self._dtype).reshape(frames, -1)[:, self._lanes]))
-            start += frames
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
     def middle_bytes(self, size: int) -> bytes:
@@ -149,6 +146,21 @@ class Paired:
 
     def read(self, start: int, count: int) -> np.ndarray:
         return np.hstack([part.read(start, count) for part in self._parts])
+
+
+def overlaps(starts: np.ndarray, start: int, count: int, longest: int) -> Iterator[tuple[int, int, int]]:
+    """A stretch in pieces: of each, its extent among `starts`, its place in that, and its length."""
+    stop = start + count
+    while start < stop:
+        extent = int(starts.searchsorted(start, "right")) - 1
+        length = min(stop - start, int(starts[extent + 1]) - start, longest)
+        yield extent, start - int(starts[extent]), length
+        start += length
+
+
+def runs_of(mask: np.ndarray) -> np.ndarray:
+    """A row of start and stop for each unbroken run of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def whole_frames(name: str, size_bytes: int, frame_bytes: int, advice: str = "") -> int:
