@@ -42,8 +42,8 @@ def read_curve(path: Path, frequency_mhz: float | None = None) -> Rectifier:
     rows, weights = table.read(MAX_ROWS), None
     is_used: np.ndarray = np.ones(len(rows["line"]), bool)
     if "frequency" in rows:
-        for message in _faults(table, rows, "frequency", rows["frequency"] > 0, "above 0").values():
-            raise InputError(message)
+        if faults := _faults(table, rows, "frequency", rows["frequency"] > 0, "above 0"):
+            raise InputError(faults[min(faults)])
         rows["frequency"] = (rows["frequency"] * _FREQUENCY_UNITS[table.headings["frequency"]]).round(9)
         weights = _frequency_weights(path, np.unique(rows["frequency"]), frequency_mhz)
         frequency_mhz = frequency_mhz or next(iter(weights))
@@ -51,19 +51,17 @@ def read_curve(path: Path, frequency_mhz: float | None = None) -> Rectifier:
     elif frequency_mhz is not None:
         warn(f"{path}: no frequency_mhz column, so every row counts as {frequency_mhz:g} MHz")
     rows = _checked_rows(table, rows, is_used)
-    curves = (
-        [(_points(path, rows), 1.0)]
-        if weights is None
-        else [
-            (_points(path, _select(rows, rows["frequency"] == at)), weight) for at, weight in weights.items()
-        ]
-    )
-    levels = np.unique(np.concatenate([levels for (levels, _), _ in curves]))
-    for (measured, _), _ in curves:
+    if weights is None:
+        curves = [_points(path, rows)]
+    else:
+        curves = [_points(path, _select(rows, rows["frequency"] == at)) for at in weights]
+    levels = np.unique(np.concatenate([measured for measured, _ in curves]))
+    for measured, _ in curves:
         levels = levels[(measured[0] <= levels) & (levels <= measured[-1])]
     if len(levels) > MAX_POINTS:
         raise InputError(f"{path}: {len(levels):,} input levels is over the limit of {MAX_POINTS:,}")
-    efficiency = np.sum([weight * np.interp(levels, *points) for points, weight in curves], axis=0)
+    efficiencies = [np.interp(levels, *points) for points in curves]
+    efficiency = np.average(efficiencies, axis=0, weights=list(weights.values()) if weights else None)
     curve = {"input_dbm": levels.tolist(), "efficiency": efficiency.round(12).tolist()}
     name = path.name.encode(errors="replace").decode()
     return Rectifier.checked(curve | {"measured_in": name, "frequency_mhz": frequency_mhz}, path)
@@ -104,8 +102,8 @@ def _checked_rows(table: Table, rows: Columns, is_used: np.ndarray) -> Columns:
 
     def require(name: str, valid: np.ndarray, wanted: str) -> None:
         faults.update(_faults(table, rows, name, valid, wanted) | faults)
-        for line in sorted(faults.keys() & set(rows["line"][is_used].tolist())):
-            raise InputError(faults[line])
+        if used := faults.keys() & set(rows["line"][is_used].tolist()):
+            raise InputError(faults[min(used)])
 
     level_dbm = rows["level"]
     if (watts := _LEVEL_UNITS[table.headings["level"]]) is not None:

@@ -202,7 +202,9 @@ def level_notices(path: Path, kind: str, entry: LevelEntry) -> list[str]:
     subject = f"{path.name}, the {entry.port.role}'s {kind}"
     age_days = (datetime.now(timezone.utc) - min(entry.date, entry.reference_date)).days
     notices = [] if entry.is_absolute else [f"{subject}: relative levels only; {RELATIVE_NOTICE}."]
-    return notices + ([f"{subject}: measured {age_days} days ago."] if age_days > STALE_AFTER_DAYS else [])
+    if age_days > STALE_AFTER_DAYS:
+        notices.append(f"{subject}: measured {age_days} days ago.")
+    return notices
 
 
 def file_record(path: Path) -> dict[str, Any]:

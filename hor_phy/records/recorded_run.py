@@ -8,7 +8,8 @@ from hor_phy.basics.errors import InputError
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import COLUMNS
-from hor_phy.records.recording import RecordingReader, recording_description
+from hor_phy.records.iq.sigmf_recordings import META_SUFFIX, global_object
+from hor_phy.records.recording import RecordingReader
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows
 
@@ -23,7 +24,7 @@ TRUTH_COLUMNS = ("slot", "case", *TRUE_COLUMNS)
 
 
 def receivers_of(plan: RunPlan) -> tuple[str, ...]:
-    return ("relay", "destination", *(("covert",) if plan.covert_file else ()))
+    return ("relay", "destination", "covert") if plan.covert_file else ("relay", "destination")
 
 
 class RecordedRun:
@@ -37,7 +38,7 @@ class RecordedRun:
                 f"{path}: has no {IQ_FOLDER}/ folder; only a run made with --record can be replayed"
             )
         self.has_truth = (self._iq / TRUTH_FILE).exists()
-        self.is_relayed_only = recording_description(self._iq / "relay").get("hor:relayed_only") is True
+        self.is_relayed_only = global_object(self._iq / f"relay{META_SUFFIX}").get("hor:relayed_only") is True
         self.slots, self.first_relayed_slot = self._count_slots()
         if not self.slots:
             raise InputError(f"{self._iq}: the recording holds no slot")

@@ -132,12 +132,6 @@ def _header_json(burst: Burst) -> str:
         return compact_json(burst.header() | {"side": json.dumps(burst.side)})
 
 
-def recording_description(stem: Path) -> dict[str, Any]:
-    """The global object of its metadata."""
-    items = read_metadata(Blob.open(stem.with_name(stem.name + META_SUFFIX)))
-    return next((item for section, item in items if section == "global"), {})
-
-
 class RecordingReader:
     def __init__(self, stem: Path) -> None:
         self._path = stem.with_name(stem.name + META_SUFFIX)
@@ -201,11 +195,8 @@ class RecordingReader:
                 (rows, length), side = header["shape"], header["side"]
                 side = json.loads(side) if isinstance(side, str) else side
                 numbers = header["first_slot"], header["offset"], rows, length
-                if (
-                    _are_counts(numbers)
-                    and 0 < rows * length <= _MAX_BURST_SAMPLES
-                    and isinstance(side, dict)
-                ):
+                is_sound = _are_counts(numbers) and 0 < rows * length <= _MAX_BURST_SAMPLES
+                if is_sound and isinstance(side, dict):
                     hollow = np.broadcast_to(np.complex64(0), (rows, length))
                     kind, fault = Kind[header["kind"].upper()], Fault[header["fault"].upper()]
                     return Burst(kind, header["first_slot"], hollow, header["offset"], fault, side)

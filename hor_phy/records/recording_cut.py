@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 
 from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.sigmf_metadata import BrokenMetadata, read_metadata
-from hor_phy.records.iq.sigmf_recordings import DATA_SUFFIX, META_SUFFIX, check_format
+from hor_phy.records.iq.sigmf_recordings import DATA_SUFFIX, META_SUFFIX, check_format, global_object
 from hor_phy.records.iq.storage import Blob
-from hor_phy.records.recording import SAMPLE_BYTES, RecordingWriter, digest_of, recording_description
+from hor_phy.records.recording import SAMPLE_BYTES, RecordingWriter, digest_of
 
 Annotation = dict[str, Any]
 
@@ -28,11 +28,10 @@ class RecordingCut:
     def __init__(self, stem: Path, stop: int) -> None:
         self._stem, self._stop = stem, stop
         self._data, self._meta = (stem.with_name(stem.name + end) for end in (DATA_SUFFIX, META_SUFFIX))
-        self._old_meta, self._old_tail = (
-            stem.with_name(f".{stem.name}.old-{end}") for end in ("meta", "tail")
-        )
+        self._old_meta = stem.with_name(f".{stem.name}.old-meta")
+        self._old_tail = stem.with_name(f".{stem.name}.old-tail")
         self._undo_killed_cut()
-        self.description = recording_description(stem)
+        self.description = global_object(self._meta)
         check_format(str(self._meta), self.description)
         self.sample_format = str(self.description.get("core:datatype")).removesuffix("_le")
         if "hor:format" not in self.description or self.sample_format not in SAMPLE_BYTES:

@@ -22,17 +22,7 @@ from hor_phy.records.slot_log import Rows
 
 FORMAT = 2
 # Later formats list their columns in run.json.
-_COLUMNS_OF_FORMAT_1 = """
-    slot case invalid feedback_bits notice_bits ready_bit source_tx_dbm relay_tx_dbm relay_rx_dbm
-    destination_rx_dbm destination_noise_dbm harvested_j stored_j spent_j battery_j battery_level
-    relay_ready snr_sd_db sinr_relay_db sinr_rd_db floor_rise_db relay_crc_failures relay_payload_crc32
-    crc_failures payload_crc32 slot_error t_w threshold_w decision p_fa_predicted p_md_predicted
-    warden_samples warden_effective_samples warden_source_w warden_noise_w warden_known_gain
-    warden_unknown_gain pilot_threshold_w pilot_decision pilot_p_fa_predicted pilot_p_md_predicted
-    pilot_csi_error cleared_codewords residual_ratio covert_bits covert_packet_errors true_covert
-    true_payload_crc32 true_gain_sd_db true_gain_sr_db true_gain_rd_db true_gain_rr_db
-    true_destination_noise_dbm
-""".split()  # noqa: SIM905
+_COLUMNS_OF_FORMAT_1 = list(COLUMNS)[: list(COLUMNS).index("overlay_ratio")]
 
 
 @dataclass(frozen=True)
@@ -112,8 +102,8 @@ class RunFolder:
         for rows in read_rows(file, names, optional=optional, has_gaps=has_gaps, is_finished=is_finished):
             if (last := rows["slot"][-1]) >= self.plan.slots:
                 raise InputError(f"{file}: has slot {last:.0f}, but run.json plans only {self.plan.slots:,}")
-            for slot in rows["slot"][np.isnan(rows["case"])]:
-                raise InputError(f"{file}: case is empty in slot {slot:.0f}")
+            if len(empty := rows["slot"][np.isnan(rows["case"])]):
+                raise InputError(f"{file}: case is empty in slot {empty[0]:.0f}")
             yield rows
 
     def _check_cells(self, rows: Rows) -> None:
@@ -131,8 +121,8 @@ class RunFolder:
             "battery_level": has_battery & (not self.plan.scenario.continuous_battery),
         }
         for name in sorted(needed.keys() & rows.keys()):
-            for slot in rows["slot"][needed[name] & np.isnan(rows[name])]:
-                raise InputError(f"{self.log_path}: {name} is empty in slot {slot:.0f}, which needs it")
+            if len(empty := rows["slot"][needed[name] & np.isnan(rows[name])]):
+                raise InputError(f"{self.log_path}: {name} is empty in slot {empty[0]:.0f}, which needs it")
 
     def read_status(self) -> dict[str, Any]:
         file = self.path / "status.json"

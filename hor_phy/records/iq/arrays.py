@@ -89,10 +89,8 @@ def join_parts(name: str, in_phase: Capture, quadrature: Capture) -> Capture:
     if in_phase.sample_count != quadrature.sample_count or in_phase.datatype != quadrature.datatype:
         described = (f"{part.sample_count:,} of {part.datatype.name}" for part in (in_phase, quadrature))
         raise InputError(f"{name}: I and Q differ in length or type: {' and '.join(described)}")
-    datatype, storage = (
-        Datatype(in_phase.datatype.component, True),
-        Paired(in_phase.storage, quadrature.storage),
-    )
+    datatype = Datatype(in_phase.datatype.component, True)
+    storage = Paired(in_phase.storage, quadrature.storage)
     return replace(in_phase, name=name, datatype=datatype, storage=storage)
 
 

@@ -15,7 +15,7 @@ from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.arrays import split_element
 from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import BLOCK_BYTES, channel_lanes
+from hor_phy.records.iq.storage import BLOCK_BYTES, channel_lanes, overlaps, runs_of
 
 CONTAINER, PROPERTIES_FILE = "Digital RF", "drf_properties.h5"
 _LONGEST_CLIPPING = 16  # samples on end with every value at the lowest code
@@ -65,14 +65,11 @@ class _Storage:
         self.count = int(self._starts[-1])
 
     def read(self, start: int, count: int) -> np.ndarray:
-        parts, stop = [], start + count
-        while start < stop:
-            at = int(self._starts.searchsorted(start, "right")) - 1
-            rows = min(stop, int(self._starts[at + 1])) - start
-            row = self._pieces[at].row + start - int(self._starts[at])
+        parts = []
+        for at, skipped, rows in overlaps(self._starts, start, count, count):
+            row = self._pieces[at].row + skipped
             with _opened(self._pieces[at].path) as file:
                 parts.append(_rows(file["rf_data"], row, row + rows, self._component)[:, self._lanes])
-            start += rows
         return np.concatenate(parts)
 
 
@@ -142,23 +139,19 @@ def _written(path: Path, data: Any, table: np.ndarray, component: np.dtype) -> I
             yield from (_Piece(path, first + a, b - a, index + first - start + a) for a, b in runs)
 
 
-def _runs(mask: np.ndarray) -> list[list[int]]:
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
-
-
 def _unfilled(rows: np.ndarray) -> list[list[int]]:
     """Filling is NaN, or the lowest code, which a strong signal also touches for a moment."""
     if rows.dtype.kind == "f":
-        return _runs(~np.isnan(rows).all(axis=1))
+        return runs_of(~np.isnan(rows).all(axis=1)).tolist()
     scale = Datatype(rows.dtype, False)
     is_filling = rows[:, 0] == np.iinfo(rows.dtype).min
     if is_filling.any():
         is_filling &= (rows == np.iinfo(rows.dtype).min).all(axis=1)
-    for start, stop in _runs(is_filling):
+    for start, stop in runs_of(is_filling).tolist():
         beside = np.concatenate([rows[max(start - 1, 0) : start], rows[stop : stop + 1]]).astype(float)
         if stop - start < _LONGEST_CLIPPING and (np.abs(beside - scale.zero) > scale.full_scale / 2).any():
             is_filling[start:stop] = False
-    return _runs(~is_filling)
+    return runs_of(~is_filling).tolist()
 
 
 def _tunings(channel_folder: Path, channel: int) -> list[tuple[int, float | None]]:

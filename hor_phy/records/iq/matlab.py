@@ -180,7 +180,7 @@ def _open_variable(name: str, variable: _Variable, order: str, request: Request)
     is_complex, channels, lanes = shape.choose(name, has_imaginary, request)
     parts: list[Storage] = []
     offset = variable.values_offset
-    for _ in range(1 + has_imaginary):
+    for _ in range(2 if has_imaginary else 1):
         if offset + 8 > content.size:
             raise InputError(f"{name}: cut short before any whole sample; MATLAB stores all of I before Q")
         kind, at, size, after = _tag(content.read(offset, 8), 0, order)

@@ -51,11 +51,8 @@ def open_capture(
     capture = _open_vector(*source, request) if isinstance(source, tuple) else _open(path, request)
     if capture.sample_count == 0:
         raise InputError(f"{capture.name}: empty: it holds not one whole sample")
-    if (
-        member
-        and capture.container not in (*_ARRAYS, "R&S iq.tar")
-        and not path.name.lower().endswith(sigmf_archives.SUFFIXES)
-    ):
+    is_archive = capture.container == "R&S iq.tar" or path.name.lower().endswith(sigmf_archives.SUFFIXES)
+    if member and capture.container not in _ARRAYS and not is_archive:
         raise InputError(f"{path}: has no parts to name with :{member}; --channel picks a channel")
     if wanted and wanted != capture.datatype:
         _retype(capture, wanted)

@@ -21,15 +21,7 @@ from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, whole_f
 
 META_SUFFIX, DATA_SUFFIX, COLLECTION_SUFFIX = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 RECORDING_FORMAT = 1
-_UNDERSTOOD_EXTENSIONS = (
-    "hor",
-    "antenna",
-    "capture_details",
-    "signal",
-    "spatial",
-    "traceability",
-    "sdrangel",
-)
+_KNOWN_EXTENSIONS = ("hor", "antenna", "capture_details", "signal", "spatial", "traceability", "sdrangel")
 _TIME = re.compile(
     r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)[T _]?(\d\d)[:-]?(\d\d)[:-]?(\d\d)(?:[.,](\d+))?"
     r" ?(?:UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?Z?",
@@ -82,11 +74,14 @@ def open_pair(meta: Path, request: Request) -> Capture:
     return open_recording(Blob.open(meta), meta.name, lambda name: Blob.open(sibling(meta, name)), request)
 
 
+def global_object(meta: Path) -> dict[str, Any]:
+    return next((item for section, item in read_metadata(Blob.open(meta)) if section == "global"), {})
+
+
 def describes(meta: Path, data: Path) -> bool:
     """Whether this metadata file names `data` as its non-conforming dataset."""
     with contextlib.suppress(InputError):
-        description = next((item for key, item in read_metadata(Blob.open(meta)) if key == "global"), {})
-        return description.get("core:dataset") == data.name
+        return global_object(meta).get("core:dataset") == data.name
     return False
 
 
@@ -160,9 +155,8 @@ def open_recording(meta: Blob, meta_name: str, beside: Callable[[str], Blob], re
 
     rates_hz = _rates_hz(name, description, captures)
     capture = Capture(name, "SigMF", datatype, storage, channels, request.channel, rates_hz[0])
-    capture.segments = _segments(
-        name, captures, starts, [rate or request.sample_rate_hz for rate in rates_hz]
-    )
+    known_rates_hz = [rate_hz or request.sample_rate_hz for rate_hz in rates_hz]
+    capture.segments = _segments(name, captures, starts, known_rates_hz)
     bits = whole_number(name, description, "sdrangel:rx_bits")
     if datatype.component.kind == "i" and 1 < bits < 8 * datatype.component.itemsize:
         capture.full_scale = 2.0 ** (bits - 1)
@@ -199,7 +193,7 @@ def _rates_hz(name: str, description: dict[str, Any], captures: list[dict[str, A
 def _warn_of_extensions(name: str, extensions: Any) -> None:
     for extension in extensions if isinstance(extensions, list) else ():
         is_required = isinstance(extension, dict) and extension.get("optional") is False
-        if is_required and extension.get("name") not in _UNDERSTOOD_EXTENSIONS:
+        if is_required and extension.get("name") not in _KNOWN_EXTENSIONS:
             warn(f"{name}: requires the extension {repr(extension.get('name'))[:40]}, which is passed over")
 
 
@@ -246,9 +240,8 @@ def _segments(
         clock = _clock(name, item) if len(captures) > 1 else None
         since_s += (start - last_start) / (earlier_hz or 1)
         if item.get("core:global_index") is not None:
-            now_lost = whole_number(name, item, "core:global_index") - whole_number(
-                name, item, "core:sample_start"
-            )
+            index = whole_number(name, item, "core:global_index")
+            now_lost = index - whole_number(name, item, "core:sample_start")
             since_s += (now_lost - lost) / (earlier_hz or 1)
             lost = now_lost
         elif clock and last_ns is not None and earlier_hz:
@@ -260,8 +253,7 @@ def _segments(
             last_ns, since_s = clock[0], 0.0
         if item.get("core:frequency") is not None:
             frequency_hz = number(name, item, "core:frequency", low=-1e15)
-        add_segment(
-            segments, Segment(start, start + lost, frequency_hz, None if rate_hz == rates_hz[0] else rate_hz)
-        )
+        own_rate_hz = None if rate_hz == rates_hz[0] else rate_hz
+        add_segment(segments, Segment(start, start + lost, frequency_hz, own_rate_hz))
         last_start, earlier_hz = start, rate_hz
     return segments

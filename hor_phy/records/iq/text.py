@@ -32,11 +32,9 @@ _KEYS = {
         ("samplerate", "samplingrate", "samplingfrequency", "fs", "samprate", "ch1clock"), "rate"
     ),
     **dict.fromkeys(("inputcenter", "centerfrequency", "centrefrequency", "ch1centerfrequency"), "frequency"),
-    **{
-        "xdelta": "period",
-        "sampleinterval": "period",
-        "yscale": "scale",
-    },  # Keysight's 89600 VSA, and oscilloscopes
+    # Keysight's 89600 VSA, and oscilloscopes
+    **dict.fromkeys(("xdelta", "sampleinterval"), "period"),
+    "yscale": "scale",
 }
 
 
@@ -104,10 +102,8 @@ def _listing(layout: Layout) -> str:
 
 def _is_axis(layout: Layout, place: int) -> bool:
     values = layout.values[place]
-    is_rising = bool(np.all(np.diff(values) >= 0))
-    return (is_rising and column_roles.is_axis_heading(layout.headings[place])) or column_roles.is_axis(
-        values
-    )
+    is_named = column_roles.is_axis_heading(layout.headings[place])
+    return (is_named and bool(np.all(np.diff(values) >= 0))) or column_roles.is_axis(values)
 
 
 def _named(path: Path, layout: Layout, member: str) -> tuple[int, ...]:
@@ -181,10 +177,8 @@ class _Clock:
             steps = np.diff(layout.values[place])
             self._step = float(np.median(steps)) if len(steps) else 0.0
             if self._step > 0 and np.mean(np.abs(steps - self._step) < 0.2 * self._step) > 0.9:
-                self.column, self._unit_s = (
-                    {"time": place},
-                    column_roles.seconds_per_unit(layout.headings[place]),
-                )
+                self.column = {"time": place}
+                self._unit_s = column_roles.seconds_per_unit(layout.headings[place])
                 break
 
     @property

@@ -93,10 +93,10 @@ def find_layout(path: Path, head: list[str]) -> Layout:
     if not data:
         raise InputError(f"{path}: no rows of numbers")
     is_numbered = _is_numbering(path, data[0], rows[data[0]], [rows[at] for at in data[1:]])
-    data = data[is_numbered:]
+    preamble = [at for at in filled if at < data[0]]
+    above = [*preamble, data.pop(0)] if is_numbered else preamble
     width = max(len(rows[at]) for at in data)
-    above = [at for at in filled if at < data[0]]
-    for at in above[: len(above) - is_numbered]:
+    for at in preamble:
         if at in plain and rows[at] and (_is_value(rows[at][0]) or re.match(r"[-(]?\d+\.\d{3}", rows[at][0])):
             warn(
                 f"{path}, line {at + 1}: {head[at].strip()[:60]!r} is above the rows of samples, and left out"
@@ -105,13 +105,8 @@ def find_layout(path: Path, head: list[str]) -> Layout:
     headings = _headings([head[at] for at in above[-2:]], delimiter, width, places[-1] + 1)
     cells = {place: [(rows[at][place:] or [""])[0] for at in data] for place in places}
     values = {place: np.array(list(map(any_number, column)), float) for place, column in cells.items()}
-    complex_places = [
-        place
-        for place, column in cells.items()
-        if any(
-            parse_complex(cell) is not None for cell in itertools.compress(column, np.isnan(values[place]))
-        )
-    ]
+    unread = {place: itertools.compress(cells[place], np.isnan(values[place])) for place in places}
+    complex_places = [at for at in places if any(parse_complex(cell) is not None for cell in unread[at])]
     return Layout(delimiter, data[0], headings, values, complex_places)
 
 
@@ -128,11 +123,8 @@ def _is_numbering(path: Path, at: int, first: list[str], rest: list[list[str]]) 
     if first not in numberings or not rest:
         # A spreadsheet may have turned them into 0.0, 1.0.
         is_respelt = len(first) > 1 and list(map(any_number, first)) == list(range(len(first)))
-        if (
-            is_respelt
-            and len(rest) > _FEWEST_ROWS
-            and all(abs(any_number(cell) or 0) < 0.5 for cell in cells)
-        ):
+        is_unlike_samples = all(abs(any_number(cell) or 0) < 0.5 for cell in cells)
+        if is_respelt and len(rest) > _FEWEST_ROWS and is_unlike_samples:
             warn(
                 f"{path}, line {at + 1}: {','.join(first)[:40]} is taken for headings, as pandas writes them"
             )

@@ -13,14 +13,7 @@ from hor_phy.records.iq.storage import Blob, Converted, Interleaved, Storage, ch
 from hor_phy.records.iq.wav_chunks import RIFF_NAMES, Block, read_chunks
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_TYPES = {
-    (_PCM, 1): "u1",
-    (_PCM, 2): "i2",
-    (_PCM, 3): "i4",
-    (_PCM, 4): "i4",
-    (_FLOAT, 4): "f4",
-    (_FLOAT, 8): "f8",
-}
+_TYPES = {_PCM: {1: "u1", 2: "i2", 3: "i4", 4: "i4"}, _FLOAT: {4: "f4", 8: "f8"}}  # by the bytes of a word
 _GPS_WEEK_S = 604_800
 
 
@@ -47,8 +40,8 @@ def open_wav(blob: Blob, request: Request) -> Capture:
         bits = valid_bits or bits
     word_bytes, rest = divmod(frame_bytes, max(width, 1))
     label = None
-    if (coding, word_bytes) in _TYPES and not rest and 0 < bits <= 8 * word_bytes:
-        label = Datatype(np.dtype(order + _TYPES[coding, word_bytes]), request.pairs_up(width))
+    if word_bytes in _TYPES.get(coding, ()) and not rest and 0 < bits <= 8 * word_bytes:
+        label = Datatype(np.dtype(order + _TYPES[coding][word_bytes]), request.pairs_up(width))
     if width == 0 or not (datatype := request.instead_of(label, blob.name) if label else request.datatype):
         raise InputError(
             f"{blob.name}: WAV coding {coding} with {width} channels of {bits} bits in {frame_bytes} bytes "
