@@ -1,4 +1,4 @@
-"""What the three link layers share."""
+"""What the link layers share."""
 
 import contextlib
 from dataclasses import replace
@@ -58,9 +58,12 @@ class LinkLayer:
         raise NotImplementedError
 
     def _receivers(self, turn: Turn) -> list[str]:
-        relay_listens = self.layout.has_relay and (turn.shape != Kind.SOUNDING or turn.is_beacon)
-        covert_listens = self.bench.covert is not None and (turn.shape == Kind.RELAYED or turn.is_beacon)
-        return [*["relay"] * relay_listens, "destination", *["covert"] * covert_listens]
+        roles = ["destination"]
+        if self.layout.has_relay and (turn.is_beacon or turn.shape != Kind.SOUNDING):
+            roles.insert(0, "relay")
+        if self.bench.covert and (turn.is_beacon or turn.shape == Kind.RELAYED):
+            roles.append("covert")
+        return roles
 
     def _finish_slot(self, slot: int, **columns: float) -> None:
         self.mailbox.emit(Entry(log_part(self.mailbox.role), slot, 1, columns))
@@ -76,7 +79,7 @@ class LinkLayer:
 
 
 def _compile() -> None:
-    """Before the first burst, since a radio does not wait."""
+    """Load Numba's kernels before the first burst, since a radio does not wait."""
     samples, lock = np.zeros(2048, np.complex64), Lock(0.0, 4.0, 0.0)
     modulate(samples, mark_symbols("any"), lock)
     demodulate(samples, lock, MARK_SPAN)

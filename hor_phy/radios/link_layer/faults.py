@@ -27,6 +27,7 @@ class BenchFailingError(RunError):
 
 
 def first_fault(*faults: int) -> Fault:
+    """The one to blame: the first of them in the order of REMEDIES."""
     return next((fault for fault in REMEDIES if fault in faults), Fault.NONE)
 
 
@@ -34,7 +35,7 @@ class Referee:
     """S's account of what the bench has spoilt."""
 
     def __init__(self, can_repeat: bool) -> None:
-        """A natural channel would have moved on, and to draw it again would favour its easy states."""
+        """Natural fading allows no repeats: each would meet a new channel, which favours good ones."""
         self._most_repeats = MAX_REPEATS if can_repeat else 0
         self.spoilt_attempts: Counter[str] = Counter()
         self.repeats: Counter[int] = Counter()  # by slot, until it is logged
@@ -42,10 +43,10 @@ class Referee:
         self._recent = {is_relayed: deque[Fault](maxlen=_WINDOW_SLOTS) for is_relayed in (False, True)}
 
     def judge(self, turn: Turn, faults: list[Fault]) -> list[Fault]:
-        """The faults of the first slots, which stand. The others are to be sent again."""
+        """The faults of the slots that stand. From the first repeat on, the train is sent again."""
         standing = len(faults)
         for index, ((slot, _), fault) in enumerate(zip(turn.slots, faults, strict=True)):
-            is_chance = fault not in (Fault.NONE, Fault.OUT_OF_RANGE)  # the same gains have the same range
+            is_chance = fault not in (Fault.NONE, Fault.OUT_OF_RANGE)  # a repeat would be as far out
             if is_chance:
                 self.spoilt_attempts[fault.name.lower()] += 1
             if is_chance and self.repeats[slot] < self._most_repeats:
@@ -56,12 +57,17 @@ class Referee:
         return faults[:standing]
 
     def close(self, slot: int, kind: Kind) -> int:
-        """How often that slot was repeated. Relayed slots are watched apart, since they may be few."""
+        """Returns how often the slot was repeated, or raises if too many recent slots stayed invalid.
+
+        Relayed slots have a window of their own, since they may be few.
+        """
         recent = self._recent[kind == Kind.RELAYED]
         recent.append(self._invalid.pop(slot, Fault.NONE))
-        invalid, last = list(filter(None, recent)), list(recent)[-_MOST_GIVEN_UP_IN_A_ROW:]
-        given_up = [fault for fault in last if fault and fault != Fault.OUT_OF_RANGE and self._most_repeats]
-        if len(invalid) >= _MOST_INVALID or len(given_up) == _MOST_GIVEN_UP_IN_A_ROW:
+        invalid = [fault for fault in recent if fault]
+        last = list(recent)[-_MOST_GIVEN_UP_IN_A_ROW:]
+        given_up = [fault for fault in last if fault not in (Fault.NONE, Fault.OUT_OF_RANGE)]
+        repeats_are_vain = self._most_repeats > 0 and len(given_up) == _MOST_GIVEN_UP_IN_A_ROW
+        if len(invalid) >= _MOST_INVALID or repeats_are_vain:
             fault = Counter(invalid).most_common(1)[0][0]
             which = "relayed slots" if kind == Kind.RELAYED else "slots that were not relayed"
             raise BenchFailingError(

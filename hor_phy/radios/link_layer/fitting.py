@@ -29,16 +29,15 @@ Measured = Mapping[str, Mapping[str, float]]  # by receiver, what `LinkLayer.mea
 def fit_plan(plan: RunPlan, bench: Bench) -> tuple[RunPlan, list[str]]:
     """The plan for this bench, and notices of what was changed. Keys at their defaults count as not set."""
     _check_bench(plan, bench)
-    changes = _delay(plan, bench) | (
-        _natural_powers(plan.scenario, bench) if bench.fading == "natural" else {}
-    )
+    changes, is_imposed = _delay(plan, bench), bench.fading == "imposed"
+    if not is_imposed:
+        changes |= _natural_powers(plan.scenario, bench)
     # A natural channel moves on, so there each payload follows its own sounding.
-    batches = (_SOUNDED_SLOTS, 3) if bench.fading == "imposed" else (1, 1)
     fitted = plan.with_values(
         scenario=plan.scenario.with_values(**changes),
-        batch_slots=batches[0],
-        batches_ahead=batches[1],
-        has_side_information=bench.fading == "imposed",
+        batch_slots=_SOUNDED_SLOTS if is_imposed else 1,
+        batches_ahead=3 if is_imposed else 1,
+        has_side_information=is_imposed,
     )
     samples = Phy(fitted).frame.payload_symbols * bench.samples_per_symbol
     if samples > MAX_PAYLOAD_SAMPLES:
@@ -75,8 +74,8 @@ def _check_bench(plan: RunPlan, bench: Bench) -> None:
             "--covert-file needs a fourth receiver: [covert], beside [source], [relay] and [destination]"
         )
     if bench.fading == "imposed":
-        for link in bench.link_names:
-            if _carries_fading(bench, link) and bench.link_gain_db(link) is None:
+        for link in fading_links(bench):
+            if bench.link_gain_db(link) is None:
                 raise InputError(
                     f"imposed fading needs links.{link}_db: state it in the bench file, "
                     "or measure it with `hor calibrate bench` and give --calibration"
@@ -89,8 +88,9 @@ def _check_bench(plan: RunPlan, bench: Bench) -> None:
         )
 
 
-def _carries_fading(bench: Bench, link: str) -> bool:
-    return link != "rr" or radio_link(bench) == "rr"
+def fading_links(bench: Bench) -> list[str]:
+    """The links whose gains imposed fading relies on. R's link to itself is one only if R is alone."""
+    return [link for link in bench.link_names if link != "rr" or radio_link(bench) == "rr"]
 
 
 def _delay(plan: RunPlan, bench: Bench) -> dict[str, Any]:
@@ -168,15 +168,13 @@ def with_measured_channel(plan: RunPlan, bench: Bench, measured: Measured) -> tu
 
 
 def level_notices(bench: Bench, measured: Measured) -> list[str]:
-    """Where the run's marks belie the gains by which fading is imposed. A natural channel is free to move."""
+    """One for each link that measured unlike the gain by which its fading is imposed."""
+    if bench.fading != "imposed":  # a natural channel is free to move
+        return []
     notices = []
-    for link, gain_db in link_gains_db(bench, measured).items() if bench.fading == "imposed" else ():
-        assumed_db = bench.link_gain_db(link)
-        if (
-            _carries_fading(bench, link)
-            and assumed_db is not None
-            and abs(gain_db - assumed_db) > _LEVEL_TOLERANCE_DB
-        ):
+    for link, gain_db in link_gains_db(bench, measured).items():
+        assumed_db = bench.link_gain_db(link) if link in fading_links(bench) else None
+        if assumed_db is not None and abs(gain_db - assumed_db) > _LEVEL_TOLERANCE_DB:
             notices.append(
                 f"The {link.upper()} link measured {gain_db:.1f} dB, where {assumed_db:.1f} dB was assumed: "
                 "the imposed fading is off by as much; calibrate the bench."

@@ -95,7 +95,7 @@ class Layout:
         roles = radio_roles(bench)
         sender, answerer = bench.nodes[roles["source"]], bench.relay or bench.nodes[roles["source"]]
         self.shares_radio = roles["source"] == roles["destination"]
-        # There the receiver is not read until the train has been handed over.
+        # A shared radio is not read until the whole train has been sent, so that must fit in its buffers.
         self._train_samples = sender.buffers * sender.chunk_samples if self.shares_radio else math.inf
 
         # A burst starts `latency_samples` after it is handed over. Without timestamps, up to twice that.
@@ -113,6 +113,7 @@ class Layout:
         self.relay_closing = frame.payload_symbols + TAIL_SYMBOLS
 
     def _start_symbols(self, node: BenchNode) -> tuple[int, int]:
+        """The latency of a burst from this radio, and its jitter."""
         latency = math.ceil(node.latency_samples / self._per_symbol)
         return latency, max(0 if node.kind.has_timestamps else latency, _TIMED_JITTER_SYMBOLS)
 

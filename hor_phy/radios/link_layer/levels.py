@@ -44,9 +44,7 @@ class LevelPlan:
         self._fading = Fading(plan) if bench.fading == "imposed" else None
         self._gains: Gains | None = None  # a sounding and its payload share one draw
         stated = {link: bench.digital_gain_db(link) for link in bench.link_names}
-        self._static = {
-            link: db_to_amplitude(gain_db) for link, gain_db in stated.items() if gain_db is not None
-        }
+        self._static = {link: db_to_amplitude(db) for link, db in stated.items() if db is not None}
 
     def mark_amplitude(self, role: str, is_beacon: bool = False) -> float:
         """In full scale. Marks and tones are never faded on purpose."""
@@ -59,11 +57,12 @@ class LevelPlan:
     def levels(self, kind: Kind, slot: int) -> Levels:
         if self._fading is None:
             nodes = self._bench.nodes
-            source, relay = (dbm_to_w(nodes[role].tx_offset_db) ** -0.5 for role in ("source", "relay"))
-            at_relay, at_destination = (
-                dbm_to_w(nodes[role].rx_offset_db) ** 0.5 for role in ("relay", "destination")
+            return Levels(
+                source=dbm_to_w(nodes["source"].tx_offset_db) ** -0.5,
+                relay=dbm_to_w(nodes["relay"].tx_offset_db) ** -0.5,
+                at_relay=dbm_to_w(nodes["relay"].rx_offset_db) ** 0.5,
+                at_destination=dbm_to_w(nodes["destination"].rx_offset_db) ** 0.5,
             )
-            return Levels(source, relay, at_relay, at_destination)
         if self._gains is None or self._gains.first_slot != slot:
             self._gains = self._fading.draw(slot, 1)
         return self._imposed(kind, self._gains)
@@ -79,8 +78,8 @@ class LevelPlan:
             # What this radio is given has been through the emulated air already.
             static = self._static[radio_link(self._bench)]
             common = math.hypot(source_at_d, relay_at_d) / (drive * static)
-            return Levels(1 / (common * static), 0, 0, common, gains)
+            return Levels(1 / (common * static), relay=0, at_relay=0, at_destination=common, gains=gains)
         static_sd, static_sr, static_rd = (self._static[link] for link in ("sd", "sr", "rd"))
         common = max(source_at_d / static_sd, relay_at_d / static_rd) / drive
-        source = h_sd / (common * static_sd)
-        return Levels(source, h_rd / (common * static_rd), h_sr / (source * static_sr), common, gains)
+        source, relay = h_sd / (common * static_sd), h_rd / (common * static_rd)
+        return Levels(source, relay, at_relay=h_sr / (source * static_sr), at_destination=common, gains=gains)

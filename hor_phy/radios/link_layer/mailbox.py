@@ -46,9 +46,8 @@ class Mailbox(Node):
             details = json.loads(text)
             with self._changed:
                 if name == "next":
-                    self._turns.append(
-                        Turn(serial, details["first_slot"], tuple(map(Kind, details["kinds"])))
-                    )
+                    kinds = tuple(map(Kind, details["kinds"]))
+                    self._turns.append(Turn(serial, details["first_slot"], kinds))
                 else:
                     self._cues[serial, sender, name] = details
                 self._changed.notify_all()

@@ -2,14 +2,14 @@
 
 import itertools
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from hor_phy.basics.units import ratio_to_db
-from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.frame import Transmitter
 from hor_phy.dsp.interference import InterferenceMonitor
 from hor_phy.dsp.marks import FOUND_SCORE, MARK_SYMBOLS, MarkSearch, Sighting, examine_mark
-from hor_phy.dsp.pulse import Lock, demodulate
+from hor_phy.dsp.pulse import Lock
 from hor_phy.dsp.tone import BAND_CENTRE, ToneTracker, likely_carriers
 from hor_phy.nodes.protocol import ATTEMPT, Fault
 from hor_phy.parameters.plan import RunPlan
@@ -52,40 +52,42 @@ class ReceivingLinkLayer(LinkLayer):
         offset_hz = 0.0 if is_tuned else self._sender_hz - radio.settings.frequency_hz
         self._frequency = self._centre + offset_hz / bench.sample_rate_hz
         self._has_heard_source = False
-        self._link_gains: dict[str, tuple[float, int]] = {}  # their sum and their number
+        self._link_gains: dict[str, float] = {}  # the mean power gain of each link's marks
+        self._marks_seen: Counter[str] = Counter()
         self._relayed_slot, self._attempt = -1, 0
 
     def _count_attempt(self, turn: Turn) -> dict[str, int]:
-        """Once for each relayed turn: what a burst's `side` says of it."""
+        """Call it once for each relayed turn. Returns the entry in a burst's `side` that marks a repeat."""
         self._attempt = self._attempt + 1 if turn.first_slot == self._relayed_slot else 0
         self._relayed_slot = turn.first_slot
         return {ATTEMPT: self._attempt} if self._attempt else {}
 
     def measured(self) -> dict[str, float]:
-        levels = {link: ratio_to_db(total / count) for link, (total, count) in list(self._link_gains.items())}
+        levels = {link: ratio_to_db(gain) for link, gain in list(self._link_gains.items())}
         if self._floors_seen:
             levels["noise_dbfs"] = ratio_to_db(self.floor * self.bench.samples_per_symbol)
-            levels["source_offset_ppm"] = 1e6 * (
-                self._heard_hz(self._frequency) / self.radio.node.frequency_hz - 1
-            )
+            heard_hz = self._heard_hz(self._frequency)
+            levels["source_offset_ppm"] = 1e6 * (heard_hz / self.radio.node.frequency_hz - 1)
         return {name: round(float(value), 3) for name, value in levels.items()}
 
     def _heard_hz(self, frequency: float) -> float:
         return self.radio.settings.frequency_hz + (frequency - self._centre) * self.bench.sample_rate_hz
 
-    def _carrier(self, frequency: float | None = None) -> Lock:
+    def _carrier(self, frequency: float) -> Lock:
         """One crystal drives a radio's mixer and its converters, so the carrier also gives the clock."""
-        frequency = self._frequency if frequency is None else frequency
-        return Lock(
-            0.0, self.bench.samples_per_symbol * self._sender_hz / self._heard_hz(frequency), frequency
-        )
+        step = self.bench.samples_per_symbol * self._sender_hz / self._heard_hz(frequency)
+        return Lock(0.0, step, frequency)
 
     def _await_source(self, turn: Turn, is_prompt: bool = False) -> Arrival:
-        """Listen until S's opening mark has come, or is overdue. It `is_prompt` if the tape starts last."""
-        layout, carrier, rate_hz = self.layout, self._carrier(), self.bench.sample_rate_hz
+        """Listen until S's opening mark has come, or is overdue.
+
+        With `is_prompt`, the other receivers are armed already, so S sends as soon as this one is.
+        """
+        layout, carrier, rate_hz = self.layout, self._carrier(self._frequency), self.bench.sample_rate_hz
         opening = layout.opening(turn)
         patience = layout.latest_start * carrier.step
-        patience = patience if is_prompt else 2 * patience + _ARMING_S * rate_hz
+        if not is_prompt:
+            patience = 2 * patience + _ARMING_S * rate_hz
         self.tape = tape = Tape(self.radio, round(2 * patience + (layout.end(turn) - opening) * carrier.step))
         self.radio.start()
         self.mailbox.cue(turn, "armed")
@@ -119,23 +121,22 @@ class ReceivingLinkLayer(LinkLayer):
     def _follow(self, turn: Turn, transmitter: Transmitter, arrival: Arrival) -> Lock:
         if arrival.sighting is None:
             return arrival.lock
-        return ToneTracker(transmitter, arrival.lock, self.layout.span(transmitter, turn)).follow(
-            self.tape.samples
-        )
+        tracker = ToneTracker(transmitter, arrival.lock, self.layout.span(transmitter, turn))
+        return tracker.follow(self.tape.samples)
 
     def _check(self, turn: Turn, transmitter: Transmitter, arrival: Arrival) -> list[Fault]:
         """Judge each slot of a train that has ended, and learn from it."""
         tape, layout, lock, sighting = self.tape, self.layout, arrival.lock, arrival.sighting
         if sighting is None:
-            return [first_fault(tape.fault(0, len(tape)), self._why_unseen(turn, transmitter))] * len(
-                turn.kinds
-            )
+            fault = first_fault(tape.fault(0, len(tape)), self._why_unseen(turn, transmitter))
+            return [fault for _ in turn.slots]
         closing = layout.closing(turn) if transmitter == "source" else layout.relay_closing
         common = first_fault(
             tape.fault(sighting.lock.start, lock.position(0)),
             tape.fault(lock.position(closing), lock.position(closing + MARK_SYMBOLS)),
-            Fault.LOST * self._has_slipped(turn.closing(transmitter), sighting, lock.position(closing)),
         )
+        if self._has_slipped(turn.closing(transmitter), sighting, lock.position(closing)):
+            common = first_fault(common, Fault.LOST)
         if not common:
             self._frequency = sighting.lock.frequency
             self._has_heard_source |= transmitter == "source"
@@ -163,7 +164,7 @@ class ReceivingLinkLayer(LinkLayer):
 
     def _why_unseen(self, turn: Turn, transmitter: Transmitter) -> Fault:
         """Look for a missed mark everywhere. A carrier on which it is found is expected from now on."""
-        samples, expected = self.tape.samples, self._carrier()
+        samples, expected = self.tape.samples, self._carrier(self._frequency)
         reach = min(_MAX_OSCILLATOR_ERROR * self._sender_hz / self.bench.sample_rate_hz, _MAX_OFFSET)
         for frequency in (expected.frequency, *likely_carriers(samples, transmitter, expected, reach)):
             search = MarkSearch(turn.opening(transmitter), frequency, self._carrier(frequency).step)
@@ -182,28 +183,21 @@ class ReceivingLinkLayer(LinkLayer):
         if abs(self._frequency - self._centre) * self.bench.samples_per_symbol > _RETUNE_BEYOND:
             heard_hz = self._heard_hz(self._frequency)
             self.radio.retune(heard_hz)
-            self._frequency = (
-                self._centre + (heard_hz - self.radio.settings.frequency_hz) / self.bench.sample_rate_hz
-            )
+            left_hz = heard_hz - self.radio.settings.frequency_hz
+            self._frequency = self._centre + left_hz / self.bench.sample_rate_hz
 
     def _note_link(self, transmitter: Transmitter, turn: Turn, sighting: Sighting) -> None:
         sender = transmitter if transmitter in self.bench.nodes else "relay"  # on a bench of two radios
         sent = self.level_plan.mark_amplitude(sender, turn.is_beacon) ** 2
         name = f"{sender[0]}{self.radio.role[0]}_dbfs"
-        total, count = self._link_gains.get(name, (0.0, 0))
-        self._link_gains[name] = total + sighting.power / sent, count + 1
-
-    def _mean_mark_power(self, transmitter: Transmitter) -> float:
-        total, count = self._link_gains.get(f"{transmitter[0]}{self.radio.role[0]}_dbfs", (0.0, 1))
-        return total / count * self.level_plan.mark_amplitude(transmitter) ** 2
+        self._marks_seen[name] += 1
+        mean = self._link_gains.get(name, 0.0)
+        self._link_gains[name] = mean + (sighting.power / sent - mean) / self._marks_seen[name]
 
     def _note_floor(self, lock: Lock) -> None:
         self._floors_seen += 1
-        quiet = self._power_in_band(lock, self.layout.quiet)
+        quiet = self.tape.power_in_band(lock, self.layout.quiet)
         self.floor += (quiet - self.floor) / min(self._floors_seen, _FLOOR_MEMORY)
-
-    def _power_in_band(self, lock: Lock, span: slice) -> float:
-        return float(mean_power(demodulate(self.tape.samples, lock, span)[None])[0])
 
     def _distortion(self, arrival: Arrival) -> float:
         """What the radios add to a signal besides their noise, as a share of its power."""

@@ -70,7 +70,7 @@ class SourceLinkLayer(LinkLayer):
             most_slots = 2 * most_slots if len(standing) == len(train) else 1
 
     def _gather(self, most_slots: float) -> list[_Waiting]:
-        """The first slots that wait, as far as they have one shape."""
+        """The next train: the oldest slot that waits, and those after it that have the same shape."""
         for burst in self.mailbox.take_bursts(waits=not self._waiting):
             span = self.layout.slot_span("source", burst.kind)
             for slot, samples in enumerate(burst.samples, burst.first_slot):
@@ -78,7 +78,9 @@ class SourceLinkLayer(LinkLayer):
                 self._waiting.append(_Waiting(slot, burst.kind, samples[span] * factor))
         shape = shape_of(self._waiting[0].kind)
         # Soundings and payloads each keep their own order, and a sounding never waits for a later payload.
-        stream = (one for one in self._waiting if (one.kind == Kind.SOUNDING) == (shape == Kind.SOUNDING))
+        soundings = (one for one in self._waiting if one.kind == Kind.SOUNDING)
+        payloads = (one for one in self._waiting if one.kind != Kind.SOUNDING)
+        stream = soundings if shape == Kind.SOUNDING else payloads
         alike = itertools.takewhile(lambda one: shape_of(one.kind) == shape, stream)
         return list(itertools.islice(alike, int(min(most_slots, self.layout.most_slots(shape)))))
 
@@ -90,10 +92,8 @@ class SourceLinkLayer(LinkLayer):
             if kind == Kind.SOUNDING:
                 self._sounded_at_s[slot] = sent_at_s + index * stride_s
             else:
-                repeats = self.referee.close(slot, kind)
-                self._finish_slot(
-                    slot, repeats=repeats, time_s=self.plan.first_time_s + self._sounded_at_s.pop(slot)
-                )
+                time_s = self.plan.first_time_s + self._sounded_at_s.pop(slot)
+                self._finish_slot(slot, repeats=self.referee.close(slot, kind), time_s=time_s)
 
     def _complain_of(self, deaf: list[str]) -> None:
         message = f"the {' and the '.join(deaf)} heard none of {_MAX_BEACONS} beacons from {self.radio}"
@@ -123,7 +123,7 @@ class SourceLinkLayer(LinkLayer):
         present = radio.present()
         radio.transmit(samples, None if present is None else present + radio.node.latency_samples)
         radio.flush()
-        # A burst that starts very late has no gap to show for it, and could pass for a deep fade.
+        # The radio reports no underflow for a burst that starts very late, which could pass for a deep fade.
         longest = len(samples) + 2 * layout.latest_start * self.bench.samples_per_symbol
         is_late = radio.now_s() - self._sent_at_s > longest / self.bench.sample_rate_hz
         if holds_clock:
@@ -131,8 +131,9 @@ class SourceLinkLayer(LinkLayer):
         if layout.shares_radio:
             mailbox.cue(turn, "sending", waited_s=self._sent_at_s - armed_at_s)
         reports = {role: mailbox.wait_for(turn, role, "done") for role in receivers}
-        is_late &= not all(report["found"] for report in reports.values())
-        fault = first_fault(self._transmit_fault(), Fault.LATE * is_late)
+        fault = self._transmit_fault()
+        if is_late and not all(report["found"] for report in reports.values()):
+            fault = Fault.LATE
         return reports | {"source": {"found": True, "fault": fault, "faults": [fault] * len(turn.kinds)}}
 
     def _waveform(self, turn: Turn, symbols: np.ndarray) -> np.ndarray:

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.interference import InterferenceMonitor
+from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.nodes.protocol import Fault
 from hor_phy.radios.interface import Chunk, Radio
 from hor_phy.radios.link_layer.faults import first_fault
@@ -36,7 +38,7 @@ class Tape:
             self.read(math.ceil(missing / self._radio.node.chunk_samples))
 
     def close(self, monitor: InterferenceMonitor | None) -> None:
-        """Stop the receiver, and look through what it gave."""
+        """Stop the receiver, and note where samples were lost, clipped or interfered with."""
         if self._radio.has_overflowed():
             self._spoilt.append((slice(0, len(self)), Fault.LOST))
         self._radio.pause()
@@ -52,6 +54,9 @@ class Tape:
             self._spoilt += [(hit, Fault.INTERFERED) for hit in hits]
 
     def fault(self, start: float, stop: float) -> Fault:
-        return first_fault(
-            *(fault for span, fault in self._spoilt if span.start < stop and start < span.stop)
-        )
+        overlapping = [fault for span, fault in self._spoilt if span.start < stop and start < span.stop]
+        return first_fault(*overlapping)
+
+    def power_in_band(self, lock: Lock, span: slice) -> float:
+        """The mean power of these symbols at the matched filter's output."""
+        return float(mean_power(demodulate(self.samples, lock, span)[None])[0])
