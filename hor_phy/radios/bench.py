@@ -7,7 +7,7 @@ every power in a scenario are at the antenna, or the cable's end: outside the no
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -24,12 +24,6 @@ VIRTUAL_ADDRESS = "virtual"
 ROLES = ("source", "relay", "destination")
 TRANSMITTERS = ("source", "relay")
 RECEIVERS = ("relay", "destination")
-LINK_ENDS = {
-    "sd": ("source", "destination"),
-    "sr": ("source", "relay"),
-    "rd": ("relay", "destination"),
-    "rr": ("relay", "relay"),
-}
 _PRESET_FILES = {path.stem: path for path in Path(__file__).parent.glob("kinds/*/presets/*.toml")}
 PRESETS = tuple(sorted(_PRESET_FILES))
 TIMING_KEYS = ("latency_samples", "chunk_samples")
@@ -37,6 +31,19 @@ _SHARED_KEYS = ("frequency_hz", "sample_rate_hz")
 
 Level = Annotated[float, Field(ge=-200, le=100)]
 Attenuation = Annotated[float, Field(ge=0, le=200)]
+
+
+class Ends(NamedTuple):
+    sender: str
+    receiver: str
+
+
+LINK_ENDS = {
+    "sd": Ends("source", "destination"),
+    "sr": Ends("source", "relay"),
+    "rd": Ends("relay", "destination"),
+    "rr": Ends("relay", "relay"),
+}
 
 
 class BenchNode(Settings):
@@ -79,11 +86,9 @@ class BenchNode(Settings):
 
     @model_validator(mode="after")
     def _names_one_radio(self) -> "BenchNode":
-        pattern, example = self.kind.address_pattern, self.kind.address_example
+        pattern, form = self.kind.address_pattern, self.kind.address_example
         if not (self.virtual or re.fullmatch(pattern, self.address)):
-            raise ValueError(
-                f"address = {self.address!r} does not name one {self.radio}; write it as {example}"
-            )
+            raise ValueError(f"address = {self.address!r} does not name one {self.radio}; write it as {form}")
         self.kind.check(self)
         return self
 
@@ -157,7 +162,7 @@ class Bench(Settings):
 
     @property
     def radios(self) -> dict[str, BenchNode]:
-        """Those and the covert receiver's, which only a run with a covert file opens."""
+        """`nodes` and the covert receiver's radio, which only a run with a covert file opens."""
         return self.nodes | ({"covert": self.covert} if self.covert else {})
 
     @property
@@ -170,8 +175,12 @@ class Bench(Settings):
         return all(node.virtual for node in self.nodes.values())
 
     @property
+    def virtual_options(self) -> VirtualOptions:
+        return self.virtual or VirtualOptions()
+
+    @property
     def waits_for_hosts(self) -> bool:
-        return self.is_virtual and (self.virtual or VirtualOptions()).clock == "samples"
+        return self.is_virtual and self.virtual_options.clock == "samples"
 
     @property
     def sample_rate_hz(self) -> float:
@@ -188,6 +197,11 @@ class Bench(Settings):
         sender, receiver = (self.nodes[role] for role in LINK_ENDS[link])
         return sender.tx_offset_db + gain_db - receiver.rx_offset_db
 
+    def antenna_gain_db(self, link: str, digital_gain_db: float) -> float:
+        """The inverse of `digital_gain_db`: from antenna to antenna, for this gain from dBFS to dBFS."""
+        sender, receiver = (self.nodes[role] for role in LINK_ENDS[link])
+        return digital_gain_db + receiver.rx_offset_db - sender.tx_offset_db
+
     def to_dict(self) -> dict[str, Any]:
         """Fit for JSON or TOML; `Bench.checked` reads it back."""
         values = self.model_dump(mode="json", exclude_none=True, exclude={"virtual"})
@@ -199,11 +213,9 @@ class Bench(Settings):
         """A validated copy. Tables are merged, as in `relay={"rx_gain_db": 30}`; `source=None` removes S."""
         values = self.to_dict()
         for role, node in self.nodes.items():  # calibration chooses these only where they are not stated
-            values[role] = {
-                key: value
-                for key, value in values[role].items()
-                if key not in TIMING_KEYS or node.states(key)
-            }
+            for key in TIMING_KEYS:
+                if not node.states(key):
+                    del values[role][key]
         return Bench.checked(_merge(values, changes))
 
 
@@ -213,10 +225,8 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
         merged[key] = _merge(base[key], value) if nested else value
     # A stated level holds for one gain, so it moves with the gain unless it is stated anew.
-    for gain, level, sign in (
-        ("tx_gain_db", "tx_full_scale_dbm", 1),
-        ("rx_gain_db", "rx_full_scale_dbm", -1),
-    ):
+    for side, sign in (("tx", 1), ("rx", -1)):
+        gain, level = f"{side}_gain_db", f"{side}_full_scale_dbm"
         if level in base and level not in changes and isinstance(changes.get(gain), int | float):
             merged[level] += sign * (changes[gain] - base[gain])
     return merged
@@ -238,10 +248,9 @@ def _expand(values: dict[str, Any], origin: object) -> dict[str, Any]:
         if isinstance(table, dict):
             values[role] = shared | table
     if isinstance(values.get("covert"), dict):
-        beside = base.get("destination", {})
-        values["covert"] = (
-            {key: beside[key] for key in _SHARED_KEYS if key in beside} | shared | values["covert"]
-        )
+        destination = base.get("destination", {})
+        inherited = {key: destination[key] for key in _SHARED_KEYS if key in destination}
+        values["covert"] = inherited | shared | values["covert"]
     return _merge(base, values)
 
 

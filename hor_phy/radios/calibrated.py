@@ -10,7 +10,6 @@ from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench, Benc
 from hor_phy.radios.link_layer.layout import has_relay_radio
 from hor_phy.radios.virtual.truth import pinned
 from hor_phy.records.calibration_file import (
-    LevelEntry,
     LinkEntry,
     Port,
     ReceiverEntry,
@@ -46,9 +45,7 @@ class CalibratedBench:
 
         The power reference cancels in every SNR. It counts only where real watts meet the battery's joules.
         """
-        uncertainty = {
-            f"gain_{name}_db": link.digital_gain_db.uncertainty for name, link in self.links.items()
-        }
+        uncertainty = {f"gain_{name}_db": one.digital_gain_db.uncertainty for name, one in self.links.items()}
         if self.bench.fading == "imposed":  # noise, self-interference and the scale of watts are then digital
             uncertainty.pop("gain_rr_db", None)
             return uncertainty
@@ -56,9 +53,8 @@ class CalibratedBench:
             uncertainty[f"{role}_noise_dbm"] = receiver.band_noise_dbfs.uncertainty
         harvest, spending = self.receivers.get("relay"), self.transmitters.get("relay")
         if harvest and harvest.is_absolute and "sr" in self.links:
-            uncertainty["gain_sr_db"] = math.hypot(
-                uncertainty["gain_sr_db"], harvest.full_scale_dbm.uncertainty
-            )
+            reference_db = harvest.full_scale_dbm.uncertainty
+            uncertainty["gain_sr_db"] = math.hypot(uncertainty["gain_sr_db"], reference_db)
         if spending and spending.is_absolute:
             uncertainty["relay_power_dbm"] = spending.full_scale_dbm.uncertainty
         return uncertainty
@@ -80,9 +76,7 @@ def _find(path: Path, entries: tuple[Any, ...], role: str, node: BenchNode, side
     """Where the bench names no serial number, the radio that last had this role."""
     port = port_of(role, node, node.serial or "", side)
     wanted = port.key | ({} if node.serial else {"serial": None, "role": role})
-    found: list[LevelEntry] = [
-        entry for entry in entries if entry.port.fits(**wanted) and entry.virtual == node.virtual
-    ]
+    found = [entry for entry in entries if entry.port.fits(**wanted) and entry.virtual == node.virtual]
     kind = f"{'virtual' if node.virtual else 'real'} {'transmitter' if side == 'tx' else 'receiver'}"
     if not found:
         raise no_such_entry(path, f"{kind} for the {role}", wanted, entries)
@@ -131,7 +125,7 @@ def calibrate(bench: Bench, path: Path | None) -> CalibratedBench:
             changes[role]["noise_dbfs"] = entry.band_noise_dbfs.value
             notices += level_notices(path, "receiver", entry)
     for name in bench.link_names:
-        sender, receiver = transmitters[LINK_ENDS[name][0]], receivers[LINK_ENDS[name][1]]
+        sender, receiver = transmitters[LINK_ENDS[name].sender], receivers[LINK_ENDS[name].receiver]
         link = entry_for(calibration.links, sender.port, receiver.port)
         if link is None and name == "rr":
             notices.append(f"{path.name}: the relay did not hear itself, so its k is as stated.")
@@ -147,13 +141,9 @@ def calibrate(bench: Bench, path: Path | None) -> CalibratedBench:
         if link.tx_delay_samples is not None:
             changes["relay"]["tx_delay_samples"] = max(0, round(link.tx_delay_samples.value))
     levels = [*transmitters.values(), *receivers.values()]
-    record = file_record(path) | {
-        "absolute": all(entry.is_absolute for entry in levels),
-        **{
-            part: {name: entry.model_dump(mode="json", exclude_none=True) for name, entry in entries.items()}
-            for part, entries in (("transmitters", transmitters), ("receivers", receivers), ("links", links))
-        },
-    }
+    record = file_record(path) | {"absolute": all(entry.is_absolute for entry in levels)}
+    for part, used in (("transmitters", transmitters), ("receivers", receivers), ("links", links)):
+        record[part] = {name: one.model_dump(mode="json", exclude_none=True) for name, one in used.items()}
     try:
         calibrated = pinned(bench).with_values(**changes)
         if "relay" in transmitters and (timing := transmitters["relay"].timing):

@@ -1,5 +1,6 @@
 """What every radio offers, whatever its kind. Samples are complex64, and |x| = 1 is full scale."""
 
+import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -74,8 +75,8 @@ class Chunk:
 class Clock:
     """The time on the air.
 
-    A virtual clock that waits for the hosts runs on by whatever they read ahead, and does not see what is
-    still on its way to a radio. So on that clock a back end does neither.
+    A virtual clock that `waits_for_hosts` advances with every sample that a host reads, and cannot see
+    samples that a host still has queued. So on that clock a back end neither reads ahead nor queues writes.
     """
 
     now_s: Callable[[], float] = time.monotonic
@@ -95,6 +96,8 @@ class Radio(ABC):
         self.now_s, self.in_step = clock.now_s, clock.waits_for_hosts
         self.exact_timing = node.kind.has_timestamps
         self.counters = Counters()
+        self._reading, self._sending = threading.RLock(), threading.RLock()
+        self._closed, self._muted = False, True
 
     def __str__(self) -> str:
         return f"the {self.role}'s {self.node.radio} at {self.node.address}"
@@ -109,10 +112,10 @@ class Radio(ABC):
 
     @abstractmethod
     def read_chunks(self, most: int, polls: bool = True) -> list[Chunk]:
-        """From one chunk to `most`. Unless it `polls`, a gap may show only in `has_overflowed`."""
+        """Between one chunk and `most`. With `polls=False`, a gap may show only in `has_overflowed`."""
 
     def has_overflowed(self) -> bool:
-        """Whether samples were lost, since this was last asked, at a place that no chunk shows."""
+        """Whether, since the last call, samples were lost that no chunk's `lost` reports."""
         return False
 
     def present(self) -> int | None:
@@ -137,11 +140,10 @@ class Radio(ABC):
         It may return before the radio has the samples. `at`, given with the first piece, is the index at
         which this radio's own receiver would hear the first sample. It should be `node.latency_samples` or
         more past the last chunk's end; a burst that is too late is counted and not sent. A radio without
-        timestamps ignores it, and sends `node.latency_samples` of silence first, which gives the host as
-        much of a start. A muted radio sends nothing.
+        timestamps ignores it, and sends `node.latency_samples` of silence first, so that the host starts
+        that far ahead. A muted radio sends nothing.
         """
-        if not self.transmits:
-            raise RunError(f"{self} was opened for receiving only")
+        self._check_transmits()
         parts = np.array(samples, np.complex64).view(np.float32)
         peak = np.abs(parts).max(initial=0.0)
         if not np.isfinite(peak):
@@ -157,11 +159,16 @@ class Radio(ABC):
 
     @abstractmethod
     def flush(self) -> None:
-        """Wait until the radio has all that can be sent. The counters then cover it, or soon will."""
+        """Wait until the samples have been handed to the radio. Its report of a fault may lag a little."""
 
-    @abstractmethod
     def set_tx_gain(self, gain_db: float) -> None:
         """Change the gain and read it back. This also ends a mute."""
+        self._check_transmits()
+        self._check_gain("tx_gain_db", gain_db, self.settings.tx_gain_range)
+        self._unmute(gain_db)
+
+    @abstractmethod
+    def _unmute(self, gain_db: float) -> None: ...
 
     @abstractmethod
     def mute(self) -> None:
@@ -178,10 +185,13 @@ class Radio(ABC):
                 f"to {allowed.high_db:g} dB at this frequency"
             )
 
-    def _check_tx_gain(self, gain_db: float) -> None:
+    def _check_transmits(self) -> None:
         if not self.transmits:
             raise RunError(f"{self} was opened for receiving only")
-        self._check_gain("tx_gain_db", gain_db, self.settings.tx_gain_range)
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise RadioLostError(f"{self} is closed")
 
     def _confirm(self, key: str, wanted: float, found: float, tolerance: float = 0.01) -> None:
         if abs(found - wanted) > tolerance:

@@ -64,7 +64,7 @@ def _handling_signals(handler: Callable[[int, FrameType | None], None]) -> Itera
     with ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
             for number in (getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name)):
-                if signal.getsignal(number) not in (signal.SIG_IGN, None):  # nohup's wish stands
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):  # one that nohup ignores stays so
                     restore.callback(signal.signal, number, signal.signal(number, handler))
         yield
 
@@ -110,11 +110,9 @@ def open_bench(
         try:
             if bench.is_virtual:
                 opened.air = VirtualAir(bench, air_port)
-            clock = (
-                Clock(opened.air.now_s, waits_for_hosts=True)
-                if opened.air and bench.waits_for_hosts
-                else Clock()
-            )
+            clock = Clock()
+            if opened.air and bench.waits_for_hosts:
+                clock = Clock(opened.air.now_s, waits_for_hosts=True)
             for role in roles:
                 node = bench.radios[role]
                 address = opened.air.address(role) if opened.air else node.address

@@ -1,5 +1,6 @@
 """What must hold before any transmitter is switched on."""
 
+import itertools
 import warnings
 from collections.abc import Iterable
 
@@ -25,19 +26,19 @@ def check_cabling(bench: Bench) -> None:
     """Only attenuators count: a link gain is a measurement or a guess, and a cable may be moved."""
     if bench.connection != "cable":
         return
-    for sender_role, sender in bench.nodes.items():
-        for receiver_role, receiver in bench.radios.items():
-            # S's receiver, and a transmitter at D, have no part in the protocol and no cable.
-            if sender_role in TRANSMITTERS and receiver_role != "source":
-                needed_db = needed_attenuation_db(sender, receiver)
-                found_db = sender.tx_attenuator_db + receiver.rx_attenuator_db
-                if found_db < needed_db:
-                    raise InputError(
-                        f"too little attenuation: the {sender_role}'s {sender.radio} could damage the "
-                        f"{receiver_role}'s {receiver.radio}. {sender_role}.tx_attenuator_db + "
-                        f"{receiver_role}.rx_attenuator_db is {found_db:g} dB, "
-                        f"and must be {needed_db:g} or more"
-                    )
+    for sender_role, receiver_role in itertools.product(bench.nodes, bench.radios):
+        # S's receiver, and a transmitter at D, have no part in the protocol and no cable.
+        if sender_role not in TRANSMITTERS or receiver_role == "source":
+            continue
+        sender, receiver = bench.radios[sender_role], bench.radios[receiver_role]
+        needed_db = needed_attenuation_db(sender, receiver)
+        found_db = sender.tx_attenuator_db + receiver.rx_attenuator_db
+        if found_db < needed_db:
+            raise InputError(
+                f"too little attenuation: the {sender_role}'s {sender.radio} could damage the "
+                f"{receiver_role}'s {receiver.radio}. {sender_role}.tx_attenuator_db + "
+                f"{receiver_role}.rx_attenuator_db is {found_db:g} dB, and must be {needed_db:g} or more"
+            )
 
 
 def check_safety(bench: Bench, roles: Iterable[str], transmit: bool) -> None:

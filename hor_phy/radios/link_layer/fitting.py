@@ -140,10 +140,9 @@ def survey_plan(plan: RunPlan) -> RunPlan:
 def link_gains_db(bench: Bench, measured: Measured) -> dict[str, float]:
     """From antenna to antenna, for each link whose marks were heard."""
     gains = {}
-    for link, (sender, receiver) in LINK_ENDS.items():
-        if (gain_db := measured.get(receiver, {}).get(f"{link}_dbfs")) is not None:
-            offsets_db = bench.nodes[receiver].rx_offset_db - bench.nodes[sender].tx_offset_db
-            gains[link] = round(gain_db + offsets_db, 3)
+    for link, ends in LINK_ENDS.items():
+        if (gain_db := measured.get(ends.receiver, {}).get(f"{link}_dbfs")) is not None:
+            gains[link] = round(bench.antenna_gain_db(link, gain_db), 3)
     return gains
 
 

@@ -30,7 +30,7 @@ METER_FLOOR_DBM = -80.0
 
 class Air:
     def __init__(self, bench: Bench) -> None:
-        self.options = options = truth.options(bench)
+        self.options = options = bench.virtual_options
         self.radios = {
             role: Transceiver(role, node, truth.true_twin(bench, role), options.seed)
             for role, node in bench.radios.items()
@@ -40,20 +40,7 @@ class Air:
         self._meter_noise = np.random.default_rng(int(stream_key(options.seed, "meter")))
         self._propagation = Propagation(bench, self.radios)
         self._leg_s = options.round_trip_ms / 2000
-        self._compile(bench)
         self._started_at = time.monotonic() if options.clock == "wall" else None
-
-    def _compile(self, bench: Bench) -> None:
-        """On radios that are thrown away, before the clock starts."""
-        spare = {
-            role: Transceiver(role, radio.node, radio.twin, self.options.seed)
-            for role, radio in self.radios.items()
-        }
-        propagation = Propagation(bench, spare)
-        for radio in spare.values():
-            radio.queue(0, np.full(64, 0.1, np.complex64))
-        for radio in spare.values():
-            radio.digitise(propagation.arriving(radio, 0, 256), 0, 0.0)
 
     @property
     def now_s(self) -> float:
@@ -69,14 +56,15 @@ class Air:
                 due_s = other.twin.disconnect_at_s
                 if other.connected and due_s is not None and due_s <= self.now_s:
                     self.disconnect(other)
-            _check_connected(radio)
+            if not radio.connected:
+                raise ConnectionError("the radio is unplugged")
             yield
 
     def present(self, radio: Transceiver) -> int:
         return math.ceil(radio.index_at(self._host_s(radio)))
 
     def _host_s(self, radio: Transceiver) -> float:
-        """When a request that comes now was made. A host that holds no clock has been waiting for others."""
+        """When the host made this request: at its own time if it holds up the clock, and otherwise now."""
         host = self.hosts[radio]
         return host.awake_s(host.time_s if host.stream and self._started_at is None else self.now_s)
 
@@ -85,9 +73,10 @@ class Air:
 
     def _answer_at(self, radio: Transceiver, time_s: float) -> float:
         host = self.hosts[radio]
-        host.time_s = max(host.time_s, time_s := host.awake_s(time_s))
+        answered_s = host.awake_s(time_s)
+        host.time_s = max(host.time_s, answered_s)
         self._changed.notify_all()
-        return time_s
+        return answered_s
 
     def _sleep_until(self, time_s: float) -> None:
         if self._started_at is not None and (wait_s := time_s - self.now_s) > 0:
@@ -189,7 +178,8 @@ class Air:
                 host.drops_due_s.pop(0)
                 host.samples_to_drop += radio.twin.drop_samples
             lost, host.samples_to_drop = host.samples_to_drop, 0
-            host.has_overflowed |= lost > 0
+            if lost:
+                host.has_overflowed = True
             while stream.gaps and stream.gaps[0].start <= stream.cursor + lost:
                 lost += len(stream.gaps.popleft())
             stream.cursor += lost
@@ -201,10 +191,11 @@ class Air:
         """Wait for the next `count` samples. Returns the first one's index, and them."""
         host = self.hosts[radio]
         with self.using(radio):
-            asked_s = self._host_s(radio) + (0.0 if is_streamed else self._leg_s)
+            leg_s = 0.0 if is_streamed else self._leg_s
+            asked_s = self._host_s(radio) + leg_s
             full_s = radio.time_s(stream.cursor + count)
             on_the_way_s = self._cable_s(BYTES_PER_SAMPLE * count)
-            done_s = max(asked_s + (0.0 if is_streamed else self._leg_s), full_s + self._leg_s) + on_the_way_s
+            done_s = max(asked_s + leg_s, full_s + self._leg_s) + on_the_way_s
             if self._started_at is None:
                 done_s = host.awake_s(done_s) + self.options.host_load * count / radio.rate_hz
             if host.stream is stream:
@@ -224,8 +215,11 @@ class Air:
     def meter_dbm(self, role: str, port: str) -> float:
         """What a power meter reads in place of a node's `tx` or `rx` antenna."""
         with self._changed:
-            paths = [(self.radios[role], 1 + 0j)] if port == "tx" else self._propagation.heard[role]
-            power_mw = sum(abs(gain) ** 2 * self._radiated_mw(sender) for sender, gain in paths)
+            if port == "tx":
+                power_mw = self._radiated_mw(self.radios[role])
+            else:
+                links = self._propagation.links[role]
+                power_mw = sum(abs(link.gain) ** 2 * self._radiated_mw(link.sender) for link in links)
             reading_dbm = ratio_to_db(power_mw + db_to_ratio(METER_FLOOR_DBM))
             return float(reading_dbm + METER_NOISE_DB * self._meter_noise.standard_normal())
 
@@ -237,6 +231,7 @@ class Air:
         return abs(radio.idle_carrier) ** 2
 
     def _is_known_until(self, time_s: float) -> bool:
+        """Whether no host can still send anything that would arrive before then."""
         return self._started_at is not None or all(
             max(host.time_s, radio.time_s(radio.queue_end))
             + (radio.twin.delay_samples - self._propagation.lead_samples) / radio.rate_hz
@@ -247,13 +242,8 @@ class Air:
 
     def _forget_the_past(self) -> None:
         reading = (radio.time_s(host.stream.cursor) for radio, host in self.hosts.items() if host.stream)
-        oldest_s = min(self.now_s, *reading, math.inf)
+        oldest_s = min([self.now_s, *reading])
         for radio in self.radios.values():
             oldest = radio.index_at(oldest_s) - radio.twin.delay_samples - self._propagation.trail_samples
             while radio.segments and radio.segments[0].end < oldest:
                 radio.segments.popleft()
-
-
-def _check_connected(radio: Transceiver) -> None:
-    if not radio.connected:
-        raise ConnectionError("the radio is unplugged")

@@ -43,7 +43,9 @@ class VirtualAir:
 
     def __init__(self, bench: Bench, port: int | None = None, start: bool = True) -> None:
         self._bench, self._lock = bench, threading.Lock()
-        self.port, self._process = _start_process(port or 0) if start else (port or 0, None)
+        self.port, self._process = port or 0, None
+        if start:
+            self.port, self._process = _start_process(self.port)
         try:
             self._connection = Connection(socket.create_connection((HOST, self.port), _ANSWER_TIMEOUT_S))
         except OSError:

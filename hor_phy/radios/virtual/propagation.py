@@ -17,11 +17,9 @@ from hor_phy.radios.virtual import truth
 from hor_phy.radios.virtual.interference import Interference
 from hor_phy.radios.virtual.transceiver import Transceiver
 
-GENERATOR_CYCLES_PER_SAMPLE = UNIT_GAIN_CYCLES  # where calibration asks for a real one
-
 
 @dataclass(frozen=True)
-class _Link:
+class Link:
     """`paths` are (delay in seconds, share of `gain`). The shares add up to 1."""
 
     sender: Transceiver
@@ -34,8 +32,8 @@ def _phasor(level_db: float, key: np.uint64) -> complex:
     return cmath.rect(db_to_amplitude(level_db), math.tau * int(key) / 2**64)
 
 
-def _link(bench: Bench, name: str, sender: Transceiver) -> _Link:
-    options = truth.options(bench)
+def _link(bench: Bench, name: str, sender: Transceiver) -> Link:
+    options = bench.virtual_options
     gain = _phasor(truth.true_link_gain_db(bench, name), stream_key(options.seed, name))
     paths: tuple[tuple[float, complex], ...] = ((0.0, 1),)
     if options.echo_db is not None:
@@ -44,7 +42,7 @@ def _link(bench: Bench, name: str, sender: Transceiver) -> _Link:
     fading = None
     if options.doppler_hz and name != "rr":
         fading = DopplerFading(stream_key(options.seed, f"{name} fading"), options.doppler_hz)
-    return _Link(sender, gain, paths, fading)
+    return Link(sender, gain, paths, fading)
 
 
 class Propagation:
@@ -54,14 +52,11 @@ class Propagation:
     lead_samples = INTERPOLATOR_TAPS  # half for the transmitter's filter, and half for the receiver's
 
     def __init__(self, bench: Bench, radios: dict[str, Transceiver]) -> None:
-        options = truth.options(bench)
-        self._links: dict[str, list[_Link]] = {role: [] for role in radios}
+        options = bench.virtual_options
+        self.links: dict[str, list[Link]] = {role: [] for role in radios}  # by receiver
         for name, (sender, receiver) in (LINK_ENDS | truth.COVERT_LINK_ENDS).items():
             if sender in radios and receiver in radios:
-                self._links[receiver].append(_link(bench, name, radios[sender]))
-        self.heard = {
-            role: [(each.sender, each.gain) for each in links] for role, links in self._links.items()
-        }
+                self.links[receiver].append(_link(bench, name, radios[sender]))
         self._interference = Interference(options)
         echo_s = 0.0 if options.echo_db is None else 1e-9 * options.echo_delay_ns
         rate_hz = max(radio.rate_hz for radio in radios.values())
@@ -74,11 +69,11 @@ class Propagation:
         first = index - RECEIVE_REACH
         signal = np.zeros(count + 2 * RECEIVE_REACH, np.complex64)
         if radio.generator_dbm is not None:
-            turn = math.tau * GENERATOR_CYCLES_PER_SAMPLE
+            turn = math.tau * UNIT_GAIN_CYCLES  # where calibration asks for a real generator
             impairments.add_tone(signal, cmath.rect(db_to_amplitude(radio.generator_dbm), turn * first), turn)
             return radio.mix_and_filter(signal, first)
         time_s = radio.time_s(first)
-        for link in self._links[radio.role]:
+        for link in self.links[radio.role]:
             if link.fading is None:
                 _add_link(signal, link, radio, time_s)
             else:
@@ -96,12 +91,12 @@ def _warm_up(like: Transceiver) -> None:
     radio.tx_bandwidth_hz = radio.rx_bandwidth_hz = radio.rate_hz
     signal = np.ones(4 * INTERPOLATOR_TAPS, np.complex64)
     radio.queue(-round(radio.twin.delay_samples), signal)
-    _add_link(signal, _Link(radio, 1 + 0j, ((0.0, 1),), None), radio, 0.0)
+    _add_link(signal, Link(radio, 1 + 0j, ((0.0, 1),), None), radio, 0.0)
     DopplerFading(np.uint64(0), 1.0).add_faded(signal, signal, 0.0, radio.rate_hz)
     radio.digitise(radio.mix_and_filter(signal, 0), 0, 0.0)
 
 
-def _add_link(out: np.ndarray, link: _Link, radio: Transceiver, time_s: float) -> None:
+def _add_link(out: np.ndarray, link: Link, radio: Transceiver, time_s: float) -> None:
     sender, rate_hz = link.sender, radio.rate_hz * radio.clock
     offset_hz = sender.tx_frequency_hz * sender.clock - radio.rx_frequency_hz * radio.clock
     if abs(offset_hz) >= rate_hz / 2:

@@ -77,24 +77,21 @@ class Transceiver:
 
     @property
     def tx_full_scale_dbm(self) -> float:
-        slope_error_db = (self.twin.tx_gain_slope - 1) * (
-            self.tx_gain_db - self.node.kind.twin_slope_pivot_db
-        )
-        return self.node.kind.tx_full_scale_dbm(self.tx_gain_db) + self.twin.tx_gain_error_db + slope_error_db
+        kind = self.node.kind
+        slope_error_db = (self.twin.tx_gain_slope - 1) * (self.tx_gain_db - kind.twin_slope_pivot_db)
+        return kind.tx_full_scale_dbm(self.tx_gain_db) + self.twin.tx_gain_error_db + slope_error_db
 
     @property
     def tx_gain(self) -> float:
         """√mW at the antenna for a full-scale sample."""
-        return (
-            db_to_amplitude(self.tx_full_scale_dbm - self.node.tx_attenuator_db) if self.tx_powered else 0.0
-        )
+        antenna_dbm = self.tx_full_scale_dbm - self.node.tx_attenuator_db
+        return db_to_amplitude(antenna_dbm) if self.tx_powered else 0.0
 
     @property
     def idle_carrier(self) -> complex:
         """√mW at the antenna. Some kinds switch their transmitter off between bursts."""
-        return (
-            self.carrier_leak * self.tx_gain if self.node.kind.transmits_when_idle and self.connected else 0j
-        )
+        is_leaking = self.node.kind.transmits_when_idle and self.connected
+        return self.carrier_leak * self.tx_gain if is_leaking else 0j
 
     def rx_full_scale_dbm(self, gain_db: float, time_s: float = 0.0) -> float:
         error_db = self.twin.rx_gain_error_db + self.twin.rx_drift_db_per_s * time_s
@@ -109,10 +106,8 @@ class Transceiver:
         return self.twin.filter_scale * bandwidth_hz / self.rate_hz
 
     def _add_phase_noise(self, side: str, samples: np.ndarray, index: int) -> None:
-        rms_rad, corner = (
-            math.radians(self.twin.phase_noise_deg),
-            self.twin.phase_noise_corner_hz / self.rate_hz,
-        )
+        rms_rad = math.radians(self.twin.phase_noise_deg)
+        corner = self.twin.phase_noise_corner_hz / self.rate_hz
         impairments.add_phase_noise(samples, self._oscillator_keys[side], index, rms_rad, corner)
 
     def mix_and_filter(self, samples: np.ndarray, index: int) -> np.ndarray:
@@ -127,9 +122,8 @@ class Transceiver:
             converted += self.carrier_leak
         elif not converted.any():
             return
-        amplified = impairments.compress(
-            impairments.add_image(converted, self._tx_image), self.twin.saturation_dbfs
-        )
+        mixed = impairments.add_image(converted, self._tx_image)
+        amplified = impairments.compress(mixed, self.twin.saturation_dbfs)
         self._add_phase_noise("tx", amplified, start)
         self.segments.append(Segment(start, impairments.padded_planes(amplified), self.tx_gain))
 
@@ -139,11 +133,10 @@ class Transceiver:
         for segment in self.segments:
             cut = min(max(index, segment.start), segment.end) - segment.start
             before, after = np.split(segment.samples, [cut])
-            for start, part, part_gain in ((0, before, segment.gain), (cut, after, gain)):
-                if len(part):
-                    segments.append(
-                        Segment(segment.start + start, impairments.padded_planes(part), part_gain)
-                    )
+            if len(before):
+                segments.append(Segment(segment.start, impairments.padded_planes(before), segment.gain))
+            if len(after):
+                segments.append(Segment(segment.start + cut, impairments.padded_planes(after), gain))
         self.segments = segments
 
     def digitise(self, arriving: np.ndarray, index: int, gain_db: float) -> np.ndarray:

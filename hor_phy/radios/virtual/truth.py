@@ -3,7 +3,7 @@
 from typing import Any
 
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.virtual.options import Twin, VirtualOptions
+from hor_phy.radios.virtual.options import Twin
 
 # Each unit's own faults, which the presets state.
 _UNITS: dict[str, dict[str, Any]] = {
@@ -28,30 +28,29 @@ _DEFAULT_LINKS_DB = {"sd": -13.0, "sr": -11.0, "rd": -14.0, "rr": -17.0}
 _UNSTATED_LINKS_DB = {"sd": -1.1, "sr": 0.7, "rd": -0.9, "rr": 2.2}
 
 
-def options(bench: Bench) -> VirtualOptions:
-    return bench.virtual or VirtualOptions()
-
-
 def pinned(bench: Bench) -> Bench:
     """The same bench, but with a virtual air that no longer follows the links that it states."""
     if not bench.is_virtual:
         return bench
-    table: dict[str, Any] = {"links": {}}
-    for link, default_db in _DEFAULT_LINKS_DB.items():
-        choices = (getattr(options(bench).links, f"{link}_db"), bench.link_gain_db(link), default_db)
-        table["links"][f"{link}_db"] = next(gain_db for gain_db in choices if gain_db is not None)
-    return bench.with_values(virtual=table)
+    links = {f"{link}_db": _given_link_gain_db(bench, link) for link in _DEFAULT_LINKS_DB}
+    return bench.with_values(virtual={"links": links})
+
+
+def _given_link_gain_db(bench: Bench, link: str) -> float:
+    """From `[virtual.links]`, or else from `[links]`, or else the default."""
+    choices = (getattr(bench.virtual_options.links, f"{link}_db"), bench.link_gain_db(link))
+    return next((gain_db for gain_db in choices if gain_db is not None), _DEFAULT_LINKS_DB[link])
 
 
 def true_twin(bench: Bench, role: str) -> Twin:
-    given = getattr(options(bench), role).model_dump(exclude_unset=True)
+    given = getattr(bench.virtual_options, role).model_dump(exclude_unset=True)
     twin = Twin(**dict(bench.radios[role].kind.twin_values) | _UNITS[role] | given)
-    errors = _UNSTATED.get(role, {}) if options(bench).unstated_errors else {}
+    errors = _UNSTATED.get(role, {}) if bench.virtual_options.unstated_errors else {}
     return twin.model_copy(update={key: getattr(twin, key) + error for key, error in errors.items()})
 
 
 def true_link_gain_db(bench: Bench, link: str) -> float:
     if link in COVERT_LINK_ENDS:  # C stands a little further off than D
         return true_link_gain_db(bench, link.replace("c", "d")) - 1.0
-    error_db = _UNSTATED_LINKS_DB[link] if options(bench).unstated_errors else 0.0
-    return getattr(options(pinned(bench)).links, f"{link}_db") + error_db
+    error_db = _UNSTATED_LINKS_DB[link] if bench.virtual_options.unstated_errors else 0.0
+    return _given_link_gain_db(bench, link) + error_db

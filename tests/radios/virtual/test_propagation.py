@@ -22,7 +22,7 @@ class Scene:
         bench = load_bench(preset)
         common = LINEAR | {"clock_error_ppm": 0} | (twin or {})
         bench = bench.with_values(virtual=virtual | {r: common | virtual.get(r, {}) for r in bench.nodes})
-        seed = truth.options(bench).seed
+        seed = bench.virtual_options.seed
         self.radios = {r: Transceiver(r, n, truth.true_twin(bench, r), seed) for r, n in bench.nodes.items()}
         for radio in self.radios.values():
             radio.tx_bandwidth_hz = radio.rx_bandwidth_hz = radio.rate_hz
@@ -36,7 +36,7 @@ class Scene:
         return self.air.arriving(self.radios[role], index, count)
 
     def mean_gain(self, sender, receiver):
-        (gain,) = (gain for radio, gain in self.air.heard[receiver] if radio.role == sender)
+        (gain,) = (link.gain for link in self.air.links[receiver] if link.sender.role == sender)
         return abs(gain) * self.radios[sender].tx_gain
 
 

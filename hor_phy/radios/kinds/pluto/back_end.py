@@ -40,9 +40,8 @@ def _connect(address: str, timeout_s: float) -> Any:
         sdr = adi.Pluto(address)
         sdr.ctx.set_timeout(round(1000 * timeout_s))
     except Exception as error:  # pyadi raises nothing narrower
-        raise RadioLostError(
-            f"no Pluto answers at {address} ({error}); check its cable and address"
-        ) from None
+        hint = "check its cable and address"
+        raise RadioLostError(f"no Pluto answers at {address} ({error}); {hint}") from None
     return sdr
 
 
@@ -51,10 +50,8 @@ def _attribute(sdr: Any, channel: str, output: bool, name: str) -> Any:
 
 
 def _range(sdr: Any, channel: str, output: bool, name: str) -> list[float]:
-    return [
-        float(word)
-        for word in _attribute(sdr, channel, output, f"{name}_available").value.strip("[]").split()
-    ]
+    listed = _attribute(sdr, channel, output, f"{name}_available").value
+    return [float(word) for word in listed.strip("[]").split()]
 
 
 def _tx_gain_range(sdr: Any) -> GainRange:
@@ -70,11 +67,9 @@ def _silence(sdr: Any) -> None:
     sdr.tx_hardwaregain_chan0 = lowest_db
     # Closing the buffer hands the DAC back to the tone generators, at whatever scale they were left.
     sdr.dds_scales = [0] * len(sdr.dds_scales)
-    _attribute(sdr, "altvoltage1", True, "powerdown").value = "1"
-    if (
-        sdr.tx_hardwaregain_chan0 != lowest_db
-        or _attribute(sdr, "altvoltage1", True, "powerdown").value != "1"
-    ):
+    powerdown = _attribute(sdr, "altvoltage1", True, "powerdown")
+    powerdown.value = "1"
+    if sdr.tx_hardwaregain_chan0 != lowest_db or powerdown.value != "1":
         raise OSError("it did not take the settings that mute it")
 
 
@@ -89,8 +84,7 @@ def mute_pluto(address: str, timeout_s: float) -> None:
 class PlutoRadio(Radio):
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
         super().__init__(role, node, transmits, clock)
-        self._reading, self._sending, self._setting = threading.RLock(), threading.RLock(), threading.RLock()
-        self._closed, self._muted = False, True
+        self._setting = threading.RLock()
         self._index, self._lost = 0, False
         self._destroying = threading.Lock()
         self._rx_buffer: Any = None
@@ -108,8 +102,7 @@ class PlutoRadio(Radio):
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
-        if self._closed:
-            raise RadioLostError(f"{self} is closed")
+        self._check_open()
         try:
             yield
         except OSError as error:
@@ -147,14 +140,14 @@ class PlutoRadio(Radio):
         self._adc.set_kernel_buffers_count(node.buffers)
         self._dac.set_kernel_buffers_count(_TX_KERNEL_BUFFERS)
         self.settings = ReadBack(
-            "pluto",
-            sdr.ctx.attrs.get("hw_serial", ""),
-            float(sdr.rx_lo),
-            float(sdr.sample_rate),
-            float(sdr.tx_hardwaregain_chan0),
-            float(sdr.rx_hardwaregain_chan0),
-            _tx_gain_range(sdr),
-            rx_range,
+            radio="pluto",
+            serial=sdr.ctx.attrs.get("hw_serial", ""),
+            frequency_hz=float(sdr.rx_lo),
+            sample_rate_hz=float(sdr.sample_rate),
+            tx_gain_db=float(sdr.tx_hardwaregain_chan0),
+            rx_gain_db=float(sdr.rx_hardwaregain_chan0),
+            tx_gain_range=_tx_gain_range(sdr),
+            rx_gain_range=rx_range,
         )
 
     def _tune(self, frequency_hz: float) -> float:
@@ -165,8 +158,7 @@ class PlutoRadio(Radio):
                 self._confirm_frequency(frequency_hz, getattr(self._sdr, mixer))
             return float(self._sdr.rx_lo)
 
-    def set_tx_gain(self, gain_db: float) -> None:
-        self._check_tx_gain(gain_db)
+    def _unmute(self, gain_db: float) -> None:
         with self._sending, self._setting, self._talking():
             sdr = self._sdr
             if self._muted:
@@ -227,7 +219,8 @@ class PlutoRadio(Radio):
     def has_overflowed(self) -> bool:
         with self._talking():
             raised = self._take_flag(self._adc, OVERFLOW_BIT)
-        self.counters.overflows += raised
+        if raised:
+            self.counters.overflows += 1
         return raised
 
     def pause(self) -> None:
@@ -287,8 +280,9 @@ class PlutoRadio(Radio):
             self._pushed = None
 
     def _count_underflow(self) -> None:
-        if (self._pushed or 0) >= max(self.node.latency_samples // self._tx_buffer_samples, 1):
-            self.counters.underflows += self._take_flag(self._dac, UNDERFLOW_BIT)
+        lead_buffers = max(self.node.latency_samples // self._tx_buffer_samples, 1)
+        if (self._pushed or 0) >= lead_buffers and self._take_flag(self._dac, UNDERFLOW_BIT):
+            self.counters.underflows += 1
 
     def mute(self) -> None:
         with self._setting, self._talking():
@@ -299,7 +293,7 @@ class PlutoRadio(Radio):
             self._drop_tx_buffer()
 
     def _destroy(self, buffer: Any) -> None:
-        """Now: a traceback can keep a buffer past its context, and libiio crashes if it is freed then."""
+        """Free it at once. A traceback could keep it past its context, and libiio would then crash."""
         if buffer is not None:
             with self._destroying:
                 buffer.__del__()

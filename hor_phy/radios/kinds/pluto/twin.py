@@ -93,10 +93,11 @@ class VirtualPluto:
         return f"{value:.6f} dB" if name == "hardwaregain" else str(int(value))
 
     def _store(self, address: Address, value: str) -> None:
+        device, _, name = address
         self._values[address] = value
-        if address[2] in _CALIBRATING and self._values[PHY, "", "calib_mode"] != "manual_tx_quad":
+        if name in _CALIBRATING and self._values[PHY, "", "calib_mode"] != "manual_tx_quad":
             self.radio.tx_calibrations += 1  # each radiates, even from a muted transmitter
-        if address[0] == PHY and address[2] == "sampling_frequency":
+        if device == PHY and name == "sampling_frequency":
             for group in GROUPS:  # one rate serves both directions
                 if "sampling_frequency" in group.shared:
                     self._values[group.device, group.place, "sampling_frequency"] = value
@@ -116,9 +117,8 @@ class VirtualPluto:
         radio.tx_bandwidth_hz = self._number(_TX, "rf_bandwidth")
         radio.iq_tracking = int(self._number(_RX, "quadrature_tracking_en"))
         self.air.set_rate(radio, self._number(_RX, "sampling_frequency"))
-        self.air.set_transmitter(
-            radio, self._number(_TX, "hardwaregain"), not self._number(_TX_LO, "powerdown")
-        )
+        is_powered = not self._number(_TX_LO, "powerdown")
+        self.air.set_transmitter(radio, self._number(_TX, "hardwaregain"), is_powered)
 
     def _note_overflow(self) -> None:
         host = self.air.hosts[self.radio]

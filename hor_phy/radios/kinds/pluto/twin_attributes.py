@@ -36,6 +36,7 @@ _PHY_SHARED = _RATE | {
 }
 _DATA_SHARED = _RATE | {"sampling_frequency_available": "30720000 3840000 "}
 _LO = {"frequency_available": "[325000000 1 3800000000]", "powerdown": "0"}
+_DDS = {"frequency": "9279985", "phase": "0", "raw": "1", "scale": "0.000000"}
 
 GROUPS = (
     Group(
@@ -88,17 +89,7 @@ GROUPS = (
     *(Group(DAC, f"OUTPUT voltage{n}", {}, _DATA_SHARED, scan_format="le:S16/16>>0") for n in (0, 1)),
     *(Group(ADC, f"INPUT voltage{n}", {}, _DATA_SHARED, scan_format="le:S12/16>>0") for n in (0, 1)),
     *(
-        Group(
-            DAC,
-            f"OUTPUT {channel}",
-            {
-                "frequency": "9279985",
-                "phase": "90000" if "_I_" in name else "0",
-                "raw": "1",
-                "scale": "0.000000",
-            },
-            name=name,
-        )
+        Group(DAC, f"OUTPUT {channel}", _DDS | {"phase": "90000" if "_I_" in name else "0"}, name=name)
         for channel, name in DDS_CHANNELS.items()
     ),
 )
@@ -134,9 +125,9 @@ def _group_xml(group: Group) -> str:
     direction, channel = group.place.lower().split()
     prefix = direction.removesuffix("put")
     own_stem = "_".join(filter(None, (prefix, channel, group.name)))
-    content = (
-        _element("scan-element", index=channel[-1], format=group.scan_format) if group.scan_format else ""
-    )
+    content = ""
+    if group.scan_format:
+        content = _element("scan-element", index=channel[-1], format=group.scan_format)
     for stem, names in ((own_stem, group.own), (f"{prefix}_{channel[:-1]}", group.shared)):
         content += "".join(_element("attribute", name=name, filename=f"{stem}_{name}") for name in names)
     return _element("channel", content, id=channel, type=direction, name=group.name)

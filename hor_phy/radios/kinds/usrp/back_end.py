@@ -1,7 +1,6 @@
 """USRP through gr-uhd, with timed bursts. Receiving and sending each have a small flowgraph."""
 
 import os
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -23,7 +22,7 @@ _LEAST_BUFFER_SAMPLES = 4096
 _ROOMY_BUFFER_SAMPLES = 1 << 17  # for the times when the sink must wait for the interpreter
 _LOCK_POLL_S = 0.002
 _NO_GAIN_RANGE = GainRange(0.0, 0.0, 0.0)
-_RECEIVE_TIMEOUT_S = 0.35  # GNU Radio rests a source that timed out for 0.25 s; that must time out no other
+_RECEIVE_TIMEOUT_S = 0.35  # over the 0.25 s for which GNU Radio pauses another source after a timeout
 Result = TypeVar("Result")
 
 
@@ -45,9 +44,8 @@ def _connect(block_name: str, address: str, *options: object) -> Any:
         hint = "check its cable and address, and that `hor doctor` finds the USRP images"
         if "hor_virtual" in address:
             hint = "see what `hor doctor` says of the virtual USRP"
-        raise RadioLostError(
-            f"no USRP answers at {address} ({' '.join(str(error).split())}); {hint}"
-        ) from None
+        cause = " ".join(str(error).split())
+        raise RadioLostError(f"no USRP answers at {address} ({cause}); {hint}") from None
 
 
 def _gain_range(block: Any) -> GainRange:
@@ -70,8 +68,7 @@ def mute_usrp(address: str, transmits: bool = True) -> None:
 class UsrpRadio(Radio):
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
         super().__init__(role, node, transmits, clock)
-        self._reading, self._sending = threading.RLock(), threading.RLock()
-        self._closed, self._muted, self._is_receiving = False, True, False
+        self._is_receiving = False
         self._running: list[tuple[Any, Any]] = []
         self._source = _connect("usrp_source", address, False)  # False: no streaming until a read asks
         self._sink: Any = None  # a node that only listens may have a board that cannot send
@@ -87,8 +84,7 @@ class UsrpRadio(Radio):
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
-        if self._closed:
-            raise RadioLostError(f"{self} is closed")
+        self._check_open()
         try:
             yield
         except HorError:
@@ -103,7 +99,7 @@ class UsrpRadio(Radio):
         self._sink.set_gain(_gain_range(self._sink).low_db, 0)
 
     def _start_flowgraphs(self) -> None:
-        """Both stay up until the radio is closed: GNU Radio's buffers are slow and unsure to make anew."""
+        """Both run until the radio is closed: making GNU Radio's buffers anew is slow, and can fail."""
         from gnuradio import gr
 
         from hor_phy.radios.kinds.usrp.streams import BurstSource, ChunkSink, EventCounter
@@ -152,14 +148,14 @@ class UsrpRadio(Radio):
         source.set_gain(node.rx_gain_db, 0)
         self._confirm("rx_gain_db", node.rx_gain_db, source.get_gain(0))
         self.settings = ReadBack(
-            "usrp",
-            source.get_usrp_info(0)["mboard_serial"],
-            source.get_center_freq(0),
-            source.get_samp_rate(),
-            sink.get_gain(0) if self.transmits else 0.0,
-            source.get_gain(0),
-            _gain_range(sink) if self.transmits else _NO_GAIN_RANGE,
-            _gain_range(source),
+            radio="usrp",
+            serial=source.get_usrp_info(0)["mboard_serial"],
+            frequency_hz=source.get_center_freq(0),
+            sample_rate_hz=source.get_samp_rate(),
+            tx_gain_db=sink.get_gain(0) if self.transmits else 0.0,
+            rx_gain_db=source.get_gain(0),
+            tx_gain_range=_gain_range(sink) if self.transmits else _NO_GAIN_RANGE,
+            rx_gain_range=_gain_range(source),
         )
 
     def _blocks_in_use(self) -> list[Any]:
@@ -186,8 +182,7 @@ class UsrpRadio(Radio):
         start_s = probed_s = time.monotonic()
         while (result := attempt(_PROBE_INTERVAL_S)) is None:
             now_s = time.monotonic()
-            if self._closed:
-                raise RadioLostError(f"{self} is closed")
+            self._check_open()
             if now_s - start_s > self.node.timeout_s:
                 raise RadioLostError(f"{self} {failure} after {self.node.timeout_s:g} s")
             if now_s - probed_s >= _PROBE_INTERVAL_S:
@@ -195,8 +190,7 @@ class UsrpRadio(Radio):
                 probed_s = now_s
         return result
 
-    def set_tx_gain(self, gain_db: float) -> None:
-        self._check_tx_gain(gain_db)
+    def _unmute(self, gain_db: float) -> None:
         self._set_gain(gain_db)
         self._muted = False
 

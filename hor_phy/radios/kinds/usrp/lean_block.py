@@ -22,8 +22,8 @@ class LeanSyncBlock(gr.sync_block):
     def handle_general_work(
         self, count: int, available: list[int], inputs: list[object], outputs: list[object]
     ) -> int:
-        done = self.work(
-            *([np.asarray(_Samples(port, count)) for port in side] for side in (inputs, outputs))
-        )
+        input_items = [np.asarray(_Samples(port, count)) for port in inputs]
+        output_items = [np.asarray(_Samples(port, count)) for port in outputs]
+        done = self.work(input_items, output_items)
         self.consume_items(done)
         return done

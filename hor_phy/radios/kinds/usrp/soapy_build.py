@@ -48,9 +48,8 @@ def build_module() -> Path:
             built = Path(scratch) / MODULE_NAME
             done = subprocess.run([*command, "-o", str(built)], capture_output=True, text=True, check=False)
             if done.returncode:
-                cause = next(
-                    (line for line in done.stderr.splitlines() if "error" in line), done.stderr[-300:]
-                )
+                errors = [line for line in done.stderr.splitlines() if "error" in line]
+                cause = errors[0] if errors else done.stderr[-300:]
                 raise RunError(f"the virtual USRP's driver did not compile ({cause}); {INSTALL_HINT}")
             built.replace(folder / MODULE_NAME)
     except OSError as error:

@@ -15,7 +15,20 @@ from hor_phy.radios.kinds.usrp.lean_block import LeanSyncBlock
 _RX_TIME, _TX_TIME, _SOB, _EOB = map(pmt.intern, ("rx_time", "tx_time", "tx_sob", "tx_eob"))
 
 
-class ChunkSink(LeanSyncBlock):
+class _WaitingBlock(LeanSyncBlock):
+    """Its `work` waits for another thread, so stopping the flowgraph takes a `release` too."""
+
+    def __init__(self, name: str, inputs: list[type] | None, outputs: list[type] | None) -> None:
+        super().__init__(name, inputs, outputs)
+        self._changed, self._stopped = threading.Condition(), False
+
+    def release(self) -> None:
+        with self._changed:
+            self._stopped = True
+            self._changed.notify_all()
+
+
+class ChunkSink(_WaitingBlock):
     """Cuts the stream into chunks, each placed by the last `rx_time` tag.
 
     With `backlog` chunks waiting it takes no more unless a reader asks, which bounds the read-ahead.
@@ -25,13 +38,12 @@ class ChunkSink(LeanSyncBlock):
         super().__init__("chunk sink", [np.complex64], None)
         self._rate_hz, self._chunk_samples, self._backlog = rate_hz, 1, 0
         self._counters, self._ask_for_tag = counters, ask_for_tag
-        self._changed = threading.Condition()
         self._chunks: deque[Chunk] = deque()
         self._parts: list[np.ndarray] = []
         self._fresh_from = 0
         self._next_index: int | None = None  # None until a tag has placed the stream
         self._asked = 0  # how many chunks a reader waits for
-        self._stopped = self._lost = False
+        self._lost = False
 
     def restart(self, index: int, chunk_samples: int, backlog: int) -> None:
         """Drop everything up to the first tag at or after this index."""
@@ -90,11 +102,6 @@ class ChunkSink(LeanSyncBlock):
             self._asked = 0
             return [self._chunks.popleft() for _ in range(min(most, len(self._chunks)))] or None
 
-    def release(self) -> None:
-        with self._changed:
-            self._stopped = True
-            self._changed.notify_all()
-
 
 @dataclass
 class _Piece:
@@ -103,14 +110,13 @@ class _Piece:
     end: bool
 
 
-class BurstSource(LeanSyncBlock):
+class BurstSource(_WaitingBlock):
     """Gives out the pieces of bursts, tagged as usrp_sink wants them."""
 
     def __init__(self) -> None:
         super().__init__("burst source", None, [np.complex64])
-        self._changed = threading.Condition()
         self._pieces: deque[_Piece] = deque()
-        self._stopped = self._in_burst = False
+        self._in_burst = False
         self.samples_given = 0
 
     def give(self, samples: np.ndarray, time_s: tuple[int, float] | None, end: bool) -> None:
@@ -122,9 +128,8 @@ class BurstSource(LeanSyncBlock):
         if not self._in_burst:
             tags.append((_SOB, pmt.PMT_T))
             if time_s is not None:
-                tags.append(
-                    (_TX_TIME, pmt.make_tuple(pmt.from_uint64(time_s[0]), pmt.from_double(time_s[1])))
-                )
+                seconds, fraction = time_s
+                tags.append((_TX_TIME, pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))))
         self._in_burst = not end
         self.samples_given += len(samples)
         with self._changed:
@@ -148,11 +153,6 @@ class BurstSource(LeanSyncBlock):
                     self.add_item_tag(0, first + count - 1, _EOB, pmt.PMT_T)
             return count
 
-    def release(self) -> None:
-        with self._changed:
-            self._stopped = True
-            self._changed.notify_all()
-
 
 class EventCounter(gr.basic_block):
     """Counts the underflows and late bursts that usrp_sink reports."""
@@ -166,5 +166,7 @@ class EventCounter(gr.basic_block):
     def count(self, message: object) -> None:
         codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
         names = {str(pmt.nth(n, codes)) for n in range(pmt.length(codes))}
-        self._counters.late_bursts += "time_error" in names
-        self._counters.underflows += any(name.startswith(("underflow", "seq_error")) for name in names)
+        if "time_error" in names:
+            self._counters.late_bursts += 1
+        if any(name.startswith(("underflow", "seq_error")) for name in names):
+            self._counters.underflows += 1

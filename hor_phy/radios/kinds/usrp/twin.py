@@ -100,7 +100,8 @@ class UsrpSession:
     def _capacity(self) -> int:
         """A host that keeps step with the clock does not read ahead, so its own queue is counted here."""
         node = self._radio.node
-        return _FIFO_SAMPLES + node.buffers * node.chunk_samples * (self._air.options.clock == "samples")
+        queued = node.buffers * node.chunk_samples if self._air.options.clock == "samples" else 0
+        return _FIFO_SAMPLES + queued
 
     def _read(self, stream: Stream, count: int) -> None:
         air, radio = self._air, self._radio
@@ -118,9 +119,10 @@ class UsrpSession:
         if self._is_dropping:
             return "none"
         at = radio.queue_end if self._in_burst else round(time_ns * 1e-9 * radio.rate_hz)
-        if self._air.transmit(
-            radio, samples, _FIFO_SAMPLES, at if self._is_timed else None, is_streamed=True
-        ):
+        timed_at = at if self._is_timed else None
+        if self._air.transmit(radio, samples, _FIFO_SAMPLES, timed_at, is_streamed=True):
             return "none"
         self._is_dropping = self._is_timed
-        return "underflow" if self._in_burst else "late" if self._is_timed else "none"
+        if self._in_burst:
+            return "underflow"
+        return "late" if self._is_timed else "none"
