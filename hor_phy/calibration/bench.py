@@ -12,10 +12,10 @@ from hor_phy.calibration import probes
 from hor_phy.calibration.probes import METER_CYCLES, REPEATABILITY_DB, TEST_DBFS, difference, switched_on
 from hor_phy.calibration.progress import Progress, now
 from hor_phy.calibration.references import PowerReference
-from hor_phy.calibration.spectra import BINS, Line, noise_figures, strongest_cycles
+from hor_phy.calibration.spectra import BINS, Line, measured_db, noise_figures, strongest_cycles
 from hor_phy.calibration.timing import find_timing
 from hor_phy.calibration.tones import Tone, capture, for_tones
-from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
+from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench, BenchNode
 from hor_phy.radios.calibrated import port_of
 from hor_phy.radios.interface import Radio
 from hor_phy.radios.link_layer.layout import has_relay_radio
@@ -26,7 +26,6 @@ from hor_phy.records.calibration_file import (
     Calibration,
     LinkEntry,
     MeasuredDb,
-    Port,
     ReceiverEntry,
     Timing,
     TransmitterEntry,
@@ -42,7 +41,7 @@ _SURPRISE_DB = 10.0
 
 def meter_points(bench: Bench) -> list[tuple[str, str]]:
     """Where a power meter is read: at each transmitter, and at each receiver that has one to hear."""
-    fed = {LINK_ENDS[link][1] for link in bench.link_names}
+    fed = {LINK_ENDS[link].receiver for link in bench.link_names}
     senders = [(role, "tx") for role in TRANSMITTERS if role in bench.nodes]
     return senders + [(role, "rx") for role in RECEIVERS if role in fed]
 
@@ -85,11 +84,11 @@ class BenchCalibration:
             for role, port in self._reference_points()
         }
         # After the reference, so that no cable is moved between these and the runs that rely on them.
-        links = {
-            name: step("link from the {} to the {}".format(*LINK_ENDS[name]), partial(self._link, name))
-            for name in self._bench.link_names
-        }
-        links = {name: link for name, link in links.items() if link is not None}
+        links = {}
+        for name in self._bench.link_names:
+            sender, receiver = LINK_ENDS[name]
+            if link := step(f"link from the {sender} to the {receiver}", partial(self._link, name)):
+                links[name] = link
         curves = {
             role: step(f"curves of the {role}", partial(self._curves, role, links)) for role in self._senders
         }
@@ -118,7 +117,7 @@ class BenchCalibration:
         return noise_figures(samples, self._bench.sample_rate_hz)
 
     def _level(self, role: str, port: str) -> MeasuredDb | None:
-        """dBm at the connector for 0 dBFS. None for a relay that has only itself to hear, and does not."""
+        """dBm at the connector for 0 dBFS. None if the relay is the only sender and cannot hear itself."""
         node = self._bench.nodes[role]
         if port == "tx":
             level_dbm, line = self._metered(role), MeasuredDb(value=TEST_DBFS, uncertainty=0)
@@ -137,10 +136,8 @@ class BenchCalibration:
                 HorWarning,
                 stacklevel=2,
             )
-        return MeasuredDb(
-            value=offset.value + (node.tx_attenuator_db if port == "tx" else -node.rx_attenuator_db),
-            uncertainty=math.hypot(offset.uncertainty, REPEATABILITY_DB),
-        )
+        uncertainty_db = math.hypot(offset.uncertainty, REPEATABILITY_DB)
+        return MeasuredDb(value=_at_connector(node, port, offset.value), uncertainty=uncertainty_db)
 
     def _read_meter(self, role: str, port: str) -> MeasuredDb:
         assert self._reference.read is not None
@@ -187,16 +184,16 @@ class BenchCalibration:
 
     def _curves(self, role: str, links: dict[str, Any]) -> dict[str, Any]:
         gains_db = {
-            LINK_ENDS[name][1]: link["digital_gain_db"]["value"]
+            LINK_ENDS[name].receiver: link["digital_gain_db"]["value"]
             for name, link in links.items()
-            if LINK_ENDS[name][0] == role
+            if LINK_ENDS[name].sender == role
         }
         if not gains_db:
             return {}
         # The receiver that hears it best, among those that a full-scale tone leaves in their linear range.
-        receiver = max(
-            gains_db, key=lambda name: gains_db[name] if gains_db[name] < -3 else -1e3 - gains_db[name]
-        )
+        linear = [name for name, gain_db in gains_db.items() if gain_db < -3]
+        by_gain = gains_db.__getitem__
+        receiver = max(linear, key=by_gain) if linear else min(gains_db, key=by_gain)
         with switched_on(self._radios[role]), probes.Path(self._radios[role], self._radios[receiver]) as path:
             return path.measure_curves()
 
@@ -206,31 +203,24 @@ class BenchCalibration:
             return probes.measure_latency(self._radios["relay"])
 
     def _timing(self, links: dict[str, Any], tell: Callable[[str], None]) -> Timing:
-        nodes, gains_db = self._bench.nodes, {}
-        for name, link in links.items():
-            sender, receiver = (nodes[role] for role in LINK_ENDS[name])
-            gains_db[f"{name}_db"] = (
-                link["digital_gain_db"]["value"] + receiver.rx_offset_db - sender.tx_offset_db
-            )
+        gains_db = {
+            f"{name}_db": self._bench.antenna_gain_db(name, link["digital_gain_db"]["value"])
+            for name, link in links.items()
+        }
         opened = OpenBench(self._bench, radios=self._radios)
         return find_timing(opened, pinned(self._bench).with_values(links=gains_db), tell)
 
-    def _port(self, role: str, side: str) -> Port:
-        return port_of(role, self._bench.nodes[role], self._radios[role].settings.serial, side)
-
     def _level_fields(self, role: str, side: str, levels: dict[Any, Any], earlier: Any) -> dict[str, Any]:
         """A level that had no reference this time keeps the one that the file has, with its date."""
-        port, node = self._port(role, side), self._bench.nodes[role]
+        node = self._bench.nodes[role]
+        port = port_of(role, node, self._radios[role].settings.serial, side)
         fields = {"port": port, "date": now(), "virtual": node.virtual, "reference_date": now()}
         if levels.get((role, side)) is not None:
             return fields | {"reference": self._reference.kind, "full_scale_dbm": levels[role, side]}
         if (before := entry_for(earlier, port)) and before.is_absolute:
             return fields | before.model_dump(include={"reference", "reference_date", "full_scale_dbm"})
-        stated_dbm = getattr(node, f"{side}_offset_db") + port.attenuator_db * (1 if side == "tx" else -1)
-        return fields | {
-            "reference": "none",
-            "full_scale_dbm": {"value": stated_dbm, "uncertainty": UNREFERENCED_DB},
-        }
+        stated_dbm = _at_connector(node, side, getattr(node, f"{side}_offset_db"))
+        return fields | {"reference": "none", "full_scale_dbm": measured_db(stated_dbm, UNREFERENCED_DB)}
 
     def _entries(
         self,
@@ -240,41 +230,35 @@ class BenchCalibration:
         curves: dict[str, Any],
         earlier: Calibration,
     ) -> Calibration:
-        transmitters = {
-            role: TransmitterEntry(
-                **self._level_fields(role, "tx", levels, earlier.transmitters), **curves[role]
-            )
-            for role in self._senders
-        }
-        receivers = {}
+        transmitters, receivers, link_entries = {}, {}, []
+        for role in self._senders:
+            fields = self._level_fields(role, "tx", levels, earlier.transmitters)
+            transmitters[role] = TransmitterEntry(**fields, **curves[role])
         for role in self._receivers:
             # On a radio's link to itself, the transmitter's image falls on the receiver's.
-            images = [
-                link["image_db"]
-                for name, link in links.items()
-                if LINK_ENDS[name][1] == role and name != "rr"
-            ]
+            incoming = [name for name in links if LINK_ENDS[name].receiver == role and name != "rr"]
+            image_db = links[incoming[0]]["image_db"] if incoming else None
             fields = self._level_fields(role, "rx", levels, earlier.receivers)
-            receivers[role] = ReceiverEntry(**fields, **noise[role], image_db=images[0] if images else None)
-        link_entries = []
+            receivers[role] = ReceiverEntry(**fields, **noise[role], image_db=image_db)
         for name, link in links.items():
-            sender, receiver = transmitters[LINK_ENDS[name][0]], receivers[LINK_ENDS[name][1]]
+            sender, receiver = transmitters[LINK_ENDS[name].sender], receivers[LINK_ENDS[name].receiver]
             digital = MeasuredDb(**link["digital_gain_db"])
+            gain_db = digital.value + receiver.offset_db - sender.offset_db
             parts = (digital, sender.full_scale_dbm, receiver.full_scale_dbm)
-            gain = MeasuredDb(
-                value=digital.value + receiver.offset_db - sender.offset_db,
-                uncertainty=min(math.hypot(*(part.uncertainty for part in parts)), 30.0),
-            )
+            uncertainty_db = math.hypot(*(part.uncertainty for part in parts))
             fields = {key: value for key, value in link.items() if key != "image_db"}
-            link_entries.append(
-                LinkEntry(sender=sender.port, receiver=receiver.port, date=now(), gain_db=gain, **fields)
-            )
+            fields["gain_db"] = measured_db(gain_db, uncertainty_db)
+            link_entries.append(LinkEntry(sender=sender.port, receiver=receiver.port, date=now(), **fields))
         return Calibration(
             format=CALIBRATION_FORMAT,
             receivers=tuple(receivers.values()),
             transmitters=tuple(transmitters.values()),
             links=tuple(link_entries),
         )
+
+
+def _at_connector(node: BenchNode, side: str, antenna_dbm: float) -> float:
+    return antenna_dbm + node.tx_attenuator_db if side == "tx" else antenna_dbm - node.rx_attenuator_db
 
 
 def _unheard(sender: str, role: str) -> RunError:

@@ -7,18 +7,12 @@ from hor_phy.records.calibration_file import RELATIVE_NOTICE, Calibration, Level
 Table = tuple[list[str], list[list[str]]]
 
 
-def _cell(measured: Measured | None, style: str = ".2f") -> str:
+def _cell(measured: Measured | float | None, style: str = ".2f") -> str:
     return "not measured" if measured is None else format(measured, style)
 
 
 def _level(entry: LevelEntry) -> str:
     return f"{entry.full_scale_dbm:.2f}" + ("" if entry.is_absolute else " (relative)")
-
-
-def _columns(title: str, labels: list[str], columns: dict[str, list[str]]) -> Table:
-    return [title, *columns], [
-        [label, *(cells[n] for cells in columns.values())] for n, label in enumerate(labels)
-    ]
 
 
 def si_residual(calibration: Calibration) -> float | None:
@@ -30,8 +24,8 @@ def si_residual(calibration: Calibration) -> float | None:
 
 
 def notices(calibration: Calibration) -> list[str]:
-    entries = [("receiver", entry) for entry in calibration.receivers]
-    levels = [*entries, *(("transmitter", entry) for entry in calibration.transmitters)]
+    levels: list[tuple[str, LevelEntry]] = [("receiver", entry) for entry in calibration.receivers]
+    levels += [("transmitter", entry) for entry in calibration.transmitters]
     relative = [f"the {entry.port.role}'s {kind}" for kind, entry in levels if not entry.is_absolute]
     found = [f"Relative levels only for {', '.join(relative)}: {RELATIVE_NOTICE}."] if relative else []
     found += [
@@ -50,52 +44,45 @@ def notices(calibration: Calibration) -> list[str]:
         for entry in calibration.transmitters
         if entry.timing
     ]
-    return found + (["These are virtual radios."] if any(entry.virtual for _, entry in levels) else [])
+    if any(entry.virtual for _, entry in levels):
+        found.append("These are virtual radios.")
+    return found
+
+
+def _table(title: str, columns: dict[str, dict[str, str]]) -> Table:
+    """Each column holds its cells by the label of their row."""
+    labels = next(iter(columns.values()))
+    return [title, *columns], [[label, *(cells[label] for cells in columns.values())] for label in labels]
 
 
 def tables(calibration: Calibration) -> list[Table]:
-    receivers = {
-        entry.port.role: [
-            _level(entry),
-            _cell(entry.noise_dbfs),
-            _cell(entry.noise_drift_db_per_s, ".3f"),
-            _cell(entry.effective_sample_share),
-            _cell(entry.dc_offset_dbfs, ".1f"),
-            _cell(entry.image_db, ".1f"),
-        ]
-        for entry in calibration.receivers
-    }
-    transmitters = {}
-    for entry in calibration.transmitters:
-        compression = _cell(entry.compression_dbfs)
-        if entry.drive_curve and entry.compression_dbfs is None:
-            compression = f"above {entry.drive_curve[-1].setting_db:g}"
-        slope = "not measured" if entry.gain_slope is None else f"{entry.gain_slope:.3f}"
-        transmitters[entry.port.role] = [_level(entry), slope, compression]
-    links = {
-        f"{link.sender.role[0]}{link.receiver.role[0]}": [
-            _cell(link.gain_db),
-            _cell(link.digital_gain_db),
-            _cell(link.drift_db_per_s, ".3f"),
-            _cell(link.frequency_offset_ppm, "+.3f"),
-            _cell(link.latency_samples, ".1f") if link.latency_samples else "",
-            f"{si_residual(calibration):.3g}" if link.sender.role == link.receiver.role else "",
-        ]
-        for link in calibration.links
-    }
-    full_scale = "0 dBFS in dBm"
-    noise_labels = ["noise, dBFS", "noise drift, dB/s", "effective sample share", "DC, dBFS", "IQ image, dB"]
-    link_labels = [
-        "gain, dB",
-        "dBFS to dBFS, dB",
-        "drift, dB/s",
-        "frequency, ppm",
-        "idle latency, samples",
-        "k",
-    ]
-    parts = (
-        ("receiver", [full_scale, *noise_labels], receivers),
-        ("transmitter", [full_scale, "dB per dB of gain", "1 dB compression, dBFS"], transmitters),
-        ("link", link_labels, links),
-    )
-    return [_columns(*part) for part in parts if part[2]]
+    receivers, transmitters, links = {}, {}, {}
+    for receiver in calibration.receivers:
+        receivers[receiver.port.role] = {
+            "0 dBFS in dBm": _level(receiver),
+            "noise, dBFS": _cell(receiver.noise_dbfs),
+            "noise drift, dB/s": _cell(receiver.noise_drift_db_per_s, ".3f"),
+            "effective sample share": _cell(receiver.effective_sample_share),
+            "DC, dBFS": _cell(receiver.dc_offset_dbfs, ".1f"),
+            "IQ image, dB": _cell(receiver.image_db, ".1f"),
+        }
+    for sender in calibration.transmitters:
+        compression = _cell(sender.compression_dbfs)
+        if sender.drive_curve and sender.compression_dbfs is None:
+            compression = f"above {sender.drive_curve[-1].setting_db:g}"
+        transmitters[sender.port.role] = {
+            "0 dBFS in dBm": _level(sender),
+            "dB per dB of gain": _cell(sender.gain_slope, ".3f"),
+            "1 dB compression, dBFS": compression,
+        }
+    for link in calibration.links:
+        links[f"{link.sender.role[0]}{link.receiver.role[0]}"] = {
+            "gain, dB": _cell(link.gain_db),
+            "dBFS to dBFS, dB": _cell(link.digital_gain_db),
+            "drift, dB/s": _cell(link.drift_db_per_s, ".3f"),
+            "frequency, ppm": _cell(link.frequency_offset_ppm, "+.3f"),
+            "idle latency, samples": _cell(link.latency_samples, ".1f") if link.latency_samples else "",
+            "k": f"{si_residual(calibration):.3g}" if link.sender.role == link.receiver.role else "",
+        }
+    parts = {"receiver": receivers, "transmitter": transmitters, "link": links}
+    return [_table(title, columns) for title, columns in parts.items() if columns]

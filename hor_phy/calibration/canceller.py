@@ -86,13 +86,13 @@ def score_canceller(
         raise InputError("--tx and --rx hold the same samples")
     delay, notices = find_delay(sent, received), []
     start, stop = _shared_span(sent, received, delay, design)
-    if stop - start > design.fewest_samples and (
-        slips := find_slips(sent, received, range(start, stop), delay, design.taps)
-    ):
-        edges = [0, *(slip.at for slip in slips), len(received)]
-        first, last = max(
-            itertools.pairwise(edges), key=lambda pair: min(pair[1], stop) - max(pair[0], start)
-        )
+    slips = []
+    if stop - start > design.fewest_samples:
+        slips = find_slips(sent, received, range(start, stop), delay, design.taps)
+    if slips:
+        # Keep the stretch between slips that has the most of the shared span.
+        stretches = itertools.pairwise([0, *(slip.at for slip in slips), len(received)])
+        first, last = max(stretches, key=lambda ends: min(ends[1], stop) - max(ends[0], start))
         delay = find_delay(sent, received[first:last])
         start, stop = (first + at for at in _shared_span(sent, received[first:last], delay, design))
         delay += first

@@ -17,15 +17,18 @@ HEADER = ("Metric", "Value")
 
 def score_rows(score: CancellerScore) -> list[tuple[str, str]]:
     figures = score.summary()
-    floor_db = figures["noise_floor_db"]
-    return [
+    rows = [
         ("Cancellation", f"{figures['cancellation_db']:.2f} dB"),
         ("With the linear filter alone", f"{figures['linear_cancellation_db']:.2f} dB"),
-        *([] if floor_db is None else [("Most that the noise allows", f"{floor_db:.2f} dB")]),
+    ]
+    if figures["noise_floor_db"] is not None:
+        rows.append(("Most that the noise allows", f"{figures['noise_floor_db']:.2f} dB"))
+    rows += [
         ("Delay", f"{score.delay_samples} samples"),
         ("Fitted on", f"{score.fitted_samples:,} samples"),
         ("Scored on", f"the next {len(score.before):,} samples"),
     ]
+    return rows
 
 
 def plot_spectra(score: CancellerScore, sample_rate_hz: float | None) -> Figure:

@@ -15,7 +15,7 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.calibrated import CalibratedBench
-from hor_phy.radios.link_layer.fitting import fit_plan
+from hor_phy.radios.link_layer.fitting import fading_links, fit_plan
 from hor_phy.radios.link_layer.headroom import DESTINATION_NOISE_FACTOR, relay_headroom
 from hor_phy.radios.link_layer.layout import has_relay_radio, radio_roles
 from hor_phy.radios.link_layer.levels import DRIVE_DBFS, LevelPlan
@@ -26,10 +26,8 @@ _TRIAL_SLOTS = 4000
 # Assumed: an AD936x's filters (−37 dB), and the half of 1° of phase noise at each end that lies in the band.
 DISTORTION_DB = -33.0
 _GOOD_DRIVE_DBFS = (-30.0, -12.0)
-_GOOD_DIGITAL_GAIN_DB = (
-    -8.0,
-    -1.0,
-)  # of a radio's strongest link: high in the converter, with room for peaks
+# Of a radio's strongest link: high in the converter, with room for peaks.
+_GOOD_DIGITAL_GAIN_DB = (-8.0, -1.0)
 _AIMED_DIGITAL_GAIN_DB = -3.0
 _LOUDEST_DBFS = -10.0
 _SAME_DB = 0.1
@@ -72,28 +70,29 @@ class _Planner:
         """By the gain setting, as far as that goes. Returns what is left to do."""
         node, slope = self._bench.nodes[role], self._gain_slope(role)
         kind, before_db = node.kind, node.tx_gain_db or 0.0
-        gain_db = _to_step(
-            before_db + change_db / slope, kind.tx_gain_step_db, kind.min_tx_gain_db, kind.max_tx_gain_db
-        )
+        wanted_db = before_db + change_db / slope
+        gain_db = _to_step(wanted_db, kind.tx_gain_step_db, kind.min_tx_gain_db, kind.max_tx_gain_db)
         done_db = slope * (gain_db - before_db)
         level_dbm = round(node.tx_offset_db + node.tx_attenuator_db + done_db, 2)
         self._change(**{role: {"tx_gain_db": gain_db, "tx_full_scale_dbm": level_dbm}})
         return change_db - done_db
 
-    def _strongest_db(self, role: str, end: int) -> float:
-        """The largest dBFS-to-dBFS gain among the links that this node sends (0) or receives (1)."""
-        links = [link for link in self._bench.link_names if LINK_ENDS[link][end] == role]
-        return max(gain_db for link in links if (gain_db := self._bench.digital_gain_db(link)) is not None)
+    def _shortfall_db(self, end: str, role: str) -> float:
+        """By how much to raise the strongest link that has this `sender` or `receiver`. 0 if it is good."""
+        links = [link for link in self._bench.link_names if getattr(LINK_ENDS[link], end) == role]
+        found_db = max(gain_db for gain_db in map(self._bench.digital_gain_db, links) if gain_db is not None)
+        low_db, high_db = _GOOD_DIGITAL_GAIN_DB
+        return 0.0 if low_db <= found_db <= high_db else _AIMED_DIGITAL_GAIN_DB - found_db
 
     def for_imposed_fading(self) -> None:
         """The scenario's levels are made digitally, so the bench need only use its converters well."""
-        low_db, high_db = _GOOD_DIGITAL_GAIN_DB
-        for role in (role for role in TRANSMITTERS if role in self._bench.nodes):
-            if not low_db <= (found_db := self._strongest_db(role, 0)) <= high_db:
-                self._raise_output(role, _AIMED_DIGITAL_GAIN_DB - found_db)
-        for role in RECEIVERS if has_relay_radio(self._bench) else (radio_roles(self._bench)["destination"],):
-            if not low_db <= (found_db := self._strongest_db(role, 1)) <= high_db:
-                self._raise_sensitivity(role, _AIMED_DIGITAL_GAIN_DB - found_db)
+        for role in TRANSMITTERS:
+            if role in self._bench.nodes and (change_db := self._shortfall_db("sender", role)):
+                self._raise_output(role, change_db)
+        receivers = RECEIVERS if has_relay_radio(self._bench) else (radio_roles(self._bench)["destination"],)
+        for role in receivers:
+            if change_db := self._shortfall_db("receiver", role):
+                self._raise_sensitivity(role, change_db)
         shares = self.plan.out_of_range = out_of_range_shares(self._bench, self._scenario)
         if shares["slots"] > MOST_OUT_OF_RANGE:
             worse = max(RECEIVERS, key=lambda role: shares[role])
@@ -109,16 +108,12 @@ class _Planner:
 
     def _raise_sensitivity(self, role: str, change_db: float) -> None:
         node = self._bench.nodes[role]
-        kind = node.kind
-        gain_db = _to_step(
-            node.rx_gain_db + change_db, kind.rx_gain_step_db, kind.min_rx_gain_db, kind.max_rx_gain_db
-        )
+        kind, wanted_db = node.kind, node.rx_gain_db + change_db
+        gain_db = _to_step(wanted_db, kind.rx_gain_step_db, kind.min_rx_gain_db, kind.max_rx_gain_db)
         done_db = gain_db - node.rx_gain_db
         # The worse case each way: the noise rises with the gain, and does not fall with it.
-        changes = {
-            "rx_gain_db": gain_db,
-            "noise_dbfs": min((node.noise_dbfs or 0.0) + max(done_db, 0.0), 0.0),
-        }
+        noise_dbfs = min((node.noise_dbfs or 0.0) + max(done_db, 0.0), 0.0)
+        changes = {"rx_gain_db": gain_db, "noise_dbfs": noise_dbfs}
         if change_db - done_db < -kind.rx_gain_step_db:
             changes["rx_attenuator_db"] = node.rx_attenuator_db + math.ceil(done_db - change_db)
         self._change(**{role: changes})
@@ -134,9 +129,8 @@ class _Planner:
         for link, gain_db in gains_db.items():
             self._set_link(link, gain_db)
         for role in RECEIVERS:
-            arriving = [
-                powers_dbm[ends[0]] + gains_db[link] for link, ends in LINK_ENDS.items() if ends[1] == role
-            ]
+            incoming = [link for link, ends in LINK_ENDS.items() if ends.receiver == role]
+            arriving = [powers_dbm[LINK_ENDS[link].sender] + gains_db[link] for link in incoming]
             self._set_noise(role, float(ratio_to_db(sum(map(db_to_ratio, arriving)))))
         if distribution_of(scenario).fades and self._bench.connection == "cable":
             self.plan.problems.append(
@@ -208,24 +202,22 @@ def out_of_range_shares(bench: Bench, scenario: Scenario) -> dict[str, float]:
         for role, node in bench.nodes.items()
         if role in RECEIVERS
     }
-    distortion = db_to_ratio(DISTORTION_DB)
+    distortion, leak = db_to_ratio(DISTORTION_DB), db_to_ratio(bench.digital_gain_db("rr") or -200.0)
     is_weak, at_relay, at_destination = np.zeros((3, _TRIAL_SLOTS), bool)
     for slot in range(_TRIAL_SLOTS):
         levels = plan.levels(Kind.DIRECT, slot)
         direct_w = scenario.source_power_w * abs(levels.gain("sd")) ** 2
         is_weak[slot] = direct_w < scenario.snr_threshold * scenario.destination_noise_w
         kind = Kind.RELAYED if is_weak[slot] else Kind.DIRECT
-        levels, sent_w = plan.levels(kind, slot), is_weak[slot] * scenario.relay_power_w
+        levels, sent_w = plan.levels(kind, slot), scenario.relay_power_w if is_weak[slot] else 0.0
         heard_w = direct_w + sent_w * abs(levels.gain("rd")) ** 2
         real_w = floors[radio_roles(bench)["destination"]] * levels.at_destination**2 + distortion * heard_w
         at_destination[slot] = real_w > DESTINATION_NOISE_FACTOR * scenario.destination_noise_w
         if has_relay_radio(bench):
-            own_gain = (
-                db_to_ratio(bench.digital_gain_db("rr") or -200.0) * abs(levels.relay * levels.at_relay) ** 2
-            )
+            own_gain = leak * abs(levels.relay * levels.at_relay) ** 2
             heard_w = scenario.source_power_w * abs(levels.gain("sr")) ** 2 + own_gain * sent_w
             real_w = floors["relay"] * abs(levels.at_relay) ** 2 + distortion * heard_w
-            at_relay[slot] = relay_headroom(scenario, levels, kind, real_w)[0] < 0
+            at_relay[slot] = relay_headroom(scenario, levels, kind, real_w).spare_w < 0
     is_out = at_relay | at_destination
     return {
         "slots": float(is_out.mean()),
@@ -238,9 +230,7 @@ def out_of_range_shares(bench: Bench, scenario: Scenario) -> dict[str, float]:
 def plan_bench(applied: CalibratedBench, scenario: Scenario) -> BenchPlan:
     bench, planner = applied.bench, _Planner(applied, scenario)
     is_imposed = bench.fading == "imposed"
-    check_measured(
-        bench, [link for link in bench.link_names if link != "rr" or not is_imposed or len(bench.nodes) == 1]
-    )
+    check_measured(bench, fading_links(bench) if is_imposed else bench.link_names)
     fit_plan(RunPlan(scenario=Scenario(), slots=1), bench)  # refuses a bench that can run nothing
     if is_imposed:
         planner.for_imposed_fading()
@@ -250,7 +240,8 @@ def plan_bench(applied: CalibratedBench, scenario: Scenario) -> BenchPlan:
     try:
         check_cabling(plan.bench)
         if not plan.problems:
-            plan.notices += fit_plan(RunPlan(scenario=scenario, slots=1), plan.bench)[1]
+            _, notices = fit_plan(RunPlan(scenario=scenario, slots=1), plan.bench)
+            plan.notices += notices
     except InputError as error:
         plan.problems.append(str(error))
     return plan

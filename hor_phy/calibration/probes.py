@@ -10,7 +10,7 @@ from scipy import fft
 
 from hor_phy.basics.errors import RunError
 from hor_phy.basics.units import db_to_amplitude
-from hor_phy.calibration.spectra import BINS, Line, drift_db_per_s, strongest_cycles
+from hor_phy.calibration.spectra import BINS, Line, drift_db_per_s, measured_db, strongest_cycles
 from hor_phy.calibration.tones import ClippedError, Tone
 from hor_phy.dsp.randomness import qpsk_symbols, stream_key
 from hor_phy.radios.interface import Radio
@@ -40,13 +40,9 @@ def switched_on(sender: Radio) -> Iterator[None]:
     sender.mute()
 
 
-def _clock_ratio(sender: Radio, receiver: Radio, sent_cycles: float, heard_cycles: float) -> float:
-    """The sender's crystal over the receiver's. Each drives both its mixer and its converter."""
-    sent_hz, heard_hz = (
-        radio.settings.frequency_hz + cycles * radio.settings.sample_rate_hz
-        for radio, cycles in ((sender, sent_cycles), (receiver, heard_cycles))
-    )
-    return heard_hz / sent_hz
+def _carrier_hz(radio: Radio, cycles: float) -> float:
+    """By that radio's own crystal, which drives both its mixer and its converter."""
+    return radio.settings.frequency_hz + cycles * radio.settings.sample_rate_hz
 
 
 class Path:
@@ -54,12 +50,12 @@ class Path:
 
     def __init__(self, sender: Radio, receiver: Radio) -> None:
         self.sender, self.receiver = sender, receiver
-        self.ratio = 1.0
+        self.ratio = 1.0  # the sender's crystal over the receiver's
 
     def __enter__(self) -> "Path":
         sender, receiver = self.sender, self.receiver
         if receiver is not sender:
-            self.ratio = max(map(self._search, _SEARCH_CYCLES))[1]
+            _, self.ratio = max(map(self._search, _SEARCH_CYCLES))
             detune_hz = _DETUNE_CYCLES * receiver.settings.sample_rate_hz
             if abs(self.ratio - 1) < 2e-4:  # any more is no crystal's error, but a spur or noise
                 receiver.retune(sender.settings.frequency_hz * self.ratio + detune_hz)
@@ -70,17 +66,18 @@ class Path:
             self.receiver.retune(self.receiver.node.frequency_hz)
 
     def _search(self, cycles: float) -> tuple[float, float]:
+        """The level of the strongest line while this tone is on, and the ratio that it implies."""
         with Tone(self.sender, cycles, TEST_DBFS) as tone:
             samples = tone.capture(self.receiver, SHORT_SAMPLES)
         heard = strongest_cycles(samples)
-        return Line.at(samples, heard).level_dbfs.value, _clock_ratio(
-            self.sender, self.receiver, tone.cycles, heard
-        )
+        return Line.at(samples, heard).level_dbfs.value, self._clock_ratio(tone, heard)
+
+    def _clock_ratio(self, tone: Tone, heard_cycles: float) -> float:
+        return _carrier_hz(self.receiver, heard_cycles) / _carrier_hz(self.sender, tone.cycles)
 
     def heard_cycles(self, tone: Tone) -> float:
-        sender, receiver = self.sender.settings, self.receiver.settings
-        sent_hz = sender.frequency_hz + tone.cycles * sender.sample_rate_hz
-        return (sent_hz * self.ratio - receiver.frequency_hz) / receiver.sample_rate_hz
+        heard_hz, receiver = _carrier_hz(self.sender, tone.cycles) * self.ratio, self.receiver.settings
+        return (heard_hz - receiver.frequency_hz) / receiver.sample_rate_hz
 
     def line(self, level_dbfs: float = TEST_DBFS) -> Line:
         with Tone(self.sender, METER_CYCLES, level_dbfs) as tone:
@@ -90,29 +87,24 @@ class Path:
         """The fields of a LinkEntry, and the receiver's `image_db`. None if the tone is not heard."""
         gains_db, ratios, found = [], [], {}
         for cycles in BAND_CYCLES:
+            count = long_samples if cycles == METER_CYCLES else SHORT_SAMPLES
             with Tone(self.sender, cycles, TEST_DBFS) as tone:
-                samples = tone.capture(
-                    self.receiver, long_samples if cycles == METER_CYCLES else SHORT_SAMPLES
-                )
+                samples = tone.capture(self.receiver, count)
             line = Line.at(samples, self.heard_cycles(tone))
             if line.snr_db < HEARD_SNR_DB:
                 return None
             gains_db.append(line.level_dbfs.value - TEST_DBFS)
             heard = strongest_cycles(samples, near=self.heard_cycles(tone))
-            ratios.append(_clock_ratio(self.sender, self.receiver, tone.cycles, heard))
+            ratios.append(self._clock_ratio(tone, heard))
             if cycles == METER_CYCLES:
                 found["drift_db_per_s"] = drift_db_per_s(line.powers, self.receiver.settings.sample_rate_hz)
                 found["image_db"] = difference(Line.at(samples, -heard).level_dbfs, line.level_dbfs)
-        return found | {
-            # The spread across the band counts in full: a run does not weigh the band evenly.
-            "digital_gain_db": MeasuredDb(
-                value=float(np.mean(gains_db)),
-                uncertainty=math.hypot(np.std(gains_db, ddof=1), REPEATABILITY_DB),
-            ),
-            "frequency_offset_ppm": Measured(
-                value=1e6 * (float(np.mean(ratios)) - 1), uncertainty=1e6 * float(np.std(ratios, ddof=1))
-            ),
-        }
+        # The spread across the band counts in full: a run does not weigh the band evenly.
+        uncertainty_db = math.hypot(np.std(gains_db, ddof=1), REPEATABILITY_DB)
+        offset_ppm, spread_ppm = 1e6 * (float(np.mean(ratios)) - 1), 1e6 * float(np.std(ratios, ddof=1))
+        found["digital_gain_db"] = MeasuredDb(value=float(np.mean(gains_db)), uncertainty=uncertainty_db)
+        found["frequency_offset_ppm"] = Measured(value=offset_ppm, uncertainty=spread_ppm)
+        return found
 
     def measure_curves(self) -> dict[str, Any]:
         """The transmitter's curves, as far as the receiver hears them and does not clip."""
@@ -146,8 +138,7 @@ class Path:
 
 
 def difference(level: MeasuredDb, reference: MeasuredDb) -> MeasuredDb:
-    uncertainty_db = min(math.hypot(level.uncertainty, reference.uncertainty), 30.0)
-    return MeasuredDb(value=level.value - reference.value, uncertainty=uncertainty_db)
+    return measured_db(level.value - reference.value, math.hypot(level.uncertainty, reference.uncertainty))
 
 
 def compression(drive_curve: list[CurvePoint]) -> MeasuredDb | None:
@@ -157,15 +148,13 @@ def compression(drive_curve: list[CurvePoint]) -> MeasuredDb | None:
     for n in range(1, len(points)):
         if losses_db[n] >= 1:
             slope = (losses_db[n] - losses_db[n - 1]) / (points[n].setting_db - points[n - 1].setting_db)
-            return MeasuredDb(
-                value=points[n].setting_db - (losses_db[n] - 1) / slope,
-                uncertainty=min(math.hypot(points[n].change_db.uncertainty, REPEATABILITY_DB) / slope, 30.0),
-            )
+            uncertainty_db = math.hypot(points[n].change_db.uncertainty, REPEATABILITY_DB) / slope
+            return measured_db(points[n].setting_db - (losses_db[n] - 1) / slope, uncertainty_db)
     return None
 
 
 def _lateness(radio: Radio, burst: np.ndarray) -> int | None:
-    """By how many samples a burst that is asked for as early as allowed comes late to the radio's own ear."""
+    """Send a burst as early as allowed. Returns how many samples late the radio hears it, if it does."""
     node = radio.node
     try:
         radio.read()

@@ -56,13 +56,14 @@ class Progress:
             raise InputError(
                 f"{self._path}: not progress that this version can resume; add --restart"
             ) from None
-        if found["steps"] and (changed or is_old):
+        if not found["steps"]:
+            return
+        if changed or is_old:
             cause = f"differs in its {' and '.join(changed)}" if changed else "is more than a day old"
             raise InputError(
                 f"{self._path}: the unfinished calibration here {cause}; add --restart to drop it"
             )
-        if found["steps"]:
-            self._state = found
+        self._state = found
 
     def _save(self) -> None:
         replace_text(self._path, json.dumps(self._state, indent=1))

@@ -12,11 +12,8 @@ from hor_phy.radios.link_layer import fitting
 
 def check_measured(bench: Bench, links: list[str]) -> None:
     missing = [f"links.{link}_db" for link in links if bench.link_gain_db(link) is None]
-    missing += [
-        f"{role}.noise_dbfs"
-        for role, node in bench.nodes.items()
-        if role in RECEIVERS and node.noise_dbfs is None
-    ]
+    receivers = {role: node for role, node in bench.nodes.items() if role in RECEIVERS}
+    missing += [f"{role}.noise_dbfs" for role, node in receivers.items() if node.noise_dbfs is None]
     if missing:
         raise InputError(
             f"the bench does not state {', '.join(missing)}; give --calibration from `hor calibrate bench`"
@@ -36,8 +33,8 @@ def realised_scenario(bench: Bench, base: Scenario) -> tuple[Scenario, list[str]
     check_measured(bench, ["sd", "sr", "rd"])
     natural = bench.with_values(fading="natural")
     measured: dict[str, Any] = {role: {"noise_dbfs": bench.nodes[role].noise_dbfs} for role in RECEIVERS}
-    for link, (_, receiver) in LINK_ENDS.items():
-        measured[receiver][f"{link}_dbfs"] = bench.digital_gain_db(link)
+    for link, ends in LINK_ENDS.items():
+        measured[ends.receiver][f"{link}_dbfs"] = bench.digital_gain_db(link)
     plan, notices = fitting.fit_plan(RunPlan(scenario=base, slots=1), natural)
     plan, _ = fitting.with_measured_channel(plan, natural, measured)
     if bench.links.rr_db is None:
@@ -52,7 +49,5 @@ def realised_scenario(bench: Bench, base: Scenario) -> tuple[Scenario, list[str]
 
 def keys_that_differ(scenario: Scenario) -> dict[str, Any]:
     """What a scenario file must say to give this scenario."""
-    defaults = Scenario().model_dump()
-    return {
-        key: value for key, value in scenario.model_dump(exclude_none=True).items() if value != defaults[key]
-    }
+    defaults, values = Scenario().model_dump(), scenario.model_dump(exclude_none=True)
+    return {key: value for key, value in values.items() if value != defaults[key]}

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,7 +38,8 @@ class PowerReference:
     connect_source: Callable[[str, float | None], None] | None = None
 
     def level_dbm(self, readings_dbm: list[float]) -> MeasuredDb:
-        scatter_db = np.std(readings_dbm, ddof=1) / math.sqrt(len(readings_dbm)) if readings_dbm[1:] else 0.0
+        count = len(readings_dbm)
+        scatter_db = np.std(readings_dbm, ddof=1) / math.sqrt(count) if count > 1 else 0.0
         return MeasuredDb(
             value=float(w_to_dbm(np.mean(dbm_to_w(np.array(readings_dbm))))),
             uncertainty=math.hypot(self.uncertainty_db, scatter_db),
@@ -62,11 +64,9 @@ def typed_reading(role: str, port: str) -> list[float]:
     print(f"A tone is on. Connect the power meter {_place(role, port)}.", file=sys.stderr)
     while True:
         text = ask("Its reading in dBm: ").lower().removesuffix("dbm").replace("−", "-").replace(",", ".")
-        try:
+        with suppress(ValueError):
             if PLAUSIBLE_DBM[0] <= (reading_dbm := float(text)) <= PLAUSIBLE_DBM[1]:
                 break
-        except ValueError:
-            pass
         print("Expected a number from {:g} to {:g}, such as -35.2.".format(*PLAUSIBLE_DBM), file=sys.stderr)
     ask("Put the cable back as it was, then press Enter: ")
     return [reading_dbm]

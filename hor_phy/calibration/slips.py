@@ -2,10 +2,11 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hor_phy.dsp.canceller import Design, fit_canceller
+from hor_phy.dsp.canceller import Canceller, Design, fit_canceller
 
 _MOST_BLOCKS, _SHORTEST_BLOCK = 256, 128
 _REFERENCES, _LONGEST_REFERENCE = 6, 8192
@@ -25,8 +26,17 @@ class Slip:
     lost: int
 
 
+class _Fit(NamedTuple):
+    """A linear echo, fitted on one stretch of what was received."""
+
+    unexplained_share: float
+    power: float
+    delay: int
+    canceller: Canceller
+
+
 def find_slips(sent: np.ndarray, received: np.ndarray, span: range, delay: int, taps: int) -> list[Slip]:
-    """Those within `span` of what was received, where `delay` holds for the most part."""
+    """The slips within `span` of `received`. `delay` is the one that fits most of that span."""
     jumps = _find_jumps(_unit(sent), _unit(received), span, delay, taps)
     return sorted([*_find_zeros(sent, received, span, delay), *jumps], key=lambda slip: slip.at)
 
@@ -45,22 +55,24 @@ def _find_zeros(sent: np.ndarray, received: np.ndarray, span: range, delay: int)
 
 def _find_jumps(sent: np.ndarray, received: np.ndarray, span: range, delay: int, taps: int) -> list[Slip]:
     """A linear echo is fitted on one short stretch, and each block of `span` is matched against it."""
-    found = _reference(sent, received, span, delay, Design(taps, order=1))
-    if found is None:
+    fit = _best_fit(sent, received, span, delay, Design(taps, order=1))
+    if fit is None or fit.unexplained_share > 0.5:
         return []
-    echo, delay, usual_share, usual_power = found
+    echo = fit.canceller.echo(sent, fit.canceller.delay, len(sent))
+    delay, usual_share = fit.delay, max(fit.unexplained_share, 1e-9)
     size = max(_SHORTEST_BLOCK, len(span) // _MOST_BLOCKS)
     failures = 0
     held: list[tuple[int, int, complex]] = []  # each explained block's start, delay and gain
     for first in (*span[:-size:size], span.stop - size):
         block = received[first : first + size]
-        if block.var() < usual_power / 10:
+        if block.var() < fit.power / 10:
             continue
         share = _unexplained(echo, block, first - delay)
         if share > min(4 * usual_share, (1 + usual_share) / 2) and failures < _MOST_FAILED_SEARCHES:
             place = _best_place(echo, block, first - delay)
             if _unexplained(echo, block, place) >= min(share / 2, 4 * usual_share + 0.05):
-                failures += share > 0.9  # only these cost a search of everything
+                if share > 0.9:  # only these cost a search of everything
+                    failures += 1
                 continue
             delay, failures = first - place, 0
         held.append((first, delay, _gain(_piece(echo, first - delay, size), block)))
@@ -81,10 +93,8 @@ def _unit(samples: np.ndarray) -> np.ndarray:
     return (samples / np.abs(samples).max()).astype(np.complex64)
 
 
-def _reference(
-    sent: np.ndarray, received: np.ndarray, span: range, delay: int, design: Design
-) -> tuple[np.ndarray, int, float, float] | None:
-    """The echo of all of `sent` by the stretch that fits best, its delay, unexplained share and power."""
+def _best_fit(sent: np.ndarray, received: np.ndarray, span: range, delay: int, design: Design) -> _Fit | None:
+    """Of a few short stretches across `span`, the one that is explained best."""
     size = min(max(len(span) // _REFERENCES, 2 * design.fewest_samples), _LONGEST_REFERENCE, len(span))
     fits = []
     for first in np.linspace(span.start, span.stop - size, _REFERENCES).astype(int).tolist():
@@ -95,11 +105,8 @@ def _reference(
         if 0 <= place <= len(sent) - size and sent[place + design.reach : place + size - design.reach].any():
             canceller = fit_canceller(sent, stretch, design, -place)
             share = float(canceller.cancel(stretch, sent).var() / stretch.var())
-            fits.append((share, float(stretch.var()), first - place, canceller))
-    if not fits or (best := min(fits, key=lambda fit: fit[0]))[0] > 0.5:
-        return None
-    share, power, delay, canceller = best
-    return canceller.echo(sent, canceller.delay, len(sent)), delay, max(share, 1e-9), power
+            fits.append(_Fit(share, float(stretch.var()), first - place, canceller))
+    return min(fits, key=lambda fit: fit.unexplained_share, default=None)
 
 
 def _piece(echo: np.ndarray, place: int, size: int) -> np.ndarray:
@@ -127,7 +134,8 @@ def _best_place(echo: np.ndarray, block: np.ndarray, expected: int, is_far_too: 
     """Where in the echo this block lies: near by if it can, since a sent signal often repeats."""
     from scipy.signal import correlate  # slow to import
 
-    for reach in (len(block), _NEAR_SAMPLES, len(echo) + abs(expected))[: 3 if is_far_too else 1]:
+    wider = (_NEAR_SAMPLES, len(echo) + abs(expected)) if is_far_too else ()
+    for reach in (len(block), *wider):
         near = _piece(echo, expected - reach, 2 * reach + len(block))
         energies = np.cumsum(np.abs(np.concatenate([[0], near])) ** 2)
         energies = energies[len(block) :] - energies[: -len(block)]

@@ -28,11 +28,16 @@ def _spectra(samples: np.ndarray) -> np.ndarray:
     return np.abs(fft.fft(stretches * window)).astype(float) ** 2 / (BINS * np.sum(window**2))
 
 
+def measured_db(value_db: float, uncertainty_db: float) -> MeasuredDb:
+    """The uncertainty is capped at the most that a calibration file takes."""
+    return MeasuredDb(value=float(value_db), uncertainty=min(uncertainty_db, 30.0))
+
+
 def mean_db(powers: np.ndarray) -> MeasuredDb:
     """The level of the mean of independent powers."""
     mean = max(float(powers.mean()), _NOTHING)
     spread = float(powers.std(ddof=1)) / mean / math.sqrt(len(powers))
-    return MeasuredDb(value=float(ratio_to_db(mean)), uncertainty=min(_DB_PER_SHARE * spread, 30.0))
+    return measured_db(ratio_to_db(mean), _DB_PER_SHARE * spread)
 
 
 def drift_db_per_s(powers: np.ndarray, rate_hz: float) -> Measured:
@@ -87,14 +92,12 @@ def noise_figures(samples: np.ndarray, rate_hz: float) -> dict[str, Any]:
     windows = np.arange(len(by_window))
     trend = np.polynomial.Polynomial.fit(windows, by_window, 1)(windows)  # drift is reported by itself
     share = allowed_sample_share(effective_samples(by_window / trend) / EFFECTIVE_WINDOW)
+    offset_dbfs = ratio_to_db(max(abs(offset) ** 2, _NOTHING))
     offset_error = math.sqrt(2 * powers.mean() / len(samples)) / max(abs(offset), _NOTHING)
     return {
         "noise_dbfs": mean_db(by_stretch),
         "band_noise_dbfs": mean_db(spectra[:, in_band].mean(axis=1) * BINS),
         "noise_drift_db_per_s": drift_db_per_s(by_stretch, rate_hz),
         "effective_sample_share": Measured(value=share, uncertainty=share * math.sqrt(2 / len(by_window))),
-        "dc_offset_dbfs": MeasuredDb(
-            value=float(ratio_to_db(max(abs(offset) ** 2, _NOTHING))),
-            uncertainty=min(_DB_PER_SHARE * offset_error, 30.0),
-        ),
+        "dc_offset_dbfs": measured_db(offset_dbfs, _DB_PER_SHARE * offset_error),
     }

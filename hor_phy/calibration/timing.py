@@ -30,7 +30,10 @@ _OF_TIMING = (Fault.LATE, Fault.LOST)
 
 
 def find_timing(opened: OpenBench, bench: Bench, tell: Callable[[str], None]) -> Timing:
-    """The first that works, and still does with the margin on its latency. `bench` states its links."""
+    """The shortest timing that works both as it is and with MARGIN, which the result includes.
+
+    `bench` must state its links.
+    """
     for timing in _candidates(bench):
         generous = _with_margin(bench, timing)
         if all(_works(opened, with_timing(bench, each), tell) for each in (timing, generous)):
@@ -90,8 +93,9 @@ def _works(opened: OpenBench, bench: Bench, tell: Callable[[str], None]) -> bool
         check()
         works = True
     except BenchFailingError as error:
-        if not (works := error.fault == Fault.OUT_OF_RANGE) and error.fault not in _OF_TIMING:
+        if error.fault not in (*_OF_TIMING, Fault.OUT_OF_RANGE):
             raise
+        works = error.fault == Fault.OUT_OF_RANGE  # the slots came in time, though too noisy
     relay = bench.nodes["relay"]
     outcome = "works" if works else "too late"
     tell(f"  chunks of {relay.chunk_samples}, latency of {relay.latency_samples} samples: {outcome}")

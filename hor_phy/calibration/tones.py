@@ -4,7 +4,6 @@ import contextlib
 import queue
 import threading
 from collections.abc import Callable
-from types import TracebackType
 
 import numpy as np
 
@@ -24,7 +23,7 @@ class ClippedError(InputError):
 
 
 def for_tones(node: BenchNode) -> BenchNode:
-    """The same radio with chunks so long that a tone outlasts a slow link to it."""
+    """The same radio, with chunks long enough that a slow link to it leaves no gap in a tone."""
     least = TONE_GRID * round(_LEAST_CHUNK_S * node.sample_rate_hz / TONE_GRID)
     return node.model_copy(update={"chunk_samples": max(node.chunk_samples, least)})
 
@@ -72,10 +71,10 @@ class Tone:
         self._raise_failure()
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, kind: type | None, *_: object) -> None:
         self._is_over.set()
         self._thread.join()
-        if error is None:
+        if kind is None:
             self._raise_failure()
 
     def _raise_failure(self) -> None:
