@@ -2,8 +2,8 @@
 
 import errno
 
-from hor_phy.radios.kinds.pluto.twin import VirtualPluto
 from hor_phy.radios.kinds.pluto.twin_attributes import ADC, DAC, context_xml
+from hor_phy.radios.kinds.pluto.twin_driver import VirtualPluto
 from hor_phy.radios.virtual.air import BYTES_PER_SAMPLE, MAX_TRANSFER_SAMPLES
 from hor_phy.radios.virtual.connection import MAX_LINE_BYTES, Connection
 from hor_phy.radios.virtual.host import Stream
