@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from benchmarks.harness import Result
 from hor_phy.radios.bench import load_bench
-from hor_phy.radios.kinds.pluto.back_end import import_adi
+from hor_phy.radios.kinds.pluto.diagnosis import import_adi
 from hor_phy.radios.opening import open_bench
 
 _CHUNKS = 1000

@@ -15,7 +15,7 @@ from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import Settings, unknown_name
 from hor_phy.basics.textfiles import read_toml
 from hor_phy.radios.kinds import KINDS
-from hor_phy.radios.kinds.base import RadioKind
+from hor_phy.radios.kinds.base import MAX_BUFFERS, RadioKind
 from hor_phy.radios.links import Links
 from hor_phy.radios.virtual.options import VirtualOptions
 
@@ -66,7 +66,7 @@ class BenchNode(Settings):
     latency_samples: int = Field(ge=0, le=10_000_000)
     tx_delay_samples: int = Field(default=0, ge=0, le=1_000_000)
     chunk_samples: int = Field(default=4096, ge=512, le=1 << 20, multiple_of=512)
-    buffers: int = Field(ge=0, le=4096)
+    buffers: int = Field(ge=0, le=MAX_BUFFERS)
     timeout_s: float = Field(ge=0.1, le=3600)
     rx_antenna: str = "RX2"
     clock_source: str | None = None
@@ -85,11 +85,13 @@ class BenchNode(Settings):
         return node
 
     @model_validator(mode="after")
-    def _names_one_radio(self) -> "BenchNode":
+    def _suits_its_kind(self) -> "BenchNode":
         pattern, form = self.kind.address_pattern, self.kind.address_example
         if not (self.virtual or re.fullmatch(pattern, self.address)):
             raise ValueError(f"address = {self.address!r} does not name one {self.radio}; write it as {form}")
-        self.kind.check(self)
+        fewest, most = self.kind.buffer_limits
+        if not fewest <= self.buffers <= most:
+            raise ValueError(f"buffers should be from {fewest} to {most} on a {self.radio}")
         return self
 
     def states(self, key: str) -> bool:

@@ -91,13 +91,19 @@ class Radio(ABC):
 
     settings: ReadBack
 
-    def __init__(self, role: str, node: BenchNode, transmits: bool, clock: Clock) -> None:
+    def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
+        """A back end connects to `address`, which for a virtual node is that of its twin."""
         self.role, self.node, self.transmits = role, node, transmits
         self.now_s, self.in_step = clock.now_s, clock.waits_for_hosts
         self.exact_timing = node.kind.has_timestamps
         self.counters = Counters()
         self._reading, self._sending = threading.RLock(), threading.RLock()
         self._closed, self._muted = False, True
+
+    @staticmethod
+    @abstractmethod
+    def mute_unopened(node: BenchNode, address: str, transmits: bool) -> None:
+        """Mute a radio that this process has not opened, and change nothing else."""
 
     def __str__(self) -> str:
         return f"the {self.role}'s {self.node.radio} at {self.node.address}"
@@ -206,6 +212,3 @@ class Radio(ABC):
     def _confirm_rate(self, found_hz: float) -> None:
         wanted_hz = self.node.sample_rate_hz
         self._confirm("sample_rate_hz", wanted_hz, found_hz, RATE_TOLERANCE * wanted_hz)
-
-
-BackEnd = Callable[[str, BenchNode, str, bool, Clock], Radio]  # role, node, address, transmits, clock

@@ -9,11 +9,14 @@ from dataclasses import dataclass, field
 from types import FrameType
 
 from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.registry import Registry
 from hor_phy.radios.bench import TRANSMITTERS, Bench
 from hor_phy.radios.interface import Clock, Radio
+from hor_phy.radios.kinds import KINDS
 from hor_phy.radios.safety import check_safety
 from hor_phy.radios.virtual.client import VirtualAir
 
+_BACK_ENDS: Registry[type[Radio]] = Registry(KINDS.package, entry="back_end")
 _THREAD_SWITCH_S = 3e-4
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGXCPU")
 
@@ -116,7 +119,7 @@ def open_bench(
             for role in roles:
                 node = bench.radios[role]
                 address = opened.air.address(role) if opened.air else node.address
-                opened.radios[role] = node.kind.back_end()(role, node, address, role in TRANSMITTERS, clock)
+                opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, role in TRANSMITTERS, clock)
                 _check_serial(opened.radios[role])
             opened.unmute()  # only now, so that nothing is sent on a bench of which some part is wrong
             yield opened
@@ -154,6 +157,6 @@ def mute_bench(bench: Bench, roles: Iterable[str], air_port: int | None = None) 
 
         def mute(role: str) -> None:
             node = bench.nodes[role]
-            node.kind.mute(addresses[role], node, role in TRANSMITTERS)
+            _BACK_ENDS[node.radio].mute_unopened(node, addresses[role], role in TRANSMITTERS)
 
         return _at_once(mute, addresses)

@@ -45,7 +45,8 @@ def check_safety(bench: Bench, roles: Iterable[str], transmit: bool) -> None:
     """Refuse a bench that is unsafe to open in these roles."""
     check_cabling(bench)
     # Of every node, since S writes the report for radios that other computers have open.
-    for message in dict.fromkeys(filter(None, (node.kind.warning(node) for node in bench.nodes.values()))):
+    messages = (node.kind.rate_warning(node.sample_rate_hz) for node in bench.nodes.values())
+    for message in dict.fromkeys(filter(None, messages)):
         warnings.warn(message, HorWarning, stacklevel=2)
     if bench.is_virtual:
         return

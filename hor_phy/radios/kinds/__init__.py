@@ -1,10 +1,10 @@
-"""The kinds of radio, one folder each: facts, back end, diagnosis, virtual twin and presets."""
+"""The kinds of radio, one folder each. Three of its modules define a `VARIANT`, each for its own user.
 
-from typing import TYPE_CHECKING
+`kind.py` gives the RadioKind, against which a bench file is checked. `back_end.py` gives the Radio that
+`opening` makes. `twin.py` gives the function that makes a virtual one for the air's server.
+"""
 
 from hor_phy.basics.registry import Registry
+from hor_phy.radios.kinds.base import RadioKind
 
-if TYPE_CHECKING:
-    from hor_phy.radios.kinds.base import RadioKind
-
-KINDS: "Registry[RadioKind]" = Registry(__name__, default="pluto", entry="kind")
+KINDS: Registry[RadioKind] = Registry(__name__, default="pluto", entry="kind")

@@ -1,24 +1,16 @@
 """What is known of each kind of radio before one is opened. docs/bench.md gives the sources."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 from hor_phy.basics.environment import Finding
 
-if TYPE_CHECKING:
-    from hor_phy.radios.bench import BenchNode
-    from hor_phy.radios.interface import BackEnd
-    from hor_phy.radios.virtual.air import Air
-    from hor_phy.radios.virtual.connection import Connection
-    from hor_phy.radios.virtual.transceiver import Transceiver
+MAX_BUFFERS = 4096
 
 
 class RadioKind(ABC):
-    """The levels are nominal: a real unit may be several dB away, which is what calibration is for.
-
-    Reading a bench file needs only the facts, so the methods import the rest of the folder when called.
-    """
+    """The levels are nominal: a real unit may be several dB away, which is what calibration is for."""
 
     max_output_dbm: float
     max_input_dbm: float
@@ -28,6 +20,7 @@ class RadioKind(ABC):
     rx_full_scale_at_no_gain_dbm: float
     latency_samples: int
     buffers: int
+    buffer_limits: tuple[int, int] = (0, MAX_BUFFERS)
     has_timestamps: bool
     tx_gain_span_db: float = 89.75
     tx_gain_step_db: float = 0.25
@@ -49,27 +42,13 @@ class RadioKind(ABC):
     def rx_full_scale_dbm(self, gain_db: float) -> float:
         return self.rx_full_scale_at_no_gain_dbm - gain_db
 
-    def check(self, node: "BenchNode") -> None:  # noqa: B027
-        """Raise ValueError for a setting that this kind cannot have."""
-
-    def warning(self, node: "BenchNode") -> str | None:
-        """Of a setting that it can have, but may not keep up with."""
+    def rate_warning(self, sample_rate_hz: float) -> str | None:
+        """For a rate that it accepts, but may not keep up with."""
         return None
 
     @abstractmethod
-    def back_end(self) -> "BackEnd": ...
-
-    @abstractmethod
-    def mute(self, address: str, node: "BenchNode", transmits: bool) -> None:
-        """Mute a radio that this process has not opened."""
-
-    @abstractmethod
-    def twin(self, air: "Air", radio: "Transceiver") -> Callable[["Connection"], None]:
-        """What serves each connection to a virtual one."""
-
-    @abstractmethod
     def twin_address(self, host: str, port: int) -> str:
-        """What the client library opens to reach that server."""
+        """What the client library opens to reach the twin on this port."""
 
     @abstractmethod
     def findings(self) -> list[Finding]:

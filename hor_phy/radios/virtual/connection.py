@@ -34,7 +34,10 @@ class Connection:
         self._handle.close()
 
 
-def serve(listener: socket.socket, talk: Callable[[Connection], None]) -> int:
+Talk = Callable[[Connection], None]  # answers one connection until it ends
+
+
+def serve(listener: socket.socket, talk: Talk) -> int:
     """Answer every connection with `talk`, in the background. Returns the port."""
 
     def answer(connection: Connection) -> None:

@@ -4,19 +4,23 @@ import json
 import socket
 import sys
 import threading
+from collections.abc import Callable
 from typing import Any
 
+from hor_phy.basics.registry import Registry
 from hor_phy.radios.bench import Bench
+from hor_phy.radios.kinds import KINDS
 from hor_phy.radios.virtual.air import Air
-from hor_phy.radios.virtual.connection import HOST, Connection, serve
+from hor_phy.radios.virtual.connection import HOST, Connection, Talk, serve
 from hor_phy.radios.virtual.transceiver import Transceiver
 
+_TWINS: Registry[Callable[[Air, Transceiver], Talk]] = Registry(KINDS.package, entry="twin")
 FIRST_CLIENT_WAIT_S = 60.0
 _STATE = ("tx_gain_db", "tx_bandwidth_hz", "rx_bandwidth_hz", "iq_tracking", "tx_calibrations")
 
 
 def _plug_in(air: Air, radio: Transceiver) -> int:
-    return serve(socket.create_server((HOST, 0)), radio.node.kind.twin(air, radio))
+    return serve(socket.create_server((HOST, 0)), _TWINS[radio.node.radio](air, radio))
 
 
 class Control:

@@ -11,27 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.environment import install_command
-from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
+from hor_phy.radios.kinds.pluto.diagnosis import import_adi
 
 STATUS_REGISTER, OVERFLOW_BIT, UNDERFLOW_BIT = 0x80000088, 0x4, 0x1
-_GET_LIBIIO = install_command(apt="libiio0", conda="pylibiio=0")
-INSTALL_HINT = f"install libiio 0.x ({_GET_LIBIIO}), then: pip install pyadi-iio 'pylibiio<1'"
 _FULL_SCALE_COUNTS = 2048
 _SPARE_BITS = 4  # of a 16-bit word, the ADC fills the lower 12 and the DAC takes the upper 12
 _TX_KERNEL_BUFFERS = 64  # so that handing over a whole slot does not keep the caller from reading
 _SOURCE_BUFFER_S = 0.016384  # S answers nobody, so its buffers can be long and its pushes few
 _BANDWIDTH_LIMITS_HZ = (200_000, 40_000_000)
-
-
-def import_adi() -> Any:
-    try:
-        import adi
-    except (ImportError, OSError, AttributeError, TypeError) as error:  # the last three: a mismatched libiio
-        raise RunError(f"pyadi-iio cannot be loaded ({error}); {INSTALL_HINT}") from None
-    return adi
 
 
 def _connect(address: str, timeout_s: float) -> Any:
@@ -73,17 +63,9 @@ def _silence(sdr: Any) -> None:
         raise OSError("it did not take the settings that mute it")
 
 
-def mute_pluto(address: str, timeout_s: float) -> None:
-    """Mute a Pluto that this process has not opened, and change nothing else."""
-    try:
-        _silence(_connect(address, timeout_s))
-    except OSError as error:
-        raise RadioLostError(f"the Pluto at {address} was not muted: {error}") from None
-
-
 class PlutoRadio(Radio):
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
-        super().__init__(role, node, transmits, clock)
+        super().__init__(role, node, address, transmits, clock)
         self._setting = threading.RLock()
         self._index, self._lost = 0, False
         self._destroying = threading.Lock()
@@ -99,6 +81,13 @@ class PlutoRadio(Radio):
         with self._talking():
             _silence(self._sdr)
             self._configure()
+
+    @staticmethod
+    def mute_unopened(node: BenchNode, address: str, transmits: bool) -> None:
+        try:
+            _silence(_connect(address, node.timeout_s))
+        except OSError as error:
+            raise RadioLostError(f"the Pluto at {address} was not muted: {error}") from None
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
@@ -317,3 +306,6 @@ class PlutoRadio(Radio):
             self._writer.shutdown(wait=False, cancel_futures=True)
             # A USB context that lingers keeps the radio from being opened again.
             self._sdr = self._adc = self._dac = None
+
+
+VARIANT = PlutoRadio

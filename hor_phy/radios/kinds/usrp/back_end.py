@@ -1,6 +1,5 @@
 """USRP through gr-uhd, with timed bursts. Receiving and sending each have a small flowgraph."""
 
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,12 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hor_phy.basics.environment import install_command
-from hor_phy.basics.errors import HorError, InputError, RunError
+from hor_phy.basics.errors import HorError, InputError
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
+from hor_phy.radios.kinds.usrp.diagnosis import import_uhd
 
-INSTALL_HINT = f"it comes with {install_command(apt='gnuradio', conda='gnuradio-uhd')}"
 _PROBE_INTERVAL_S = 0.5
 _FIRST_SEND_POLL_S, _LONGEST_SEND_POLL_S = 2e-4, 2e-3
 _LEAST_BUFFER_SAMPLES = 4096
@@ -24,16 +22,6 @@ _LOCK_POLL_S = 0.002
 _NO_GAIN_RANGE = GainRange(0.0, 0.0, 0.0)
 _RECEIVE_TIMEOUT_S = 0.35  # over the 0.25 s for which GNU Radio pauses another source after a timeout
 Result = TypeVar("Result")
-
-
-def import_uhd() -> Any:
-    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
-    os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
-    try:
-        from gnuradio import uhd
-    except ImportError as error:
-        raise RunError(f"gr-uhd cannot be loaded ({error}); {INSTALL_HINT}") from None
-    return uhd
 
 
 def _connect(block_name: str, address: str, *options: object) -> Any:
@@ -53,21 +41,9 @@ def _gain_range(block: Any) -> GainRange:
     return GainRange(found.start(), found.step(), found.stop())
 
 
-def mute_usrp(address: str, transmits: bool = True) -> None:
-    """Mute a USRP that this process has not opened."""
-    if not transmits:  # it may have no transmitter, and opening it puts one at its lowest gain
-        _connect("usrp_source", address, False)
-        return
-    sink = _connect("usrp_sink", address)
-    try:
-        sink.set_gain(_gain_range(sink).low_db, 0)
-    except RuntimeError as error:
-        raise RadioLostError(f"the USRP at {address} was not muted: {error}") from None
-
-
 class UsrpRadio(Radio):
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
-        super().__init__(role, node, transmits, clock)
+        super().__init__(role, node, address, transmits, clock)
         self._is_receiving = False
         self._running: list[tuple[Any, Any]] = []
         self._source = _connect("usrp_source", address, False)  # False: no streaming until a read asks
@@ -81,6 +57,17 @@ class UsrpRadio(Radio):
             except BaseException:
                 self.close()
                 raise
+
+    @staticmethod
+    def mute_unopened(node: BenchNode, address: str, transmits: bool) -> None:
+        if not transmits:  # it may have no transmitter, and opening it puts one at its lowest gain
+            _connect("usrp_source", address, False)
+            return
+        sink = _connect("usrp_sink", address)
+        try:
+            sink.set_gain(_gain_range(sink).low_db, 0)
+        except RuntimeError as error:
+            raise RadioLostError(f"the USRP at {address} was not muted: {error}") from None
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
@@ -274,3 +261,6 @@ class UsrpRadio(Radio):
                 flowgraph.wait()
                 flowgraph.disconnect_all()
             self._running, self._source, self._sink = [], None, None
+
+
+VARIANT = UsrpRadio

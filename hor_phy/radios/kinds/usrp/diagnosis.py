@@ -4,12 +4,13 @@ import os
 import re
 import sys
 from pathlib import Path
+from typing import Any
 
 from hor_phy.basics.environment import install_command, is_conda
 from hor_phy.basics.errors import RunError
-from hor_phy.radios.kinds.usrp.back_end import import_uhd
 from hor_phy.radios.kinds.usrp.soapy_build import build_module
 
+INSTALL_HINT = f"it comes with {install_command(apt='gnuradio', conda='gnuradio-uhd')}"
 _B2XX_MODELS = ("b200", "b210", "b200mini", "b205mini")
 _B2XX_IMAGES = ("usrp_b200_fw.hex", *(f"usrp_{model}_fpga.bin" for model in _B2XX_MODELS))
 _IMAGES_HINT = (
@@ -18,6 +19,16 @@ _IMAGES_HINT = (
     "and set UHD_IMAGES_DIR to the folder that it names"
 )
 NO_SOAPY_UHD = "the virtual USRP needs SoapyUHD, which this UHD has not loaded"
+
+
+def import_uhd() -> Any:
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
+    try:
+        from gnuradio import uhd
+    except ImportError as error:
+        raise RunError(f"gr-uhd cannot be loaded ({error}); {INSTALL_HINT}") from None
+    return uhd
 
 
 def library_version() -> str:

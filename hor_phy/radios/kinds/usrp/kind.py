@@ -1,18 +1,11 @@
 """What is known of a USRP before one is opened: a B2xx, which has the family's lowest input limit."""
 
-from collections.abc import Callable
 from types import MappingProxyType
-from typing import TYPE_CHECKING
 
 from hor_phy.basics.environment import Finding
-from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.kinds.base import RadioKind
-
-if TYPE_CHECKING:
-    from hor_phy.radios.interface import BackEnd
-    from hor_phy.radios.virtual.air import Air
-    from hor_phy.radios.virtual.connection import Connection
-    from hor_phy.radios.virtual.transceiver import Transceiver
+from hor_phy.radios.kinds.usrp.diagnosis import images, library_version, require_soapy_uhd, twin_driver
+from hor_phy.radios.kinds.usrp.soapy_build import offer_module
 
 
 class Usrp(RadioKind):
@@ -31,38 +24,16 @@ class Usrp(RadioKind):
     twin_slope_pivot_db = 84.75
     transmits_when_idle = False
 
-    def back_end(self) -> "BackEnd":
-        from hor_phy.radios.kinds.usrp.back_end import UsrpRadio
-
-        return UsrpRadio
-
-    def mute(self, address: str, node: BenchNode, transmits: bool) -> None:
-        from hor_phy.radios.kinds.usrp.back_end import mute_usrp
-
-        mute_usrp(address, transmits)
-
-    def twin(self, air: "Air", radio: "Transceiver") -> Callable[["Connection"], None]:
-        from hor_phy.radios.kinds.usrp.twin import UsrpSession
-
-        return lambda connection: UsrpSession(air, radio, connection).run()
-
     def twin_address(self, host: str, port: int) -> str:
-        from hor_phy.radios.kinds.usrp.diagnosis import require_soapy_uhd
-        from hor_phy.radios.kinds.usrp.soapy_build import offer_module
-
         require_soapy_uhd()
         offer_module()
         return f"type=soapy,driver=hor_virtual,port={port}"
 
     def findings(self) -> list[Finding]:
         """This builds the twin's driver if it can, which takes a few seconds the first time."""
-        from hor_phy.radios.kinds.usrp.diagnosis import library_version, twin_driver
-
         return [Finding.of("USRP", library_version), Finding.of("virtual USRP", twin_driver)]
 
     def hardware_findings(self) -> list[Finding]:
-        from hor_phy.radios.kinds.usrp.diagnosis import images
-
         return [Finding.of("USRP B2xx firmware and FPGA images", images)]
 
 

@@ -10,7 +10,7 @@ WRITE count time_ns end      followed by the samples; time_ns is -1 for "now"; a
 import numpy as np
 
 from hor_phy.radios.virtual.air import MAX_TRANSFER_SAMPLES, Air
-from hor_phy.radios.virtual.connection import Connection
+from hor_phy.radios.virtual.connection import Connection, Talk
 from hor_phy.radios.virtual.host import Stream
 from hor_phy.radios.virtual.transceiver import Transceiver
 
@@ -126,3 +126,10 @@ class UsrpSession:
         if self._in_burst:
             return "underflow"
         return "late" if self._is_timed else "none"
+
+
+def make_twin(air: Air, radio: Transceiver) -> Talk:
+    return lambda connection: UsrpSession(air, radio, connection).run()
+
+
+VARIANT = make_twin

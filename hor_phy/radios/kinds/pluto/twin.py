@@ -4,9 +4,10 @@ import errno
 
 from hor_phy.radios.kinds.pluto.twin_attributes import ADC, DAC, context_xml
 from hor_phy.radios.kinds.pluto.twin_driver import VirtualPluto
-from hor_phy.radios.virtual.air import BYTES_PER_SAMPLE, MAX_TRANSFER_SAMPLES
-from hor_phy.radios.virtual.connection import MAX_LINE_BYTES, Connection
+from hor_phy.radios.virtual.air import BYTES_PER_SAMPLE, MAX_TRANSFER_SAMPLES, Air
+from hor_phy.radios.virtual.connection import MAX_LINE_BYTES, Connection, Talk
 from hor_phy.radios.virtual.host import Stream
+from hor_phy.radios.virtual.transceiver import Transceiver
 
 _I_AND_Q = "00000003"
 
@@ -92,3 +93,11 @@ def _sample_count(size_bytes: str) -> int:
     if remainder or not 0 < count <= MAX_TRANSFER_SAMPLES:
         raise ValueError(size_bytes)
     return count
+
+
+def make_twin(air: Air, radio: Transceiver) -> Talk:
+    pluto = VirtualPluto(air, radio)
+    return lambda connection: IiodSession(pluto, connection).run()
+
+
+VARIANT = make_twin
