@@ -15,7 +15,7 @@ from hor_phy.analysis import link_budget, outage, spoilt
 from hor_phy.analysis.detection.bound import bound_notices, bound_of_run
 from hor_phy.analysis.detection.covert import CovertTally
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
-from hor_phy.analysis.detection.wardens import WardenTally, radiometer_prefixes, unmodelled_wardens
+from hor_phy.analysis.detection.wardens import WardenTally
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel, is_natural
 from hor_phy.analysis.natural.outage import NO_RELAY
 from hor_phy.analysis.natural.summary import TOO_SHORT_TO_FIT, NaturalFading
@@ -30,8 +30,6 @@ from hor_phy.analysis.predictions import (
 from hor_phy.analysis.spoilt import SpoiltTally
 from hor_phy.basics.errors import InputError
 from hor_phy.nodes.protocol import Kind
-from hor_phy.overlays import OVERLAYS
-from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
@@ -39,7 +37,6 @@ from hor_phy.statistics.shares import Share
 from hor_phy.statistics.validation import Validation
 from hor_phy.statistics.verdict import NOTHING, Comparison
 from hor_phy.theory.baselines import beside_receiver
-from hor_phy.theory.detection import has_gaussian_csi_error
 from hor_phy.theory.rectifier_range import rectifier_notice
 
 _COLUMNS = {
@@ -207,23 +204,9 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
             f"The log holds {counts.slots:,} of the {plan.slots:,} slots that were planned.{cause}"
         )
     notices += counts.spoilt.notices()
-    if counts.cases["relayed"] and (names := sorted(unmodelled_wardens(plan) & radiometer_prefixes().keys())):
-        cause = _why_unpredicted(plan)
-        notices.append(
-            f"With {cause} the model does not hold for the {' or '.join(names)} warden here, so its P_E has "
-            "no prediction, and its threshold may not be the best."
-        )
     if counts.undetected_errors:
         notices.append(f"In {counts.undetected_errors:,} slots every CRC passed, but the bits were not S's.")
     return notices + (_model_limits(folder) if plan.follows_the_protocol else [])
-
-
-def _why_unpredicted(plan: RunPlan) -> str:
-    scenario, overlay = plan.scenario, OVERLAYS[plan.scenario.overlay]
-    if not (overlay.has_papers_data(scenario) and overlay.has_true_pilot(scenario)):
-        return f"the {scenario.overlay} overlay"
-    is_gaussian = has_gaussian_csi_error(scenario, plan.h_rd_hat)
-    return "16-QAM" if is_gaussian else f"{scenario.fading} fading and a CSI error"
 
 
 def _model_limits(folder: RunFolder) -> list[str]:

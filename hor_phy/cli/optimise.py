@@ -34,7 +34,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Find the power_split, energy_threshold and snr_threshold of least predicted outage."""
-    from hor_phy.experiments.optimise import optimise, warden_samples
+    from hor_phy.experiments.optimise import optimise, radiometer_of
     from hor_phy.records.scenario_file import load_scenario
     from hor_phy.report.covertness import fresh_run_sentence
     from hor_phy.report.tables import watched
@@ -55,7 +55,7 @@ def command(
                 "best_warden": best.best_warden,
                 "method": best.outage.method,
                 "start": before,
-                "warden_samples": warden_samples(scenario),
+                "warden_samples": radiometer_of(scenario).samples,
             }
         )
         return
@@ -68,7 +68,8 @@ def command(
     print_table(("", "as given", f"least {figure}"), rows)
     print()
     if best.p_e is not None:
-        print(f"p_e is the radiometer's at n = {warden_samples(scenario):,}, averaged over relayed slots.")
+        samples = radiometer_of(scenario).samples
+        print(f"p_e is the radiometer's at n = {samples:,}, averaged over relayed slots.")
     if best.p_e_bound is not None:
         print(f"No warden that watches {watched(scenario.warden_slots)} can have a P_E below p_e_bound.")
     if fresh := best.best_warden:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis.detection.wardens import unpredicted_wardens
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
 from hor_phy.experiments.trials import trial_plan
@@ -13,7 +12,7 @@ from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.shares import Estimate
 from hor_phy.theory.detection import Detection, model_over_fading
 from hor_phy.theory.detection_simulation import draw_slots, draw_statistic
-from hor_phy.wardens import wardens_of
+from hor_phy.wardens import chosen_warden, wardens_of
 
 COLUMNS = (*figure_columns("p_e"), "p_fa", "p_md", "tau_w", "p_e_paper_formula")
 DEFAULT_SAMPLES = 1000
@@ -28,23 +27,21 @@ def check(point: Point) -> None:
             f'warden = {scenario.warden!r} decodes, so the experiment file needs waveform = "coded" '
             "under [trials]"
         )
-    if point.engine != "flowgraph" and not _is_predicted(point):
+    if point.engine != "flowgraph" and not _can_be_simulated(point):
         raise InputError(
             f"{point.place}: the {scenario.warden} warden's p_e has no prediction here, so only waveforms "
             "can measure it; use --engine flowgraph"
         )
 
 
-def _is_predicted(point: Point) -> bool:
-    """The model is that of the paper's radiometer, on one slot of uncoded symbols."""
-    if point.scenario.warden != PAPERS_WARDEN or point.trials.waveform == "coded":
-        return False
-    plan = trial_plan(point, 1)
-    return plan.slots == 2 and PAPERS_WARDEN not in unpredicted_wardens(plan)
+def _can_be_simulated(point: Point) -> bool:
+    """Without waveforms, only the paper's radiometer can be, on uncoded symbols."""
+    is_papers = point.scenario.warden == PAPERS_WARDEN and point.trials.waveform != "coded"
+    return is_papers and chosen_warden(trial_plan(point, 1)).has_prediction()
 
 
 def evaluate(point: Point) -> Result:
-    row = _predict(point) if _is_predicted(point) else {}
+    row = _predict(point) if _can_be_simulated(point) else {}
     if point.engine == "theory":
         return Result([row])
     warden: Any

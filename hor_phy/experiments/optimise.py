@@ -8,7 +8,7 @@ import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -27,16 +27,23 @@ from hor_phy.theory.detection import average_errors
 from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
 from hor_phy.theory.slot_errors import LossRate, predict_coded_errors
 from hor_phy.wardens import warden_plan
+from hor_phy.wardens.radiometer import Radiometer
 
 FIGURES = ("top", "top_receiver", "slot_error_rate")
-KEYS = ("snr_threshold", "energy_threshold", "power_split")
 BOUND, BEST = "bound", "best"  # what `epsilon` can be held against, beside the paper's warden
 MAX_LEVELS = 500
 _MOST_ROUNDS = 12
 _THRESHOLD_MARGINS = (1, 0.9, 1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5)
 _LEAST_ENERGY_THRESHOLD = 1e-6
 
-Choice = tuple[float, ...]  # a value for each of KEYS
+
+class Choice(NamedTuple):
+    snr_threshold: float
+    energy_threshold: float
+    power_split: float
+
+
+KEYS = Choice._fields
 
 
 @dataclass(frozen=True)
@@ -72,23 +79,24 @@ def optimise(
             f"battery_levels = {scenario.battery_levels}: the search takes {MAX_LEVELS} at most, or inf"
         )
     search = _Search(scenario, figure, against)
-    start = tuple(float(getattr(scenario, key)) for key in KEYS)
+    start = Choice(*(float(getattr(scenario, key)) for key in KEYS))
     if epsilon is None:
         return search.candidate(start), search.candidate(search.run_with_pilots(search.run(start)))
     if against == BEST:
         trials = limit.enough_trials(epsilon, trials, BEST)
         choice = search.run_on_measurements(search.run(start), 1.0 - epsilon, trials, seed)
-        fresh = search.best_warden(choice, trials, seed ^ 1)
+        found, fresh = (search.best_warden(choice, trials, each) for each in (seed, seed ^ 1))
         best = replace(search.candidate(choice), best_warden=fresh)
-        # The search ends on the target, so chance alone puts a fresh run below it half of the time.
-        reached, allowance = fresh["measured"], 2 * (fresh["high"] - fresh["measured"])
+        # The search must have shown that the setting is covert, and the fresh run must not refute that.
+        reached = min(found["low"], fresh["high"])
+        advice = "lower covert_ratio, allow a larger epsilon, or raise --trials"
     else:
         choice = search.run_covertly(search.run(start), 1.0 - epsilon)
-        best, reached, allowance = search.candidate(choice), search.held_p_e(choice), 0.0
-    if reached + allowance < 1 - epsilon:
+        best, reached = search.candidate(choice), search.held_p_e(choice)
+        advice = "lower covert_ratio, or allow a larger epsilon"
+    if reached < 1 - epsilon:
         raise InputError(
-            f"epsilon = {epsilon}: these keys take P_E no higher than {reached:.4f}; lower covert_ratio, "
-            "or allow a larger epsilon"
+            f"epsilon = {epsilon}: these keys assure a P_E no higher than {reached:.4f}; {advice}"
         )
     return search.candidate(start), best
 
@@ -105,25 +113,29 @@ def _check_constraint(scenario: Scenario, epsilon: float | None, against: str) -
     others = f"use --against {BOUND} or --against {BEST}"
     if against == PAPERS_WARDEN and scenario.warden != PAPERS_WARDEN:
         raise InputError(f"warden = {scenario.warden!r} has no prediction to optimise against; {others}")
-    if against == PAPERS_WARDEN and not limit.radiometer_is_predicted(scenario):
-        raise InputError(
-            f"the radiometer has no prediction to optimise against with overlay = {scenario.overlay!r} and "
-            f"warden_slots = {scenario.warden_slots}; {others}"
-        )
+    if against == PAPERS_WARDEN and not (radiometer := radiometer_of(scenario)).has_prediction():
+        cause = radiometer.unmodelled_cause() or f"warden_slots = {scenario.warden_slots}"
+        raise InputError(f"with {cause} the radiometer has no prediction to optimise against; {others}")
     if against == BOUND and bound_of_scenario(scenario) is None:
         raise InputError(f"no bound is derived for overlay = {scenario.overlay!r}; use --against {BEST}")
     if against != PAPERS_WARDEN:
         Phy(warden_plan(scenario, 1, waveform="coded"))  # both need a real frame
 
 
-def warden_samples(scenario: Scenario) -> int:
-    """The radiometer's n in a run of this scenario, or 1000 where no code has its rate."""
+def radiometer_of(scenario: Scenario) -> Radiometer:
+    """The paper's warden in a run of this scenario. Where no code has its rate, it judges QPSK symbols."""
+    papers = scenario.with_values(warden=PAPERS_WARDEN)
+    plan = warden_plan(papers, 1, waveform="coded")
     try:
-        return (
-            scenario.warden_samples or Phy(warden_plan(scenario, 1, waveform="coded")).frame.overlap_symbols
-        )
+        Phy(plan)
     except InputError:
-        return DEFAULT_SAMPLES
+        plan = warden_plan(papers, 1, waveform="qpsk", samples=scenario.warden_samples or DEFAULT_SAMPLES)
+    return Radiometer(plan)
+
+
+def _as_printed(energy_threshold: float) -> float:
+    """So that the setting that the user copies is the one that was judged."""
+    return max(float(f"{energy_threshold:.6g}"), _LEAST_ENERGY_THRESHOLD)
 
 
 class _Search:
@@ -135,20 +147,21 @@ class _Search:
         self._scored = with_real_code(scenario) if figure == "slot_error_rate" else scenario
         self._curve = code_curve(scenario) if figure == "slot_error_rate" else None
         self._name = "top" if figure == "top" else "top_receiver"
-        self._samples = warden_samples(scenario)
+        self._samples = radiometer_of(scenario).samples
         self._zooms = 5 if has_closed_form(scenario) else 1  # a simulation's noise hides anything finer
         self._values: dict[Choice, float] = {}
-        self._errors: dict[Choice, float] = {}
+        self._errors: dict[tuple[float, float], float] = {}  # by γ_th and R's power
+        self.best_warden = functools.cache(self._measure_best_warden)
 
     def candidate(self, choice: Choice) -> Candidate:
-        settings = dict(zip(KEYS, choice, strict=True))
+        settings = choice._asdict()
         scenario = self._scenario.with_values(**settings)
         outage = predict_outage(scenario)
         value, no_relay = self._value(choice), outage.top_no_relay
         if self._curve is not None:
             errors = self._slot_errors(choice)
             value, no_relay = errors.value, errors.without_relay
-        p_e = self._radiometer_p_e(scenario) if limit.radiometer_is_predicted(scenario) else None
+        p_e = self._radiometer_p_e(scenario) if radiometer_of(scenario).has_prediction() else None
         try:
             bound = bound_of_scenario(scenario)
         except InputError:  # no code has this rate, so a slot has no length
@@ -159,24 +172,26 @@ class _Search:
         """The search knows a real code by one SNR. Its whole curve and the pilots' error move γ_th."""
         if self._curve is None:
             return best
-        line = [(float(f"{best[0] * margin:.3g}"), *best[1:]) for margin in _THRESHOLD_MARGINS]
+        snrs = (float(f"{best.snr_threshold * margin:.3g}") for margin in _THRESHOLD_MARGINS)
+        line = [best._replace(snr_threshold=snr) for snr in snrs]
         return min(line, key=lambda choice: self._slot_errors(choice).value)
 
     def _slot_errors(self, choice: Choice) -> LossRate:
         assert self._curve is not None
-        scenario = self._scenario.with_values(**dict(zip(KEYS, choice, strict=True)))
+        scenario = self._scenario.with_values(**choice._asdict())
         return predict_coded_errors(scenario, self._curve).overall
 
     def run(self, start: Choice) -> Choice:
         # With γ_th far from x the relay may be idle, and the other keys would seem not to matter.
-        best = self._descend(self._pick([start, (self._scored.required_snr, *start[1:])]))
+        best = self._descend(self._pick([start, start._replace(snr_threshold=self._scored.required_snr)]))
         if not has_closed_form(self._scenario):
             return best
         # A neighbouring tooth can be better once the other keys have followed it there.
         for _ in range(_MOST_ROUNDS):
-            teeth = self._grid(1)
-            near = teeth[np.argsort(np.abs(teeth - best[1]))[:3]]
-            moved = (self._along(self._along((best[0], tooth, best[2]), 2), 0) for tooth in near.tolist())
+            teeth = self._grid("energy_threshold")
+            near = teeth[np.argsort(np.abs(teeth - best.energy_threshold))[:3]]
+            on_teeth = (best._replace(energy_threshold=tooth) for tooth in near.tolist())
+            moved = (self._along(self._along(each, "power_split"), "snr_threshold") for each in on_teeth)
             allowed = (choice for choice in moved if self._value(choice) < self._value(best))
             if (better := self._pick([best, *allowed])) == best:
                 break
@@ -190,92 +205,87 @@ class _Search:
             self._least_p_e = least_p_e
             return self.run(start)
         # P_E is slow to compute, and limits R's power. So that limit is found at a few γ_th and interpolated.
-        snrs = self._grid(0)[[0, 2, 5, 8, 9, 10, 11, 12]]
+        snrs = self._grid("snr_threshold")[[0, 2, 5, 8, 9, 10, 11, 12]]
         limits = [self._highest_energy_threshold(snr, least_p_e) for snr in snrs.tolist()]
         self._limit = PchipInterpolator(np.log1p(snrs), np.log(limits))
-        snr, energy, split = self.run(self._within_limit((self._scored.required_snr, *start[1:])))
-        exact = self._highest_energy_threshold(snr, least_p_e)
-        choices = [(snr, min(energy, exact), split), (snr, exact, split)]
-        return min(choices, key=self._value)
+        best = self.run(self._within_limit(start._replace(snr_threshold=self._scored.required_snr)))
+        exact = self._highest_energy_threshold(best.snr_threshold, least_p_e)
+        energies = (min(best.energy_threshold, exact), exact)
+        return min((best._replace(energy_threshold=energy) for energy in energies), key=self._value)
 
     def run_on_measurements(self, best: Choice, least_p_e: float, trials: int, seed: int) -> Choice:
         """R's power is cut until the best warden fails, the other keys follow, and it is checked again."""
         if self._scenario.relay_power_dbm is not None:  # the energy threshold does not move it
             return best
-        if (highest := self._measured_energy_threshold(best, least_p_e, trials, seed)) == best[1]:
+        if (
+            highest := self._measured_energy_threshold(best, least_p_e, trials, seed)
+        ) == best.energy_threshold:
             return best
         self._limit = PchipInterpolator([0.0, 1.0], [math.log(highest)] * 2)
-        snr, _, split = best = self.run(self._within_limit(best))
-        return snr, self._measured_energy_threshold(best, least_p_e, trials, seed), split
+        best = self.run(self._within_limit(best))
+        return best._replace(energy_threshold=self._measured_energy_threshold(best, least_p_e, trials, seed))
 
-    def best_warden(self, choice: Choice, trials: int, seed: int) -> dict[str, Any]:
-        scenario = self._scenario.with_values(**dict(zip(KEYS, choice, strict=True)))
+    def _measure_best_warden(self, choice: Choice, trials: int, seed: int) -> dict[str, Any]:
+        scenario = self._scenario.with_values(**choice._asdict())
         return limit.best_warden(limit.measure_wardens(scenario, trials, seed))
 
     def _measured_energy_threshold(self, choice: Choice, least_p_e: float, trials: int, seed: int) -> float:
-        """The highest, up to the choice's own, at which the best warden keeps to the limit."""
-        snr, energy, split = choice
+        """The highest, up to the choice's own, at which the best warden's whole interval is high enough."""
 
-        @functools.cache
-        def p_e(at: float) -> float:
-            return self.best_warden((snr, at, split), trials, seed)["measured"]
+        def is_covert(energy: float) -> bool:
+            tried = choice._replace(energy_threshold=_as_printed(energy))
+            return self.best_warden(tried, trials, seed)["low"] >= least_p_e
 
-        if p_e(energy) >= least_p_e:
-            return energy
-        low = energy
-        while low > _LEAST_ENERGY_THRESHOLD and p_e(low) < least_p_e:
+        low = high = choice.energy_threshold
+        while low > _LEAST_ENERGY_THRESHOLD and not is_covert(low):
             high, low = low, max(low / 8, _LEAST_ENERGY_THRESHOLD)
-        found = limit.first_crossing(p_e, least_p_e, (low, high), 3)[0] if low < energy else low
-        return max(float(f"{found:.6g}"), _LEAST_ENERGY_THRESHOLD)
+        return _as_printed(limit.last_covert(is_covert, (low, high), 3))
 
     def _descend(self, best: Choice) -> Choice:
         for _ in range(_MOST_ROUNDS):
             before = best
-            for axis in (1, 2, 0):
-                best = self._along(best, axis)
+            for key in ("energy_threshold", "power_split", "snr_threshold"):
+                best = self._along(best, key)
             if abs(self._value(best) - self._value(before)) <= 1e-5 * self._value(best):
                 break
         return best
 
-    def _along(self, best: Choice, axis: int) -> Choice:
-        grid = self._grid(axis)
+    def _along(self, best: Choice, key: str) -> Choice:
+        grid = self._grid(key)
         for _ in range(1 + self._zooms):
-            line = [(*best[:axis], float(f"{value:.6g}"), *best[axis + 1 :]) for value in grid]
-            if self._limit is not None and KEYS[axis] == "snr_threshold":
+            line = [best._replace(**{key: float(f"{value:.6g}")}) for value in grid]
+            if self._limit is not None and key == "snr_threshold":
                 # A higher γ_th lets R send harder at the same P_E, so at the limit the two move together.
-                line += [(snr, 1.0, split) for snr, _, split in line]
+                line += [choice._replace(energy_threshold=1.0) for choice in line]
             best = self._pick([best, *line])
-            below, above = grid[grid < best[axis] * (1 - 1e-5)], grid[grid > best[axis] * (1 + 1e-5)]
-            low, high = below[-1] if len(below) else best[axis], above[0] if len(above) else best[axis]
-            grid = np.union1d(np.linspace(low, best[axis], 4), np.linspace(best[axis], high, 4))
+            value = getattr(best, key)
+            low = max(grid[grid < value * (1 - 1e-5)], default=value)
+            high = min(grid[grid > value * (1 + 1e-5)], default=value)
+            grid = np.union1d(np.linspace(low, value, 4), np.linspace(value, high, 4))
         return best
 
     def _within_limit(self, choice: Choice) -> Choice:
         if self._limit is None:
             return choice
-        snr, energy, split = choice
-        highest = math.exp(self._limit(min(math.log1p(snr), self._limit.x[-1])))
-        return snr, min(energy, max(float(f"{highest:.6g}"), _LEAST_ENERGY_THRESHOLD)), split
+        highest = math.exp(self._limit(min(math.log1p(choice.snr_threshold), self._limit.x[-1])))
+        return choice._replace(energy_threshold=min(choice.energy_threshold, _as_printed(highest)))
 
     def _highest_energy_threshold(self, snr: float, least_p_e: float) -> float:
-        def threshold(log: float) -> float:
-            return float(f"{math.exp(log):.6g}")
-
         def slack(log: float) -> float:
-            return self.held_p_e((snr, threshold(log), 0.0)) - least_p_e
+            return self.held_p_e(Choice(snr, _as_printed(math.exp(log)), 0.0)) - least_p_e
 
         lowest = math.log(_LEAST_ENERGY_THRESHOLD)
         if slack(0.0) >= 0:
             return 1.0
         root = brentq(slack, lowest, 0.0, xtol=1e-3) if slack(lowest) > 0 else lowest
-        return threshold(max(root - 1e-3, lowest))
+        return _as_printed(math.exp(root - 1e-3))
 
-    def _grid(self, axis: int) -> np.ndarray:
-        if KEYS[axis] == "snr_threshold":
+    def _grid(self, key: str) -> np.ndarray:
+        if key == "snr_threshold":
             return self._scored.required_snr * np.array(
                 [0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.4, 2, 4, 10, 30, 100]
             )
-        if KEYS[axis] == "power_split":
+        if key == "power_split":
             return np.array([0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.97, 0.99, 1])
         levels = 25 if self._scenario.continuous_battery else self._scenario.battery_levels
         teeth = np.unique(np.ceil(np.linspace(0, levels, 51)[1:] - 1e-9)) / levels
@@ -294,7 +304,7 @@ class _Search:
 
     def _value(self, choice: Choice) -> float:
         if choice not in self._values:
-            outage = predict_outage(self._scored.with_values(**dict(zip(KEYS, choice, strict=True))))
+            outage = predict_outage(self._scored.with_values(**choice._asdict()))
             self._values[choice] = getattr(outage, self._name)
         return self._values[choice]
 

@@ -15,11 +15,11 @@ def _reach(limit: dict[str, Any]) -> str:
     reach = f"covert_ratio = {limit['covert_ratio']:.3g}"
     if not limit["is_bounded"]:
         return f"{reach}, where the search ends"
-    return (
-        reach
-        if limit["low"] is None
-        else f"{reach} (between {number(limit['low'])} and {number(limit['high'])})"
-    )
+    if limit["low"] is None:
+        return reach
+    if limit["high"] is None:
+        return f"{reach} at least; more trials may show that it holds further"
+    return f"{reach} at least, and fails at {limit['high']:.3g}"
 
 
 def limit_sentences(result: dict[str, Any]) -> list[str]:

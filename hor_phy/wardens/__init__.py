@@ -18,9 +18,14 @@ def wardens_of(scenario: Scenario) -> dict[str, type[Warden]]:
     return dict(WARDENS) | own
 
 
+def chosen_warden(plan: RunPlan) -> Warden:
+    """The one whose errors are the run's `p_e`."""
+    return wardens_of(plan.scenario)[plan.scenario.warden](plan)
+
+
 def check_waveform(plan: RunPlan) -> None:
     name = plan.scenario.warden
-    if plan.waveform != "coded" and wardens_of(plan.scenario)[name].needs_code:
+    if plan.waveform != "coded" and chosen_warden(plan).needs_code:
         raise InputError(f"warden = {name!r} decodes what it subtracts, so it needs --waveform coded")
 
 

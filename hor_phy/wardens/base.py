@@ -38,8 +38,13 @@ class Warden:
         """In a coded run, once D has subtracted what it could decode."""
         return {}
 
+    def unmodelled_cause(self) -> str | None:
+        """What keeps a model from giving its errors on one slot, in words that can follow "With"."""
+        return "a statistic whose law is unknown"
+
     def has_prediction(self) -> bool:
-        return False
+        """Whether a model gives its P_E in this run. The models are of one slot."""
+        return self.plan.scenario.warden_slots == 1 and self.unmodelled_cause() is None
 
     def extras(self, rows: Columns) -> Columns:
         """Values whose means over the slots stand beside its P_E in the summary, under `extra_names`."""

@@ -20,11 +20,12 @@ class Pilot(RadiometerWarden):
             "pilot_csi_error": model.unknown_gain / watch.scenario.mean_gain("rd")
         }
 
-    def has_prediction(self) -> bool:
+    def unmodelled_cause(self) -> str | None:
         scenario = self.plan.scenario
         overlay = OVERLAYS[scenario.overlay]
-        is_papers = overlay.has_papers_data(scenario) and overlay.has_true_pilot(scenario)
-        return is_papers and has_modelled_symbols(self.plan)
+        if not (overlay.has_papers_data(scenario) and overlay.has_true_pilot(scenario)):
+            return f"the {scenario.overlay} overlay"
+        return None if has_modelled_symbols(self.plan) else "16-QAM"
 
     def extras(self, rows: Columns) -> Columns:
         return {"effective_csi_error": rows["pilot_csi_error"]}

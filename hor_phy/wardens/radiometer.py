@@ -25,20 +25,25 @@ class Radiometer(RadiometerWarden):
             "warden_unknown_gain": model.unknown_gain,
         }
 
-    def has_prediction(self) -> bool:
-        """16-QAM matters unless the unknown part of h_RD spreads T far more."""
+    @property
+    def samples(self) -> int:
+        """The n of T."""
+        return self.plan.scenario.warden_samples or Phy(self.plan).frame.overlap_symbols
+
+    def unmodelled_cause(self) -> str | None:
         plan, scenario = self.plan, self.plan.scenario
-        if not has_gaussian_csi_error(scenario, plan.h_rd_hat):
-            return False
         overlay = OVERLAYS[scenario.overlay]
         knows_channel = plan.has_side_information or overlay.has_true_pilot(scenario)
         if not (overlay.has_papers_data(scenario) and knows_channel):
-            return False
+            return f"the {scenario.overlay} overlay"
+        if not has_gaussian_csi_error(scenario, plan.h_rd_hat):
+            return f"{scenario.fading} fading and a CSI error"
         if has_modelled_symbols(plan):
-            return True
+            return None
+        # 16-QAM matters unless the unknown part of h_RD spreads T far more.
         known_gain = abs(complex(*plan.h_rd_hat)) ** 2 if plan.h_rd_hat else scenario.mean_gain("rd")
-        samples = scenario.warden_samples or Phy(plan).frame.overlap_symbols
-        return scenario.csi_model == "coherent" and unknown_gain_rd(scenario) * samples > 10 * known_gain
+        is_drowned = unknown_gain_rd(scenario) * self.samples > 10 * known_gain
+        return None if scenario.csi_model == "coherent" and is_drowned else "16-QAM"
 
 
 VARIANT = Radiometer

@@ -1,11 +1,17 @@
 import csv
+import functools
 
 import numpy as np
 import pytest
 
 from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.errors import InputError
-from hor_phy.experiments.covert.limit import best_warden, largest_covert_ratio, measure_wardens
+from hor_phy.experiments.covert.limit import (
+    _measured_limit,
+    best_warden,
+    largest_covert_ratio,
+    measure_wardens,
+)
 from hor_phy.experiments.optimise import optimise
 from hor_phy.experiments.sweeps import sweep
 from hor_phy.parameters.scenario import Scenario
@@ -36,6 +42,31 @@ def test_a_fresh_run_at_the_limit_sits_at_the_target(warden, epsilon):
     result = largest_covert_ratio(DECODABLE.with_values(warden=warden), epsilon, 80, 1, lambda _: None)
     assert result["p_e"]["measured"] == pytest.approx(1 - epsilon, abs=0.2)
     assert (result["covert_ratio"] > 0.5) if warden == "radiometer" else (0 < result["covert_ratio"] < 0.05)
+
+
+def test_a_search_on_noisy_measurements_errs_on_the_safe_side():
+    random = np.random.default_rng(1)
+
+    def search():
+        @functools.cache
+        def p_e(ratio):
+            measured = 1 - ratio**0.5 + random.normal(0, 0.015)
+            return {"measured": measured, "low": measured - 0.03, "high": measured + 0.03}
+
+        return _measured_limit(p_e, 0.9, 0.001)
+
+    limits = [search() for _ in range(200)]
+    assert sum(each["covert_ratio"] > 0.01 for each in limits) <= 10  # the true limit
+    assert sum(each["high"] < 0.01 for each in limits) <= 10
+    assert np.median([each["covert_ratio"] for each in limits]) > 0.004
+
+
+def test_the_optimiser_asks_the_warden_whether_it_has_a_prediction():
+    faded = Scenario(fading="nakagami", csi_error=0.1)
+    with pytest.raises(InputError, match="with nakagami fading and a CSI error the radiometer has no"):
+        optimise(faded, "top", 0.1)
+    with pytest.raises(InputError, match="with 16-QAM the radiometer has no"):
+        optimise(Scenario(target_rate=2, csi_error=0), "top", 0.1)
 
 
 def test_a_margin_too_fine_for_the_trials_is_refused():

@@ -19,15 +19,6 @@ from hor_phy.wardens import WARDENS, wardens_of
 from hor_phy.wardens.base import RadiometerWarden, RatioWarden, StatisticWarden, Warden
 
 
-def unpredicted_wardens(plan: RunPlan) -> set[str]:
-    """The models are of one slot."""
-    return set(wardens_of(plan.scenario)) if plan.scenario.warden_slots > 1 else unmodelled_wardens(plan)
-
-
-def unmodelled_wardens(plan: RunPlan) -> set[str]:
-    return {name for name, warden in wardens_of(plan.scenario).items() if not warden(plan).has_prediction()}
-
-
 def radiometer_prefixes() -> dict[str, str]:
     """The wardens that set a threshold on T, and how their columns begin."""
     return {name: each.prefix for name, each in WARDENS.items() if issubclass(each, RadiometerWarden)}
@@ -98,15 +89,26 @@ class WardenTally:
         return extras
 
     def notices(self) -> list[str]:
-        if (held_slots := self._plan.scenario.warden_slots) == 1 or not self._slots:
+        if not self._slots:
             return []
-        quiet, covert = self._grouping.counts
-        return [
-            f"Each P_E is that of one decision on {held_slots:,} valid relayed slots, and has no prediction. "
-            f"The log makes {quiet:,} such decisions under H0 and {covert:,} under H1."
-            + " The radiometer's threshold is validated slot by slot."
-            * self._plan.validates_threshold
+        unmodelled: dict[str, list[str]] = {}
+        for name in sorted(radiometer_prefixes()):
+            if cause := self._wardens[name].unmodelled_cause():
+                unmodelled.setdefault(cause, []).append(name)
+        notices = [
+            f"With {cause} the model does not hold for the {' or '.join(names)} warden here, so its P_E has "
+            "no prediction, and its threshold may not be the best."
+            for cause, names in unmodelled.items()
         ]
+        if (held_slots := self._plan.scenario.warden_slots) > 1:
+            quiet, covert = self._grouping.counts
+            notices.append(
+                f"Each P_E is that of one decision on {held_slots:,} valid relayed slots, and has no "
+                f"prediction. The log makes {quiet:,} such decisions under H0 and {covert:,} under H1."
+            )
+            if self._plan.validates_threshold:
+                notices[-1] += " The radiometer's threshold is validated slot by slot."
+        return notices
 
     def _band(self, predicted: float) -> tuple[float, float] | None:
         if not self._plan.uncertainty_db:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from hor_phy.analysis.detection.wardens import radiometer_prefixes, unpredicted_wardens
+from hor_phy.analysis.detection.wardens import radiometer_prefixes
 from hor_phy.analysis.link_budget import Level
 from hor_phy.analysis.natural.gain_fit import FEWEST_SLOTS, LinkFit
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
@@ -17,6 +17,7 @@ from hor_phy.statistics.shares import Z_95, Share
 from hor_phy.statistics.verdict import DISAGREES, Comparison
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.outage import predict_outage
+from hor_phy.wardens import chosen_warden
 
 LINK_NAMES = {"sd": "S–D", "sr": "S–R", "rd": "R–D", "rr": "R–R"}
 _STALE_SHARE = 0.05
@@ -82,7 +83,7 @@ class NaturalFading:
         if figures["p_e"].predicted is not None:
             trace["p_e"] = figures["p_e"]
             is_at_its_best = scenario.warden_threshold_w is None and scenario.false_alarm_rate is None
-            if is_at_its_best and scenario.warden not in unpredicted_wardens(channel.plan):
+            if is_at_its_best and chosen_warden(channel.plan).has_prediction():
                 analytical["p_e"] = replace(
                     figures["p_e"], predicted=self.radiometer.analytical_p_e(), band=None
                 )

@@ -13,6 +13,7 @@ from hor_phy.fading import distribution_of
 from hor_phy.overlays import OVERLAYS
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.detection import average_errors
+from hor_phy.wardens.radiometer import Radiometer
 
 
 class MovingRadiometer:
@@ -23,7 +24,7 @@ class MovingRadiometer:
         frame, scenario = channel.frame, channel.plan.scenario
         overlay = OVERLAYS[scenario.overlay]
         self._quiet_w = overlay.powers(scenario)[0].data * scenario.relay_power_w
-        self._is_modelled = overlay.has_papers_data(scenario) and overlay.has_true_pilot(scenario)
+        self._is_modelled = Radiometer(channel.plan).unmodelled_cause() is None
         overlap = min(scenario.warden_samples or frame.overlap_symbols, frame.overlap_symbols)
         middle = frame.relay_data.start + overlap / 2
         # D learns h_RD from R's pilot, which comes last, and S's power from before R starts.
@@ -100,14 +101,12 @@ class MovingRadiometer:
         if (csi_error := self.csi_error) is None or not self._is_modelled:
             return None
         scenario = fitted_scenario(self._channel, "rd")
-        if not distribution_of(scenario).scattered_share(
-            scenario
-        ):  # no part of a static link is unknown, so each slot's model stands
+        scattered_share = distribution_of(scenario).scattered_share(scenario)
+        if not scattered_share:  # nothing of a static link is unknown, so each slot's model stands
             model = replace(logged_model(self._plan, self.sample), unknown_gain=0.0)
             return float(np.mean(np.add(*model.errors(model.best_threshold_w()))))
         scenario = scenario.with_values(
-            csi_error=min(csi_error / distribution_of(scenario).scattered_share(scenario), 1.0),
-            effective_sample_share=1.0,
+            csi_error=min(csi_error / scattered_share, 1.0), effective_sample_share=1.0
         )
         samples = float(np.median(self.sample["warden_effective_samples"]))
         waveform = "gaussian" if self._plan.waveform == "gaussian" else "qpsk"

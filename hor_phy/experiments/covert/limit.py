@@ -9,20 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from hor_phy.analysis.detection.bound import MOST_RATIO, certified_ratio
-from hor_phy.analysis.detection.wardens import unpredicted_wardens
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import make_new_folder, replace_text, to_json
-from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.covert.capacity import PROBE, check_epsilon, summary_of
-from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.parameters.variants import PAPERS_RIVAL, PAPERS_WARDEN
+from hor_phy.parameters.variants import PAPERS_RIVAL
 from hor_phy.runs.run import run_plan
 from hor_phy.runs.stages.warm_up import warm_up
 from hor_phy.theory.detection import average_errors
-from hor_phy.wardens import warden_plan
+from hor_phy.wardens import chosen_warden, warden_plan
+from hor_phy.wardens.radiometer import Radiometer
 
 FORMAT = 1
 MAX_RATIOS = 100
@@ -30,7 +28,8 @@ MAX_TRIALS = 1_000_000
 # Searched upward, since a loud overlay stops D decoding, and the cancelling warden's P_E can rise again.
 _SCAN = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 1.0, 3.0, 10.0, MOST_RATIO)
 _BISECTIONS = 6
-MOST_STEPS = 2 * (len(_SCAN) + _BISECTIONS) + 1
+_PREDICTED_BISECTIONS = 11  # to 0.2% of a decade's span, since a prediction costs little
+MOST_STEPS = 2 * (len(_SCAN) + 1) + _BISECTIONS + _PREDICTED_BISECTIONS
 
 Point = dict[str, Any]
 
@@ -120,11 +119,6 @@ def best_warden(summary: dict[str, Any]) -> dict[str, Any]:
     return {"warden": name} | {key: measured[name][key] for key in ("measured", "low", "high")}
 
 
-def radiometer_is_predicted(scenario: Scenario) -> bool:
-    """Whether `average_errors` describes the paper's warden here: its own overlay, judged slot by slot."""
-    return scenario.warden_slots == 1 and OVERLAYS[scenario.overlay].has_papers_data(scenario)
-
-
 def largest_covert_ratio(
     scenario: Scenario, epsilon: float, trials: int | None, seed: int, progress: Callable[[int], None]
 ) -> dict[str, Any]:
@@ -132,20 +126,18 @@ def largest_covert_ratio(
 
     The scenario's warden is searched on its predictions where it has them, and checked on a fresh seed.
     The best is always searched on measurements, and left out where the trials are too few for that.
+    Each limit errs on the safe side.
     """
     check_epsilon(epsilon)
     if scenario.warden_threshold_w or scenario.false_alarm_rate:
         raise InputError(
             "covertness must hold at the best threshold: unset warden_threshold_w and false_alarm_rate"
         )
-    warden, target, plan = scenario.warden, 1 - epsilon, warden_plan(scenario, 1, waveform="coded")
-    is_predicted = warden not in unpredicted_wardens(plan)
-    if warden == PAPERS_WARDEN:
-        is_predicted = radiometer_is_predicted(scenario)
+    warden, target = scenario.warden, 1 - epsilon
+    watching = chosen_warden(warden_plan(scenario, 1, waveform="coded"))
+    is_predicted = watching.has_prediction()
     count = (trials or 2000) if is_predicted else enough_trials(epsilon, trials, warden)
     certified, steps = certified_ratio(scenario, epsilon), itertools.count(1)
-    # No warden wins where the bound holds, so the runs start well inside it.
-    scan = (certified / 4, *(at for at in _SCAN if at > certified / 2)) if certified else _SCAN
 
     @functools.cache
     def measure(ratio: float, run_trials: int, run_seed: int) -> dict[str, Any]:
@@ -154,19 +146,18 @@ def largest_covert_ratio(
         return summary
 
     def predicted(ratio: float) -> float:
-        if warden != PAPERS_WARDEN:
+        if not isinstance(watching, Radiometer):  # its model needs the run's own pilots
             return measure(ratio, min(count, 500), seed)["p_e"]["predicted"]
-        samples = scenario.warden_samples or Phy(plan).frame.overlap_symbols
-        return sum(average_errors(scenario.with_values(covert_ratio=ratio), samples, "qpsk", True))
+        return sum(average_errors(scenario.with_values(covert_ratio=ratio), watching.samples, "qpsk", True))
 
     if is_predicted:
-        ratio, is_bounded = first_crossing(predicted, target, _SCAN)
-        own = {"low": None, "high": None, "covert_ratio": ratio, "is_bounded": is_bounded}
+        ratio = last_covert(lambda at: predicted(at) >= target, _SCAN, _PREDICTED_BISECTIONS)
+        own = {"low": None, "high": None, "covert_ratio": ratio, "is_bounded": ratio < _SCAN[-1]}
     else:
-        own = _measured_limit(lambda ratio: measure(ratio, count, seed)["p_e"], target, scan)
+        own = _measured_limit(lambda ratio: measure(ratio, count, seed)["p_e"], target, certified)
     best = None
     if count >= trials_needed(epsilon):
-        best = _measured_limit(lambda ratio: best_warden(measure(ratio, count, seed)), target, scan)
+        best = _measured_limit(lambda ratio: best_warden(measure(ratio, count, seed)), target, certified)
         fresh = best_warden(measure(best["covert_ratio"], count, seed ^ 1))
         best |= {"warden": fresh.pop("warden"), "p_e": fresh}
     check = measure(own["covert_ratio"], count, seed ^ 1)["p_e"]
@@ -176,39 +167,37 @@ def largest_covert_ratio(
 
 
 def _measured_limit(
-    measure: Callable[[float], dict[str, Any]], target: float, scan: Sequence[float]
+    p_e: Callable[[float], dict[str, Any]], target: float, certified: float | None
 ) -> dict[str, Any]:
-    """`low` and `high` are the nearest ratios that the trials could tell from the limit."""
-    steps: dict[float, dict[str, Any]] = {}
-    ratio, is_bounded = first_crossing(lambda at: steps.setdefault(at, measure(at))["measured"], target, scan)
-    return {
-        "low": max((at for at, each in steps.items() if each["low"] >= target and at <= ratio), default=0.0),
-        "high": min(
-            (at for at, each in steps.items() if each["high"] < target and at >= ratio), default=None
-        ),
-        "covert_ratio": ratio,
-        "is_bounded": is_bounded,
-    }
+    """The limit is the last ratio whose whole interval keeps to the target, or that the bound certifies.
+
+    The true one lies between that, which is also `low`, and `high`: the first whose whole interval fails.
+    """
+    scan = (certified, *(at for at in _SCAN if at > certified)) if certified else _SCAN
+    tried = set(scan)
+
+    def is_covert(ratio: float) -> bool:
+        tried.add(ratio)
+        return ratio == certified or p_e(ratio)["low"] >= target
+
+    ratio = last_covert(is_covert, scan, _BISECTIONS)
+    high = next((at for at in sorted(tried) if at > ratio and p_e(at)["high"] < target), None)
+    return {"low": ratio, "high": high, "covert_ratio": ratio, "is_bounded": ratio < scan[-1]}
 
 
-def first_crossing(
-    p_e: Callable[[float], float], target: float, scan: Sequence[float], bisections: int = _BISECTIONS
-) -> tuple[float, bool]:
-    """The value at which P_E first falls through the target, and whether it does within the scan."""
-    covert = None
-    for ratio in scan:
-        caught = (ratio, p_e(ratio))
-        if caught[1] < target:
+def last_covert(is_covert: Callable[[float], bool], scan: Sequence[float], bisections: int) -> float:
+    """The largest value that passed before the first failure of a rising scan, or 0. Never interpolated."""
+    covert = 0.0
+    for caught in scan:
+        if not is_covert(caught):
             break
         covert = caught
     else:
-        return scan[-1], False
-    if covert is None:
-        return 0.0, True
-    for _ in range(bisections):
-        ratio = math.sqrt(covert[0] * caught[0])
-        if (value := p_e(ratio)) >= target:
-            covert = (ratio, value)
+        return covert
+    for _ in range(bisections if covert else 0):
+        middle = math.sqrt(covert * caught)
+        if is_covert(middle):
+            covert = middle
         else:
-            caught = (ratio, value)
-    return covert[0] + (caught[0] - covert[0]) * (covert[1] - target) / (covert[1] - caught[1]), True
+            caught = middle
+    return covert
