@@ -40,7 +40,7 @@ class Run:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds, computed from the log."""
-        return analyse(self._folder).summary
+        return dict(analyse(self._folder).summary)
 
     def columns(self, *names: str) -> dict[str, np.ndarray]:
         """These columns of the log, or all: floats with NaN for an empty cell, or else strings."""
@@ -148,7 +148,7 @@ def _run(
 
 def _reported(folder: RunFolder) -> Run:
     result = Run(folder)
-    result.summary = write_report(folder).summary
+    result.summary = dict(write_report(folder).summary)
     return result
 
 

@@ -1,6 +1,7 @@
 """What the model predicts for a run's outage figures and battery, and how sure that is."""
 
 from dataclasses import dataclass, replace
+from typing import Final
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.outage import Outage, predict_outage
 from hor_phy.theory.slot_errors import LossRate, SlotErrors, predict_coded_errors
 
-OUTAGE_FIGURES = ("top", "top_receiver", "slot_error_rate")
+OUTAGE_FIGURES: Final = ("top", "top_receiver", "slot_error_rate")
 PREDICTED_FIGURES = (*OUTAGE_FIGURES, "p_ready")
 RELAYED_ERRORS = "relayed_slot_error_rate"
 # For what the model of the receivers leaves out, such as the exact shape of a wrong guess that R forwards.

@@ -66,17 +66,6 @@ class SpoiltTally:
         band = low * (1 + share * math.log(share) / (1 - share)), high / (1 - share)
         return replace(level, band=band, is_partial=True)
 
-    def summary(self, status: dict[str, Any]) -> dict[str, Any]:
-        attempts = _spoilt_attempts(status)
-        air_time_s = status.get("air_time_s")
-        return {
-            "repeated_slots": self.repeated_slots,
-            "spoilt_attempts": attempts,
-            # A slot that stayed invalid was an attempt too, so it must not count twice.
-            "interference": max(attempts.get("interfered", 0), self.faults["interfered"]),
-            "air_time_s": air_time_s if isinstance(air_time_s, int | float) and air_time_s > 0 else None,
-        }
-
     def notices(self) -> list[str]:
         if not self.faults:
             return []
@@ -97,7 +86,7 @@ def by_cause(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {cause.replace('_', ' ')}" for cause, count in counts.items())
 
 
-def _spoilt_attempts(status: dict[str, Any]) -> dict[str, int]:
+def spoilt_attempts(status: dict[str, Any]) -> dict[str, int]:
     attempts = status.get("spoilt_attempts")
     counts = attempts.items() if isinstance(attempts, dict) else ()
     return {cause: count for cause, count in counts if isinstance(count, int) and count > 0}

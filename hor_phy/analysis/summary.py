@@ -12,23 +12,17 @@ from typing import Any
 import numpy as np
 
 from hor_phy.analysis import link_budget, outage, spoilt
-from hor_phy.analysis.detection.bound import bound_notices, bound_of_run
+from hor_phy.analysis.detection.bound import bound_notices
 from hor_phy.analysis.detection.covert import CovertTally
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
 from hor_phy.analysis.detection.wardens import WardenTally
-from hor_phy.analysis.natural.measured_channel import MeasuredChannel, is_natural
 from hor_phy.analysis.natural.outage import NO_RELAY
-from hor_phy.analysis.natural.summary import TOO_SHORT_TO_FIT, NaturalFading
+from hor_phy.analysis.natural.summary import channel_of
 from hor_phy.analysis.outage import OutageTally
-from hor_phy.analysis.predictions import (
-    PREDICTED_FIGURES,
-    RELAYED_ERRORS,
-    OutagePrediction,
-    code_curve,
-    predict_run,
-)
-from hor_phy.analysis.spoilt import SpoiltTally
-from hor_phy.basics.errors import InputError
+from hor_phy.analysis.predictions import PREDICTED_FIGURES, RELAYED_ERRORS, OutagePrediction
+from hor_phy.analysis.scenario_channel import ScenarioChannel
+from hor_phy.analysis.spoilt import SpoiltTally, spoilt_attempts
+from hor_phy.analysis.summary_keys import Summary
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.run_folder import FORMAT, RunFolder
@@ -36,7 +30,6 @@ from hor_phy.records.slot_log import Rows, select
 from hor_phy.statistics.shares import Share
 from hor_phy.statistics.validation import Validation
 from hor_phy.statistics.verdict import NOTHING, Comparison
-from hor_phy.theory.baselines import beside_receiver
 from hor_phy.theory.rectifier_range import rectifier_notice
 
 _COLUMNS = {
@@ -52,13 +45,13 @@ _COLUMNS = {
 @dataclass(frozen=True)
 class Analysis:
     folder: RunFolder
-    summary: dict[str, Any]  # summary.json
+    summary: Summary
     figures: dict[str, Comparison]  # those that the summary has `details` of
     wardens: dict[str, Comparison]
     outage: OutageTally
     prediction: OutagePrediction | None
     validation: Validation | None
-    natural: NaturalFading | None = None
+    channel: ScenarioChannel
 
 
 class _Counts:
@@ -81,11 +74,8 @@ class _Counts:
 
 
 def analyse(folder: RunFolder) -> Analysis:
-    plan = folder.plan
-    natural = _natural_fading(folder)
-    prediction = natural.prediction() if natural else None
-    if plan.follows_the_protocol and not natural:
-        prediction = predict_run(plan, _phy_number(folder, "required_snr"))
+    plan, channel = folder.plan, channel_of(folder)
+    prediction = channel.prediction()
     counts, outage_tally, warden_tally = _Counts(), OutageTally(plan.scenario, prediction), WardenTally(plan)
     check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), link_budget.LinkBudgetTally(plan)
     for rows in folder.rows({*_COLUMNS, *warden_tally.columns}):
@@ -97,20 +87,19 @@ def analyse(folder: RunFolder) -> Analysis:
             outage_tally.add(valid)
         relayed = select(rows, is_valid & (rows["case"] == Kind.RELAYED) & ~np.isnan(rows["true_covert"]))
         if len(relayed["slot"]):
-            relayed = natural.radiometer.aged(relayed) if natural else relayed
+            relayed = channel.aged(relayed)
             warden_tally.add(relayed)
             covert.add(relayed)
             if plan.validates_threshold:
                 check.add(relayed)
 
     def widened(name: str, figure: Comparison, held_slots: int = 1) -> Comparison:
-        figure = natural.correlated(name, figure, held_slots) if natural else figure
-        return counts.spoilt.widened(name, figure, held_slots)
+        return counts.spoilt.widened(name, channel.correlated(name, figure, held_slots), held_slots)
 
     figures = outage_tally.compare() if plan.has_outage else dict.fromkeys(PREDICTED_FIGURES, NOTHING)
     figures.setdefault(RELAYED_ERRORS, Comparison(counts.relayed_errors))
     figures = {name: widened(name, figure) for name, figure in figures.items()}
-    levels = natural.levels(budget_tally.compare()) if natural else budget_tally.compare()
+    levels = channel.levels(budget_tally.compare())
     levels = {name: counts.spoilt.judged_level(name, level) for name, level in levels.items()}
     held_slots = plan.scenario.warden_slots
     by_warden = {name: widened(name, figure, held_slots) for name, figure in warden_tally.compare().items()}
@@ -120,74 +109,63 @@ def analyse(folder: RunFolder) -> Analysis:
     for name, predicted in prediction.without_relay.items() if prediction else ():
         alone = outage_tally.without_relay.share() if name in ("top", "top_receiver") else Share(0, 0)
         details[name]["without_relay"] = widened(NO_RELAY, Comparison(alone, predicted)).figure()
-    if validation := check.validation(natural.radiometer.sample if natural else warden_tally.sample):
+    if validation := check.validation(channel.model_sample(warden_tally.sample)):
         validation = validation.allowing_for(counts.spoilt.by_hypothesis, partial(widened, PAPERS_WARDEN))
-    status, fitted = folder.read_status(), natural.summary(figures) if natural else None
-    bound = None if is_natural(folder) else bound_of_run(plan)  # it needs the scenario's independent gains
-    summary = {
-        "format": FORMAT,
-        "kind": plan.kind,
-        "complete": _is_complete(folder, status, counts),
-        **({"runs": _pooled_runs(folder)} if len(folder.runs) > 1 else {}),
-        "slots": counts.slots,
-        "invalid_slots": counts.spoilt.faults.total(),
-        **counts.spoilt.summary(status),
-        "relayed_slots": counts.cases["relayed"],
-        "symbols_per_second": _symbols_per_second(folder, status),
-        **{name: figure.figure() for name, figure in figures.items()},
-        "details": details,
-        "too_short": outage_tally.is_too_short,
-        # With natural fading the scenario does not describe the channel, and so neither would its baselines.
-        "baselines": beside_receiver(plan.scenario, prediction.outage)
-        if prediction and not natural
-        else None,
-        "links": {name: levels[name].summary() for name in link_budget.LINKS},
-        "levels": {name: levels[name].summary() for name in link_budget.LEVELS},
-        "natural": fitted,
-        "warden_slots": held_slots,
-        "p_e_bound": bound,
-        "wardens": {name: each.figure() | each.details() | extras[name] for name, each in by_warden.items()},
-        "cases": dict(counts.cases),
-        "faults": dict(counts.spoilt.faults),
-        "undetected_errors": counts.undetected_errors,
-        "energy": outage_tally.energy(),
-        "covert": covert.summary(),
-        "validation": validation.summary() if validation else None,
-    }
+    fitted, fit_notices = channel.fit(figures)
+    status, bound = folder.read_status(), channel.p_e_bound()
+    attempts, air_time_s = spoilt_attempts(status), status.get("air_time_s")
     notices = [
         *_notices(folder, status, counts),
-        *(natural.notices(fitted) if natural and fitted else [TOO_SHORT_TO_FIT] * is_natural(folder)),
+        *fit_notices,
         *link_budget.link_budget_notices(levels),
         *outage_tally.notices(),
         *warden_tally.notices(),
         *bound_notices(bound, by_warden),
     ]
-    summary["notices"] = list(dict.fromkeys(notices))
-    return Analysis(folder, summary, figures, by_warden, outage_tally, prediction, validation, natural)
-
-
-def _natural_fading(folder: RunFolder) -> NaturalFading | None:
-    if (channel := MeasuredChannel.of(folder)) is None:
-        return None
-    if not folder.plan.follows_the_protocol:
-        return NaturalFading(channel, None)
-    return NaturalFading(channel, code_curve(folder.plan.scenario, _phy_number(folder, "required_snr")))
-
-
-def _pooled_runs(pool: RunFolder) -> list[dict[str, Any]]:
-    return [{"folder": str(run.path), "seed": run.plan.seed} for run in pool.runs]
-
-
-def _phy_number(folder: RunFolder, key: str) -> float:
-    value = folder.header["phy"].get(key)
-    if not isinstance(value, int | float) or not 0 < value < math.inf:
-        raise InputError(f"{folder.path / 'run.json'}: phy.{key} is missing or not a positive number")
-    return value
+    summary = Summary(
+        format=FORMAT,
+        kind=plan.kind,
+        complete=_is_complete(folder, status, counts),
+        slots=counts.slots,
+        invalid_slots=counts.spoilt.faults.total(),
+        repeated_slots=counts.spoilt.repeated_slots,
+        spoilt_attempts=attempts,
+        # A slot that stayed invalid was an attempt too, so it must not count twice.
+        interference=max(attempts.get("interfered", 0), counts.spoilt.faults["interfered"]),
+        air_time_s=air_time_s if isinstance(air_time_s, int | float) and air_time_s > 0 else None,
+        relayed_slots=counts.cases["relayed"],
+        symbols_per_second=_symbols_per_second(folder, status),
+        top=figures["top"].figure(),
+        top_receiver=figures["top_receiver"].figure(),
+        slot_error_rate=figures["slot_error_rate"].figure(),
+        p_ready=figures["p_ready"].figure(),
+        relayed_slot_error_rate=figures[RELAYED_ERRORS].figure(),
+        p_e=figures["p_e"].figure(),
+        details=details,
+        too_short=outage_tally.is_too_short,
+        baselines=channel.baselines(prediction),
+        links={name: levels[name].summary() for name in link_budget.LINKS},
+        levels={name: levels[name].summary() for name in link_budget.LEVELS},
+        natural=fitted,
+        warden_slots=held_slots,
+        p_e_bound=bound,
+        wardens={name: {**p_e.figure(), **p_e.details(), **extras[name]} for name, p_e in by_warden.items()},
+        cases=dict(counts.cases),
+        faults=dict(counts.spoilt.faults),
+        undetected_errors=counts.undetected_errors,
+        energy=outage_tally.energy(),
+        covert=covert.summary(),
+        validation=validation.summary() if validation else None,
+        notices=list(dict.fromkeys(notices)),
+    )
+    if len(folder.runs) > 1:
+        summary["runs"] = [{"folder": str(run.path), "seed": run.plan.seed} for run in folder.runs]
+    return Analysis(folder, summary, figures, by_warden, outage_tally, prediction, validation, channel)
 
 
 def _symbols_per_second(folder: RunFolder, status: dict[str, Any]) -> float | None:
     slots, wall_time_s = status.get("slots"), status.get("wall_time_s")
-    return slots * _phy_number(folder, "symbols_per_slot") / wall_time_s if slots and wall_time_s else None
+    return slots * folder.phy_number("symbols_per_slot") / wall_time_s if slots and wall_time_s else None
 
 
 def _is_complete(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> bool:
@@ -214,7 +192,7 @@ def _model_limits(folder: RunFolder) -> list[str]:
     scenario = folder.plan.scenario
     notices = [notice] if (notice := rectifier_notice(scenario)) else []
     if not scenario.continuous_battery:
-        error_w = scenario.relay_noise_w / math.sqrt(_phy_number(folder, "overlap_symbols"))
+        error_w = scenario.relay_noise_w / math.sqrt(folder.phy_number("overlap_symbols"))
         if scenario.harvested_w(error_w) * scenario.slot_time_s > scenario.level_j / 4:
             notices.append(
                 "R measures what it harvests, and at this relay_noise_dbm the error of that measurement is a "

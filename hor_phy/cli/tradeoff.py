@@ -38,7 +38,8 @@ def command(
 ) -> None:
     """Plot each warden's P_E, covert throughput and outage against covert_ratio."""
     from hor_phy.basics.textfiles import dated_folder, read_json
-    from hor_phy.experiments.covert.limit import measure_tradeoff
+    from hor_phy.experiments.covert.tradeoff import measure_tradeoff
+    from hor_phy.experiments.sweeps import how_to_resume
     from hor_phy.records.scenario_file import load_scenario
     from hor_phy.report.tradeoff import tradeoff_table, write_tradeoff_report
 
@@ -47,8 +48,7 @@ def command(
     except ValueError:
         raise InputError(f"--ratios {ratios}: expected numbers with commas between them") from None
     scenario, folder = load_scenario(scenario_file, assignments or ()), out or dated_folder("tradeoff")
-    advice = f"The ratios that were finished are in {folder}."
-    with interruptible_progress("ratios", len(values), lambda: advice) as progress:
+    with interruptible_progress("ratios", len(values), lambda: how_to_resume(folder)) as progress:
         points = measure_tradeoff(scenario, values, trials, slots, seed, folder, progress)
     report = write_tradeoff_report(points, folder, seed, scenario)
     if as_json:

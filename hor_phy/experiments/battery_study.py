@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.outage_study import make_sampler
-from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
+from hor_phy.experiments.points import Point
+from hor_phy.experiments.rows import Effort, Result, Row, figure_columns
 from hor_phy.theory.charging import battery_tally
 from hor_phy.theory.outage import predict_outage
 
@@ -24,18 +25,14 @@ def evaluate(point: Point) -> Result:
     """A measured point is one unweighted run of `max_slots`."""
     scenario, outage = point.scenario, predict_outage(point.scenario)
     assert outage.stationary is not None
-    rows: list[Row] = [
-        {
-            "level": level,
-            "charge_share": level / scenario.battery_levels,
-            "ready": level >= scenario.ready_level,
-        }
-        | {"share": share, "share_predicted": share, "prediction": outage.method}
-        for level, share in enumerate(outage.stationary.tolist())
-    ]
+    rows = []
+    for level, share in enumerate(outage.stationary.tolist()):
+        extras = {"level": level, "charge_share": level / scenario.battery_levels}
+        extras |= {"ready": level >= scenario.ready_level}
+        rows.append(Row({"share": share}, extras={**extras, "prediction": outage.method}))
     if point.engine == "theory":
         return Result(rows)
-    sampler, slots = make_sampler(point, scenario), point.sampling.max_slots
+    sampler, slots = make_sampler(point), point.sampling.max_slots
     tally, invalid_slots = battery_tally(scenario), 0
     trace: list[int] = []
     for outcomes in sampler.unweighted(slots):
@@ -43,9 +40,8 @@ def evaluate(point: Point) -> Result:
         outcomes.count_in(tally)
         invalid_slots += outcomes.invalid_slots
         trace.extend(outcomes.level[: _TRACE_SLOTS - len(trace)].tolist())
-    counts = {"slots": slots, "invalid_slots": invalid_slots, "stopped_by": "budget"}
-    counts["too_short"] = tally.is_too_short(lambda: outage.p_ready)
-    for row in rows:
-        share = replace(tally.level_share(row["level"]), unscored=invalid_slots)
-        row |= cells("share", share.estimate()) | counts
+    effort = Effort(slots, invalid_slots, "budget", too_short=tally.is_too_short(lambda: outage.p_ready))
+    for level, row in enumerate(rows):
+        share = replace(tally.level_share(level), unscored=invalid_slots)
+        rows[level] = replace(row, estimates={"share": share.estimate()}, effort=effort)
     return Result(rows, trace, sampler.notices)

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
+from typing import Any
 
 from hor_phy.experiments.experiment import Experiment
-from hor_phy.experiments.points import Row
+from hor_phy.experiments.rows import Row
 from hor_phy.parameters.terms import key_label, term
 from hor_phy.theory.baselines import BASELINES
 
 
 def advantage(row: Row) -> float:
     """The better baseline's outage less the relay's predicted one. Above 0, full duplex wins."""
-    return min(row[name] for name in BASELINES) - row["top_receiver_predicted"]
+    return min(row.extras[name] for name in BASELINES) - row.predicted["top_receiver"]
 
 
 def winning_spans(points: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -31,12 +32,12 @@ def break_even_table(
 ) -> tuple[list[str], list[list[str]]]:
     """A header, and a row for each curve: the values of the first key at which full duplex wins."""
     axis, *others = list(experiment.vary) or [""]
-    curves: dict[tuple[str, ...], list[tuple[float, float]]] = {}
+    curves: dict[tuple[str, ...], list[tuple[Any, float]]] = {}
     for row in rows:
-        curve = tuple(str(row[key]) for key in others)
-        is_predicted = row["engine"] == experiment.engines[0] and BASELINES.keys() <= row.keys()
+        curve = tuple(str(row.values[key]) for key in others)
+        is_predicted = row.engine == experiment.engines[0] and BASELINES.keys() <= row.extras.keys()
         if is_predicted and (curve in curves or len(curves) < most_curves):
-            curves.setdefault(curve, []).append((row.get(axis, ""), advantage(row)))
+            curves.setdefault(curve, []).append((row.values.get(axis, ""), advantage(row)))
     table = [
         [*curve, _where(term(axis).symbol or term(axis).words, points)] for curve, points in curves.items()
     ]

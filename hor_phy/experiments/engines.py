@@ -7,7 +7,8 @@ from hor_phy.basics.errors import HorError, RunError
 from hor_phy.basics.version import VERSION
 from hor_phy.experiments import battery_study, outage_study
 from hor_phy.experiments.experiment import Experiment
-from hor_phy.experiments.points import Point, Result
+from hor_phy.experiments.points import Point
+from hor_phy.experiments.rows import Result
 
 _COUNTS = ("slots", "invalid_slots", "errors", "stopped_by", "seed")
 
@@ -51,4 +52,8 @@ def _evaluate(point: Point) -> Result:
     except HorError as error:
         raise type(error)(f"{point.place}: {error}") from None
     seed = {} if point.engine == "theory" else {"seed": point.seed}
-    return replace(result, rows=[point.values | {"engine": point.engine} | row | seed for row in result.rows])
+    rows = [
+        replace(row, values=point.values, engine=point.engine, extras=row.extras | seed)
+        for row in result.rows
+    ]
+    return replace(result, rows=rows)

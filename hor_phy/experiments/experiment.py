@@ -148,8 +148,8 @@ class Experiment(Settings):
     @model_validator(mode="after")
     def _keys_fit_together(self) -> "Experiment":
         for engine in ENGINES[1:]:
-            for key in self.sampling(engine).vary.keys() - self.vary.keys():
-                raise ValueError(f"{engine}.vary has {key}, which is not in vary")
+            if strays := self.sampling(engine).vary.keys() - self.vary.keys():
+                raise ValueError(f"{engine}.vary has {min(strays)}, which is not in vary")
         if self.points > MAX_POINTS:
             raise ValueError(f"vary gives {self.points:,} points; the limit is {MAX_POINTS:,}")
         if self.figure != "p_e" and self.trials != Trials():
@@ -198,8 +198,8 @@ def load_experiment(source: Path | str | None = None, changes: Mapping[str, Any]
             kept = {key: values for key, values in own.items() if key not in stale}
             settings[engine] = settings[engine] | {"vary": kept}
     fixed = (changes or {}).get("scenario")
-    for key in changed.vary.keys() & (fixed.keys() if isinstance(fixed, Mapping) else set()):
-        raise InputError(f"{key} is both set and varied; to hold it still, vary it over one value")
+    if isinstance(fixed, Mapping) and (both := changed.vary.keys() & fixed.keys()):
+        raise InputError(f"{min(both)} is both set and varied; to hold it still, vary it over one value")
     return Experiment.checked(settings)
 
 
@@ -220,8 +220,8 @@ def _read(path: Path) -> Experiment:
         raise InputError(f"{path}: format {version} is newer than this hor_phy reads ({FORMAT}); upgrade it")
     if not settings.keys() & Experiment.model_fields.keys():
         settings = {"scenario": settings}
-    for key in settings.keys() & Scenario.model_fields.keys():
-        raise InputError(f"{path}: {key} belongs under [scenario] or [vary]")
+    if strays := settings.keys() & Scenario.model_fields.keys():
+        raise InputError(f"{path}: {min(strays)} belongs under [scenario] or [vary]")
     if isinstance(settings.get("scenario"), dict):
         settings["scenario"] = Scenario.checked(settings["scenario"], path)
     vary = settings.get("vary")

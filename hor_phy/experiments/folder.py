@@ -5,7 +5,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -23,10 +23,9 @@ from hor_phy.basics.textfiles import (
     unlock_folder,
 )
 from hor_phy.basics.version import VERSION
-from hor_phy.experiments.engines import columns
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.identity import held_experiment, outside_inputs
-from hor_phy.experiments.points import Result, Row
+from hor_phy.experiments.rows import Cells, Result, Row
 from hor_phy.experiments.stopping_rules import is_outdated, with_larger_budgets
 
 FORMAT = 2
@@ -80,16 +79,24 @@ class SweepFolder(ExitStack):
 
     def add(self, results: Iterable[tuple[int, Result]]) -> None:
         for index, result in results:
-            self._offsets[index] = self._append({"index": index, **vars(result)})
+            rows = [row.cells() for row in result.rows]
+            self._offsets[index] = self._append({"index": index, **vars(result), "rows": rows})
             self._outdated[index] = False
 
-    def indexed_results(self) -> Iterator[tuple[int, Result]]:
+    def _entries(self) -> Iterator[dict[str, Any]]:
         """In the order of the points. One that awaits a larger budget stands until it is replaced."""
         with (self.path / "journal.jsonl").open("rb") as journal:
-            for index in np.flatnonzero(self._offsets >= 0).tolist():
-                journal.seek(self._offsets[index])
-                entry = json.loads(journal.readline())
-                yield index, Result(entry["rows"], entry["trace"], entry["notices"])
+            for offset in self._offsets[self._offsets >= 0].tolist():
+                journal.seek(offset)
+                yield json.loads(journal.readline())
+
+    def indexed_results(self) -> Iterator[tuple[int, Result]]:
+        for entry in self._entries():
+            rows = [Row.from_cells(cells, self.experiment.vary) for cells in entry["rows"]]
+            yield entry["index"], Result(rows, entry["trace"], entry["notices"])
+
+    def cells(self) -> Iterator[Cells]:
+        return (cells for entry in self._entries() for cells in entry["rows"])
 
     def results(self) -> Iterator[Result]:
         return (result for _, result in self.indexed_results())
@@ -97,12 +104,12 @@ class SweepFolder(ExitStack):
     def rows(self) -> Iterator[Row]:
         return (row for result in self.results() for row in result.rows)
 
-    def write_table(self) -> None:
-        names, scratch = columns(self.experiment), self.path / ".points.csv.part"
+    def write_table(self, names: Sequence[str]) -> None:
+        scratch = self.path / ".points.csv.part"
         with scratch.open("w", encoding="utf-8", newline="") as file:
             table = csv.writer(file, lineterminator="\n")
             table.writerow(names)
-            table.writerows([_cell(row.get(name, "")) for name in names] for row in self.rows())
+            table.writerows([_cell(row.get(name, "")) for name in names] for row in self.cells())
         scratch.replace(self.path / "points.csv")
 
     def _append(self, entry: dict[str, Any]) -> int:

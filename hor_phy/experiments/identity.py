@@ -35,7 +35,10 @@ def held_experiment(header: dict[str, Any], file: Path, asked: Experiment) -> Ex
 
     It is validated again, so that a key that came after it was written counts at its default.
     """
-    held, inputs = Experiment.checked(header.get("experiment", ()), file), outside_inputs(asked)
+    kept = header.get("experiment", ())
+    if isinstance(kept, dict) and ("link_slots" in kept) != ("link_slots" in type(asked).model_fields):
+        raise InputError(f"{file.parent}: a sweep and a trade-off cannot share it; choose another --out")
+    held, inputs = type(asked).checked(kept, file), outside_inputs(asked)
     held_inputs = {key: header.get(key) for key in inputs}
     if isinstance(held_inputs.get("bench"), dict):
         from hor_phy.radios.bench import Bench

@@ -1,13 +1,14 @@
 """One point of a sweep whose figure is an outage or `p_ready`."""
 
-from typing import Any
+from dataclasses import replace
 
-from hor_phy.experiments.points import Point, Result, Row, cells, figure_columns
+from hor_phy.experiments.points import Point
+from hor_phy.experiments.rows import Effort, Result, Row, figure_columns
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.statistics.shares import Z_95, Estimate
 from hor_phy.theory.baselines import BASELINES, predict_baselines
 from hor_phy.theory.code_curve import CodeCurve
-from hor_phy.theory.estimation import measure_outage
+from hor_phy.theory.estimation import Sampler, measure_outage
 from hor_phy.theory.outage import predict_outage, with_required_snr
 
 FIGURES = ("top", "top_receiver", "slot_error_rate", "p_ready")
@@ -48,67 +49,57 @@ def check(point: Point) -> None:
 def evaluate(point: Point) -> Result:
     if point.engine == "theory":
         return Result([_predict(point, point.scenario)])
-    sampler = make_sampler(point, point.scenario)
-    if point.engine == "flowgraph":
-        measured = _measure(point, point.scenario, sampler, point.figure)
-        return Result([_predict(point, sampler.scenario) | measured], notices=sampler.notices)
-    row = _predict(point, point.scenario)
-    if point.figure != "slot_error_rate":
-        return Result([row | _measure(point, point.scenario, sampler, point.figure)])
+    sampler = make_sampler(point)
+    if point.engine == "montecarlo" and point.figure == "slot_error_rate":
+        from hor_phy.theory.slot_errors import CodedSimulation  # Numba is slow to import
 
-    # Without waveforms, the real code takes a second simulation.
-    from hor_phy.theory.slot_errors import CodedSimulation  # Numba is slow to import
-
-    with_code = CodedSimulation(point.scenario, code_curve(point.scenario), point.seed)
-    coded = _measure(point, point.scenario, with_code, "top_receiver")
-    row |= _measure(point, point.scenario, sampler, "top_receiver")
-    row |= {name: value for name, value in coded.items() if name not in figure_columns(*FIGURES)}
-    return Result(
-        [row | {f"slot_error_rate{end}": coded[f"top_receiver{end}"] for end in ("", "_low", "_high")}]
-    )
+        # Without waveforms, the real code takes a second simulation.
+        with_code = CodedSimulation(point.scenario, code_curve(point.scenario), point.seed)
+        coded, effort = _measure(point, with_code, "top_receiver")
+        estimates, _ = _measure(point, sampler, "top_receiver")
+        estimates["slot_error_rate"] = coded["top_receiver"]
+    else:
+        estimates, effort = _measure(point, sampler, point.figure)
+    row = _predict(point, sampler.scenario)
+    return Result([replace(row, estimates=row.estimates | estimates, effort=effort)], notices=sampler.notices)
 
 
 def _predict(point: Point, scenario: Scenario) -> Row:
     outage = predict_outage(scenario)
-    row: Row = {"top_no_relay": outage.top_no_relay, "prediction": outage.method}
-    row |= predict_baselines(scenario).outages
-    predicted = {
-        name: (getattr(outage, name), outage.stderr.get(name)) for name in ("top", "top_receiver", "p_ready")
-    }
+    predicted = {"top": outage.top, "top_receiver": outage.top_receiver, "p_ready": outage.p_ready}
+    extras = {"top_no_relay": outage.top_no_relay, "prediction": outage.method}
+    extras |= predict_baselines(scenario).outages
+    stderr = dict(outage.stderr)
     if point.figure == "slot_error_rate" or point.engine == "flowgraph":
         from hor_phy.theory.slot_errors import predict_coded_errors  # Numba is slow to import
 
         errors = predict_coded_errors(scenario, code_curve(scenario)).overall
-        predicted["slot_error_rate"] = (errors.value, errors.stderr)
-        row["slot_error_rate_no_relay"] = errors.without_relay
-    for figure, (value, stderr) in predicted.items():
-        row[figure] = row[f"{figure}_predicted"] = value
-        if stderr is not None:
-            row |= cells(figure, Estimate.around(value, Z_95 * stderr, Z_95 * stderr))
-    return row
+        predicted["slot_error_rate"], stderr["slot_error_rate"] = errors.value, errors.stderr
+        extras["slot_error_rate_no_relay"] = errors.without_relay
+    reaches = {name: Z_95 * stderr[name] for name in predicted if name in stderr}
+    estimates = {name: Estimate.around(predicted[name], reach, reach) for name, reach in reaches.items()}
+    return Row(predicted, estimates, extras)
 
 
-def make_sampler(point: Point, scenario: Scenario) -> Any:
+def make_sampler(point: Point) -> Sampler:
     if point.engine == "flowgraph":
         from hor_phy.experiments.flowgraph import FlowgraphSampler
 
         return FlowgraphSampler(point)
     from hor_phy.theory.simulation import GainSimulation
 
-    return GainSimulation(scenario, point.seed, keep_levels=point.figure == "battery")
+    return GainSimulation(point.scenario, point.seed, keep_levels=point.figure == "battery")
 
 
-def _measure(point: Point, scenario: Scenario, sampler: Any, figure: str) -> Row:
+def _measure(point: Point, sampler: Sampler, figure: str) -> tuple[dict[str, Estimate], Effort]:
     weighting = "never" if figure == "p_ready" else point.sampling.weighting
-    measured = measure_outage(scenario, sampler, point.stopping_rule(figure), weighting)
-    row: Row = {
-        "weighted": measured.weighted,
-        "slots": measured.slots,
-        "invalid_slots": measured.invalid_slots,
-        "errors": measured.errors[figure],
-        "stopped_by": measured.stopped_by,
-        "too_short": measured.battery.is_too_short(lambda: predict_outage(scenario).p_ready),
-    }
-    for name in measured.estimates.keys() & set(FIGURES):
-        row |= cells(name, measured.estimates[name])
-    return row
+    measured = measure_outage(point.scenario, sampler, point.stopping_rule(figure), weighting)
+    effort = Effort(
+        measured.slots,
+        measured.invalid_slots,
+        measured.stopped_by,
+        errors=measured.errors[figure],
+        weighted=measured.weighted,
+        too_short=measured.battery.is_too_short(lambda: predict_outage(point.scenario).p_ready),
+    )
+    return {name: each for name, each in measured.estimates.items() if name in FIGURES}, effort

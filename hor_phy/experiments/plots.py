@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from hor_phy.experiments.experiment import Experiment, Value
-from hor_phy.experiments.points import Result, Row
+from hor_phy.experiments.rows import Result, Row
 from hor_phy.parameters.terms import key_label, term
 from hor_phy.report.style import GREY, SKY, add_legend, line_style, new_figure, point_style
 from hor_phy.report.tables import P_E_DEFINITION
@@ -83,7 +83,7 @@ def draw_sweep(experiment: Experiment, results: Iterable[Result]) -> Figure:
         if label in labelled or len(labelled) < MAX_CURVES:
             _file_row(labelled.setdefault(label, {}), row, axis.position(row), names, experiment)
     curves, has_ratios = list(labelled.values()), experiment.figure == "baselines"
-    panels = len(names) + has_ratios
+    panels = 2 if has_ratios else len(names)
     figure, _ = new_figure(1, panels, (7.0 if panels > 1 else 5.0, 3.1))
     references = []
     for panel, name in zip(figure.axes, names, strict=False):
@@ -92,7 +92,8 @@ def draw_sweep(experiment: Experiment, results: Iterable[Result]) -> Figure:
             style = {"color": "black"} if is_shared else _curve_style(index)
             _draw_line(panel, *_predicted(curve, name), axis.is_numeric, style)
             _draw_points(panel, curve, name, index)
-        references += [Line2D([], [], color="black", label="full duplex")] * is_shared
+        if is_shared:
+            references.append(Line2D([], [], color="black", label="full duplex"))
         references += _draw_references(panel, curves, name, axis.is_numeric)
         panel.set(title=_PANELS[name][0], ylabel=_PANELS[name][1])
     if has_ratios:
@@ -109,7 +110,8 @@ def draw_sweep(experiment: Experiment, results: Iterable[Result]) -> Figure:
         style = _curve_style(index) | ({} if is_predicted else {"linestyle": ""})
         if label and (engines := [engine for engine, _ in curve if engine != "theory"]):
             style |= _engine_style(engines[-1], index) | {"linestyle": style["linestyle"]}
-        lines += [Line2D([], [], label=label or "predicted", **style)] * bool(label or is_predicted)
+        if label or is_predicted:
+            lines.append(Line2D([], [], label=label or "predicted", **style))
     add_legend(figure, [*lines, *references, *_engine_handles(curves)])
     return figure
 
@@ -136,13 +138,7 @@ def _draw_references(panel: Any, curves: list[Curve], name: str, joined: bool) -
     handles = []
     for column, (panels, label, marker) in _REFERENCES.items():
         if name in panels and any(np.isfinite(_predicted(each, column)[1]).any() for each in curves):
-            thin: dict[str, Any] = {
-                "linewidth": 0.6,
-                "marker": marker,
-                "markersize": 5,
-                "mew": 0.7,
-                "zorder": 1,
-            }
+            thin: dict[str, Any] = {"linewidth": 0.6, "marker": marker, "ms": 5, "mew": 0.7, "zorder": 1}
             is_shared = _is_shared(curves, column)
             for index, curve in enumerate(curves[:1] if is_shared else curves):
                 style = {"color": GREY} if is_shared else _curve_style(index)
@@ -171,8 +167,8 @@ class Axis:
         self.is_numeric = len(self._values) > 1 and all(isinstance(v, int | float) for v in self._values)
 
     def position(self, row: Row) -> float:
-        value = row.get(self._key, "")
-        return value if self.is_numeric else self._values[value]
+        value = row.values.get(self._key, "")
+        return value if self.is_numeric and isinstance(value, int | float) else self._values[value]
 
     def apply(self, panel: Any) -> None:
         panel.set_xlabel(key_label(self._key, tex=True))
@@ -189,30 +185,35 @@ class Axis:
 
 def _word(value: Value) -> str:
     if isinstance(value, int | float):
-        return f"{value:g}".replace("-", "−", value < 0)
+        return f"−{-value:g}" if value < 0 else f"{value:g}"
     return {"inf": "∞", None: "default"}.get(value, str(value).replace("$", r"\$"))
 
 
 def curve_label(row: Row, keys: Iterable[str]) -> str:
     parts = []
     for key in keys:
-        name, unit = term(key).tex or term(key).words, term(key).unit
-        if row[key] is None and key == "warden_threshold_w":
-            parts.append(f"best {name}")
+        name, value = term(key).tex or term(key).words, row.values[key]
+        if value is None:
+            parts.append(f"best {name}" if key == "warden_threshold_w" else f"{name} = default")
         else:
-            parts.append(f"{name} = {_word(row[key])} {unit if row[key] is not None else ''}".strip())
+            parts.append(f"{name} = {_word(value)} {term(key).unit}".strip())
     return ", ".join(parts)
 
 
 def _file_row(curve: Curve, row: Row, x: float, names: tuple[str, ...], experiment: Experiment) -> None:
     """Without the theory engine, the curve joins the measured points' own predictions."""
-    if row["engine"] == experiment.engines[0]:
-        columns = {column: column for column, (panels, *_) in _REFERENCES.items() if set(panels) & set(names)}
-        for name, column in (columns | {name: f"{name}_predicted" for name in names}).items():
-            curve.setdefault(("theory", name), []).append((x, row.get(column, np.nan)))
-    for name in names if row["engine"] != "theory" else ():
-        point = x, row[name], row[f"{name}_low"], row[f"{name}_high"], bool(row.get("weighted"))
-        curve.setdefault((row["engine"], name), []).append(point)
+    if row.engine == experiment.engines[0]:
+        lines = {name: row.predicted.get(name, np.nan) for name in names}
+        for column, (panels, *_) in _REFERENCES.items():
+            if set(panels) & set(names):
+                lines[column] = row.extras.get(column, np.nan)
+        for name, value in lines.items():
+            curve.setdefault(("theory", name), []).append((x, value))
+    if row.effort:
+        for name in names:
+            measured = row.estimates[name]
+            point = x, measured.value, measured.low, measured.high, bool(row.effort.weighted)
+            curve.setdefault((row.engine, name), []).append(point)
 
 
 def _curve_style(index: int) -> dict[str, Any]:
@@ -243,8 +244,9 @@ def _engine_handles(curves: Iterable[Curve]) -> list[Line2D]:
         Line2D([], [], label=ENGINE_NAMES[engine], **_engine_style(engine, 0) | black)
         for engine, _ in measured
     ]
-    is_weighted = any(point[-1] for _, points in measured for point in points)
-    return handles + [Line2D([], [], label="dot: weighted", **_WEIGHTED)] * is_weighted
+    if any(is_weighted for _, points in measured for *_, is_weighted in points):
+        handles.append(Line2D([], [], label="dot: weighted", **_WEIGHTED))
+    return handles
 
 
 def _scale_vertically(panel: Any, curves: list[Curve]) -> None:
@@ -267,14 +269,14 @@ def _draw_battery(experiment: Experiment, results: Iterable[Result]) -> Figure:
         label = curve_label(result.rows[0], experiment.vary)
         if label in curves or len(curves) < 4:
             for row in result.rows:
-                _file_row(curves.setdefault(label, {}), row, row["level"], ("share",), experiment)
+                _file_row(curves.setdefault(label, {}), row, row.extras["level"], ("share",), experiment)
             last[label] = result
     has_traces = experiment.engines != ("theory",)
-    figure, _ = new_figure(1 + has_traces, len(curves), (7.0, 4.6 if has_traces else 2.7))
+    figure, _ = new_figure(2 if has_traces else 1, len(curves), (7.0, 4.6 if has_traces else 2.7))
     ready: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.9, "label": "R is ready above"}
     for column, (label, curve) in enumerate(curves.items()):
         trace, shares, result = figure.axes[column], figure.axes[column - len(curves)], last[label]
-        threshold = sum(not row["ready"] for row in result.rows) - 0.5
+        threshold = sum(not row.extras["ready"] for row in result.rows) - 0.5
         bars = shares.bar(*_predicted(curve, "share"), color=SKY, alpha=0.4, label="predicted")
         _draw_points(shares, curve, "share", 0)
         line = shares.axvline(threshold, **ready)
@@ -284,7 +286,7 @@ def _draw_battery(experiment: Experiment, results: Iterable[Result]) -> Figure:
             trace.step(range(len(result.trace)), result.trace, where="post", linewidth=0.9)
             trace.axhline(threshold, **ready)
             trace.set(
-                title=label, xlabel=f"Slot ({ENGINE_NAMES[result.rows[0]['engine']]})", ylabel="Battery level"
+                title=label, xlabel=f"Slot ({ENGINE_NAMES[result.rows[0].engine]})", ylabel="Battery level"
             )
     add_legend(figure, [bars, line, *_engine_handles(curves.values())])
     return figure

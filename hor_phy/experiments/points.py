@@ -1,18 +1,14 @@
-"""The points of an experiment, and what an engine gives back for one."""
+"""The points of an experiment."""
 
 import hashlib
 import itertools
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 from hor_phy.experiments.experiment import Experiment, FlowgraphSampling, Sampling, Trials, Value
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.statistics.shares import Estimate
 from hor_phy.theory.estimation import StoppingRule
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -43,15 +39,6 @@ class Point:
         return StoppingRule(sampling.max_slots, sampling.precision or None, sampling.errors, figure)
 
 
-@dataclass(frozen=True)
-class Result:
-    """Rows for points.csv, the battery's first levels where they are drawn, and the bench's notices."""
-
-    rows: list[Row]
-    trace: list[int] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
-
-
 def derived_seed(*parts: object) -> int:
     """Below 10^15, so that a spreadsheet keeps every digit."""
     digest = hashlib.blake2b(json.dumps(parts, sort_keys=True).encode(), digest_size=8).digest()
@@ -80,11 +67,3 @@ def points_of(experiment: Experiment, transmit: bool = False) -> Iterator[Point]
                 transmit,
                 experiment.epsilon,
             )
-
-
-def figure_columns(*figures: str) -> tuple[str, ...]:
-    return tuple(figure + suffix for figure in figures for suffix in ("", "_low", "_high", "_predicted"))
-
-
-def cells(figure: str, estimate: Estimate) -> Row:
-    return {figure: estimate.value, f"{figure}_low": estimate.low, f"{figure}_high": estimate.high}

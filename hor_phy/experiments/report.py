@@ -13,7 +13,7 @@ from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of
 from hor_phy.experiments.plots import ENGINE_NAMES, MAX_CURVES, caption, draw_sweep, drawn_figures
-from hor_phy.experiments.points import Row
+from hor_phy.experiments.rows import Row
 from hor_phy.parameters.terms import key_label, term
 from hor_phy.report.page import Page
 from hor_phy.theory.baselines import BASELINES
@@ -39,7 +39,7 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
     coverage: dict[str, tuple[int, int]] = {}
     if experiment.figure == "covert_bits":  # which nothing predicts
         add_covert_bits(page, folder, _MAX_TABLE_ROWS)
-        unfinished = sum(row["stopped_by"] == "budget" for row in folder.rows())
+        unfinished = sum(row.effort.stopped_by == "budget" for row in folder.rows() if row.effort)
         page.notice(*_notices(experiment, Counter(budget=unfinished)))
     else:
         coverage = _add_points(page, folder)
@@ -64,19 +64,19 @@ def _add_points(page: Page, folder: SweepFolder) -> dict[str, tuple[int, int]]:
     facts: Counter[str] = Counter()
     shown: list[Row] = []
     for row in folder.rows():
-        facts["simulated"] += row.get("prediction") == "simulation"
-        is_measured = row["engine"] != "theory"
-        predicted = [name for name in figures if f"{name}_predicted" in row]
+        facts["simulated"] += row.extras.get("prediction") == "simulation"
+        predicted = [name for name in figures if name in row.predicted]
         facts["predicted"] += len(predicted)
-        if is_measured:
-            covered[row["engine"]] += sum(_covers(row, name) for name in predicted)
-            intervals[row["engine"]] += len(predicted)
-            facts.update(weighted=bool(row.get("weighted")), invalid=row["invalid_slots"])
-            facts["too short"] += bool(row.get("too_short")) and not row.get("level")
-            facts["budget"] += row["stopped_by"] == "budget"
-        if is_measured or experiment.engines == ("theory",):
+        if effort := row.effort:
+            covered[row.engine] += sum(_covers(row, name) for name in predicted)
+            intervals[row.engine] += len(predicted)
+            facts.update(weighted=bool(effort.weighted), invalid=effort.invalid_slots)
+            facts["too short"] += bool(effort.too_short) and not row.extras.get("level")
+            facts["budget"] += effort.stopped_by == "budget"
+        if effort or experiment.engines == ("theory",):
             facts["rows"] += 1
-            shown += [row] * (len(shown) < _MAX_TABLE_ROWS)
+            if len(shown) < _MAX_TABLE_ROWS:
+                shown.append(row)
     coverage = {engine: (covered[engine], count) for engine, count in intervals.items() if count}
 
     page.plot("figure", draw_sweep(experiment, folder.results()), caption(experiment, facts["predicted"] > 0))
@@ -90,12 +90,13 @@ def _add_points(page: Page, folder: SweepFolder) -> dict[str, tuple[int, int]]:
     page.heading("Points")
     if facts["rows"] > len(shown):
         page.text(f"The first {len(shown)} of {facts['rows']:,}; points.csv has them all.")
-    keys = [*experiment.vary, *["level"] * (experiment.figure == "battery"), "engine"]
+    keys = [*experiment.vary, "level"] if experiment.figure == "battery" else [*experiment.vary]
     metrics = [f"{_METRICS[name]}{part}" for name in figures for part in (" (95% interval)", ", predicted")]
-    header = [*map(key_label, keys), *metrics, "Slots", "Stopped by"]
+    header = [*map(key_label, [*keys, "engine"]), *metrics, "Slots", "Stopped by"]
     lines = [_table_row(row, keys, figures) for row in shown]
     filled = [any(line[place] for line in lines) for place in range(len(header))]
-    page.text("TOP is the transmission outage probability." * ("top_receiver" in figures))
+    if "top_receiver" in figures:
+        page.text("TOP is the transmission outage probability.")
     page.table(list(compress(header, filled)), (list(compress(line, filled)) for line in lines))
     return coverage
 
@@ -139,7 +140,7 @@ def _too_short_sentence(points: int) -> str:
 
 
 def _covers(row: Row, name: str) -> bool:
-    return bool(row[f"{name}_low"] <= row[f"{name}_predicted"] <= row[f"{name}_high"])
+    return bool(row.estimates[name].low <= row.predicted[name] <= row.estimates[name].high)
 
 
 def _notices(experiment: Experiment, facts: Counter[str]) -> list[str]:
@@ -182,20 +183,23 @@ def _bench_notices(folder: SweepFolder) -> list[str]:
 
 
 def _table_row(row: Row, keys: list[str], figures: tuple[str, ...]) -> list[str]:
-    line = [f"{row[key]:.6g}" if isinstance(row[key], float) else str(row[key]) for key in keys]
-    line[-1] = ENGINE_NAMES[row["engine"]] + ", weighted" * bool(row.get("weighted"))
+    places = [(row.values | row.extras)[key] for key in keys]
+    line = [f"{place:.6g}" if isinstance(place, float) else str(place) for place in places]
+    engine, effort = ENGINE_NAMES[row.engine], row.effort
+    if effort is None:
+        return [
+            *line,
+            engine,
+            *(cell for name in figures for cell in ("", f"{row.predicted[name]:.4g}")),
+            "",
+            "",
+        ]
+    line.append(f"{engine}, weighted" if effort.weighted else engine)
     for name in figures:
-        if row["engine"] == "theory":
-            line += ["", f"{row[name]:.4g}"]
+        measured = row.estimates[name]
+        line.append(f"{measured.value:.4g} ({measured.low:.3g}\xa0to\xa0{measured.high:.3g})")
+        if name in row.predicted:
+            line.append(f"{row.predicted[name]:.4g}" + ("" if _covers(row, name) else " (outside)"))
         else:
-            measured = f"{row[name]:.4g} ({row[f'{name}_low']:.3g}\xa0to\xa0{row[f'{name}_high']:.3g})"
-            predicted = row.get(f"{name}_predicted")
-            line += [
-                measured,
-                "–" if predicted is None else f"{predicted:.4g}" + " (outside)" * (not _covers(row, name)),
-            ]
-    return [
-        *line,
-        f"{row['slots']:,}" if "slots" in row else "",
-        "too short" if row.get("too_short") else row.get("stopped_by", ""),
-    ]
+            line.append("–")
+    return [*line, f"{effort.slots:,}", "too short" if effort.too_short else effort.stopped_by]

@@ -6,7 +6,7 @@ from typing import Any
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.experiments.experiment import ENGINES, Experiment, Sampling
-from hor_phy.experiments.points import Row
+from hor_phy.experiments.rows import Row
 
 STOPPING_KEYS = ("max_slots", "precision", "errors")
 
@@ -21,8 +21,8 @@ def _effort(sampling: Sampling, key: str) -> float:
 def with_larger_budgets(asked: Experiment, held: Experiment, folder: object) -> Experiment:
     """`asked`, with no engine's rule lower than the folder's.
 
-    One flag sets both engines, whose defaults differ widely. So an engine that it would lower keeps its
-    rule, and only a request that lowers every engine is refused.
+    Flags can only tighten an engine's stopping rule, since one flag sets both engines, whose defaults differ
+    widely. A request that would loosen every engine's is refused.
     """
     engines = [engine for engine in ENGINES[1:] if engine in asked.engines]
     kept: dict[str, Any] = {}
@@ -44,14 +44,14 @@ def with_larger_budgets(asked: Experiment, held: Experiment, folder: object) -> 
 
 def is_outdated(row: Row, raised: Experiment, held: Experiment) -> bool:
     """Whether a point that was taken under `held` must be taken again."""
-    if (engine := row["engine"]) == "theory":
+    if row.effort is None:
         return False
-    new, old = raised.sampling(engine), held.sampling(engine)
+    new, old = raised.sampling(row.engine), held.sampling(row.engine)
     if (new.precision, new.errors) != (old.precision, old.errors):
         return True
     if new.max_slots == old.max_slots:
         return False
     # From half of the budget up, it may have cut a round short, and a new sweep would give another point.
     # Radios never repeat, and their time is dear.
-    repeats = engine == "montecarlo" or held.flowgraph.bench == "loopback"
-    return row["stopped_by"] == "budget" or (repeats and row["slots"] >= old.max_slots // 2)
+    repeats = row.engine == "montecarlo" or held.flowgraph.bench == "loopback"
+    return row.effort.stopped_by == "budget" or (repeats and row.effort.slots >= old.max_slots // 2)

@@ -1,7 +1,7 @@
 """Run an experiment into a folder."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ from hor_phy.experiments import engines
 from hor_phy.experiments.experiment import Experiment, load_experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of
-from hor_phy.experiments.points import Result, Row, points_of
+from hor_phy.experiments.points import Point, points_of
+from hor_phy.experiments.rows import Cells, Result
 from hor_phy.experiments.workers import Workers
 from hor_phy.parameters.plugins import MAX_QUANTILES, loaded_plugin, require_code
 from hor_phy.parameters.variants import PLUGGABLE
@@ -32,10 +33,10 @@ class Sweep:
     coverage: dict[str, tuple[int, int]]
 
     @property
-    def points(self) -> list[Row]:
+    def points(self) -> list[Cells]:
         """The rows of points.csv, without their empty cells."""
         with SweepFolder(self.folder, self.experiment) as folder:
-            return list(folder.rows())
+            return list(folder.cells())
 
 
 def sweep(
@@ -110,20 +111,31 @@ def run_experiment(
     with SweepFolder(out, _with_plugins(experiment)) as folder:
         experiment = folder.experiment
         folder.add(_with_baselines(folder))
-        resumed = done = folder.points_done
-        progress(done)
-        try:
-            for results in workers.run(p for p in points_of(experiment, transmit) if not folder.has(p.index)):
-                folder.add(results)
-                progress(done := done + len(results))
-        except RunError as error:
-            raise RunError(f"{error}\n{how_to_resume(out)}") from error
-        finally:
-            if folder.points_done:
-                folder.write_table()
+        resumed = folder.points_done
+        take_points(folder, workers.run, engines.columns(experiment), progress, transmit)
         from hor_phy.experiments.report import write_report  # Matplotlib is slow to import
 
         return Sweep(out, experiment, resumed, write_report(folder))
+
+
+def take_points(
+    folder: SweepFolder,
+    evaluate: Callable[[Iterable[Point]], Iterable[list[tuple[int, Result]]]],
+    columns: Sequence[str],
+    progress: Progress,
+    transmit: bool = False,
+) -> None:
+    """Evaluate the points that the folder lacks. However that ends, points.csv holds those that are done."""
+    progress(done := folder.points_done)
+    try:
+        for results in evaluate(p for p in points_of(folder.experiment, transmit) if not folder.has(p.index)):
+            folder.add(results)
+            progress(done := done + len(results))
+    except RunError as error:
+        raise RunError(f"{error}\n{how_to_resume(folder.path)}") from error
+    finally:
+        if folder.points_done:
+            folder.write_table(columns)
 
 
 def _with_baselines(folder: SweepFolder) -> Iterator[tuple[int, Result]]:
@@ -131,10 +143,11 @@ def _with_baselines(folder: SweepFolder) -> Iterator[tuple[int, Result]]:
     experiment = folder.experiment
     for index, result in folder.indexed_results():
         row = result.rows[0]
-        is_on_radios = row["engine"] == "flowgraph" and experiment.flowgraph.bench != "loopback"
-        if "top" in row and folder.has(index) and not (BASELINES.keys() <= row.keys() or is_on_radios):
-            scenario = experiment.scenario.with_values(**{key: row[key] for key in experiment.vary})
-            yield index, replace(result, rows=[row | predict_baselines(scenario).outages])
+        is_on_radios = row.engine == "flowgraph" and experiment.flowgraph.bench != "loopback"
+        lacks_them = "top" in row.predicted and not BASELINES.keys() <= row.extras.keys()
+        if lacks_them and folder.has(index) and not is_on_radios:
+            baselines = predict_baselines(experiment.scenario.with_values(**row.values)).outages
+            yield index, replace(result, rows=[replace(row, extras=row.extras | baselines)])
 
 
 def how_to_resume(out: Path) -> str:

@@ -15,7 +15,8 @@ from typing import Any
 from hor_phy.basics.errors import HorError, InputError, RunError
 from hor_phy.basics.version import VERSION
 from hor_phy.experiments.engines import evaluate
-from hor_phy.experiments.points import Point, Result
+from hor_phy.experiments.points import Point
+from hor_phy.experiments.rows import Result
 from hor_phy.parameters.plugin_code import packed_code, unpack_code
 from hor_phy.theory.outage import has_closed_form
 
@@ -50,22 +51,18 @@ class Workers(ExitStack):
         quick_points, code = 0, functools.cache(packed_code)
         try:
             for batch in _batches(points):
-                quick_points += len(batch) * _is_quick(batch[0])
-                is_small = _is_quick(batch[0]) and quick_points <= _QUICK_POINTS_AT_HOME and not self._client
+                is_small = False
+                if _is_quick(batch[0]):
+                    quick_points += len(batch)
+                    is_small = quick_points <= _QUICK_POINTS_AT_HOME and not self._client
                 on_radios = batch[0].bench != "loopback"  # they have the machine to themselves
                 while len(pending) > (0 if on_radios else 2 * self._slots()):
                     yield from _collect(pending)
                 if is_small or on_radios or self._count == 1:
                     yield evaluate(batch, VERSION)
                 else:
-                    pending.add(
-                        self._started().submit(
-                            _evaluate_with,
-                            code(batch[0].scenario.plugins if batch[0].engine == "flowgraph" else ()),
-                            batch,
-                            VERSION,
-                        )
-                    )
+                    plugins = batch[0].scenario.plugins if batch[0].engine == "flowgraph" else ()
+                    pending.add(self._started().submit(_evaluate_with, code(plugins), batch, VERSION))
             while pending:
                 yield from _collect(pending)
         except (BrokenExecutor, CancelledError) as error:

@@ -1,5 +1,6 @@
 """A run folder: what fixed the run, its log, and how far it got."""
 
+import math
 import platform
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -123,6 +124,12 @@ class RunFolder:
         for name in sorted(needed.keys() & rows.keys()):
             if len(empty := rows["slot"][needed[name] & np.isnan(rows[name])]):
                 raise InputError(f"{self.log_path}: {name} is empty in slot {empty[0]:.0f}, which needs it")
+
+    def phy_number(self, key: str) -> float:
+        value = self.header["phy"].get(key)
+        if not isinstance(value, int | float) or not 0 < value < math.inf:
+            raise InputError(f"{self.path / 'run.json'}: phy.{key} is missing or not a positive number")
+        return value
 
     def read_status(self) -> dict[str, Any]:
         file = self.path / "status.json"

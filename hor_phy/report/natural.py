@@ -1,13 +1,12 @@
 """The channel of a run with natural fading: its fit, and the predictions that follow from it."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from hor_phy.analysis.natural.gain_fit import LinkFit
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.summary import LINK_NAMES
+from hor_phy.analysis.summary_keys import Summary, figure_of
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.fading import FADING
 from hor_phy.report.page import Named, Page
@@ -18,7 +17,7 @@ _TRACE_SLOTS = 300
 _POINTS = 24
 
 
-def fits_table(summary: dict[str, Any]) -> Table:
+def fits_table(summary: Summary) -> Table:
     rows: list[tuple[str, ...]] = []
     links = summary["natural"]["links"] if summary["natural"] else {}
     for name, fit in links.items():
@@ -37,21 +36,22 @@ def fits_table(summary: dict[str, Any]) -> Table:
     return ("link", "distribution", "mean gain (dB)", "95% interval", "coherence time", "slots"), rows
 
 
-def predictions_table(summary: dict[str, Any]) -> Table:
+def predictions_table(summary: Summary) -> Table:
+    fitted = summary["natural"] or {"trace": {}}
+
     def cell(kind: str, name: str) -> str:
-        each = summary["natural"][kind].get(name)
+        each = fitted[kind].get(name)
         return f"{number(each['predicted'])} ({each['verdict']})" if each else "–"
 
     rows: list[tuple[str, ...]] = []
-    names = summary["natural"]["trace"] if summary["natural"] else ()
-    for name in names:
-        figure = summary[name]
+    for name in fitted["trace"]:
+        figure = figure_of(summary, name)
         measured = number(figure["measured"]), interval(figure["low"], figure["high"])
         rows.append((name, *measured, cell("analytical", name), cell("trace", name)))
     return ("metric", "measured", "95% interval", "analytical, fitted means", "from the measured trace"), rows
 
 
-def add_channel(page: Page, summary: dict[str, Any], channel: MeasuredChannel) -> None:
+def add_channel(page: Page, summary: Summary, channel: MeasuredChannel) -> None:
     page.heading("The channel")
     page.table(*fits_table(summary))
     page.text(
@@ -63,7 +63,7 @@ def add_channel(page: Page, summary: dict[str, Any], channel: MeasuredChannel) -
         caption = "Measured gains (markers) and their fits (lines). The fits include the estimators' noise."
         page.plot("channel", channel_plot(channel), caption)
     header, rows = predictions_table(summary)
-    if rows:
+    if rows and summary["natural"]:
         page.table(header, [(Named(MEANINGS[key], key), *cells) for key, *cells in rows])
         beta = summary["natural"]["csi_error"]
         pilot = f" For P_E, the noise and the age of R's pilot amount to β = {beta:.2g}." if beta else ""

@@ -1,11 +1,12 @@
 """summary.json and report.html of a run folder."""
 
 from pathlib import Path
-from typing import Any
 
 from matplotlib.ticker import EngFormatter
 
+from hor_phy.analysis.natural.summary import NaturalFading
 from hor_phy.analysis.summary import Analysis, analyse
+from hor_phy.analysis.summary_keys import Summary
 from hor_phy.basics.errors import RunError
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.basics.units import ratio_to_db, w_to_dbm
@@ -52,8 +53,8 @@ def _page(analysis: Analysis, out: Path) -> Page:
     if _has_outage(analysis):
         _add_link(page, analysis)
         add_baselines(page, summary)
-    if analysis.natural:
-        add_channel(page, summary, analysis.natural.channel)
+    if isinstance(analysis.channel, NaturalFading):
+        add_channel(page, summary, analysis.channel.channel)
     if analysis.validation:
         add_validation(page, analysis.validation)
     if summary["relayed_slots"]:
@@ -89,7 +90,7 @@ def _add_link(page: Page, analysis: Analysis) -> None:
         page.plot("battery", outage_plots.battery_plot(analysis), "R's battery at the start of each slot.")
         energy, cases = summary["energy"], summary["cases"]
         harvested, stored, spent = (
-            EngFormatter("J", 2)(energy[f"{part}_j"]) for part in ("harvested", "stored", "spent")
+            EngFormatter("J", 2)(energy[f"{part}_j"] or 0) for part in ("harvested", "stored", "spent")
         )
         page.text(
             f"R harvested {harvested}, could store {stored} of it, "
@@ -98,7 +99,7 @@ def _add_link(page: Page, analysis: Analysis) -> None:
         )
 
 
-def _add_link_budget(page: Page, summary: dict[str, Any]) -> None:
+def _add_link_budget(page: Page, summary: Summary) -> None:
     header, rows = tables.link_budget_table(summary)
     if rows:
         page.heading("Link budget")

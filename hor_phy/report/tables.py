@@ -1,10 +1,12 @@
 """A run's metrics as rows of text, for the report and for the terminal."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from hor_phy.analysis import link_budget
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE
 from hor_phy.analysis.spoilt import by_cause
+from hor_phy.analysis.summary_keys import Summary, figure_of
 from hor_phy.wardens import WARDENS
 
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
@@ -42,21 +44,21 @@ def decibel_interval(low_db: float | None, high_db: float | None) -> str:
     return f"below {high_db:.2f}" if low_db is None else f"{low_db:.2f} to {high_db:.2f}"
 
 
-def measured_cells(figure: dict[str, Any]) -> tuple[str, str, str]:
+def measured_cells(figure: Mapping[str, Any]) -> tuple[str, str, str]:
     return number(figure["measured"]), interval(figure["low"], figure["high"]), number(figure["predicted"])
 
 
-def figures_table(summary: dict[str, Any]) -> Table:
+def figures_table(summary: Summary) -> Table:
     rows: list[tuple[str, ...]] = []
     for name in MEANINGS:
-        figure, details = summary[name], summary["details"][name]
+        figure, details = figure_of(summary, name), summary["details"][name]
         if figure["measured"] is not None or figure["predicted"] is not None or name == "p_e":
-            alone = details.get("without_relay", {}).get("predicted")
+            alone = details["without_relay"]["predicted"] if "without_relay" in details else None
             rows.append((name, *measured_cells(figure), details["verdict"] or "–", number(alone)))
     return ("metric", "measured", "95% interval", "predicted", "verdict", "without a relay"), rows
 
 
-def link_budget_table(summary: dict[str, Any]) -> Table:
+def link_budget_table(summary: Summary) -> Table:
     rows: list[tuple[str, ...]] = []
     for name, level in (summary["links"] | summary["levels"]).items():
         if level["slots"]:
@@ -69,7 +71,7 @@ def link_budget_table(summary: dict[str, Any]) -> Table:
     return ("link budget", "measured", "95% interval", "expected", "verdict"), rows
 
 
-def allowances_sentence(summary: dict[str, Any]) -> str:
+def allowances_sentence(summary: Summary) -> str:
     """All that the verdicts allow beyond the measurement's own interval."""
     bands = [
         f"{name} from {interval(details['predicted_low'], details['predicted_high'])}"
@@ -84,7 +86,7 @@ def allowances_sentence(summary: dict[str, Any]) -> str:
     return f"{sentence}."
 
 
-def wardens_table(summary: dict[str, Any]) -> Table:
+def wardens_table(summary: Summary) -> Table:
     rows: list[tuple[str, ...]] = []
     for name, warden in summary["wardens"].items():
         if warden["measured"] is not None:
@@ -97,7 +99,7 @@ def watched(slots: int) -> str:
     return "one slot" if slots == 1 else f"{slots:,} slots"
 
 
-def bound_sentence(summary: dict[str, Any]) -> str:
+def bound_sentence(summary: Summary) -> str:
     if (bound := summary["p_e_bound"]) is None:
         return "No bound on P_E is derived for this run's overlay and channel."
     return (
@@ -106,7 +108,7 @@ def bound_sentence(summary: dict[str, Any]) -> str:
     )
 
 
-def air_sentence(summary: dict[str, Any]) -> str:
+def air_sentence(summary: Summary) -> str:
     """What the radios went through. Empty on loopback."""
     air_time_s, attempts = summary["air_time_s"], summary["spoilt_attempts"]
     if not (air_time_s or attempts or summary["repeated_slots"] or summary["interference"]):

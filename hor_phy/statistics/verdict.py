@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -15,6 +15,28 @@ AGREES, DISAGREES, INCONCLUSIVE, TOO_FEW = "agrees", "disagrees", "inconclusive"
 VERDICT_CONFIDENCE = 0.999
 FEWEST_EVENTS = 20
 _WIDEST_BAND = 0.5  # a prediction that is less sure than this would fit nearly any measurement
+
+
+class Figure(TypedDict):
+    """A measurement with its 95% interval, and its prediction."""
+
+    measured: float | None
+    low: float | None
+    high: float | None
+    predicted: float | None
+
+
+class _OfAnOutage(TypedDict, total=False):
+    without_relay: Figure
+
+
+class Details(_OfAnOutage):
+    verdict: str | None
+    events: float
+    trials: float
+    stderr: float | None
+    predicted_low: float | None
+    predicted_high: float | None
 
 
 @dataclass(frozen=True)
@@ -55,22 +77,22 @@ class Comparison:
         shift = self.without_relay - self.predicted
         return INCONCLUSIVE if low <= highest + shift and lowest + shift <= high else AGREES
 
-    def figure(self) -> dict[str, float | None]:
-        value = self.measured.value
-        measured = (None, None, None) if math.isnan(value) else (value, *self.measured.interval())
-        return dict(zip(("measured", "low", "high", "predicted"), (*measured, self.predicted), strict=True))
+    def figure(self) -> Figure:
+        if math.isnan(self.measured.value):
+            return Figure(measured=None, low=None, high=None, predicted=self.predicted)
+        low, high = self.measured.interval()
+        return Figure(measured=self.measured.value, low=low, high=high, predicted=self.predicted)
 
-    def details(self) -> dict[str, Any]:
+    def details(self) -> Details:
         low, high = self.band or (None, None)
-        counts = {"events": self.measured.events, "trials": self.measured.trials}
-        stderr = None if math.isnan(self.measured.value) else self.measured.stderr
-        return {
-            "verdict": self.verdict,
-            **counts,
-            "stderr": stderr,
-            "predicted_low": low,
-            "predicted_high": high,
-        }
+        return Details(
+            verdict=self.verdict,
+            events=self.measured.events,
+            trials=self.measured.trials,
+            stderr=None if math.isnan(self.measured.value) else self.measured.stderr,
+            predicted_low=low,
+            predicted_high=high,
+        )
 
 
 NOTHING = Comparison(Share(0, 0))

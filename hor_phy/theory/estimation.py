@@ -33,6 +33,10 @@ class Sampler(Protocol):
     """A source of slots. Every call gives new ones."""
 
     @property
+    def scenario(self) -> Scenario:
+        """As its bench realised it."""
+
+    @property
     def figures(self) -> Sequence[str]: ...
 
     @property

@@ -43,7 +43,7 @@ class GainSimulation:
     def __init__(self, scenario: Scenario, seed: int, first_slots: int = 1 << 17, keep_levels: bool = False):
         self.first_slots = first_slots
         self.notices: list[str] = []
-        self._scenario = scenario
+        self.scenario = scenario
         self._keep_levels = keep_levels and not scenario.continuous_battery
         self._random = np.random.Generator(np.random.SFC64(seed))
         self._laws = {link: link_law(scenario, link) for link in ("sd", "sr", "rd", "rr")}
@@ -59,7 +59,7 @@ class GainSimulation:
             self._ready = float(scenario.ready_level)
 
     def unweighted(self, slots: int) -> Iterator[Outcomes]:
-        scenario, level = self._scenario, 0.0
+        scenario, level = self.scenario, 0.0
         for numbers in _chunks(slots):
             count = len(numbers)
             snr_sd = self._snr_per_gain * self._draw("sd", count)
@@ -81,28 +81,28 @@ class GainSimulation:
             count = len(numbers)
             snr_sd = self._snr_per_gain * gain_at(self._random.random(count))
             weak_slots = np.flatnonzero(self._is_weak(snr_sd))
-            source_w = self._scenario.source_power_w * self._draw("sr", len(weak_slots))
+            source_w = self.scenario.source_power_w * self._draw("sr", len(weak_slots))
             losses, _ = self._relay(snr_sd[weak_slots], source_w)
             state = np.full(count, ready)
             yield Outcomes(numbers, state, self._score(snr_sd, weak_slots, state, losses), snr_sd)
 
     def _is_weak(self, snr_sd: np.ndarray) -> np.ndarray:
-        return snr_sd < self._scenario.snr_threshold
+        return snr_sd < self.scenario.snr_threshold
 
     def _is_lost_directly(self, snr_sd: np.ndarray) -> np.ndarray:
-        return snr_sd < self._scenario.required_snr
+        return snr_sd < self.scenario.required_snr
 
     def _draw(self, link: str, count: int) -> np.ndarray:
         return self._laws[link].draw(self._random, count)
 
     def _stored(self, energy_j: np.ndarray) -> np.ndarray:
-        if self._scenario.continuous_battery:
+        if self.scenario.continuous_battery:
             return energy_j
-        return np.floor(energy_j * (ROUNDING_ALLOWANCE / self._scenario.level_j))
+        return np.floor(energy_j * (ROUNDING_ALLOWANCE / self.scenario.level_j))
 
     def _relay(self, snr_sd: np.ndarray, source_w: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """What relaying these slots would lose by each rule, and the energy that R's capacitor would take."""
-        scenario, count = self._scenario, len(snr_sd)
+        scenario, count = self.scenario, len(snr_sd)
         forwarded_w, covert_w, _ = scenario.relay_power_w * draw_powers(scenario, self._random, count)
         echo_w = (forwarded_w + covert_w) * self._draw("rr", count)
         kept = 1.0 - scenario.power_split

@@ -113,10 +113,10 @@ class CodedSimulation(GainSimulation):
         self._curve = curve
 
     def _slots(self, snr_sd: np.ndarray) -> CodedSlots:
-        return CodedSlots(self._scenario, self._curve, snr_sd, self._random)
+        return CodedSlots(self.scenario, self._curve, snr_sd, self._random)
 
     def _is_weak(self, snr_sd: np.ndarray) -> np.ndarray:
-        return self._slots(snr_sd).sounded_snr() < self._scenario.snr_threshold
+        return self._slots(snr_sd).sounded_snr() < self.scenario.snr_threshold
 
     def _is_lost_directly(self, snr_sd: np.ndarray) -> np.ndarray:
         lost = snr_sd < _safe_snr(self._curve)

@@ -1,17 +1,20 @@
 import csv
 import functools
+import shutil
 
 import numpy as np
 import pytest
 
 from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.textfiles import read_json
 from hor_phy.experiments.covert.limit import (
     _measured_limit,
     best_warden,
     largest_covert_ratio,
     measure_wardens,
 )
+from hor_phy.experiments.covert.tradeoff import measure_tradeoff
 from hor_phy.experiments.optimise import optimise
 from hor_phy.experiments.sweeps import sweep
 from hor_phy.parameters.scenario import Scenario
@@ -32,6 +35,27 @@ def test_a_louder_overlay_carries_more_and_is_caught_more(hor, tmp_path):
     with (tmp_path / "points.csv").open() as file:
         assert float(list(csv.DictReader(file))[1]["p_e_pilot"]) == loud["p_e_pilot"]["measured"]
     assert (tmp_path / "plots" / "tradeoff.pdf").exists()
+
+
+def test_a_stopped_tradeoff_resumes_to_the_same_points(tmp_path):
+    def measure(out, progress=lambda done: None, trials=10):
+        return measure_tradeoff(DECODABLE, [0.1, 0.2], trials, 20, 1, out, progress)
+
+    def stop_after_one(done):
+        if done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        measure(tmp_path / "stopped", stop_after_one)
+    assert len(read_json(tmp_path / "stopped/summary.json")["points"]) == 1
+    shutil.copytree(tmp_path / "stopped/runs/warden-0.1", tmp_path / "stopped/runs/warden-0.2")  # half done
+    steps = []
+    assert measure(tmp_path / "stopped", steps.append) == measure(tmp_path / "whole")
+    assert steps == [1, 2]
+    with pytest.raises(InputError, match="warden_trials differs"):
+        measure(tmp_path / "stopped", trials=11)
+    with pytest.raises(InputError, match="cannot share it"):
+        sweep(out=tmp_path / "stopped", engines=["theory"])
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 
 from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.experiments import report
+from hor_phy.experiments.engines import columns
 from hor_phy.experiments.experiment import load_experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.sweeps import sweep
@@ -44,7 +45,7 @@ def test_a_stop_just_after_the_raise_loses_no_point_and_forgets_none(tmp_path, n
     sweep(out=tmp_path, montecarlo={"max_slots": 2000}, **POWERS)
     before, larger = table(tmp_path), {"montecarlo": {"max_slots": 4000}, "vary": POWERS["vary"]}
     with SweepFolder(tmp_path, load_experiment(None, larger)) as folder:
-        folder.write_table()
+        folder.write_table(columns(folder.experiment))
     assert table(tmp_path) == before
     done = sweep(out=tmp_path, workers=1, **larger)
     assert (done.resumed_points, done.points[-1]["slots"]) == (2, 4000)

@@ -16,11 +16,12 @@ from hor_phy.cli.main import COMMANDS, DRAWING_COMMANDS, build_app
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.plots import MAX_CURVES, caption, draw_sweep
-from hor_phy.experiments.points import Result
+from hor_phy.experiments.rows import Effort, Result, Row
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.parameters.terms import key_label, term
 from hor_phy.report.page import Page
 from hor_phy.report.style import COLUMN_WIDTH_IN, PNG_DPI, new_figure, single_column
+from hor_phy.statistics.shares import Estimate
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -84,13 +85,13 @@ def test_the_caption_names_only_the_markers_that_are_drawn(engines):
     assert ("Error bars" in text) == (engines != "theory")
 
 
-@pytest.mark.parametrize("predicted", [{"p_e_predicted": 0.5}, {}])
+@pytest.mark.parametrize("predicted", [{"p_e": 0.5}, {}])
 def test_the_most_curves_differ_without_colour_and_their_legend_fits_a_column(predicted):
     vary = {"power_split": [0.2, 0.8], "battery_levels": list(range(1, MAX_CURVES + 1))}
     experiment = Experiment.checked({"vary": vary, "engines": "flowgraph", "figure": "p_e"})
-    measured = {"engine": "flowgraph", "p_e": 0.5, "p_e_low": 0.4, "p_e_high": 0.6} | predicted
+    measured, effort = {"p_e": Estimate(0.5, 0.4, 0.6)}, Effort(1000, 0, "budget")
     rows = [
-        {"power_split": split, "battery_levels": levels} | measured
+        Row(predicted, measured, effort=effort, values={"power_split": split, "battery_levels": levels})
         for split in vary["power_split"]
         for levels in vary["battery_levels"]
     ]

@@ -45,14 +45,15 @@ class CovertTally:
             independent = per_slot * failed.value * (1 - failed.value) * PACKET_BITS**2
             failed = Share(self._failed_packets, packets, max(spread / independent, 1.0))
         errors = Comparison(failed).figure()
-        rate = {
-            name: None if (share := errors[opposite]) is None else (1 - share) * per_slot * PACKET_BITS
-            for name, opposite in (("measured", "measured"), ("low", "high"), ("high", "low"))
-        }
+
+        def bits_per_slot(failed_share: float | None) -> float | None:
+            return None if failed_share is None else (1 - failed_share) * per_slot * PACKET_BITS
+
+        rate = {"measured": errors["measured"], "low": errors["high"], "high": errors["low"]}
         return {
             "file_bytes": len(file.content),
             "received_intact": all(each.is_file() and each.read_bytes() == file.content for each in received),
             "overlay_slots": self._slots,
-            "bits_per_overlay_slot": rate,
+            "bits_per_overlay_slot": {key: bits_per_slot(share) for key, share in rate.items()},
             "packet_error_rate": errors,
         }

@@ -6,36 +6,62 @@ from typing import Any
 from hor_phy.analysis.detection.wardens import radiometer_prefixes
 from hor_phy.analysis.link_budget import Level
 from hor_phy.analysis.natural.gain_fit import FEWEST_SLOTS, LinkFit
-from hor_phy.analysis.natural.measured_channel import MeasuredChannel
+from hor_phy.analysis.natural.measured_channel import MeasuredChannel, is_natural
 from hor_phy.analysis.natural.outage import FittedOutage, fitted_scenario, on_the_trace
 from hor_phy.analysis.natural.wardens import MovingRadiometer
-from hor_phy.analysis.predictions import OutagePrediction
+from hor_phy.analysis.predictions import OutagePrediction, code_curve
+from hor_phy.analysis.scenario_channel import ScenarioChannel
 from hor_phy.basics.units import ratio_to_db
+from hor_phy.records.run_folder import RunFolder
+from hor_phy.records.slot_log import Rows
 from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.means import Mean
 from hor_phy.statistics.shares import Z_95, Share
 from hor_phy.statistics.verdict import DISAGREES, Comparison
-from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.outage import predict_outage
 from hor_phy.wardens import chosen_warden
 
 LINK_NAMES = {"sd": "S–D", "sr": "S–R", "rd": "R–D", "rr": "R–R"}
 _STALE_SHARE = 0.05
 _FEWEST_FADES = 30
+_TOO_SHORT_TO_FIT = (
+    f"With under {FEWEST_SLOTS} valid slots no distribution can be fitted, so the predictions take the "
+    "channel to be static, as the survey found it."
+)
 
 
-class NaturalFading:
-    def __init__(self, channel: MeasuredChannel, curve: CodeCurve | None) -> None:
-        """`curve` is None where the slots are no fair sample of the link, which then has no prediction."""
-        self.channel, self._curve = channel, curve
-        self.radiometer = MovingRadiometer(channel)
-        self._link = FittedOutage(channel, curve) if curve else None
+class UnfittedFading(ScenarioChannel):
+    """Natural fading in a run too short for a fit."""
+
+    def p_e_bound(self) -> None:
+        """The bound needs the scenario's independent gains."""
+
+    def fit(self, figures: dict[str, Comparison]) -> tuple[dict[str, Any] | None, list[str]]:
+        return None, [_TOO_SHORT_TO_FIT]
+
+
+class NaturalFading(UnfittedFading):
+    def __init__(self, folder: RunFolder, channel: MeasuredChannel) -> None:
+        super().__init__(folder)
+        self.channel, self.radiometer = channel, MovingRadiometer(channel)
+        self._curve = None  # where the slots are no fair sample of the link, it has no prediction
+        if folder.plan.follows_the_protocol:
+            self._curve = code_curve(folder.plan.scenario, folder.phy_number("required_snr"))
+        self._link = FittedOutage(channel, self._curve) if self._curve else None
 
     def prediction(self) -> OutagePrediction | None:
         return self._link.prediction() if self._link else None
 
-    def correlated(self, name: str, figure: Comparison, held_slots: int = 1) -> Comparison:
-        """A metric, or a warden's P_E, with an interval that allows for the channel's memory."""
+    def baselines(self, prediction: OutagePrediction | None) -> None:
+        """The scenario does not describe the channel, and so neither would its baselines."""
+
+    def aged(self, relayed: Rows) -> Rows:
+        return self.radiometer.aged(relayed)
+
+    def model_sample(self, first_slots: Rows) -> Rows:
+        return self.radiometer.sample
+
+    def correlated(self, name: str, figure: Comparison, held_slots: int) -> Comparison:
         measured = figure.measured
         if not measured.trials:
             return figure
@@ -65,7 +91,7 @@ class NaturalFading:
         means |= {"harvest": harvest, "self_interference": echo}
         return levels | {name: Level(mean) for name, mean in means.items()}
 
-    def summary(self, figures: dict[str, Comparison]) -> dict[str, Any]:
+    def fit(self, figures: dict[str, Comparison]) -> tuple[dict[str, Any] | None, list[str]]:
         channel, scenario = self.channel, self.channel.plan.scenario
         analytical: dict[str, Comparison] = {}
         trace: dict[str, Comparison] = {}
@@ -94,13 +120,14 @@ class NaturalFading:
                 for name, each in comparisons.items()
             }
 
-        return {
+        summary = {
             "links": {name: self._link_summary(fit) for name, fit in channel.fits.items()},
             "csi_error": self.radiometer.csi_error,
             "stale_share": channel.stale_share,
             "analytical": judged(analytical),
             "trace": judged(trace),
         }
+        return summary, self._notices(summary)
 
     def _link_summary(self, fit: LinkFit) -> dict[str, Any]:
         channel, coherence = self.channel, fit.coherence_time
@@ -120,8 +147,7 @@ class NaturalFading:
             "independent_slots": fit.independent_slots,
         }
 
-    def notices(self, summary: dict[str, Any]) -> list[str]:
-        """`summary` is this one's."""
+    def _notices(self, summary: dict[str, Any]) -> list[str]:
         fits, notices = self.channel.fits, []
         needed: tuple[str, ...] = ("sd", "sr", "rd") if self._curve else ("rd",)
         moving = {name: fit for name, fit in fits.items() if fit.law.scattered}
@@ -142,7 +168,8 @@ class NaturalFading:
             ],
         }
         for text, names in cases.items():
-            notices += [f"{text}: {', '.join(LINK_NAMES[name] for name in names)}."] if names else []
+            if names:
+                notices.append(f"{text}: {', '.join(LINK_NAMES[name] for name in names)}.")
         if self._curve and summary["stale_share"] > _STALE_SHARE:
             notices.append(
                 f"Between a sounding and its payload, {summary['stale_share']:.0%} of the direct link's "
@@ -157,10 +184,10 @@ class NaturalFading:
         return notices
 
 
-TOO_SHORT_TO_FIT = (
-    f"With under {FEWEST_SLOTS} valid slots no distribution can be fitted, so the predictions take the "
-    "channel to be static, as the survey found it."
-)
+def channel_of(folder: RunFolder) -> ScenarioChannel:
+    if measured := MeasuredChannel.of(folder):
+        return NaturalFading(folder, measured)
+    return UnfittedFading(folder) if is_natural(folder) else ScenarioChannel(folder)
 
 
 def _as_independent(figure: Comparison) -> Comparison:

@@ -6,6 +6,7 @@ from typing import Any
 
 from hor_phy.analysis.detection.bound import bound_of_scenario, certified_ratio
 from hor_phy.analysis.summary import analyse
+from hor_phy.analysis.summary_keys import Summary
 from hor_phy.basics.errors import InputError
 from hor_phy.dsp.overlay import PACKET_SYMBOLS
 from hor_phy.dsp.phy import Phy
@@ -29,7 +30,7 @@ def check_epsilon(epsilon: float) -> None:
         raise InputError(f"--epsilon {epsilon}: should lie between 0 and 1")
 
 
-def summary_of(plan: RunPlan) -> dict[str, Any]:
+def summary_of(plan: RunPlan) -> Summary:
     """Of a run on loopback that is not kept."""
     with tempfile.TemporaryDirectory(prefix="hor-covert-") as scratch:
         return analyse(run_plan(plan, Path(scratch))).summary
@@ -38,9 +39,9 @@ def summary_of(plan: RunPlan) -> dict[str, Any]:
 def bits_per_slot(scenario: Scenario, trials: int, seed: int) -> Figure:
     """What passed its CRC at C, over `trials` slots with the overlay. C does not care how long D watches."""
     single = scenario.with_values(warden_slots=1)
-    return summary_of(warden_plan(single, trials, seed=seed, covert_file=PROBE))["covert"][
-        "bits_per_overlay_slot"
-    ]
+    covert = summary_of(warden_plan(single, trials, seed=seed, covert_file=PROBE))["covert"]
+    assert covert is not None
+    return covert["bits_per_overlay_slot"]
 
 
 def spreadings(scenario: Scenario) -> list[int]:

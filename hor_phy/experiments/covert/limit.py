@@ -1,94 +1,26 @@
-"""What the overlay buys and costs at each `covert_ratio`, and the largest ratio that stays covert."""
+"""The largest `covert_ratio` that stays covert."""
 
-import csv
 import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from hor_phy.analysis.detection.bound import MOST_RATIO, certified_ratio
-from hor_phy.analysis.summary import analyse
+from hor_phy.analysis.summary_keys import Summary
 from hor_phy.basics.errors import InputError
-from hor_phy.basics.textfiles import make_new_folder, replace_text, to_json
-from hor_phy.experiments.covert.capacity import PROBE, check_epsilon, summary_of
-from hor_phy.parameters.plan import RunPlan
+from hor_phy.experiments.covert.capacity import check_epsilon, summary_of
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.parameters.variants import PAPERS_RIVAL
-from hor_phy.runs.run import run_plan
-from hor_phy.runs.stages.warm_up import warm_up
 from hor_phy.theory.detection import average_errors
 from hor_phy.wardens import chosen_warden, warden_plan
 from hor_phy.wardens.radiometer import Radiometer
 
-FORMAT = 1
-MAX_RATIOS = 100
 MAX_TRIALS = 1_000_000
 # Searched upward, since a loud overlay stops D decoding, and the cancelling warden's P_E can rise again.
 _SCAN = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 1.0, 3.0, 10.0, MOST_RATIO)
 _BISECTIONS = 6
 _PREDICTED_BISECTIONS = 11  # to 0.2% of a decade's span, since a prediction costs little
 MOST_STEPS = 2 * (len(_SCAN) + 1) + _BISECTIONS + _PREDICTED_BISECTIONS
-
-Point = dict[str, Any]
-
-
-def measure_tradeoff(
-    scenario: Scenario,
-    ratios: Sequence[float],
-    trials: int,
-    slots: int,
-    seed: int,
-    out: Path,
-    progress: Callable[[int], None],
-) -> list[Point]:
-    """At each ratio, a warden run with a covert receiver and a run of the whole link, on the same seed."""
-    if not 1 <= len(ratios) <= MAX_RATIOS:
-        raise InputError(f"--ratios: give from 1 to {MAX_RATIOS} values")
-    plans = []
-    for ratio in sorted(set(ratios)):
-        varied = scenario.with_values(covert_ratio=ratio)
-        link = RunPlan.checked({"scenario": varied, "slots": slots, "seed": seed})
-        plans.append((ratio, warden_plan(varied, trials, seed=seed, covert_file=PROBE), link))
-    warm_up(plans[0][1])  # whatever is refused is refused before the folder is made
-    make_new_folder(out)
-    points: list[Point] = []
-    for ratio, watched, link in plans:
-        wardens = analyse(run_plan(watched, out / "runs" / f"warden-{ratio!r}")).summary
-        outage = analyse(run_plan(link, out / "runs" / f"link-{ratio!r}")).summary
-        figures = {f"p_e_{name}": each for name, each in wardens["wardens"].items()}
-        figures |= {name: outage[name] for name in ("top", "top_receiver", "slot_error_rate")}
-        figures["covert_bits_per_overlay_slot"] = wardens["covert"]["bits_per_overlay_slot"]
-        keys = ("measured", "low", "high", "predicted")
-        points.append(
-            {
-                "covert_ratio": ratio,
-                "p_e_bound": wardens["p_e_bound"],
-                "decoded_share": wardens["wardens"][PAPERS_RIVAL]["decoded_share"],
-                "subtracted_share": wardens["wardens"][PAPERS_RIVAL]["subtracted_share"],
-                "overlay_slot_share": scenario.covert_prior * outage["relayed_slots"] / outage["slots"],
-                **{name: {key: figure.get(key) for key in keys} for name, figure in figures.items()},
-            }
-        )
-        _save(points, out, {"scenario": scenario.model_dump(mode="json"), "seed": seed, "trials": trials})
-        progress(len(points))
-    return points
-
-
-def _save(points: list[Point], out: Path, settings: dict[str, Any]) -> None:
-    replace_text(out / "summary.json", to_json({"format": FORMAT, **settings, "points": points}))
-    rows = []
-    for point in points:
-        row: Point = {}
-        for name, value in point.items():
-            parts = value if isinstance(value, dict) else {"measured": value}
-            row |= {name if key == "measured" else f"{name}_{key}": part for key, part in parts.items()}
-        rows.append(row)
-    with (out / "points.csv").open("w", newline="") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(rows)
 
 
 def trials_needed(epsilon: float) -> int:
@@ -108,11 +40,11 @@ def enough_trials(epsilon: float, trials: int | None, against: str) -> int:
     return trials
 
 
-def measure_wardens(scenario: Scenario, trials: int, seed: int) -> dict[str, Any]:
+def measure_wardens(scenario: Scenario, trials: int, seed: int) -> Summary:
     return summary_of(warden_plan(scenario, trials, seed=seed, waveform="coded"))
 
 
-def best_warden(summary: dict[str, Any]) -> dict[str, Any]:
+def best_warden(summary: Summary) -> dict[str, Any]:
     """The lowest P_E of a run, with its interval and its warden's name."""
     measured = {name: each for name, each in summary["wardens"].items() if each["measured"] is not None}
     name = min(measured, key=lambda name: measured[name]["measured"])
@@ -140,21 +72,21 @@ def largest_covert_ratio(
     certified, steps = certified_ratio(scenario, epsilon), itertools.count(1)
 
     @functools.cache
-    def measure(ratio: float, run_trials: int, run_seed: int) -> dict[str, Any]:
+    def measure(ratio: float, run_trials: int, run_seed: int) -> Summary:
         summary = measure_wardens(scenario.with_values(covert_ratio=ratio), run_trials, run_seed)
         progress(next(steps))
         return summary
 
     def predicted(ratio: float) -> float:
         if not isinstance(watching, Radiometer):  # its model needs the run's own pilots
-            return measure(ratio, min(count, 500), seed)["p_e"]["predicted"]
+            return measure(ratio, min(count, 500), seed)["wardens"][warden]["predicted"]
         return sum(average_errors(scenario.with_values(covert_ratio=ratio), watching.samples, "qpsk", True))
 
     if is_predicted:
         ratio = last_covert(lambda at: predicted(at) >= target, _SCAN, _PREDICTED_BISECTIONS)
         own = {"low": None, "high": None, "covert_ratio": ratio, "is_bounded": ratio < _SCAN[-1]}
     else:
-        own = _measured_limit(lambda ratio: measure(ratio, count, seed)["p_e"], target, certified)
+        own = _measured_limit(lambda ratio: measure(ratio, count, seed)["wardens"][warden], target, certified)
     best = None
     if count >= trials_needed(epsilon):
         best = _measured_limit(lambda ratio: best_warden(measure(ratio, count, seed)), target, certified)

@@ -4,7 +4,8 @@ from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.covert.capacity import bits_per_slot, certified_scenario, spreadings, unseen_bits
-from hor_phy.experiments.points import Point, Result, cells, derived_seed
+from hor_phy.experiments.points import Point, derived_seed
+from hor_phy.experiments.rows import Effort, Result, Row
 from hor_phy.statistics.shares import Estimate
 
 COLUMNS = (
@@ -38,14 +39,12 @@ def evaluate(point: Point) -> Result:
         if is_precise or trials == most:
             break
         trials = min(4 * trials, most)
-    row = cells("covert_bits", bits) | {
+    extras = {
         "certified_ratio": certified.covert_ratio,
         "best_spreading": certified.covert_spreading,
         "p_e_bound": found["p_e_bound"],
         "top_receiver_predicted": found["top_receiver"],
         "added_outage": found["added_outage"],
-        "slots": 2 * trials,
-        "invalid_slots": 0,
-        "stopped_by": "precision" if is_precise else "budget",
     }
-    return Result([row])
+    effort = Effort(2 * trials, 0, "precision" if is_precise else "budget")
+    return Result([Row(estimates={"covert_bits": bits}, extras=extras, effort=effort)])
