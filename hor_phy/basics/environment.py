@@ -141,7 +141,7 @@ def core_findings() -> list[Finding]:
         Finding.of("GNU Radio", require_gnuradio),
         Finding("NumPy", False, mismatch) if mismatch else _library("NumPy", "numpy", reinstall),
         _library("SciPy", "scipy.special", reinstall),  # SciPy alone loads nothing compiled
-        *(_library(name, name.lower(), reinstall) for name in ("Numba", "Matplotlib", "SigMF")),
+        *(_library(name, name.lower(), reinstall) for name in ("Numba", "Matplotlib")),
         Finding.of("Companion", _companion),
         _library("live window", "gnuradio.qtgui", mismatch or qt),
         _library("ZeroMQ, for hor node", "zmq", "install hor_phy's extra `radios`"),

@@ -17,6 +17,7 @@ from hor_phy.parameters.plan import RunPlan
 
 FROM_SOURCE, FROM_RELAY = 0, 1
 TO_RELAY, TO_DESTINATION, TO_COVERT = 0, 1, 2
+_PORTS = {"sounding": TO_DESTINATION, "relay": TO_RELAY, "destination": TO_DESTINATION, "covert": TO_COVERT}
 PENDING_NOISE = "noise"  # in a burst's `side`: the stream and the power of the noise that it has yet to get
 
 
@@ -37,8 +38,7 @@ class Air(Node):
         self._frame = Phy(plan).frame
         self._fading = Fading(plan)
         self._has_covert_receiver = plan.covert_file is not None
-        names = ("sounding", "relay", "destination", "covert")
-        self._noise_keys = {name: stream_key(plan.seed, f"{name} noise") for name in names}
+        self._noise_keys = {name: stream_key(plan.seed, f"{name} noise") for name in _PORTS}
         self._waiting: deque[Burst] = deque()
         self._relayed: _RelayedSlots | None = None
 
@@ -58,57 +58,53 @@ class Air(Node):
             gains = gains.at(burst.scattered)
         if burst.kind == Kind.SOUNDING:
             heard = scale_rows(burst.samples, gains.h["sd"])
-            yield Routed(
-                TO_DESTINATION, self._in_noise(burst, heard, "sounding", scenario.destination_noise_w)
-            )
+            yield self._in_noise(burst, heard, "sounding", scenario.destination_noise_w)
             return
         if burst.kind == Kind.RELAYED:
             self._relayed = _RelayedSlots(burst, gains, np.zeros_like(burst.samples))
             yield from self._continue_relayed(self._relayed, self._frame.relay_data.start)
         else:
             heard = scale_rows(burst.samples, gains.h["sr"])
-            yield Routed(TO_RELAY, self._in_noise(burst, heard, "relay", scenario.relay_noise_w))
+            yield self._in_noise(burst, heard, "relay", scenario.relay_noise_w)
             heard = scale_rows(burst.samples, gains.h["sd"])
-            yield Routed(
-                TO_DESTINATION, self._in_noise(burst, heard, "destination", scenario.destination_noise_w)
-            )
+            yield self._in_noise(burst, heard, "destination", scenario.destination_noise_w)
             if self._has_covert_receiver:
                 # C has nothing to do in these slots, and hears only their pilot.
                 heard = scale_rows(burst.samples[:, self._frame.source_pilot], gains.h["sc"])
-                yield Routed(
-                    TO_COVERT, self._in_noise(burst, heard, "covert", dbm_to_w(scenario.covert_noise_dbm))
-                )
+                yield self._in_noise(burst, heard, "covert", dbm_to_w(scenario.covert_noise_dbm))
         yield gains.truth(relayed=burst.kind == Kind.RELAYED)
 
     def _continue_relayed(self, slots: _RelayedSlots, settled_symbols: int) -> Iterator[Output]:
+        """The paper's equations 2 to 5, with w for what R sends:
+
+        r   = √P_S h_SR x_S + √k h_RR w + n_R
+        y_D = √P_S h_SD x_S + h_RD w + n_D
+        """
         scenario, source, h = self._scenario, slots.source, slots.gains.h
         span = slice(slots.delivered_symbols, min(settled_symbols, self._frame.source_data.stop))
         if span.start < span.stop:
             slots.delivered_symbols = span.stop
             heard = _superpose(slots, span, h["sr"], h["rr"] * math.sqrt(scenario.si_residual))
             piece = replace(source, offset=span.start)
-            yield Routed(TO_RELAY, self._in_noise(piece, heard, "relay", scenario.relay_noise_w))
+            yield self._in_noise(piece, heard, "relay", scenario.relay_noise_w)
         if settled_symbols < self._frame.payload_symbols:
             return
         self._relayed = None
         informed = replace(source, side={"warden": slots.gains.warden_side()})
         heard = _superpose(slots, source.span, h["sd"], h["rd"])
-        yield Routed(
-            TO_DESTINATION, self._in_noise(informed, heard, "destination", slots.gains.destination_noise_w)
-        )
+        yield self._in_noise(informed, heard, "destination", slots.gains.destination_noise_w)
         if self._has_covert_receiver:
             heard = _superpose(slots, source.span, h["sc"], h["rc"])
-            yield Routed(
-                TO_COVERT, self._in_noise(source, heard, "covert", dbm_to_w(scenario.covert_noise_dbm))
-            )
+            yield self._in_noise(source, heard, "covert", dbm_to_w(scenario.covert_noise_dbm))
 
-    def _in_noise(self, like: Burst, heard: np.ndarray, stream: str, noise_w: float | np.ndarray) -> Burst:
+    def _in_noise(self, like: Burst, heard: np.ndarray, stream: str, noise_w: float | np.ndarray) -> Routed:
+        """On its way to the receiver whose noise that stream is."""
+        side = like.side
         if self._noise_at_receivers:
-            pending = {PENDING_NOISE: [stream, np.asarray(noise_w).tolist()]}
-            return replace(like, samples=heard, side=like.side | pending)
-        return replace(
-            like, samples=add_noise(heard, self._noise_keys[stream], like.slots, noise_w, like.offset)
-        )
+            side = side | {PENDING_NOISE: [stream, np.asarray(noise_w).tolist()]}
+        else:
+            heard = add_noise(heard, self._noise_keys[stream], like.slots, noise_w, like.offset)
+        return Routed(_PORTS[stream], replace(like, samples=heard, side=side))
 
 
 def with_pending_noise(burst: Burst, seed: int) -> Burst:

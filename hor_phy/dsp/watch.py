@@ -23,7 +23,10 @@ class Slot:
 
 
 class Watch:
-    """Arrays have a row for each slot. Decoding subtracts from `reception`, in place."""
+    """Arrays have a row for each slot. Decoding subtracts from `reception`, in place.
+
+    `t_w` is the statistic of the paper's Lemma 1: T = Σ |y_D|² / n, while S and R both transmit.
+    """
 
     def __init__(
         self,

@@ -26,8 +26,8 @@ from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.theory.detection import average_errors
 from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
 from hor_phy.theory.slot_errors import LossRate, predict_coded_errors
-from hor_phy.wardens import warden_plan
-from hor_phy.wardens.radiometer import Radiometer
+from hor_phy.wardens import chosen_warden, warden_plan
+from hor_phy.wardens.base import Warden
 
 FIGURES = ("top", "top_receiver", "slot_error_rate")
 BOUND, BEST = "bound", "best"  # what `epsilon` can be held against, beside the paper's warden
@@ -122,7 +122,7 @@ def _check_constraint(scenario: Scenario, epsilon: float | None, against: str) -
         Phy(warden_plan(scenario, 1, waveform="coded"))  # both need a real frame
 
 
-def radiometer_of(scenario: Scenario) -> Radiometer:
+def radiometer_of(scenario: Scenario) -> Warden:
     """The paper's warden in a run of this scenario. Where no code has its rate, it judges QPSK symbols."""
     papers = scenario.with_values(warden=PAPERS_WARDEN)
     plan = warden_plan(papers, 1, waveform="coded")
@@ -130,7 +130,7 @@ def radiometer_of(scenario: Scenario) -> Radiometer:
         Phy(plan)
     except InputError:
         plan = warden_plan(papers, 1, waveform="qpsk", samples=scenario.warden_samples or DEFAULT_SAMPLES)
-    return Radiometer(plan)
+    return chosen_warden(plan)
 
 
 def _as_printed(energy_threshold: float) -> float:

@@ -17,12 +17,12 @@ class Battery:
         self.held = charge
         if scenario.continuous_battery:
             self._unit_j = 1.0
-            self._capacity = scenario.battery_capacity_j
+            self.capacity = scenario.battery_capacity_j
             self._cost = scenario.relay_power_w * scenario.slot_time_s
-            self.ready_at = max(scenario.energy_threshold * self._capacity, self._cost) / ROUNDING_ALLOWANCE
+            self.ready_at = max(scenario.energy_threshold * self.capacity, self._cost) / ROUNDING_ALLOWANCE
         else:
             self._unit_j = scenario.level_j
-            self._capacity = scenario.battery_levels
+            self.capacity = scenario.battery_levels
             self._cost = scenario.cost_levels
             self.ready_at = scenario.ready_level
 
@@ -47,7 +47,14 @@ class Battery:
         return self.settle([(gain, True) for gain in self.gains(harvested_j, relayed=True)])
 
     def gains(self, harvested_j: np.ndarray, relayed: bool) -> list[float]:
-        """In a relayed slot the capacitor holds the harvest, and hands it over when the slot ends."""
+        """⌊E / u⌋, or ⌊η′ min(E, C_M) / u⌋ in a relayed slot (the paper's equations 9 to 11).
+
+        There the capacitor holds the harvest, and hands it over when the slot ends.
+
+        >>> battery, harvested_j = Battery(Scenario()), np.array([3e-7, 5e-6])
+        >>> battery.gains(harvested_j, relayed=False), battery.gains(harvested_j, relayed=True)
+        ([7.0, 125.0], [6.0, 22.0])
+        """
         scenario, energy_j = self._scenario, harvested_j
         if relayed:
             energy_j = scenario.transfer_efficiency * np.minimum(harvested_j, scenario.buffer_capacity_j)
@@ -57,7 +64,7 @@ class Battery:
 
     def after(self, charge: float, gain: float, relayed: bool) -> float:
         # Only a replay with other settings can ask an unready battery to forward.
-        return min((max(charge - self._cost, 0.0) if relayed else charge) + gain, self._capacity)
+        return min((max(charge - self._cost, 0.0) if relayed else charge) + gain, self.capacity)
 
     def settle(self, steps: Sequence[tuple[float, bool]]) -> dict[str, np.ndarray]:
         """The next slots, each as its gain and whether it was relayed. Gives their columns of the log."""

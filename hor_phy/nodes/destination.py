@@ -39,6 +39,7 @@ class Destination(Node):
             yield burst.entry("destination", destination_rx_dbm=w_to_dbm(mean_power(data)), **columns)
 
     def _answer(self, burst: Burst, reception: Reception) -> Iterator[Output]:
+        """`11` if γ_SD ≥ γ_th, and `00` if not (the paper's Section II-C), on the pilot's estimate."""
         gain, noise_w = self._phy.estimate(reception, "source")
         snr = np.abs(gain) ** 2 / noise_w
         strong = (snr >= self.scenario.snr_threshold) & (not self._plan.relays_every_slot)

@@ -83,6 +83,7 @@ class Forwarding:
         return symbols
 
     def _transmit(self, symbols: np.ndarray) -> Burst:
+        """w = √P_R x_R, and + √P_Δ x_c under H1 (the paper's equations 2 to 5)."""
         frame, (amplitude, overlay_amplitude, pilot_amplitude) = self._phy.frame, self._amplitudes
         done = slice(self._forwarded_symbols, self._forwarded_symbols + symbols.shape[1])
         start, stop = frame.relay_data.start + done.start, frame.relay_data.start + done.stop

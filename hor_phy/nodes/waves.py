@@ -5,7 +5,6 @@ sends the direct slots first, and their harvests bound the battery closely enoug
 slots at once. Those travel side by side, as a wave, and their harvests decide more. The log stays the same.
 """
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -100,5 +99,6 @@ class WaveRelay(Relay):
             may_relay = slot in self._unanswered and most >= battery.ready_at
             if slot in self._unanswered and (least >= battery.ready_at or not may_relay):
                 answers[slot] = may_relay
-            least, most = battery.after(least, 0.0, may_relay), battery.after(most, math.inf, False)
+            least = battery.after(least, gain=0.0, relayed=may_relay)
+            most = battery.capacity  # an unheard slot could fill it
         return answers

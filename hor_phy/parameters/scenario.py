@@ -206,7 +206,7 @@ class Scenario(Settings):
         return self.with_values(plugins=tuple(filter(None, plugins)))
 
     def mean_gain(self, link: str) -> float:
-        """Ω of one of LINKS."""
+        """Ω = 1 / (1 + d^α) of one of LINKS (the paper's Section VI), unless it is given in dB."""
         distance_m, gain_db = (getattr(self, key) for key in _link_keys(link))
         return 1.0 / (1.0 + distance_m**self.path_loss_exponent) if gain_db is None else db_to_ratio(gain_db)
 
@@ -239,7 +239,7 @@ class Scenario(Settings):
 
     @property
     def required_snr(self) -> float:
-        """x: the SNR at which an ideal code carries `target_rate`."""
+        """x = 2^R_th − 1: the SNR at which an ideal code carries `target_rate` (the paper's Section V)."""
         return 2.0**self.target_rate - 1.0
 
     @property
@@ -253,12 +253,16 @@ class Scenario(Settings):
 
     @property
     def cost_levels(self) -> int:
-        """c: what one relayed slot takes."""
+        """c = ⌈P_R t / u⌉: what one relayed slot takes (the paper's equation 12)."""
         return _ceil(self.relay_power_w * self.slot_time_s / self.level_j)
 
     @property
     def ready_level(self) -> int:
-        """φ: the lowest level at which R is ready."""
+        """φ = max(⌈E_th / u⌉, c): the lowest level at which R is ready (the paper's Section III-B).
+
+        >>> Scenario(energy_threshold=0.28).ready_level
+        7
+        """
         return max(_ceil(self.energy_threshold * self.battery_levels), self.cost_levels)
 
     def harvested_w(self, input_w: Any) -> Any:

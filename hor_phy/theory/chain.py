@@ -16,7 +16,16 @@ def mean_direct_snr(scenario: Scenario) -> float:
 
 
 def transition_matrix(scenario: Scenario) -> np.ndarray:
-    """(L + 1, L + 1): from the row's level to the column's, under Rayleigh fading."""
+    """(L + 1, L + 1): from the row's level i to the column's j, under Rayleigh fading.
+
+        p_ij = Pr(min(i + PEH gain, L) = j)                                  for i < φ
+        p_ij = (1 − q) × the same + q Pr(min(i − c + relayed gain, L) = j)   for i ≥ φ
+
+    with q = Pr(γ_SD < γ_th). These two lines hold all six cases of the paper's Section III-B.
+
+    >>> np.allclose(transition_matrix(Scenario()).sum(axis=1), 1)
+    True
+    """
     matrix = _shifted_rows(harvest_only_law(scenario))
     ready, cost = scenario.ready_level, scenario.cost_levels
     if ready < len(matrix):
@@ -36,11 +45,14 @@ def _shifted_rows(gain_law: np.ndarray) -> np.ndarray:
 
 
 def stationary_law(scenario: Scenario) -> np.ndarray:
-    """The long-run share of slots that begin at each level.
+    """The long-run share of slots that begin at each level: ξ = Mᵀ ξ, from the paper's Theorem 1.
 
-    This is the elimination of Grassmann, Taksar and Heyman. It never subtracts, so a share of 1e-15 is as
-    accurate as one of 0.5. Levels are removed from the lowest up; one that cannot be left upwards is the
-    highest that the battery returns to.
+    It is solved by the elimination of Grassmann, Taksar and Heyman, and not by the paper's inverse, which a
+    reducible chain lacks. It never subtracts, so a share of 1e-15 is as accurate as one of 0.5. Levels are
+    removed from the lowest up; one that cannot be left upwards is the highest that the battery returns to.
+
+    >>> round(float(stationary_law(Scenario())[Scenario().ready_level :].sum()), 4)  # p_ready
+    0.8869
     """
     matrix = transition_matrix(scenario)
     upwards = _eliminate(matrix)

@@ -53,7 +53,12 @@ def p_e_bound(
 ) -> float | None:
     """Over `slots` independent slots of one hypothesis, each with `symbols` of R's data.
 
+        P_E ≥ E[max(0, 1 − √(KL / 2))],    KL = Σ over slots of n (s − I(s))    (Pinsker's inequality)
+
     `is_gaussian` is about the covert symbols, which are otherwise QPSK. None where no bound is derived.
+
+    >>> round(p_e_bound(Scenario(covert_ratio=0.02), 3888, 1, is_gaussian=True), 3)
+    0.458
     """
     is_shaped = type(link_law(scenario, "rd")) is not GainLaw
     if not has_bound(scenario) or (is_shaped and h_rd_hat is None and _adds_powers(scenario)):
@@ -93,9 +98,8 @@ def _relay_snrs(scenario: Scenario, h_rd_hat: complex | None) -> tuple[np.ndarra
         gains = (law if h_rd_hat is None else GainLaw(abs(h_rd_hat) ** 2, unknown)).quantile(shares)
     errors, error_weights = np.polynomial.legendre.leggauss(8 if scenario.noise_uncertainty_db else 1)
     noise_w = scenario.destination_noise_w * db_to_ratio(scenario.noise_uncertainty_db * errors)
-    return np.outer(gains, scenario.relay_power_w / noise_w).ravel(), np.outer(
-        weights, error_weights / 2
-    ).ravel()
+    snrs = np.outer(gains, scenario.relay_power_w / noise_w)
+    return snrs.ravel(), np.outer(weights, error_weights / 2).ravel()
 
 
 def _neighbours(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

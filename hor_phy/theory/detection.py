@@ -20,7 +20,7 @@ PerSlot = float | np.ndarray
 
 
 def unknown_gain_rd(scenario: Scenario) -> float:
-    """The variance of h̃, the part of h_RD that the warden does not know."""
+    """β Ω_RD: the variance of h̃, the unknown part of h_RD = ĥ + h̃ (the paper's Section IV-A)."""
     return distribution_of(scenario).unknown_gain_rd(scenario)
 
 
@@ -89,7 +89,17 @@ class RadiometerModel:
         return tau_w
 
     def paper_threshold_w(self) -> np.ndarray:
-        """b + (P_R + P_Δ) max(|ĥ|², β Ω (P_R / P_Δ) ln(1 + P_Δ / P_R)): the best for `paper`, as n → ∞."""
+        """The paper's Theorem 3: the best threshold for `csi_model = "paper"`, as n → ∞.
+
+            τ* = P_S g_SD + σ_D² + (P_R + P_Δ) max(|ĥ|², β Ω_RD (P_R / P_Δ) ln(1 + P_Δ / P_R))
+
+        P_E there is its Corollary 1. On its example, that is far below what a physical channel gives:
+
+        >>> model = RadiometerModel.for_scenario(Scenario(), -0.001 - 0.0027j, 0.0261 + 0.0526j, math.inf)
+        >>> tau_w = model.paper_threshold_w()
+        >>> [round(float(sum(each.errors(tau_w))), 3) for each in (model.as_in_the_paper(), model)]
+        [0.493, 0.896]
+        """
         source_w, noise_w, known, unknown = (self._slots[..., column] for column in range(4))
         ratio = self.covert_power_w / self.relay_power_w
         gain = np.maximum(known, unknown * (math.log1p(ratio) / ratio if ratio else 1.0))
@@ -114,7 +124,13 @@ class RadiometerModel:
         return rule.chosen_threshold_w(scenario)
 
     def errors(self, tau_w: PerSlot) -> tuple[np.ndarray, np.ndarray]:
-        """P_FA and P_MD."""
+        """P_FA = Pr(T ≥ τ | H0) and P_MD = Pr(T < τ | H1). `as_in_the_paper`, they are its Theorem 2:
+
+            P_FA = exp((j₀ − τ) / (β P_R Ω_RD))                  for τ ≥ j₀, else 1
+            P_MD = 1 − exp((j₁ − τ) / (β (P_R + P_Δ) Ω_RD))      for τ ≥ j₁, else 0
+
+        with j₀ = P_S g_SD + P_R |ĥ|² + σ_D² and j₁ = j₀ + P_Δ |ĥ|².
+        """
         return (
             self._evaluate(radiometer_law.ABOVE, tau_w, 0.0),
             self._evaluate(radiometer_law.BELOW, tau_w, self.covert_power_w),
@@ -223,13 +239,20 @@ class Detection:
 
     @property
     def p_e(self) -> float:
+        """P_E = P_FA + P_MD (the paper's Section IV-B)."""
         return self.p_fa + self.p_md
 
 
 def average_errors(scenario: Scenario, samples: float, waveform: str, weak_only: bool) -> tuple[float, float]:
     """P_FA and P_MD at each slot's best threshold, averaged over ĥ and h_SD.
 
+        E[min over τ of (P_FA + P_MD)]    the paper's Corollary 1, over the fading
+
     `weak_only` takes h_SD given γ_SD < γ_th, as it is in relayed slots.
+
+    >>> models = (Scenario(csi_model=name) for name in ("paper", "coherent"))
+    >>> [round(sum(average_errors(each, math.inf, "gaussian", True)), 3) for each in models]
+    [0.816, 0.922]
     """
     model, weights = model_over_fading(scenario, samples, waveform, weak_only)
     detection = Detection.at(model.best_threshold_w(), model, weights)

@@ -17,7 +17,13 @@ def unit_quadrature(step: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def direct_share_below(scenario: Scenario, snr: float) -> float:
-    """Pr(γ_SD < snr)."""
+    """Pr(γ_SD < snr). At γ_th it is the paper's q_SD (Section III-B).
+
+        1 − exp(−snr σ_D² / (P_S Ω_SD))    under Rayleigh fading
+
+    >>> round(direct_share_below(Scenario(), 1.0), 4)
+    0.0332
+    """
     gain = snr * scenario.destination_noise_w / scenario.source_power_w
     return link_law(scenario, "sd").below(gain)
 

@@ -21,7 +21,15 @@ class _InputLaw:
     smaller_w: float
 
     def tails(self, input_w: np.ndarray) -> np.ndarray:
-        """Pr(below) and Pr(at or above), each accurate where it is small, also for equal means."""
+        """Pr(below) and Pr(at or above), each accurate where it is small: the paper's F_Z (Section III-B).
+
+            F_Z(z) = 1 − (a e^(−z/a) − b e^(−z/b)) / (a − b),    for means a and b
+
+        For equal means that is γ(2, z / a), where the paper prints half of it.
+
+        >>> _InputLaw(1.0, 1.0).tails(np.array(1.0)).round(4).tolist()  # 1 − 2 / e, and 2 / e
+        [0.2642, 0.7358]
+        """
         scaled = np.minimum(input_w / self.larger_w, 1e3)
         below, above = -np.expm1(-scaled), np.exp(-scaled)
         if self.smaller_w > 1e-100 * self.larger_w:
@@ -44,13 +52,22 @@ def draw_powers(scenario: Scenario, random: np.random.Generator, count: int) -> 
 
 
 def harvest_only_law(scenario: Scenario) -> np.ndarray:
-    """Pr(j levels are gained) for j = 0 to L, where R harvests everything. L stands for L or more."""
+    """Pr(j levels are gained) for j = 0 to L, where R harvests everything. L stands for L or more.
+
+        j = ⌊η P_S g_SR t / u⌋    (the paper's equations 1 and 9)
+
+    >>> harvest_only_law(Scenario())[:3].round(3).tolist()
+    [0.401, 0.24, 0.144]
+    """
     law = _InputLaw(scenario.source_power_w * scenario.mean_gain("sr"), 0.0)
     return _levels_law(scenario, law, 1.0, int(scenario.battery_levels))
 
 
 def relayed_law(scenario: Scenario) -> np.ndarray:
-    """The same for a relayed slot, before its cost is paid, mixed over H0 and H1."""
+    """The same for a relayed slot, before its cost is paid, mixed over H0 and H1.
+
+    j = ⌊η′ min(E, C_M) / u⌋,    E = η ρ (P_S g_SR + k P g_RR) t    (the paper's equations 8, 10 and 11)
+    """
     through_buffer = scenario.transfer_efficiency * scenario.buffer_capacity_j / scenario.level_j
     most = math.floor(min(through_buffer * ROUNDING_ALLOWANCE, scenario.battery_levels))
     source_w = scenario.source_power_w * scenario.mean_gain("sr")

@@ -42,7 +42,17 @@ def has_closed_form(scenario: Scenario) -> bool:
 
 
 def predict_outage(scenario: Scenario) -> Outage:
-    """From the battery's chain where that holds, and otherwise from a seeded gain-level simulation."""
+    """From the battery's chain where that holds, and otherwise from a seeded gain-level simulation.
+
+        p_ready = Σ ξ_i over i ≥ φ                             the paper's Theorem 1
+        top_fs  = p_ready Pr(γ_SD < γ_th and γ_D < x)          Theorem 4
+        top_peh = q (1 − p_ready) + Pr(γ_th ≤ γ_SD < x)        Theorem 5
+        top     = top_fs + top_peh                             Corollary 3
+
+    >>> outage = predict_outage(Scenario())
+    >>> round(outage.top, 5), round(outage.top_receiver, 5), round(outage.top_no_relay, 5)
+    (0.02111, 0.0273, 0.0332)
+    """
     return _analyse(scenario) if has_closed_form(scenario) else _simulate(scenario)
 
 

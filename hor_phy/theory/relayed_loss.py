@@ -20,7 +20,15 @@ _NODES, _WEIGHTS = unit_quadrature(0.3, 33.0)
 
 
 def paper_loss(scenario: Scenario) -> float:
-    """By γ_SD + min(γ_R, B) < x."""
+    """Pr(γ_SD < γ_th and γ_SD + min(γ_R, B) < x): the paper's Lemma 2 under H0, and Lemma 3 under H1.
+
+        ∫ f(s) [1 − Pr(γ_R ≥ x − s) Pr(B ≥ x − s)] ds,    from 0 to min(x, γ_th)
+
+    where f is the density of γ_SD. The paper integrates up to γ_th, which is wrong above x.
+
+    >>> round(paper_loss(Scenario()), 5)
+    0.01957
+    """
     x, total = scenario.required_snr, 0.0
     for probability, powers in relayed_hypotheses(scenario):
         delta = powers.ratio
@@ -51,7 +59,10 @@ def _mean_relayed_snr(scenario: Scenario, powers: Powers) -> float:
 
 
 def _relay_depth(scenario: Scenario, powers: Powers, sinr: float | np.ndarray) -> np.ndarray:
-    """−ln Pr(γ_R ≥ sinr)."""
+    """−ln Pr(γ_R ≥ y) for y = `sinr`: R's factor in the distribution of Y, in the paper's Section V.
+
+    Pr(γ_R ≥ y) = exp(−y σ_R² / ((1−ρ) P_S Ω_SR)) / (1 + y k P Ω_RR / (P_S Ω_SR))
+    """
     source_w = scenario.source_power_w * scenario.mean_gain("sr")
     echo_w = scenario.decoder_si_residual * scenario.relay_power_w * powers.data * scenario.mean_gain("rr")
     noise_w = scenario.relay_noise_w / max(1.0 - scenario.power_split, 1e-100)

@@ -27,6 +27,11 @@ class Warden:
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
 
+    @property
+    def samples(self) -> int:
+        """The n of the radiometer's T."""
+        return self.plan.scenario.warden_samples or Phy(self.plan).frame.overlap_symbols
+
     def prepare(self, phy: Phy) -> None:
         """Once, at D, before the first slot."""
 

@@ -1,6 +1,5 @@
 """The paper's warden: the mean power T against a threshold, with g_SD and ĥ as side information."""
 
-from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.watch import Watch
 from hor_phy.overlays import OVERLAYS
 from hor_phy.theory.detection import has_gaussian_csi_error, unknown_gain_rd
@@ -24,11 +23,6 @@ class Radiometer(RadiometerWarden):
             "warden_known_gain": model.known_gain,
             "warden_unknown_gain": model.unknown_gain,
         }
-
-    @property
-    def samples(self) -> int:
-        """The n of T."""
-        return self.plan.scenario.warden_samples or Phy(self.plan).frame.overlap_symbols
 
     def unmodelled_cause(self) -> str | None:
         plan, scenario = self.plan, self.plan.scenario

@@ -7,6 +7,7 @@ import numpy as np
 from hor_phy.analysis.detection.decisions import halves
 from hor_phy.analysis.detection.radiometer_model import logged_model, miscalibrated
 from hor_phy.parameters.plan import RunPlan
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.validation import (
@@ -19,7 +20,7 @@ from hor_phy.statistics.validation import (
 )
 from hor_phy.statistics.verdict import Comparison, calibration_spread
 from hor_phy.theory.detection import RadiometerModel
-from hor_phy.wardens.radiometer import Radiometer
+from hor_phy.wardens import WARDENS
 
 _BEST, _PAPER, _CHOSEN = "model's best", "paper's", "chosen"
 _Z_BAND = 3.5
@@ -63,7 +64,7 @@ class ThresholdCheck:
         if self._tally is None:
             return None
         unit = "W" if self._is_absolute else "× each slot's own threshold"
-        if Radiometer(self._plan).unmodelled_cause():
+        if WARDENS[PAPERS_WARDEN](self._plan).unmodelled_cause():
             marks = [Mark(name, self._places[name], Comparison(each)) for name, each in self._errors.items()]
             return Validation(self._tally, unit, [], marks)
         if not any(np.ptp(values) for values in sample.values()):

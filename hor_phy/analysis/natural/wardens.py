@@ -11,9 +11,10 @@ from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.outage import fitted_scenario
 from hor_phy.fading import distribution_of
 from hor_phy.overlays import OVERLAYS
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.theory.detection import average_errors
-from hor_phy.wardens.radiometer import Radiometer
+from hor_phy.wardens import WARDENS
 
 
 class MovingRadiometer:
@@ -24,7 +25,7 @@ class MovingRadiometer:
         frame, scenario = channel.frame, channel.plan.scenario
         overlay = OVERLAYS[scenario.overlay]
         self._quiet_w = overlay.powers(scenario)[0].data * scenario.relay_power_w
-        self._is_modelled = Radiometer(channel.plan).unmodelled_cause() is None
+        self._is_modelled = WARDENS[PAPERS_WARDEN](channel.plan).unmodelled_cause() is None
         overlap = min(scenario.warden_samples or frame.overlap_symbols, frame.overlap_symbols)
         middle = frame.relay_data.start + overlap / 2
         # D learns h_RD from R's pilot, which comes last, and S's power from before R starts.

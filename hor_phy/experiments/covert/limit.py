@@ -11,9 +11,9 @@ from hor_phy.analysis.summary_keys import Summary
 from hor_phy.basics.errors import InputError
 from hor_phy.experiments.covert.capacity import check_epsilon, summary_of
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.theory.detection import average_errors
 from hor_phy.wardens import chosen_warden, warden_plan
-from hor_phy.wardens.radiometer import Radiometer
 
 MAX_TRIALS = 1_000_000
 # Searched upward, since a loud overlay stops D decoding, and the cancelling warden's P_E can rise again.
@@ -78,7 +78,7 @@ def largest_covert_ratio(
         return summary
 
     def predicted(ratio: float) -> float:
-        if not isinstance(watching, Radiometer):  # its model needs the run's own pilots
+        if warden != PAPERS_WARDEN:  # its model needs the run's own pilots
             return measure(ratio, min(count, 500), seed)["wardens"][warden]["predicted"]
         return sum(average_errors(scenario.with_values(covert_ratio=ratio), watching.samples, "qpsk", True))
 
