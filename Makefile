@@ -1,7 +1,7 @@
 BIN := .venv/bin
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: setup demo test lint kernels acceptance benchmarks figures check-install
+.PHONY: setup demo test test-long lint kernels acceptance benchmarks figures check-install
 
 setup:
 	@bash scripts/setup.sh
@@ -21,6 +21,9 @@ kernels: setup
 test: setup
 	@$(MAKE) --no-print-directory -j2 lint kernels
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-long: setup
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "acceptance and not outside_ci" --timeout 1800 --durations 20
 
 acceptance: setup
 	$(BIN)/pytest -v -m acceptance --timeout 3600

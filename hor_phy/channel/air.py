@@ -17,7 +17,7 @@ from hor_phy.parameters.plan import RunPlan
 
 FROM_SOURCE, FROM_RELAY = 0, 1
 TO_RELAY, TO_DESTINATION, TO_COVERT = 0, 1, 2
-_PORTS = {"sounding": TO_DESTINATION, "relay": TO_RELAY, "destination": TO_DESTINATION, "covert": TO_COVERT}
+PORTS = {"sounding": TO_DESTINATION, "relay": TO_RELAY, "destination": TO_DESTINATION, "covert": TO_COVERT}
 PENDING_NOISE = "noise"  # in a burst's `side`: the stream and the power of the noise that it has yet to get
 
 
@@ -38,7 +38,7 @@ class Air(Node):
         self._frame = Phy(plan).frame
         self._fading = Fading(plan)
         self._has_covert_receiver = plan.covert_file is not None
-        self._noise_keys = {name: stream_key(plan.seed, f"{name} noise") for name in _PORTS}
+        self._noise_keys = {name: stream_key(plan.seed, f"{name} noise") for name in PORTS}
         self._waiting: deque[Burst] = deque()
         self._relayed: _RelayedSlots | None = None
 
@@ -104,7 +104,7 @@ class Air(Node):
             side = side | {PENDING_NOISE: [stream, np.asarray(noise_w).tolist()]}
         else:
             heard = add_noise(heard, self._noise_keys[stream], like.slots, noise_w, like.offset)
-        return Routed(_PORTS[stream], replace(like, samples=heard, side=side))
+        return Routed(PORTS[stream], replace(like, samples=heard, side=side))
 
 
 def with_pending_noise(burst: Burst, seed: int) -> Burst:

@@ -72,6 +72,7 @@ def test_the_report_points_to_the_fault(tmp_path, fault, slots):
 
 
 @pytest.mark.acceptance
+@pytest.mark.outside_ci
 @pytest.mark.timeout(3600)
 def test_honest_runs_hardly_ever_disagree(tmp_path):
     summaries = (summary_as_default(tmp_path / str(seed), {}, DEFAULT_SLOTS, seed) for seed in range(1, 101))

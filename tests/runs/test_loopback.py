@@ -15,8 +15,11 @@ from hor_phy.records.columns import COLUMNS
 from hor_phy.records.slot_log import NODE_PARTS
 from hor_phy.runs.run import run_plan, run_stage
 from hor_phy.runs.stages.loopback import Loopback
+from hor_phy.theory.detection import average_errors
+from hor_phy.wardens import warden_plan
 
 WEAK_SOURCE = Scenario(source_power_dbm=-20, distance_sr_m=1.5)
+LOUD_OVERLAY = WEAK_SOURCE.with_values(covert_ratio=1)
 NEAR_RELAY_16QAM = Scenario(
     source_power_dbm=-14,
     distance_sr_m=2,
@@ -44,6 +47,21 @@ def test_the_slot_error_rate_is_predicted_with_short_pilots_too(tmp_path):
     assert errors["low"] > 0.28  # which is the prediction for long pilots
 
 
+def assert_p_e_agrees(summary, scenario, is_sharp):
+    """A sharp case has the trials to refuse both a blind warden and the paper's formula."""
+    p_e, tolerance = summary["p_e"], 4 * summary["details"]["p_e"]["stderr"]
+    assert p_e["measured"] == pytest.approx(p_e["predicted"], abs=tolerance)
+    if is_sharp:
+        by_the_paper = sum(average_errors(scenario.with_values(csi_model="paper"), np.inf, "gaussian", True))
+        assert by_the_paper + tolerance < p_e["measured"] < 1 - tolerance
+
+
+def test_the_default_warden_is_neither_blind_nor_as_good_as_the_paper_says(tmp_path):
+    """0.92, against 1 and 0.82. A run of the whole link relays too few slots to tell."""
+    plan = warden_plan(Scenario(), 4000, seed=1, samples=300)
+    assert_p_e_agrees(Run(run_plan(plan, tmp_path)).summary, Scenario(), is_sharp=True)
+
+
 def full(scenario, name):
     return pytest.param(scenario, 100_000, id=f"{name}-full", marks=pytest.mark.acceptance)
 
@@ -53,6 +71,7 @@ def full(scenario, name):
     [
         pytest.param(Scenario(), 20_000, id="default"),
         pytest.param(WEAK_SOURCE, 4000, id="weak-source"),
+        pytest.param(LOUD_OVERLAY, 3000, id="loud-overlay"),
         pytest.param(NEAR_RELAY_16QAM, 4000, id="16qam"),
         pytest.param(RICIAN_BPSK, 3000, id="rician-bpsk"),
         full(Scenario(), "default"),
@@ -64,7 +83,8 @@ def test_measurement_agrees_with_theory(tmp_path, scenario, slots):
     run = Run(run_plan(RunPlan(scenario=scenario, slots=slots, seed=1), tmp_path))
     summary = run.summary
     print({name: summary[name] for name in summary["details"]}, summary["relayed_slots"])
-    for name in ("top", "top_receiver", "p_ready", "p_e"):
+    assert_p_e_agrees(summary, scenario, is_sharp=scenario is LOUD_OVERLAY)
+    for name in ("top", "top_receiver", "p_ready"):
         figure, stderr = summary[name], summary["details"][name]["stderr"]
         assert abs(figure["measured"] - figure["predicted"]) <= 4 * stderr + 0.03 * figure["predicted"], name
     for name in ("slot_error_rate", "relayed_slot_error_rate"):

@@ -145,6 +145,7 @@ def test_the_warden_errs_as_predicted(preset, tmp_path):
     assert p_e["measured"] == pytest.approx(p_e["predicted"], abs=0.07)
 
 
+@pytest.mark.outside_ci
 def test_a_disconnection_ends_the_run_within_10_s(preset, tmp_path):
     plan, unplugged_at = RunPlan(scenario=BUSY, slots=1000), []
 

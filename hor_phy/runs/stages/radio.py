@@ -15,7 +15,7 @@ from hor_phy.blocks.radio import RadioBlock
 from hor_phy.blocks.session import Session
 from hor_phy.blocks.station import CONTROL_IN, CONTROL_OUT, Station
 from hor_phy.channel import air
-from hor_phy.nodes.protocol import Burst
+from hor_phy.nodes.protocol import Burst, Routed
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import load_bench
 from hor_phy.radios.calibrated import CalibratedBench, calibrate
@@ -33,10 +33,10 @@ _JOIN_LIMIT_S = 5.0
 class _AirUpToDestination(air.Air):
     """The air for one or two radios. It adds no noise at D, since the radio link to D adds its own."""
 
-    def _in_noise(self, like: Burst, heard: np.ndarray, stream: str, noise_w: float | np.ndarray) -> Burst:
+    def _in_noise(self, like: Burst, heard: np.ndarray, stream: str, noise_w: float | np.ndarray) -> Routed:
         if stream == "relay":
             return super()._in_noise(like, heard, stream, noise_w)
-        return replace(like, samples=heard)
+        return Routed(air.PORTS[stream], replace(like, samples=heard))
 
 
 class RadioGraph(gr.top_block):
