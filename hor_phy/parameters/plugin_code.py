@@ -54,8 +54,8 @@ def load_plugins(paths: Iterable[Path]) -> None:
             raise InputError(
                 f"--plugin {path}: registers nothing; use @hor_phy.register_warden or register_fading"
             )
-        for key in added.keys() & taken.keys():
-            raise InputError(f"--plugin {path}: its name is taken by {taken[key].place()}")
+        if clashes := added.keys() & taken.keys():
+            raise InputError(f"--plugin {path}: its name is taken by {taken[min(clashes)].place()}")
         taken |= added
 
 

@@ -30,10 +30,8 @@ def tabulate(function: UserFunction, most_points: int) -> dict[str, Any]:
         logits = np.insert(logits, worst + 1, middles[worst])
         log_gains = np.insert(log_gains, worst + 1, values[worst])
     rising = np.maximum.accumulate(log_gains)
-    for at in np.flatnonzero(rising - log_gains > _ROUNDING):
-        raise InputError(
-            f"{function.place()} falls at u = {expit(logits[at]):.3g}; a quantile function never does"
-        )
+    if len(falls_at := expit(logits[rising - log_gains > _ROUNDING])):
+        raise InputError(f"{function.place()} falls at u = {falls_at[0]:.3g}; a quantile function never does")
     gains = np.exp(rising)
     mean = float(np.diff(expit(logits)) @ (gains[1:] + gains[:-1]) / 2)
     if not math.isclose(mean, 1, abs_tol=MEAN_TOLERANCE):
