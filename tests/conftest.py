@@ -1,8 +1,11 @@
+import io
 import json
 import os
 import shutil
 import subprocess
 import sys
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -49,7 +52,7 @@ class Command:
     argv = (sys.executable, "-m", "hor_phy")
 
     def __call__(self, *arguments, status=0, **options):
-        done = subprocess.run([*self.argv, *map(str, arguments)], capture_output=True, text=True, **options)
+        done = self._run(list(map(str, arguments)), **options)
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         return done
@@ -57,10 +60,52 @@ class Command:
     def json(self, *arguments, **options):
         return json.loads(self(*arguments, "--json", **options).stdout)
 
+    def _run(self, arguments, **options):
+        return subprocess.run([*self.argv, *arguments], capture_output=True, text=True, **options)
+
+
+class CommandInProcess(Command):
+    """The same entry point in the test's process, which saves seconds of imports."""
+
+    def _run(self, arguments, cwd=".", input=""):
+        from hor_phy.cli.main import main
+
+        stdout, stderr = io.StringIO(), io.StringIO()
+        with (
+            pytest.MonkeyPatch.context() as patch,
+            warnings.catch_warnings(),
+            redirect_stdout(stdout),
+            redirect_stderr(stderr),
+            pytest.raises(SystemExit) as ended,
+        ):
+            patch.chdir(cwd)
+            patch.setattr(sys, "argv", ["hor", *arguments])
+            patch.setattr(sys, "stdin", io.StringIO(input))
+            patch.setattr(sys, "excepthook", sys.excepthook)  # Typer replaces it
+            main()
+        return subprocess.CompletedProcess(arguments, ended.value.code, stdout.getvalue(), stderr.getvalue())
+
 
 @pytest.fixture(scope="session")
 def hor():
     return Command()
+
+
+@pytest.fixture(scope="session")
+def hor_in_process():
+    return CommandInProcess()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _fork_virtual_airs():
+    def launch(listener):
+        from tests.forked_air import ForkedAir
+
+        return ForkedAir(listener)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hor_phy.radios.virtual.client._launch", launch)
+        yield
 
 
 @pytest.fixture(autouse=True)

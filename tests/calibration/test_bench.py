@@ -73,9 +73,9 @@ def errors_against_the_truth(name, path):
 
 
 @pytest.mark.parametrize("kind", ["pluto", "usrp"])
-def test_it_recovers_what_the_bench_does_not_state(hor, tmp_path, kind):
+def test_it_recovers_what_the_bench_does_not_state(hor_in_process, tmp_path, kind):
     name, out = f"virtual-{kind}-uncalibrated", tmp_path / "lab.json"
-    summary = hor.json("calibrate", "bench", "--bench", name, "--out", out, "--seconds", 0.05)
+    summary = hor_in_process.json("calibrate", "bench", "--bench", name, "--out", out, "--seconds", 0.05)
     level_db, frequency_ppm, latency = errors_against_the_truth(name, out)
     assert level_db < 0.2 and frequency_ppm < 0.1 and latency < 1
     assert summary["absolute"] and summary["notices"][1:] == ["These are virtual radios."]
@@ -148,7 +148,7 @@ def test_an_unfinished_calibration_is_not_resumed_with_another_reference(one_rad
         measure(opened, out, wrong, restart=True)
 
 
-def test_a_killed_calibration_leaves_the_file_and_resumes(hor, one_radio, tmp_path):
+def test_a_killed_calibration_leaves_the_file_and_resumes(hor, hor_in_process, one_radio, tmp_path):
     path, opened = one_radio
     out = tmp_path / "lab.json"
     measure(opened, out)
@@ -163,7 +163,7 @@ def test_a_killed_calibration_leaves_the_file_and_resumes(hor, one_radio, tmp_pa
         process.send_signal(signal.SIGKILL)
     assert out.read_text() == other_gain
 
-    done = hor(*options, input="-51.7\n\n")
+    done = hor_in_process(*options, input="-51.7\n\n")
     assert "level of the relay's tx: done before" in done.stderr
     calibration = load_calibration(out)
     assert [entry.port.gain_db for entry in calibration.receivers] == [34, 35]
@@ -171,10 +171,11 @@ def test_a_killed_calibration_leaves_the_file_and_resumes(hor, one_radio, tmp_pa
     assert calibration.receivers[1].full_scale_dbm.value == pytest.approx(-32.5, abs=0.05)
 
 
-def test_a_file_of_another_kind_is_never_overwritten(hor, one_radio):
+def test_a_file_of_another_kind_is_never_overwritten(hor_in_process, one_radio):
     path, _ = one_radio
     assert (
-        "not a calibration file" in hor("calibrate", "bench", "--bench", path, "--out", path, status=2).stderr
+        "not a calibration file"
+        in hor_in_process("calibrate", "bench", "--bench", path, "--out", path, status=2).stderr
     )
     assert path.read_text() == ONE_RADIO
 

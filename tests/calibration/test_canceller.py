@@ -124,12 +124,12 @@ def test_files_that_cannot_serve_are_named(tmp_path, monkeypatch):
     assert len(read_samples(str(path), None, 0, 1000)[0]) == 1000
 
 
-def test_the_command_scores_files_and_plots_the_spectra(hor, tmp_path):
+def test_the_command_scores_files_and_plots_the_spectra(hor_in_process, tmp_path):
     arguments = ["calibrate", "canceller", "--out", tmp_path / "out"]
     for name, samples in {"tx": 0.1 * SENT, "rx": RECEIVED, "noise": 0.001 * NOISE}.items():
         samples.astype(np.complex64).tofile(tmp_path / f"{name}.cf32")
         arguments += [f"--{name}", tmp_path / f"{name}.cf32"]
-    figures = hor.json(*arguments)
+    figures = hor_in_process.json(*arguments)
     assert figures["delay_samples"] == 7
     assert figures["cancellation_db"] == pytest.approx(figures["noise_floor_db"], abs=0.5)
     assert f"{figures['cancellation_db']:.2f} dB" in (tmp_path / "out/report.html").read_text()

@@ -20,10 +20,10 @@ NATURAL = load_bench("virtual-pluto-uncalibrated").with_values(fading="natural")
 STATIC = Scenario(fading="static", si_residual=0.01)
 
 
-def test_hor_scenario_writes_a_scenario_file_of_the_true_bench(hor, tmp_path):
+def test_hor_scenario_writes_a_scenario_file_of_the_true_bench(hor_in_process, tmp_path):
     out = tmp_path / "scenario.toml"
     options = ["--bench", "virtual-pluto-uncalibrated", "--calibration", EXAMPLE, "--set", "power_split=0.7"]
-    printed = hor("scenario", *options, "--out", out).stdout
+    printed = hor_in_process("scenario", *options, "--out", out).stdout
     scenario = load_scenario(out)
     assert printed == out.read_text() and (scenario.fading, scenario.power_split) == ("static", 0.7)
     for link in ("sd", "sr", "rd", "rr"):
@@ -79,7 +79,7 @@ def test_imposed_fading_is_planned_for_the_converters_range():
     assert all(-8 <= plan.bench.digital_gain_db(link) <= -1 for link in ("sd", "sr"))
 
 
-def test_hor_calibrate_plan_writes_no_bench_for_a_scenario_beyond_range(hor, tmp_path):
+def test_hor_calibrate_plan_writes_no_bench_for_a_scenario_beyond_range(hor_in_process, tmp_path):
     options = [
         "--bench",
         "virtual-pluto",
@@ -88,7 +88,7 @@ def test_hor_calibrate_plan_writes_no_bench_for_a_scenario_beyond_range(hor, tmp
         "--out",
         tmp_path / "bench.toml",
     ]
-    answer = hor.json("calibrate", "plan", *options)
+    answer = hor_in_process.json("calibrate", "plan", *options)
     assert not answer["feasible"] and not answer["absolute"] and answer["out_of_range"]["destination"] > 0.3
     assert not list(tmp_path.iterdir())
 

@@ -118,17 +118,17 @@ def test_the_logistic_fit_recovers_a_logistic_curve(scale):
     assert fitted.output_w(np.array([0, 1e9])) == pytest.approx([0, saturation], rel=1e-3)
 
 
-def test_the_command_writes_the_curve_that_its_scenario_names(hor, table, tmp_path):
+def test_the_command_writes_the_curve_that_its_scenario_names(hor_in_process, table, tmp_path):
     scenario = tmp_path / "scenario.toml"
     scenario.write_text('rectifier = "curve"\n')
     arguments = ("calibrate", "rectifier", table(CLEAN), scenario, "--frequency-mhz", 900, "--at-dbm=-2.5")
-    figures = hor.json(*arguments, "--set", "source_power_dbm=30", "--out", tmp_path / "curve")
+    figures = hor_in_process.json(*arguments, "--set", "source_power_dbm=30", "--out", tmp_path / "curve")
     assert figures["efficiency"] == pytest.approx(0.165)
     assert figures["share_below_turn_on"] < 0.2
     assert load_rectifier(tmp_path / "curve") == read_curve(table(CLEAN), 900)
     assert (tmp_path / "curve/plots/efficiency.pdf").exists()
-    assert "below the rectifier's turn-on level" in hor(*arguments).stderr
-    assert "below the rectifier's turn-on level" in hor("theory", scenario).stderr
+    assert "below the rectifier's turn-on level" in hor_in_process(*arguments).stderr
+    assert "below the rectifier's turn-on level" in hor_in_process("theory", scenario).stderr
 
 
 def test_cells_in_a_spreadsheets_percent_format(tmp_path):

@@ -41,6 +41,6 @@ def test_the_real_code_moves_the_best_snr_threshold_up():
         (("--vary", "power_split=0.5,2"), "power_split = 2"),
     ],
 )
-def test_a_bad_sweep_exits_2_and_makes_no_folder(hor, tmp_path, arguments, cause):
-    assert cause in hor("sweep", *arguments, "--out", tmp_path / "out", status=2).stderr
+def test_a_bad_sweep_exits_2_and_makes_no_folder(hor_in_process, tmp_path, arguments, cause):
+    assert cause in hor_in_process("sweep", *arguments, "--out", tmp_path / "out", status=2).stderr
     assert not (tmp_path / "out").exists()

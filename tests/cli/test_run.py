@@ -10,7 +10,7 @@ import pytest
 FIGURES = ("top", "top_receiver", "slot_error_rate", "p_ready", "p_e")
 
 
-def test_a_run_writes_its_folder_and_report_rebuilds_it(hor, tmp_path):
+def test_a_run_writes_its_folder_and_report_rebuilds_it(hor, hor_in_process, tmp_path):
     secret = tmp_path / "secret"
     secret.write_bytes(b"meet at dawn")
     out = tmp_path / "<b>run"
@@ -27,17 +27,19 @@ def test_a_run_writes_its_folder_and_report_rebuilds_it(hor, tmp_path):
     assert "<b>run" not in page
 
     (out / "summary.json").unlink()
-    assert hor.json("report", out) == summary
-    assert "nothing is overwritten" in hor("run", "--slots", 1, "--out", out, status=2).stderr
+    assert hor_in_process.json("report", out) == summary
+    assert "nothing is overwritten" in hor_in_process("run", "--slots", 1, "--out", out, status=2).stderr
 
 
-def test_a_warden_run_uses_the_threshold_of_hor_threshold(hor, tmp_path):
+def test_a_warden_run_uses_the_threshold_of_hor_threshold(hor_in_process, tmp_path):
     example = ("--h-sd=-0.001-0.0027j", "--h-rd-hat=0.0261+0.0526j", "--samples", 200)
-    summary = hor.json("warden", *example, "--trials", 300, "--waveform", "qpsk", "--out", tmp_path)
+    summary = hor_in_process.json(
+        "warden", *example, "--trials", 300, "--waveform", "qpsk", "--out", tmp_path
+    )
     thresholds = {each["name"]: each for each in summary["validation"]["thresholds"]}
     assert list(thresholds) == ["model's best", "paper's", "empirical best"]
     assert thresholds["model's best"]["tau"] == pytest.approx(
-        hor.json("threshold", *example)["tau_w"], rel=1e-6
+        hor_in_process.json("threshold", *example)["tau_w"], rel=1e-6
     )
     assert thresholds["model's best"]["measured"] == summary["p_e"]["measured"]
     assert {path.stem for path in tmp_path.glob("plots/*.png")} == {"histograms", "errors", "roc", "wardens"}
@@ -46,7 +48,6 @@ def test_a_warden_run_uses_the_threshold_of_hor_threshold(hor, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (("run", "--set", "target_rate=1.1"), "0.8333, 1, 1.333"),
         (("run", "--set", "power_splt=0.1"), "did you mean 'power_split'"),
         (("run", "--set", "csi_model=paper"), "csi_model"),
         (("run", "--slots", 10**10), "slots = 10000000000"),
@@ -56,21 +57,26 @@ def test_a_warden_run_uses_the_threshold_of_hor_threshold(hor, tmp_path):
         (("tradeoff", "--ratios", "0,x"), "--ratios"),
     ],
 )
-def test_bad_input_exits_2_names_the_cause_and_writes_nothing(hor, tmp_path, arguments, words):
-    assert words in hor(*arguments, status=2, cwd=tmp_path).stderr
+def test_bad_input_exits_2_names_the_cause_and_writes_nothing(hor_in_process, tmp_path, arguments, words):
+    assert words in hor_in_process(*arguments, status=2, cwd=tmp_path).stderr
     assert not list(tmp_path.iterdir())
 
 
-def assert_every_whole_row_is_recovered(hor, out):
+def test_the_folder_reserved_for_a_refused_run_goes_when_the_process_ends(hor, tmp_path):
+    assert "0.8333, 1, 1.333" in hor("run", "--set", "target_rate=1.1", status=2, cwd=tmp_path).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def assert_every_whole_row_is_recovered(hor_in_process, out):
     whole_rows = (out / "slots.csv").read_bytes().count(b"\n") - 1
-    summary = hor.json("report", out)
+    summary = hor_in_process.json("report", out)
     assert summary["slots"] == whole_rows > 0
     assert not summary["complete"]
     assert f"holds {whole_rows:,} of the 1,000,000 slots" in summary["notices"][0]
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_a_run_that_is_stopped_keeps_its_rows(hor, tmp_path, how):
+def test_a_run_that_is_stopped_keeps_its_rows(hor, hor_in_process, tmp_path, how):
     log = tmp_path / "slots.csv"
     with subprocess.Popen(
         [*hor.argv, "run", "--slots", "1000000", "--out", tmp_path],
@@ -86,10 +92,10 @@ def test_a_run_that_is_stopped_keeps_its_rows(hor, tmp_path, how):
         assert process.returncode == 1
         assert "hor report" in said
         assert "Traceback" not in said
-    assert_every_whole_row_is_recovered(hor, tmp_path)
+    assert_every_whole_row_is_recovered(hor_in_process, tmp_path)
 
 
-def test_a_disk_that_fills_ends_the_run_and_keeps_its_rows(hor, tmp_path):
+def test_a_disk_that_fills_ends_the_run_and_keeps_its_rows(hor, hor_in_process, tmp_path):
     log = tmp_path / "slots.csv"
     command = [*hor.argv, "run", "--slots", "1000000", "--out", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
@@ -102,4 +108,4 @@ def test_a_disk_that_fills_ends_the_run_and_keeps_its_rows(hor, tmp_path):
     assert process.returncode == 1
     assert "slots.csv: cannot write" in said
     assert "Traceback" not in said
-    assert_every_whole_row_is_recovered(hor, tmp_path)
+    assert_every_whole_row_is_recovered(hor_in_process, tmp_path)

@@ -16,5 +16,5 @@ def test_json_has_every_figure_and_needs_no_slow_import(hor):
     assert not any(name in done.stderr for name in ("numba", "scipy", "gnuradio", "matplotlib"))
 
 
-def test_a_simulated_prediction_says_so(hor):
-    assert "gain-level simulation" in hor("theory", "--set", "battery_levels=inf").stdout
+def test_a_simulated_prediction_says_so(hor_in_process):
+    assert "gain-level simulation" in hor_in_process("theory", "--set", "battery_levels=inf").stdout

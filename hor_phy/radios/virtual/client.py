@@ -17,6 +17,18 @@ from hor_phy.radios.virtual.connection import HOST, Connection
 _ANSWER_TIMEOUT_S = 120.0
 
 
+def _launch(listener: socket.socket) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-m", "hor_phy.radios.virtual.server", str(listener.fileno())],
+        pass_fds=[listener.fileno()],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        cwd=Path(__file__).parents[3],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        start_new_session=True,  # Ctrl-C must leave the radios there to be muted
+    )
+
+
 def _start_process(port: int) -> tuple[int, subprocess.Popen[bytes] | None]:
     """The air's port, and its process unless another program has the port already."""
     try:
@@ -26,16 +38,7 @@ def _start_process(port: int) -> tuple[int, subprocess.Popen[bytes] | None]:
             return port, None
         raise InputError(f"cannot serve the virtual air on {HOST}:{port}: {error.strerror}") from None
     with listener:
-        process = subprocess.Popen(
-            [sys.executable, "-m", "hor_phy.radios.virtual.server", str(listener.fileno())],
-            pass_fds=[listener.fileno()],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            cwd=Path(__file__).parents[3],
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C must leave the radios there to be muted
-        )
-        return listener.getsockname()[1], process
+        return listener.getsockname()[1], _launch(listener)
 
 
 class VirtualAir:

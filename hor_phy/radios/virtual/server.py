@@ -92,8 +92,12 @@ class Control:
         return None
 
 
-if __name__ == "__main__":
+def main(listener: socket.socket) -> None:
     sys.setswitchinterval(2e-4)  # one radio's work must not hold up another's answer
     control = Control()
-    serve(socket.socket(fileno=int(sys.argv[1])), control.talk)
+    serve(listener, control.talk)
     control.wait_until_unused()
+
+
+if __name__ == "__main__":
+    main(socket.socket(fileno=int(sys.argv[1])))
