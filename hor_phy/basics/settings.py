@@ -28,17 +28,19 @@ class Settings(BaseModel):
     def _refuse_unknown_keys(cls, values: Any) -> Any:
         if not isinstance(values, Mapping):
             return values
+        known = cls.model_fields  # slow to look up
         for key in values:
-            if key not in cls.model_fields:
-                raise ValueError(unknown_name("key", str(key), cls.model_fields))
+            if key not in known:
+                raise ValueError(unknown_name("key", str(key), known))
         return values
 
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_true_as_one(cls, value: Any, info: ValidationInfo) -> Any:
-        kind = cls.model_fields[str(info.field_name)].annotation
-        if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
-            raise ValueError("should not be true or false")
+        if isinstance(value, bool):
+            kind = cls.model_fields[str(info.field_name)].annotation
+            if bool not in (kind, *get_args(kind)):
+                raise ValueError("should not be true or false")
         return value
 
     @classmethod

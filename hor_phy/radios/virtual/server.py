@@ -75,7 +75,7 @@ class Control:
                 return self._air.meter_dbm(role, port)
             case ["radiating", role]:
                 radio = self._air.radios[role]
-                is_above_lowest = radio.tx_gain_db > radio.node.kind.min_tx_gain_db
+                is_above_lowest = radio.tx_gain_db > radio.kind.min_tx_gain_db
                 return radio.connected and radio.tx_powered and is_above_lowest
             case ["state", role]:
                 return {name: getattr(self._air.radios[role], name) for name in _STATE}

@@ -39,7 +39,7 @@ class Transceiver:
     """The air's lock guards all of this."""
 
     def __init__(self, role: str, node: BenchNode, twin: Twin, seed: int) -> None:
-        self.role, self.node, self.twin = role, node, twin
+        self.role, self.node, self.kind, self.twin = role, node, node.kind, twin
         self.serial = f"virtual-{node.radio}-{role}"
         self.rate_hz = node.sample_rate_hz
         self.tx_frequency_hz = self.rx_frequency_hz = node.frequency_hz
@@ -77,9 +77,8 @@ class Transceiver:
 
     @property
     def tx_full_scale_dbm(self) -> float:
-        kind = self.node.kind
-        slope_error_db = (self.twin.tx_gain_slope - 1) * (self.tx_gain_db - kind.twin_slope_pivot_db)
-        return kind.tx_full_scale_dbm(self.tx_gain_db) + self.twin.tx_gain_error_db + slope_error_db
+        slope_error_db = (self.twin.tx_gain_slope - 1) * (self.tx_gain_db - self.kind.twin_slope_pivot_db)
+        return self.kind.tx_full_scale_dbm(self.tx_gain_db) + self.twin.tx_gain_error_db + slope_error_db
 
     @property
     def tx_gain(self) -> float:
@@ -90,12 +89,12 @@ class Transceiver:
     @property
     def idle_carrier(self) -> complex:
         """√mW at the antenna. Some kinds switch their transmitter off between bursts."""
-        is_leaking = self.node.kind.transmits_when_idle and self.connected
+        is_leaking = self.kind.transmits_when_idle and self.connected
         return self.carrier_leak * self.tx_gain if is_leaking else 0j
 
     def rx_full_scale_dbm(self, gain_db: float, time_s: float = 0.0) -> float:
         error_db = self.twin.rx_gain_error_db + self.twin.rx_drift_db_per_s * time_s
-        return self.node.kind.rx_full_scale_dbm(gain_db) - error_db
+        return self.kind.rx_full_scale_dbm(gain_db) - error_db
 
     @property
     def tx_filter(self) -> np.ndarray:
@@ -118,7 +117,7 @@ class Transceiver:
     def queue(self, start: int, samples: np.ndarray) -> None:
         self.queue_end = start + len(samples)
         converted = impairments.quantise(samples, self.twin.bits)
-        if not self.node.kind.transmits_when_idle:
+        if not self.kind.transmits_when_idle:
             converted += self.carrier_leak
         elif not converted.any():
             return

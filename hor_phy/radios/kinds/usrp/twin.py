@@ -28,7 +28,7 @@ class UsrpSession:
         self._air, self._radio, self._connection = air, radio, connection
         self._stream: Stream | None = None
         self._in_burst = self._is_timed = self._is_dropping = False
-        kind = radio.node.kind
+        kind = radio.kind
         self._ranges = {
             "rate_hz": (_MASTER_CLOCK_HZ / 512, _MASTER_CLOCK_HZ, 0.0),
             "tx_frequency_hz": _TUNING_RANGE_HZ,
