@@ -1,13 +1,12 @@
 """`hor calibrate bench`, step by step. It sees only the radios and the power reference."""
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hor_phy.basics.errors import HorWarning, InputError, RunError
+from hor_phy.basics.errors import InputError, RunError, warn
 from hor_phy.calibration import probes
 from hor_phy.calibration.probes import METER_CYCLES, REPEATABILITY_DB, TEST_DBFS, difference, switched_on
 from hor_phy.calibration.progress import Progress, now
@@ -95,7 +94,7 @@ class BenchCalibration:
         if "rr" in links:
             links["rr"] = links["rr"] | step("latency of the relay", self._latency)
         elif "relay" in self._radios:
-            warnings.warn("the relay does not hear itself: no k and no latency", HorWarning, stacklevel=2)
+            warn("the relay does not hear itself: no k and no latency")
         if has_relay_radio(self._bench) and self._bench.destination:
             timing = step("timing of the relay under load", partial(self._timing, links, tell))
             curves["relay"] = curves["relay"] | {"timing": timing}
@@ -130,11 +129,9 @@ class BenchCalibration:
         offset = difference(level_dbm, line)
         surprise_db = offset.value - getattr(node, f"{port}_offset_db")
         if abs(surprise_db) > _SURPRISE_DB:
-            warnings.warn(
+            warn(
                 f"the {role}'s {port} level is {surprise_db:+.1f} dB from what the bench implies; "
-                f"check the reading, and {role}.{port}_attenuator_db",
-                HorWarning,
-                stacklevel=2,
+                f"check the reading, and {role}.{port}_attenuator_db"
             )
         uncertainty_db = math.hypot(offset.uncertainty, REPEATABILITY_DB)
         return MeasuredDb(value=_at_connector(node, port, offset.value), uncertainty=uncertainty_db)

@@ -1,13 +1,12 @@
 """Fit the canceller on the first 90% of a pair of captures, and score it on the rest."""
 
 import itertools
-import warnings
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.calibration.slips import Slip, find_disturbance, find_slips
 from hor_phy.dsp.canceller import Design, find_delay, fit_canceller
@@ -63,11 +62,9 @@ def read_samples(
     if not capture.datatype.is_complex:
         raise InputError(f"{name}: the samples are real-valued, and the canceller needs I and Q")
     if len(spans := capture.spans(0, count)) > 1:
-        warnings.warn(
+        warn(
             f"{name}: a gap, retune or change of rate at sample {spans[1][1].start:,}, which one "
-            "delay cannot follow",
-            HorWarning,
-            stacklevel=2,
+            "delay cannot follow"
         )
     samples = capture.read(0, count)
     capture.warn_of_clipping()  # the scale does not bear on a ratio
@@ -100,7 +97,7 @@ def score_canceller(
             f"--rx slips against --tx: {_describe(slips)}. One delay cannot follow that, so only samples "
             f"{start:,} to {stop:,} are used"
         )
-        warnings.warn(notices[0], HorWarning, stacklevel=2)
+        warn(notices[0])
     split = start + round(FITTED_SHARE * (stop - start))
     if split - start < design.fewest_samples:
         raise InputError(
@@ -128,11 +125,9 @@ def score_canceller(
             f"what is left of --rx jumps near sample {split + odd:,}, which lowers the score: samples were "
             "lost there, or something else was on the air. --samples N ends the files before it"
         )
-        warnings.warn(notices[-1], HorWarning, stacklevel=2)
+        warn(notices[-1])
     if _power(sent[split - delay : stop - delay]) < _power(sent[start - delay : split - delay]) / 2:
-        warnings.warn(
-            "--tx is much weaker in its last tenth, which lowers the score", HorWarning, stacklevel=2
-        )
+        warn("--tx is much weaker in its last tenth, which lowers the score")
     _doubt_a_poor_score(max(map(score.below_input_db, (score.after, score.after_linear))))
     return replace(score, notices=tuple(notices))
 
@@ -157,7 +152,7 @@ def _doubt_a_poor_score(cancellation_db: float) -> None:
     if cancellation_db < _NOTHING_FOUND_DB:
         raise InputError(f"no copy of --tx was found in the last tenth of --rx; {advice}")
     if cancellation_db < _LITTLE_FOUND_DB:
-        warnings.warn(f"less than half of --rx is a copy of --tx; {advice}", HorWarning, stacklevel=3)
+        warn(f"less than half of --rx is a copy of --tx; {advice}")
 
 
 def _signal_span(samples: np.ndarray) -> tuple[int, int]:

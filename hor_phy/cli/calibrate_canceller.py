@@ -1,12 +1,11 @@
 """`hor calibrate canceller`."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.textfiles import make_new_folder
 from hor_phy.cli.common import AsJson, print_json, print_table
 
@@ -58,7 +57,7 @@ def command(
     score = score_canceller(sent, received, design, quiet)
     if score.delay_samples < 0:
         message = "the echo in --rx comes before --tx; unless the files start apart, the two are swapped"
-        warnings.warn(message, HorWarning, stacklevel=1)
+        warn(message)
     files = {"tx": tx, "rx": rx, "noise": noise}
     report = None if out is None else write_report(out, score, files, rx_rate_hz or tx_rate_hz)
     if as_json:

@@ -1,13 +1,12 @@
 """`hor calibrate rectifier`."""
 
-import warnings
 from enum import Enum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.textfiles import make_new_folder
 from hor_phy.cli.common import AsJson, Assignments, ScenarioFile, print_json, print_table
 
@@ -60,7 +59,7 @@ def command(
     if at_dbm is not None and not lowest_dbm <= at_dbm <= highest_dbm:
         taken = "nothing is harvested" if at_dbm < lowest_dbm else "the output power stays at its last value"
         message = f"--at-dbm={at_dbm:g} is outside the measured {lowest_dbm:g} to {highest_dbm:g} dBm"
-        warnings.warn(f"{message}; the efficiency given assumes that {taken}", HorWarning, stacklevel=1)
+        warn(f"{message}; the efficiency given assumes that {taken}")
 
     figures = summarise(curve, scenario, at_dbm)
     ending = "Give --out DIR for the plot, and a curve that scenarios can use."

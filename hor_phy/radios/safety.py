@@ -1,10 +1,9 @@
 """What must hold before any transmitter is switched on."""
 
 import itertools
-import warnings
 from collections.abc import Iterable
 
-from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.radios.bench import TRANSMITTERS, Bench, BenchNode
 
 
@@ -47,7 +46,7 @@ def check_safety(bench: Bench, roles: Iterable[str], transmit: bool) -> None:
     # Of every node, since S writes the report for radios that other computers have open.
     messages = (node.kind.rate_warning(node.sample_rate_hz) for node in bench.nodes.values())
     for message in dict.fromkeys(filter(None, messages)):
-        warnings.warn(message, HorWarning, stacklevel=2)
+        warn(message)
     if bench.is_virtual:
         return
     for role in roles:

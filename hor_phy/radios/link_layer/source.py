@@ -2,14 +2,13 @@
 
 import itertools
 import math
-import warnings
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.errors import HorWarning, RunError
+from hor_phy.basics.errors import RunError, warn
 from hor_phy.dsp.marks import mark_symbols
 from hor_phy.dsp.pulse import REACH_SYMBOLS, Lock, modulate
 from hor_phy.dsp.tone import BAND_CENTRE, add_tone
@@ -98,7 +97,7 @@ class SourceLinkLayer(LinkLayer):
     def _complain_of(self, deaf: list[str]) -> None:
         message = f"the {' and the '.join(deaf)} heard none of {_MAX_BEACONS} beacons from {self.radio}"
         if deaf == ["destination"] and self.bench.fading == "natural":
-            warnings.warn(f"{message}; the direct link is taken to be blocked", HorWarning, stacklevel=1)
+            warn(f"{message}; the direct link is taken to be blocked")
         elif deaf:
             raise RunError(
                 f"{message}. Check the cables and gains; "
