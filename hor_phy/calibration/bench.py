@@ -10,7 +10,7 @@ from hor_phy.basics.errors import InputError, RunError, warn
 from hor_phy.calibration import probes
 from hor_phy.calibration.probes import METER_CYCLES, REPEATABILITY_DB, TEST_DBFS, difference, switched_on
 from hor_phy.calibration.progress import Progress, now
-from hor_phy.calibration.references import PowerReference
+from hor_phy.calibration.references import PowerReference, meter_points
 from hor_phy.calibration.spectra import BINS, Line, measured_db, noise_figures, strongest_cycles
 from hor_phy.calibration.timing import find_timing
 from hor_phy.calibration.tones import Tone, capture, for_tones
@@ -36,13 +36,6 @@ from hor_phy.records.calibration_file import (
 MAX_CAPTURE_SAMPLES = 1 << 24
 UNREFERENCED_DB = 3.0  # assumed, for a level that is only stated or nominal
 _SURPRISE_DB = 10.0
-
-
-def meter_points(bench: Bench) -> list[tuple[str, str]]:
-    """Where a power meter is read: at each transmitter, and at each receiver that has one to hear."""
-    fed = {LINK_ENDS[link].receiver for link in bench.link_names}
-    senders = [(role, "tx") for role in TRANSMITTERS if role in bench.nodes]
-    return senders + [(role, "rx") for role in RECEIVERS if role in fed]
 
 
 def earlier_calibration(out: Path) -> Calibration:
@@ -119,7 +112,8 @@ class BenchCalibration:
         """dBm at the connector for 0 dBFS. None if the relay is the only sender and cannot hear itself."""
         node = self._bench.nodes[role]
         if port == "tx":
-            level_dbm, line = self._metered(role), MeasuredDb(value=TEST_DBFS, uncertainty=0)
+            with switched_on(self._radios[role]), Tone(self._radios[role], METER_CYCLES, TEST_DBFS):
+                level_dbm, line = self._read_meter(role, "tx"), MeasuredDb(value=TEST_DBFS, uncertainty=0)
         elif self._reference.kind == "power meter":
             if (found := self._metered_and_heard(role)) is None:
                 return None
@@ -139,10 +133,6 @@ class BenchCalibration:
     def _read_meter(self, role: str, port: str) -> MeasuredDb:
         assert self._reference.read is not None
         return self._reference.level_dbm(self._reference.read(role, port))
-
-    def _metered(self, role: str) -> MeasuredDb:
-        with switched_on(self._radios[role]), Tone(self._radios[role], METER_CYCLES, TEST_DBFS):
-            return self._read_meter(role, "tx")
 
     def _metered_and_heard(self, role: str) -> tuple[MeasuredDb, MeasuredDb] | None:
         sender, receiver = self._radios[self._senders[0]], self._radios[role]

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,14 +10,6 @@ from hor_phy.basics.errors import InputError, RunError
 from hor_phy.cli.common import AsJson, print_json, print_table
 from hor_phy.cli.radio_options import RadioBench
 from hor_phy.cli.running import Transmit
-
-if TYPE_CHECKING:
-    from hor_phy.calibration.references import PowerReference
-    from hor_phy.radios.bench import Bench
-    from hor_phy.radios.virtual.client import VirtualAir
-
-_INSTRUMENT_UNCERTAINTY_DB = 0.2
-_VIRTUAL_UNCERTAINTY_DB = 0.02
 
 
 def command(
@@ -49,14 +41,9 @@ def command(
 ) -> None:
     """Measure a bench's levels, noise, links and latency. An interrupted calibration resumes."""
     from hor_phy.calibration import bench_text
-    from hor_phy.calibration.bench import (
-        MAX_CAPTURE_SAMPLES,
-        BenchCalibration,
-        earlier_calibration,
-        meter_points,
-    )
+    from hor_phy.calibration.bench import MAX_CAPTURE_SAMPLES, BenchCalibration, earlier_calibration
     from hor_phy.calibration.progress import progress_path
-    from hor_phy.calibration.references import read_meter_csv
+    from hor_phy.calibration.references import choose_reference, make_reference, meter_points, read_meter_csv
     from hor_phy.radios.bench import load_bench
     from hor_phy.radios.opening import open_bench
 
@@ -68,12 +55,12 @@ def command(
         )
     if reference_uncertainty_db is not None and not 0 <= reference_uncertainty_db <= 10:
         raise InputError(f"--reference-uncertainty-db {reference_uncertainty_db:g}: expected from 0 to 10")
-    choice = _choose_reference(stated, meter, source_dbm, no_prompt)
+    choice = choose_reference(stated, meter, source_dbm, no_prompt)
     readings = read_meter_csv(Path(str(meter)), meter_points(stated)) if choice == "csv" else {}
     earlier_calibration(out)  # refuses an unusable --out before any radio is opened
 
     with open_bench(stated, transmit) as opened:
-        reference = _reference(choice, stated, opened.air, readings, source_dbm, reference_uncertainty_db)
+        reference = make_reference(choice, stated, opened.air, readings, source_dbm, reference_uncertainty_db)
         try:
             measured = BenchCalibration(stated, opened.radios, reference, seconds).run(out, restart, _tell)
         except (KeyboardInterrupt, RunError):
@@ -95,76 +82,3 @@ def command(
 
 def _tell(text: str) -> None:
     print(text, file=sys.stderr)
-
-
-def _choose_reference(bench: "Bench", meter: str | None, source_dbm: float | None, no_prompt: bool) -> str:
-    from hor_phy.calibration.references import PLAUSIBLE_DBM
-    from hor_phy.radios.bench import RECEIVERS, TRANSMITTERS
-    from hor_phy.radios.safety import max_input_dbm
-
-    lowest_dbm, _ = PLAUSIBLE_DBM
-    has_transmitter = any(role in bench.nodes for role in TRANSMITTERS)
-    if source_dbm is not None:
-        if meter is not None:
-            raise InputError("give --meter or --source-dbm, not both")
-        receivers = [bench.nodes[role] for role in RECEIVERS if role in bench.nodes]
-        safe_dbm = min((max_input_dbm(node) + node.rx_attenuator_db for node in receivers), default=0.0)
-        if not lowest_dbm <= source_dbm <= safe_dbm:
-            raise InputError(
-                f"--source-dbm {source_dbm:g}: expected from {lowest_dbm:g} to {safe_dbm:g}, "
-                "which is the most that these receivers survive"
-            )
-        if no_prompt and has_transmitter and not bench.is_virtual:
-            raise InputError(
-                "--source-dbm needs cables moved between steps, so it cannot go with --no-prompt"
-            )
-        return "source" if bench.is_virtual or not no_prompt else "connected source"
-    if meter is None:
-        if not has_transmitter:
-            return "none"
-        if bench.is_virtual:
-            return "virtual"
-        return "typed" if sys.stdin.isatty() and not no_prompt else "none"
-    if meter == "virtual" and not bench.is_virtual:
-        raise InputError("--meter virtual reads only the virtual air")
-    if meter == "typed" and no_prompt:
-        raise InputError("--meter typed cannot go with --no-prompt; give the readings as a CSV file")
-    if meter != "none" and not has_transmitter:
-        raise InputError("this bench has no transmitter for a meter to read; use --source-dbm")
-    return meter if meter in ("typed", "virtual", "none") else "csv"
-
-
-def _reference(
-    choice: str,
-    bench: "Bench",
-    air: "VirtualAir | None",
-    readings: dict[tuple[str, str], list[float]],
-    source_dbm: float | None,
-    uncertainty_db: float | None,
-) -> "PowerReference":
-    from hor_phy.calibration.probes import METER_CYCLES
-    from hor_phy.calibration.references import PowerReference, prompt_for_source, typed_reading
-
-    def read(role: str, port: str) -> list[float]:
-        if air is not None and choice == "virtual":
-            return [air.meter_dbm(role, port)]
-        return typed_reading(role, port) if choice == "typed" else readings[role, port]
-
-    def connect_source(role: str, level_dbm: float | None) -> None:
-        if air is not None:
-            air.connect_generator(role, level_dbm)
-        elif choice == "source":
-            tone_hz = bench.nodes[role].frequency_hz + METER_CYCLES * bench.sample_rate_hz
-            prompt_for_source(role, level_dbm, tone_hz)
-
-    if uncertainty_db is None:
-        is_virtual = air is not None and choice in ("virtual", "source")
-        uncertainty_db = _VIRTUAL_UNCERTAINTY_DB if is_virtual else _INSTRUMENT_UNCERTAINTY_DB
-    if source_dbm is not None:
-        return PowerReference(
-            "known source", uncertainty_db, source_dbm=source_dbm, connect_source=connect_source
-        )
-    if choice == "none":
-        return PowerReference()
-    filed_dbm = tuple(reading for point in sorted(readings) for reading in readings[point])
-    return PowerReference("power meter", uncertainty_db, read, filed_dbm)

@@ -3,8 +3,7 @@ from pathlib import Path
 import pytest
 
 from hor_phy.basics.errors import InputError
-from hor_phy.calibration.bench import meter_points
-from hor_phy.calibration.references import PowerReference, read_meter_csv
+from hor_phy.calibration.references import PowerReference, meter_points, read_meter_csv
 from hor_phy.radios.bench import load_bench
 
 POINTS = [("source", "tx"), ("relay", "rx")]
