@@ -2,13 +2,15 @@
 
 import threading
 import time
+import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.errors import HorError, InputError, RunError
 from hor_phy.radios.bench import BenchNode
 
 CLIP_LEVEL = 0.998  # an I or Q value this large has met the end of a 12-bit converter's range
@@ -90,6 +92,7 @@ class Radio(ABC):
     """
 
     settings: ReadBack
+    library_error: type[Exception]  # what its client library raises when the radio does not answer
 
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
         """A back end connects to `address`, which for a virtual node is that of its twin."""
@@ -198,6 +201,18 @@ class Radio(ABC):
     def _check_open(self) -> None:
         if self._closed:
             raise RadioLostError(f"{self} is closed")
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        self._check_open()
+        try:
+            yield
+        except HorError:
+            raise
+        except self.library_error as error:
+            traceback.clear_frames(error.__traceback__)  # they would keep the connection open
+            cause = getattr(error, "strerror", None) or error
+            raise RadioLostError(f"{self} stopped answering ({cause})") from None
 
     def _confirm(self, key: str, wanted: float, found: float, tolerance: float = 0.01) -> None:
         if abs(found - wanted) > tolerance:

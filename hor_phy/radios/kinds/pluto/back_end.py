@@ -1,11 +1,9 @@
 """PlutoSDR through pyadi-iio. Its stock firmware has no timestamps, and sends whole buffers only."""
 
 import threading
-import traceback
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -64,6 +62,8 @@ def _silence(sdr: Any) -> None:
 
 
 class PlutoRadio(Radio):
+    library_error = OSError
+
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
         super().__init__(role, node, address, transmits, clock)
         self._setting = threading.RLock()
@@ -88,15 +88,6 @@ class PlutoRadio(Radio):
             _silence(_connect(address, node.timeout_s))
         except OSError as error:
             raise RadioLostError(f"the Pluto at {address} was not muted: {error}") from None
-
-    @contextmanager
-    def _talking(self) -> Iterator[None]:
-        self._check_open()
-        try:
-            yield
-        except OSError as error:
-            traceback.clear_frames(error.__traceback__)  # they would keep the connection open
-            raise RadioLostError(f"{self} stopped answering ({error.strerror or error})") from None
 
     def _configure(self) -> None:
         sdr, node = self._sdr, self.node
@@ -246,11 +237,11 @@ class PlutoRadio(Radio):
             self._writes.popleft().result()
 
     def _send(self, samples: np.ndarray, end: bool) -> None:
-        size, lead = self._tx_buffer_samples, self.node.latency_samples
+        size = self._tx_buffer_samples
         if self._pushed is None:
             if not len(samples):
                 return
-            self._pushed, self._held = 0, np.zeros(lead, np.complex64)
+            self._pushed, self._held = 0, np.zeros(self.node.latency_samples, np.complex64)
         tail = -(len(self._held) + len(samples)) % size if end else 0
         stream = np.concatenate([self._held, samples, np.zeros(tail, np.complex64)])
         whole = len(stream) - len(stream) % size
@@ -262,15 +253,20 @@ class PlutoRadio(Radio):
             self._sdr._txbuf.write(bytearray(buffer_words))  # pyadi's conversions would only be a cost
             self._sdr._txbuf.push()
             self._pushed += 1
-            if self._pushed == max(lead // size, 1):
+            if self._pushed == self._lead_buffers:
                 self._clear_flag(self._dac, UNDERFLOW_BIT)  # raised whenever the DAC was idle
         if end:
             self._count_underflow()  # now, while the last buffer still plays
             self._pushed = None
 
+    @property
+    def _lead_buffers(self) -> int:
+        """The silence before a burst, in which the DAC may still run dry."""
+        return max(self.node.latency_samples // self._tx_buffer_samples, 1)
+
     def _count_underflow(self) -> None:
-        lead_buffers = max(self.node.latency_samples // self._tx_buffer_samples, 1)
-        if (self._pushed or 0) >= lead_buffers and self._take_flag(self._dac, UNDERFLOW_BIT):
+        is_past_lead = self._pushed is not None and self._pushed >= self._lead_buffers
+        if is_past_lead and self._take_flag(self._dac, UNDERFLOW_BIT):
             self.counters.underflows += 1
 
     def mute(self) -> None:

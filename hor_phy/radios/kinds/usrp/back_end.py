@@ -1,15 +1,15 @@
 """USRP through gr-uhd, with timed bursts. Receiving and sending each have a small flowgraph."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from hor_phy.basics.errors import HorError, InputError
+from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
 from hor_phy.radios.kinds.usrp.diagnosis import import_uhd
@@ -42,6 +42,8 @@ def _gain_range(block: Any) -> GainRange:
 
 
 class UsrpRadio(Radio):
+    library_error = RuntimeError
+
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
         super().__init__(role, node, address, transmits, clock)
         self._is_receiving = False
@@ -68,16 +70,6 @@ class UsrpRadio(Radio):
             sink.set_gain(_gain_range(sink).low_db, 0)
         except RuntimeError as error:
             raise RadioLostError(f"the USRP at {address} was not muted: {error}") from None
-
-    @contextmanager
-    def _talking(self) -> Iterator[None]:
-        self._check_open()
-        try:
-            yield
-        except HorError:
-            raise
-        except RuntimeError as error:
-            raise RadioLostError(f"{self} stopped answering ({error})") from None
 
     def _open_sink(self, address: str) -> None:
         self._sink = _connect("usrp_sink", address)
@@ -158,16 +150,16 @@ class UsrpRadio(Radio):
             return self._source.get_center_freq(0)
 
     def _wait_for_lock(self, read_sensor: Callable[[str, int], Any], name: str) -> None:
-        def locked(wait_s: float) -> bool | None:
+        def locked(wait_s: float) -> bool:
             time.sleep(_LOCK_POLL_S)
-            return read_sensor(name, 0).to_bool() or None
+            return read_sensor(name, 0).to_bool()
 
         self._wait(locked, f"does not report {name}")
 
-    def _wait(self, attempt: Callable[[float], Result | None], failure: str) -> Result:
-        """Repeat `attempt` until it gives something. gr-uhd reports no lost radio, so that is probed for."""
+    def _wait(self, attempt: Callable[[float], Result], failure: str) -> Result:
+        """Repeat `attempt` until it succeeds. gr-uhd reports no lost radio, so that is probed for."""
         start_s = probed_s = time.monotonic()
-        while (result := attempt(_PROBE_INTERVAL_S)) is None:
+        while not (result := attempt(_PROBE_INTERVAL_S)):
             now_s = time.monotonic()
             self._check_open()
             if now_s - start_s > self.node.timeout_s:
@@ -244,10 +236,10 @@ class UsrpRadio(Radio):
             while (taken := self._sink.nitems_read(0)) < self._bursts.samples_given:
                 self._wait(lambda _: self._takes_more_than(taken), "has taken no samples")
 
-    def _takes_more_than(self, count: int) -> bool | None:
+    def _takes_more_than(self, count: int) -> bool:
         time.sleep(self._poll_s)
         self._poll_s = min(1.5 * self._poll_s, _LONGEST_SEND_POLL_S)
-        return self._sink.nitems_read(0) > count or None
+        return self._sink.nitems_read(0) > count
 
     def close(self) -> None:
         if self._closed:

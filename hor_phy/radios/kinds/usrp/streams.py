@@ -94,13 +94,13 @@ class ChunkSink(_WaitingBlock):
             if len(self._chunks) >= self._asked:
                 self._changed.notify_all()
 
-    def take(self, most: int, timeout_s: float) -> list[Chunk] | None:
+    def take(self, most: int, timeout_s: float) -> list[Chunk]:
         with self._changed:
             self._asked = most
             self._changed.notify_all()
             self._changed.wait_for(lambda: len(self._chunks) >= most or self._stopped, timeout_s)
             self._asked = 0
-            return [self._chunks.popleft() for _ in range(min(most, len(self._chunks)))] or None
+            return [self._chunks.popleft() for _ in range(min(most, len(self._chunks)))]
 
 
 @dataclass
