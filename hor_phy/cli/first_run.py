@@ -19,19 +19,14 @@ def first_run_notices(arguments: Sequence[str]) -> Iterator[None]:
         yield
         return
     announcing = nullcontext() if arguments[0] in _WITHOUT_KERNELS else _announcing_compilation()
-    with _naming_a_numpy_mismatch(), announcing:
-        yield
-
-
-@contextmanager
-def _naming_a_numpy_mismatch() -> Iterator[None]:
-    if (mismatch := numpy_mismatch()) is None:
-        yield
-        return
-    print(f"warning: {mismatch}", file=sys.stderr)
+    if mismatch := numpy_mismatch():
+        print(f"warning: {mismatch}", file=sys.stderr)
     try:
-        yield
+        with announcing:
+            yield
     except (ImportError, ValueError, AttributeError) as error:  # from a library built for another NumPy
+        if mismatch is None:
+            raise
         raise RunError(f"a library does not load ({error}). {mismatch}") from None
 
 

@@ -128,6 +128,7 @@ def command(
     from hor_phy.runs.network.node import NodeSetup, hub_stage
     from hor_phy.runs.resume import ResumedRun, stopped_run
     from hor_phy.runs.run import carry_out, run_stage
+    from hor_phy.wardens import warden_plan
 
     setup = NodeSetup(role.value, bench, hub, keys, transmit, calibration, wait)
     if role != Role.source:
@@ -143,8 +144,8 @@ def command(
     else:
         scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
         if warden_options:
-            trials = trials or warden.DEFAULT_TRIALS
-            plan = warden.plan_from_options(scenario, trials, seed or 0, waveform, samples, h_sd, h_rd_hat)
+            options = warden.plan_options(waveform, samples, h_sd, h_rd_hat)
+            plan = warden_plan(scenario, trials or warden.DEFAULT_TRIALS, seed=seed or 0, **options)
         else:
             slots = DEFAULT_SLOTS if slots is None else slots
             plan = RunPlan.checked({"scenario": scenario, "slots": slots, "seed": seed or 0})

@@ -1,7 +1,7 @@
 """`hor warden`."""
 
 from enum import Enum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,10 +9,6 @@ from hor_phy.basics.errors import keeping_warnings
 from hor_phy.cli import running
 from hor_phy.cli.arguments import parse_complex
 from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, Seed
-
-if TYPE_CHECKING:
-    from hor_phy.parameters.plan import CovertFile, RunPlan
-    from hor_phy.parameters.scenario import Scenario
 
 DEFAULT_TRIALS, MAX_TRIALS = 5000, 500_000_000
 
@@ -47,28 +43,12 @@ WaveformName = Annotated[
 ]
 
 
-def plan_from_options(
-    scenario: "Scenario",
-    trials: int,
-    seed: int,
-    waveform: Waveform | None,
-    samples: int | None,
-    h_sd: str | None,
-    h_rd_hat: str | None,
-    covert_file: "CovertFile | None" = None,
-) -> "RunPlan":
-    from hor_phy.wardens import warden_plan
-
-    return warden_plan(
-        scenario,
-        trials,
-        seed=seed,
-        waveform=waveform.value if waveform else None,
-        samples=samples,
-        h_sd=parse_complex("--h-sd", h_sd),
-        h_rd_hat=parse_complex("--h-rd-hat", h_rd_hat),
-        covert_file=covert_file,
-    )
+def plan_options(
+    waveform: Waveform | None, samples: int | None, h_sd: str | None, h_rd_hat: str | None
+) -> dict[str, Any]:
+    """These flags as keywords of `warden_plan`."""
+    gains = {"h_sd": parse_complex("--h-sd", h_sd), "h_rd_hat": parse_complex("--h-rd-hat", h_rd_hat)}
+    return {"waveform": waveform.value if waveform else None, "samples": samples, **gains}
 
 
 @keeping_warnings()
@@ -101,10 +81,12 @@ def command(
 ) -> None:
     """Validate the radiometer's threshold on samples, and measure every warden."""
     from hor_phy.records.scenario_file import load_scenario
+    from hor_phy.wardens import warden_plan
 
     scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
     covert = running.read_covert_file(covert_file, covert_key, receiver_key)
-    plan = plan_from_options(scenario, trials, seed, waveform, samples, h_sd, h_rd_hat, covert)
+    options = plan_options(waveform, samples, h_sd, h_rd_hat)
+    plan = warden_plan(scenario, trials, seed=seed, covert_file=covert, **options)
     recorder = running.make_recorder(record, record_format, record_relayed_only)
     running.run_and_report(
         plan, out, as_json, bench=bench, transmit=transmit, calibration=calibration, recorder=recorder
