@@ -33,7 +33,7 @@ def notices(calibration: Calibration) -> list[str]:
         for kind, entry in levels
         if abs(entry.date - entry.reference_date).total_seconds() > 1
     ]
-    if (k := si_residual(calibration) or 0) > 1:
+    if (k := si_residual(calibration)) is not None and k > 1:
         found.append(
             f"k = {k:.3g} is more than si_residual takes. In a scenario, give si_residual = 1 and "
             f"gain_rr_db = {ratio_to_db(k * Scenario().mean_gain('rr')):.2f}."

@@ -21,7 +21,7 @@ def summarise(curve: Rectifier, scenario: Scenario, at_dbm: float | None) -> dic
         "at_dbm": at_dbm,
         "frequency_mhz": curve.frequency_mhz,
         "model": "interpolated" if curve.logistic is None else "logistic",
-        "logistic": curve.logistic and curve.logistic.model_dump() | {"rms_error": fit_error(curve)},
+        "logistic": curve.logistic.model_dump() | {"rms_error": fit_error(curve)} if curve.logistic else None,
         "lowest_dbm": curve.input_dbm[0],
         "highest_dbm": curve.input_dbm[-1],
         "turn_on_dbm": curve.turn_on_dbm,

@@ -82,10 +82,12 @@ def _find_jumps(sent: np.ndarray, received: np.ndarray, span: range, delay: int,
     for ((first, old, _), (last, new, _)), step in zip(itertools.pairwise(held), steps, strict=True):
         if old != new or step > least_step:
             slip = Slip(_changeover(echo, received, range(first, last + size), old, new), old - new)
-            if slips and slip.at - slips[-1].at < 2 * size and not (slip.lost and slips[-1].lost):
-                slips[-1] = slip if slip.lost else slips[-1]  # the block that holds a slip shows it twice
-            else:
+            # The block that holds a slip shows it twice, once as a mere jump of phase.
+            is_near_last = bool(slips) and slip.at - slips[-1].at < 2 * size
+            if not is_near_last or (slip.lost and slips[-1].lost):
                 slips.append(slip)
+            elif slip.lost:
+                slips[-1] = slip
     return slips
 
 

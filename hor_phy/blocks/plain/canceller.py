@@ -58,7 +58,8 @@ class SelfInterferenceCanceller(PlainBlock):
         count = min(len(inputs[0]), len(inputs[1]), len(outputs[0]))
         if self._wants_training and len(sending := np.flatnonzero(inputs[0][:count])):
             self._wants_training, self._to_train = False, int(sending[0]) + self._training
-        count = min(count, self._to_train or count)
+        if self._to_train:  # stop where the training ends
+            count = min(count, self._to_train)
         both = np.hstack([self._past, [inputs[0][:count], inputs[1][:count]]])
         self._past, start = both[:, count:], self._training - self.latency
         residual = both[1, start : start + count]

@@ -115,7 +115,8 @@ class Layout:
     def _start_symbols(self, node: BenchNode) -> tuple[int, int]:
         """The latency of a burst from this radio, and its jitter."""
         latency = math.ceil(node.latency_samples / self._per_symbol)
-        return latency, max(0 if node.kind.has_timestamps else latency, _TIMED_JITTER_SYMBOLS)
+        jitter = _TIMED_JITTER_SYMBOLS if node.kind.has_timestamps else max(latency, _TIMED_JITTER_SYMBOLS)
+        return latency, jitter
 
     def is_forwarded(self, shape: Kind) -> bool:
         """Whether R's radio transmits."""
