@@ -21,8 +21,8 @@ REMEDIES = {
 
 
 class BenchFailingError(RunError):
-    def __init__(self, message: str, fault: Fault = Fault.NONE) -> None:
-        super().__init__(message)
+    def __init__(self, message: str, fault: Fault = Fault.NONE, *, advice: str = "") -> None:
+        super().__init__(message, advice=advice)
         self.fault = fault
 
 
