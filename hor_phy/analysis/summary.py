@@ -73,7 +73,8 @@ class _Counts:
         self.undetected_errors += int(np.sum(is_valid & (rows["slot_error"] == 0) & differs))
 
 
-def analyse(folder: RunFolder) -> Analysis:
+def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
+    """The validation of a warden run's threshold takes seconds, which a study of many runs can save."""
     plan, channel = folder.plan, channel_of(folder)
     prediction = channel.prediction()
     counts, outage_tally, warden_tally = _Counts(), OutageTally(plan.scenario, prediction), WardenTally(plan)
@@ -90,7 +91,7 @@ def analyse(folder: RunFolder) -> Analysis:
             relayed = channel.aged(relayed)
             warden_tally.add(relayed)
             covert.add(relayed)
-            if plan.validates_threshold:
+            if plan.validates_threshold and with_validation:
                 check.add(relayed)
 
     def widened(name: str, figure: Comparison, held_slots: int = 1) -> Comparison:

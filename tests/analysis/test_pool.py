@@ -26,13 +26,13 @@ def twin(path, name, **changes):
     return copy
 
 
-def test_read_only_runs_are_pooled_elsewhere_and_their_counts_add(hor, stored_run, tmp_path):
+def test_read_only_runs_are_pooled_elsewhere_and_their_counts_add(hor_in_process, stored_run, tmp_path):
     other = run_plan(RunFolder.open(stored_run).plan.with_values(seed=1, slots=200), tmp_path / "other").path
     runs = (stored_run, other)
     before = {path: path.stat().st_mtime_ns for run in runs for path in (run, *run.rglob("*"))}
     for run in runs:
         run.chmod(0o555)
-    pooled = hor.json("report", *runs, "--out", tmp_path / "pooled")
+    pooled = hor_in_process.json("report", *runs, "--out", tmp_path / "pooled")
     assert before == {path: path.stat().st_mtime_ns for run in runs for path in (run, *run.rglob("*"))}
     assert json.loads((tmp_path / "pooled/summary.json").read_text()) == pooled
     assert "pool 2 runs" in (tmp_path / "pooled/report.html").read_text(encoding="utf-8")

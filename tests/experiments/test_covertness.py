@@ -23,9 +23,9 @@ from hor_phy.report.covertness import limit_sentences
 DECODABLE = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01)
 
 
-def test_a_louder_overlay_carries_more_and_is_caught_more(hor, tmp_path):
+def test_a_louder_overlay_carries_more_and_is_caught_more(hor_in_process, tmp_path):
     arguments = ("--ratios", "0.2,0", "--trials", 150, "--slots", 300, "--out", tmp_path)
-    silent, loud = hor.json("tradeoff", *arguments)["points"]
+    silent, loud = hor_in_process.json("tradeoff", *arguments)["points"]
     assert silent["covert_bits_per_overlay_slot"]["measured"] == 0
     assert loud["covert_bits_per_overlay_slot"]["measured"] > 250
     assert loud["p_e_pilot"]["high"] < silent["p_e_pilot"]["low"]
@@ -153,9 +153,9 @@ def test_unseen_bits_grow_as_the_root_of_k_or_as_k(tmp_path):
 
 @pytest.mark.acceptance
 @pytest.mark.parametrize(("ratio", "slots", "trials"), [(0.2, 1, 1000), (0.002, 1, 1000), (0.0005, 8, 200)])
-def test_no_warden_beats_the_bound_and_none_beats_the_combined_one(hor, ratio, slots, trials):
+def test_no_warden_beats_the_bound_and_none_beats_the_combined_one(hor_in_process, ratio, slots, trials):
     settings = ("--set", f"covert_ratio={ratio}", "--set", f"warden_slots={slots}")
-    rows = hor.json("covert-table", *settings, "--trials", trials)["rows"]
+    rows = hor_in_process.json("covert-table", *settings, "--trials", trials)["rows"]
     assert len(rows) == 8
     for row in rows:
         # Over a hundred intervals are looked at, so each is taken at about 99.9%.

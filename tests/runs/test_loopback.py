@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hor_phy.analysis.summary import analyse
 from hor_phy.api import Run
 from hor_phy.basics.errors import RunError
 from hor_phy.nodes.protocol import Burst
@@ -59,7 +60,9 @@ def assert_p_e_agrees(summary, scenario, is_sharp):
 def test_the_default_warden_is_neither_blind_nor_as_good_as_the_paper_says(tmp_path):
     """0.92, against 1 and 0.82. A run of the whole link relays too few slots to tell."""
     plan = warden_plan(Scenario(), 4000, seed=1, samples=300)
-    assert_p_e_agrees(Run(run_plan(plan, tmp_path)).summary, Scenario(), is_sharp=True)
+    assert_p_e_agrees(
+        analyse(run_plan(plan, tmp_path), with_validation=False).summary, Scenario(), is_sharp=True
+    )
 
 
 def full(scenario, name):

@@ -22,7 +22,7 @@ DECODING = DEFAULT.with_values(distance_sr_m=2, distance_rd_m=2, si_residual=0.0
 
 
 def intervals(folder, confidence=0.95):
-    wardens = analyse(folder).wardens
+    wardens = analyse(folder, with_validation=False).wardens
     assert list(wardens) == list(WARDENS)
     print(
         {

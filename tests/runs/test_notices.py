@@ -28,7 +28,7 @@ def test_a_rate_above_what_usb_carries_reaches_the_summary_and_the_report(tmp_pa
     assert "USB link may lose samples" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_warning_about_the_scenario_reaches_the_summary(hor, tmp_path):
+def test_a_warning_about_the_scenario_reaches_the_summary(hor_in_process, tmp_path):
     (scenario := tmp_path / "empty.toml").write_text("# nothing\n")
-    summary = hor.json("warden", scenario, "--trials", 2, "--out", tmp_path / "run")
+    summary = hor_in_process.json("warden", scenario, "--trials", 2, "--out", tmp_path / "run")
     assert f"{scenario}: holds no keys." in summary["notices"]

@@ -47,7 +47,7 @@ def test_the_log_shows_the_overlays_powers_and_c_gets_the_file(overlay, bench, t
         chosen = (log["true_covert"] == hypothesis) & (log["invalid"] == 0)
         assert [np.median(error[chosen]) for error in errors] == pytest.approx([1, 1], abs=0.1)
 
-    summary = analyse(folder).summary
+    summary = analyse(folder, with_validation=False).summary
     predicted = [name for name, each in summary["wardens"].items() if each["predicted"] is not None]
     assert predicted == PREDICTED.get(overlay, [])
     assert summary["levels"]["overlay"]["verdict"] != "disagrees"

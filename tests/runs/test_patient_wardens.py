@@ -43,7 +43,7 @@ def columns(folder, *names):
 )
 def test_the_combined_warden_wins_on_its_own_ratio_which_is_a_true_one(run, scenario, waveform):
     folder = run(scenario, 200, waveform)
-    wardens = analyse(folder).summary["wardens"]
+    wardens = analyse(folder, with_validation=False).summary["wardens"]
     combined = wardens["combined"]
     assert combined["measured"] < min(wardens[name]["measured"] or 1 for name in RIVALS)
     assert combined["high"] < 0.8
@@ -60,7 +60,7 @@ def test_the_combined_warden_wins_on_its_own_ratio_which_is_a_true_one(run, scen
 @pytest.mark.parametrize("covert_ratio", [0.002, 0.2, 2])
 def test_no_warden_beats_the_combined_one(run, scenario, overlay, covert_ratio):
     folder = run(scenario.with_values(overlay=overlay, covert_ratio=covert_ratio), 500)
-    wardens = analyse(folder).summary["wardens"]
+    wardens = analyse(folder, with_validation=False).summary["wardens"]
     print({name: round(each["measured"], 3) for name, each in wardens.items()})
     assert wardens["combined"]["low"] <= min(wardens[name]["high"] for name in RIVALS)
 
@@ -68,7 +68,7 @@ def test_no_warden_beats_the_combined_one(run, scenario, overlay, covert_ratio):
 def test_a_warden_run_holds_each_hypothesis_and_counts_decisions(run):
     folder = run(Scenario(warden_slots=10), 30)
     assert columns(folder, "true_covert")[0].tolist() == ([0] * 10 + [1] * 10) * 30
-    summary = analyse(folder).summary
+    summary = analyse(folder, with_validation=False).summary
     assert (summary["slots"], summary["warden_slots"]) == (600, 10)
     for warden in summary["wardens"].values():
         assert (warden["trials"], warden["predicted"], warden["verdict"]) == (60, None, None)
@@ -85,7 +85,7 @@ def test_a_link_run_groups_its_relayed_slots(tmp_path):
     folder = run_plan(plan, tmp_path)
     (covert,) = columns(folder, "true_covert")
     groups = sum(np.sum(covert == each) // 4 for each in (0, 1))
-    assert analyse(folder).summary["details"]["p_e"]["trials"] == groups > 10
+    assert analyse(folder, with_validation=False).summary["details"]["p_e"]["trials"] == groups > 10
 
 
 def test_what_cannot_go_with_several_slots_is_refused():

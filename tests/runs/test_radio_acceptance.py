@@ -51,7 +51,7 @@ def run_both(plan, preset, tmp_path, **options):
 
 
 def measured(folder, name):
-    return analyse(folder).summary[name]["measured"]
+    return analyse(folder, with_validation=False).summary[name]["measured"]
 
 
 def test_the_default_scenario_runs_at_20_slots_a_second(preset, tmp_path):
@@ -74,12 +74,12 @@ def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
 
 
 @pytest.mark.parametrize("round_trip_ms", [0.5, 1.0])
-def test_outage_is_that_of_loopback_to_within_1_db(preset, round_trip_ms, hor, tmp_path):
+def test_outage_is_that_of_loopback_to_within_1_db(preset, round_trip_ms, hor_in_process, tmp_path):
     bench, file = (
         bench_file(tmp_path, preset, virtual={"round_trip_ms": round_trip_ms}),
         tmp_path / "lab.json",
     )
-    hor("calibrate", "bench", "--bench", bench, "--out", file, "--seconds", 0.2)
+    hor_in_process("calibrate", "bench", "--bench", bench, "--out", file, "--seconds", 0.2)
     radios, loopback = run_both(RunPlan(scenario=BUSY, slots=1000, seed=1), bench, tmp_path, calibration=file)
     air_time_s, delay = radios.read_status()["air_time_s"], radios.plan.scenario.relay_delay_codewords
     print(f"  at {round_trip_ms} ms: {air_time_s:.0f} s on the air, with a delay of {delay} codewords")
@@ -95,7 +95,7 @@ def test_outage_is_that_of_loopback_to_within_1_db(preset, round_trip_ms, hor, t
         if name in OUTAGES:
             assert better <= value <= worse
         else:
-            interval = analyse(loopback).summary[name]
+            interval = analyse(loopback, with_validation=False).summary[name]
             assert interval["low"] <= value <= interval["high"]
 
 
@@ -128,7 +128,7 @@ def test_the_warden_errs_as_predicted(preset, tmp_path):
     scenario = Scenario(csi_model="paper")
     plan = warden_plan(scenario, 1000, seed=1, h_sd=-0.001 - 0.0027j, h_rd_hat=0.0261 + 0.0526j)
     radios, loopback = run_both(plan, preset, tmp_path)
-    p_e, log = analyse(radios).summary["p_e"], log_of(radios)
+    p_e, log = analyse(radios, with_validation=False).summary["p_e"], log_of(radios)
     # The seed fixes the gains, which hold most of P_E's scatter. Given them, T is Gamma, and that is sharper.
     covert, n = log["true_covert"] == 1, log["warden_samples"]
     mean_w = (

@@ -140,11 +140,11 @@ def test_a_node_that_ends_is_named_by_both_others(hor, start, tmp_path, ending, 
         (("relay",), "--bench"),
     ],
 )
-def test_misplaced_options_are_refused(hor, arguments, cause):
-    assert cause in hor("node", *arguments, status=2).stderr
+def test_misplaced_options_are_refused(hor_in_process, arguments, cause):
+    assert cause in hor_in_process("node", *arguments, status=2).stderr
 
 
-def test_new_keys(hor, tmp_path):
-    assert json.loads(hor("node", "--new-keys", tmp_path / "keys", "--json").stdout)["keys"]
+def test_new_keys(hor_in_process, tmp_path):
+    assert json.loads(hor_in_process("node", "--new-keys", tmp_path / "keys", "--json").stdout)["keys"]
     assert (tmp_path / "keys/relay.key_secret").stat().st_mode & 0o077 == 0
-    hor("node", "--new-keys", tmp_path / "keys", status=2)
+    hor_in_process("node", "--new-keys", tmp_path / "keys", status=2)

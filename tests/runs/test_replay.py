@@ -209,8 +209,10 @@ def test_a_killed_recording_opens_and_replays(hor, tmp_path):
     assert RunFolder.open(tmp_path / "again").read_status()["state"] == "finished"
 
 
-def test_the_command(hor, full, tmp_path):
-    done = hor("replay", full[0], "--set", "snr_threshold=6", "--out", tmp_path / "again", "--json")
+def test_the_command(hor_in_process, full, tmp_path):
+    done = hor_in_process(
+        "replay", full[0], "--set", "snr_threshold=6", "--out", tmp_path / "again", "--json"
+    )
     assert json.loads(done.stdout)["slots"] == PLAN.slots
     assert "would have altered what was transmitted" in done.stderr
     with pytest.raises(InputError, match="made with --record"):

@@ -59,7 +59,7 @@ def replayed(path):
     return run_stage(stage, path.with_name(f"{path.name}-replay")).log_path.read_bytes()
 
 
-def test_a_run_that_is_killed_and_resumed_has_the_log_of_an_unbroken_one(hor, tmp_path):
+def test_a_run_that_is_killed_and_resumed_has_the_log_of_an_unbroken_one(hor, hor_in_process, tmp_path):
     options = [f"--set={key}={value}" for key, value in SETTINGS.items()]
     killed, log = tmp_path / "killed", tmp_path / "killed" / "slots.csv"
     command = [*hor.argv, "run", *options, "--slots=100000", "--seed=5", "--record-relayed-only"]
@@ -72,7 +72,7 @@ def test_a_run_that_is_killed_and_resumed_has_the_log_of_an_unbroken_one(hor, tm
         finally:
             run.kill()
     slots = load_run(killed).summary["slots"] + 100
-    summary = hor.json("resume", killed, "--slots", slots)
+    summary = hor_in_process.json("resume", killed, "--slots", slots)
     assert summary["complete"] and summary["slots"] == slots
     whole = run_plan(PLAN.with_values(slots=slots), tmp_path / "whole", recorder=SigmfRecorder("cf32", True))
     assert log.read_bytes() == whole.log_path.read_bytes()

@@ -20,9 +20,9 @@ DECODABLE = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01)
 def measure(tmp_path):
     names = itertools.count()
 
-    def summary(scenario, trials, **options):
+    def summary(scenario, trials, with_validation=False, **options):
         plan = warden_plan(scenario, trials, seed=1, **options)
-        return analyse(run_plan(plan, tmp_path / str(next(names)))).summary
+        return analyse(run_plan(plan, tmp_path / str(next(names))), with_validation).summary
 
     return summary
 
@@ -35,7 +35,14 @@ def near(summary, expected):
 @pytest.mark.parametrize("waveform", ["gaussian", "qpsk"])
 @pytest.mark.parametrize(("csi_model", "p_e"), [("paper", 0.569), ("coherent", 0.888)])
 def test_the_papers_example(measure, csi_model, p_e, waveform, trials):
-    summary = measure(Scenario(csi_model=csi_model), trials, samples=1000, waveform=waveform, **EXAMPLE)
+    summary = measure(
+        Scenario(csi_model=csi_model),
+        trials,
+        with_validation=True,
+        samples=1000,
+        waveform=waveform,
+        **EXAMPLE,
+    )
     print(summary["p_e"], summary["validation"]["band_used"], summary["wardens"]["pilot"])
     if waveform == "gaussian":
         assert summary["p_e"]["predicted"] == pytest.approx(p_e, abs=1e-3)
@@ -99,7 +106,7 @@ def test_the_covert_file_arrives_with_the_key_and_not_without(tmp_path):
     for name, receiver_key in (("with", "open sesame"), ("without", "open barley")):
         file = CovertFile.of(content, "open sesame", receiver_key)
         folder = run_plan(warden_plan(Scenario(), 120, seed=1, covert_file=file), tmp_path / name)
-        covert = analyse(folder).summary["covert"]
+        covert = analyse(folder, with_validation=False).summary["covert"]
         assert covert["received_intact"] == (name == "with")
         assert (covert["bits_per_overlay_slot"]["measured"] > 0) == (name == "with")
     assert (tmp_path / "with" / "covert_received.bin").read_bytes() == content
@@ -123,7 +130,9 @@ def test_a_strong_source_does_not_hide_the_overlay_from_the_cancelling_warden(me
 
 
 def test_no_prediction_is_given_where_16qam_breaks_the_model(measure):
-    summary = measure(Scenario(target_rate=2, csi_error=0), 100, waveform="coded", **EXAMPLE)
+    summary = measure(
+        Scenario(target_rate=2, csi_error=0), 100, with_validation=True, waveform="coded", **EXAMPLE
+    )
     assert summary["p_e"]["predicted"] is summary["validation"]["within_band"] is None
     assert "16-QAM" in summary["notices"][0]
 

@@ -33,7 +33,7 @@ def check_epsilon(epsilon: float) -> None:
 def summary_of(plan: RunPlan) -> Summary:
     """Of a run on loopback that is not kept."""
     with tempfile.TemporaryDirectory(prefix="hor-covert-") as scratch:
-        return analyse(run_plan(plan, Path(scratch))).summary
+        return analyse(run_plan(plan, Path(scratch)), with_validation=False).summary
 
 
 def bits_per_slot(scenario: Scenario, trials: int, seed: int) -> Figure:

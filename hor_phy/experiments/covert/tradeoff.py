@@ -84,7 +84,7 @@ def _measure(point: Point, plans: dict[str, RunPlan], runs: Path) -> Row:
     for name, plan in plans.items():
         path = runs / f"{name}-{point.scenario.covert_ratio!r}"
         shutil.rmtree(path, ignore_errors=True)  # what a stopped sweep left of this point
-        summaries[name] = analyse(run_plan(plan, path)).summary
+        summaries[name] = analyse(run_plan(plan, path), with_validation=False).summary
     watched, link = summaries["warden"], summaries["link"]
     assert watched["covert"] is not None
     figures: dict[str, Any] = {f"p_e_{name}": each for name, each in watched["wardens"].items()}
