@@ -16,6 +16,7 @@ lint: setup
 
 # Compiles the signal processing on the core that mypy leaves idle, and once rather than in every test process.
 kernels: setup
+	@$(BIN)/python -m compileall -q hor_phy
 	@scratch=$$(mktemp -d) && $(BIN)/hor run --slots 50 --out $$scratch/run >/dev/null && rm -r $$scratch
 
 test: setup
