@@ -22,6 +22,10 @@ Assignments = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+KeepAllNoise = Annotated[
+    bool,
+    typer.Option("--keep-all-noise", help="Keep a settling start, bursts and zeros as part of the noise."),
+]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="S", help="Fixes everything random.")]
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hor_phy.basics.errors import InputError
-from hor_phy.cli.common import AsJson, print_json, print_table, progress_bar
+from hor_phy.cli.common import AsJson, KeepAllNoise, print_json, print_table, progress_bar
 from hor_phy.cli.running import CalibrationFile
 
 if TYPE_CHECKING:
@@ -64,6 +64,13 @@ def command(
         str | None,
         typer.Option(metavar="FILE", help="A capture of noise alone, from which to set the threshold."),
     ] = None,
+    noise_start: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The first sample of --noise to read.")
+    ] = 0,
+    noise_count: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many samples of --noise to read.")
+    ] = None,
+    keep_all_noise: KeepAllNoise = False,
     false_alarm_rate: Annotated[
         float | None, typer.Option(metavar="P", help="Per window, for --noise and --h1. Default: 0.01.")
     ] = None,
@@ -106,6 +113,9 @@ def command(
         remove_dc=remove_dc,
         band=_parse_band(band),
         noise=noise,
+        noise_start=noise_start,
+        noise_count=noise_count,
+        keep_all_noise=keep_all_noise,
         h1=h1,
         false_alarm_rate=false_alarm_rate,
         threshold_dbfs=threshold_dbfs,

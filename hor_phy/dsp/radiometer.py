@@ -14,13 +14,16 @@ _TRANSITION_SHARE = 0.1
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def add_energies(samples: np.ndarray, position: int, window: int, energies: np.ndarray) -> complex:
-    """Add each |x|² to `energies[its position // window]`, and give the sum of the samples.
+def add_energies(
+    samples: np.ndarray, position: int, window: int, energies: np.ndarray, slices: int
+) -> complex:
+    """Add each |x|² to `energies[its position × slices // window]`, and give the sum of the samples.
 
     The sums are in double precision, so neither long windows nor tiny values lose anything.
     """
     in_phase = quadrature = 0.0
-    index, start, stop = position // window, 0, window - position % window
+    index, start = position * slices // window, 0
+    stop = ((index + 1) * window + slices - 1) // slices - position
     while start < len(samples):
         piece = samples[start:stop]
         energy = 0.0
@@ -30,8 +33,14 @@ def add_energies(samples: np.ndarray, position: int, window: int, energies: np.n
             in_phase += real
             quadrature += imaginary
         energies[index] += energy
-        index, start, stop = index + 1, stop, stop + window
+        index, start = index + 1, stop
+        stop = stop + window if slices == 1 else ((index + 1) * window + slices - 1) // slices - position
     return complex(in_phase, quadrature)
+
+
+def slice_lengths(window: int, slices: int) -> np.ndarray:
+    """The samples in each slice of a window, as `add_energies` cuts it. They differ by one at most."""
+    return np.diff((np.arange(slices + 1) * window + slices - 1) // slices)
 
 
 @numba.njit(cache=True, nogil=True)

@@ -15,6 +15,7 @@ from hor_phy.records.iq.capture import Capture, Segment
 from hor_phy.records.iq.sigmf_recordings import number
 
 if TYPE_CHECKING:  # these bring in SciPy, which a plain reading does without
+    from hor_phy.offline_radiometer.noise_capture import NoiseCapture
     from hor_phy.offline_radiometer.noise_threshold import NoiseStudy
     from hor_phy.statistics.validation import Validation
 
@@ -29,6 +30,7 @@ class CaptureAnalysis:
     noise: "NoiseStudy | None" = None
     validation: "Validation | None" = None
     h1_name: str | None = None
+    noise_capture: "NoiseCapture | None" = None
 
     def __post_init__(self) -> None:
         self.trace = PowerTrace(self.meter.window_count)
@@ -75,6 +77,9 @@ class CaptureAnalysis:
 
     def summary(self, notices: list[str]) -> dict[str, Any]:
         meter, capture, levels, threshold = self.meter, self.meter.capture, self.levels, self.threshold_power
+        noise = None
+        if self.noise and self.noise_capture:
+            noise = self.noise.summary(levels) | self.noise_capture.summary()
         return {
             "format": FORMAT,
             "file": capture.name,
@@ -97,7 +102,7 @@ class CaptureAnalysis:
             "calibration": levels.calibration,
             **levels.both("threshold", np.nan if threshold is None else threshold),
             "detected_windows": None if threshold is None else self.detected_windows,
-            "noise": self.noise.summary(levels) if self.noise else None,
+            "noise": noise,
             "h1_file": self.h1_name,
             "validation": self.validation.summary() if self.validation else None,
             "notices": notices,

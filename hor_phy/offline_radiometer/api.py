@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.errors import HorWarning, InputError
+from hor_phy.basics.errors import HorWarning, InputError, warn
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.offline_radiometer.analysis import (
@@ -74,11 +74,21 @@ def run_radiometer(
     rx_gain_db: float | None = None,
     frequency: float | None = None,
     out: Path | str | None = None,
+    noise_start: int = 0,
+    noise_count: int | None = None,
+    keep_all_noise: bool = False,
     bar: Bar = _no_bar,
 ) -> RadiometerResult:
     """What `hor radiometer` does, with its flags as keywords. Each capture is a file or a vector."""
-    _check_whole_numbers(1, window=window, count=1 if count is None else count)
-    _check_whole_numbers(0, start=start, channel=channel, skip_bytes=skip_bytes)
+    _check_whole_numbers(1, window=window)
+    _check_whole_numbers(1, may_be_absent=True, count=count, noise_count=noise_count)
+    _check_whole_numbers(0, start=start, noise_start=noise_start, channel=channel, skip_bytes=skip_bytes)
+    if noise is None and (noise_start or noise_count):
+        raise InputError(
+            "--noise-start and --noise-count need --noise FILE; for FILE, give --start and --count"
+        )
+    if keep_all_noise and noise is None and h1 is None:
+        raise InputError("--keep-all-noise needs --noise FILE or --h1 FILE")
     if band is not None and not (len(band) == 2 and -math.inf < band[0] < band[1] < math.inf):
         raise InputError(f"band = {band!r}: should be (low, high) in Hz")
     rate = _check_threshold_options(noise, h1, false_alarm_rate, threshold_dbfs)
@@ -103,7 +113,8 @@ def run_radiometer(
         levels, meters = own_levels(meter.capture), [meter]
         for name, source in (("noise", noise), ("h1", h1)):
             if source is not None:
-                meters.append(PowerMeter(open_named(name, source), replace(reading, start=0, count=None)))
+                part = replace(reading, start=int(noise_start), count=noise_count and int(noise_count))
+                meters.append(PowerMeter(open_named(name, source), part))
                 check_comparable(meter.capture, meters[1].capture)
         if calibration:
             captures = [each.capture for each in meters]
@@ -115,7 +126,7 @@ def run_radiometer(
         given_power = None if threshold_dbfs is None else db_to_ratio(threshold_dbfs)
         analysis = CaptureAnalysis(meter, levels, given_power)
         if len(meters) == 2:
-            _study_noise(analysis, meters[1], rate, bar, is_h1=h1 is not None)
+            _study_noise(analysis, meters[1], rate, bar, is_h1=h1 is not None, keeps_all=keep_all_noise)
         with bar("power", meter.sample_count) as progress:
             analysis.scan(folder, progress)
     summary = analysis.summary(notices)
@@ -127,8 +138,10 @@ def run_radiometer(
     return RadiometerResult(analysis, summary)
 
 
-def _check_whole_numbers(least: int, **values: int) -> None:
+def _check_whole_numbers(least: int, may_be_absent: bool = False, **values: int | None) -> None:
     for name, value in values.items():
+        if value is None and may_be_absent:
+            continue
         if not isinstance(value, int | np.integer) or not least <= value < 2**62:
             raise InputError(f"{name} = {value!r}: should be a whole number, {least} or more")
 
@@ -147,18 +160,26 @@ def _check_threshold_options(noise: object, h1: object, rate: float | None, leve
     return rate or DEFAULT_FALSE_ALARM_RATE
 
 
-def _study_noise(analysis: CaptureAnalysis, other: PowerMeter, rate: float, bar: Bar, is_h1: bool) -> None:
+def _study_noise(
+    analysis: CaptureAnalysis, other: PowerMeter, rate: float, bar: Bar, is_h1: bool, keeps_all: bool
+) -> None:
     """With an H1 capture, FILE is the noise."""
-    from hor_phy.offline_radiometer.noise_threshold import NoiseStudy  # SciPy is slow to import
+    from hor_phy.offline_radiometer.noise_capture import NoiseCapture  # SciPy is slow to import
+    from hor_phy.offline_radiometer.noise_threshold import NoiseStudy
     from hor_phy.offline_radiometer.validation import validate_captures
 
     quiet = analysis.meter if is_h1 else other
+    part_flags = "--start and --count" if is_h1 else "--noise-start and --noise-count"
     with bar("noise", quiet.sample_count) as progress:
-        analysis.noise = NoiseStudy.of(quiet, quiet.kept_powers(progress), rate)
+        analysis.noise_capture = heard = NoiseCapture.read(quiet, keeps_all, part_flags, progress)
+    analysis.noise = NoiseStudy.of(heard.meter, heard.powers, rate)
     analysis.threshold_power = analysis.noise.threshold.power
     if is_h1:
         with bar("H1", other.sample_count) as progress:
             powers = other.kept_powers(progress)
+        if settling := heard.settling_windows:  # H1 is not screened, since its signal may come in bursts
+            powers = powers[settling:]
+            warn(f"{other.capture.name}: its first {settling:,} windows are left out too, as settling")
         analysis.h1_name = other.capture.name
         analysis.validation = validate_captures(analysis.noise, other.capture.name, powers, analysis.levels)
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from hor_phy.basics.errors import InputError, warn
+from hor_phy.basics.units import ratio_to_db
 from hor_phy.dsp.radiometer import periodograms
 from hor_phy.offline_radiometer.power import Levels, PowerMeter
 from hor_phy.parameters.scenario import LEAST_SAMPLE_SHARE
@@ -16,6 +17,7 @@ from hor_phy.statistics.shares import CONFIDENCE, Share
 FEWEST_WINDOWS = 10
 _TAILS = ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)
 _SPECTRUM_SAMPLES, _SPECTRUM_BINS = 1 << 19, 64
+_PARTS, _UNSTEADY_DB = 8, 1.0
 _GRID = (np.arange(4096) + 0.5) / 4096
 
 
@@ -93,6 +95,12 @@ def learn_threshold(name: str, powers: np.ndarray, false_alarm_rate: float) -> T
             f"{name}: the noise's level drifts, or its windows overlap in time: {threshold.memory:.1f} "
             "of them count as one, which widens the intervals"
         )
+        levels_db = ratio_to_db(np.array([np.median(part) for part in np.array_split(powers, _PARTS)]))
+        if levels_db.max() > levels_db.min() + _UNSTEADY_DB:
+            warn(
+                f"{name}: its level runs from {levels_db.min():.1f} to {levels_db.max():.1f} dBFS, and the "
+                "threshold is that of its loudest part. If that part is not noise, set it on another"
+            )
     return threshold
 
 
@@ -107,7 +115,7 @@ class Spectrum:
     @classmethod
     def of(cls, meter: PowerMeter) -> "Spectrum":
         capture, reading = meter.capture, meter.reading
-        span = max((span for _, span in capture.spans(reading.start, reading.count)), key=len)
+        span = max(meter.kept_spans(), key=len)
         samples = capture.read(span.start, min(len(span), _SPECTRUM_SAMPLES))
         if reading.remove_dc:
             samples -= samples.mean()
@@ -182,6 +190,8 @@ class NoiseStudy:
             "effective_sample_share_low": allowed_sample_share(share / factor),
             "effective_sample_share_high": allowed_sample_share(share * factor),
             "textbook_false_alarm_rate": textbook.value,
+            "threshold_over_median_db": ratio_to_db(self.threshold.power)
+            - ratio_to_db(np.median(self.powers)),
         }
 
 

@@ -1,5 +1,7 @@
 """Power per window of a capture of any size, in fixed memory and on several cores."""
 
+import bisect
+import itertools
 import math
 import os
 from collections import deque
@@ -12,7 +14,7 @@ import numpy as np
 
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import ratio_to_db
-from hor_phy.dsp.radiometer import BandFilter, add_energies
+from hor_phy.dsp.radiometer import BandFilter, add_energies, slice_lengths
 from hor_phy.records.iq.capture import CHUNK_SAMPLES, Capture, Segment
 
 Progress = Callable[[float], None]
@@ -32,6 +34,7 @@ class Reading:
     band_hz: tuple[float, float] | None = None
     start: int = 0
     count: int | None = None
+    left_out: tuple[range, ...] = ()  # samples that do not count in the DC that is removed
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Windows:
     first_index: int
     first_sample: int
     powers: np.ndarray
+    slice_powers: np.ndarray  # a row for each window
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class _Task:
     span: range
     dc: complex = 0
     band: BandFilter | None = None
+    slices: int = 1
 
 
 class PowerMeter:
@@ -69,7 +74,8 @@ class PowerMeter:
             margin = filters[band].margin if band else 0
             settled = range(span.start + margin, span.stop - margin)
             self._spans.append((span, _Task(segment, settled, band=filters[band] if band else None)))
-        self.window_count = sum(len(task.span) // reading.window for _, task in self._spans)
+        counts = (len(task.span) // reading.window for _, task in self._spans)
+        *self._first_windows, self.window_count = itertools.accumulate(counts, initial=0)
         if not self.window_count:
             longest = max(len(task.span) for _, task in self._spans)
             raise InputError(
@@ -86,7 +92,22 @@ class PowerMeter:
             return self._filter.independent_samples(self.reading.window)
         return self.reading.window * self.capture.datatype.parts / 2
 
-    def windows(self, progress: Progress = lambda share: None) -> Iterator[Windows]:
+    def samples_of(self, windows: range) -> range:
+        """From the first sample of these windows to their last."""
+        ends = []
+        for index in (windows[0], windows[-1]):
+            at = bisect.bisect_right(self._first_windows, index) - 1
+            ends.append(
+                self._spans[at][1].span.start + (index - self._first_windows[at]) * self.reading.window
+            )
+        return range(ends[0], ends[1] + self.reading.window)
+
+    def kept_spans(self) -> list[range]:
+        """The samples that are read, between gaps and what is left out."""
+        return [part for whole, _ in self._spans for part in _without(whole, self.reading.left_out)]
+
+    def windows(self, progress: Progress = lambda share: None, slices: int = 1) -> Iterator[Windows]:
+        window, lengths = self.reading.window, slice_lengths(self.reading.window, slices)
         passes, done = 2 if self.reading.remove_dc else 1, 0
         energy = dc_energy = 0.0
         index = measured = 0
@@ -94,17 +115,22 @@ class PowerMeter:
             for whole, task in self._spans:
                 total = 0j
                 if self.reading.remove_dc:
-                    for part, _, part_total in self._run(pool, _Task(task.segment, whole), _TASK_SAMPLES):
-                        total += part_total
-                        progress((done := done + len(part)) / (passes * self.sample_count))
-                    dc_energy += abs(total) ** 2 / len(whole)
-                    task = replace(task, dc=total / len(whole))
-                for part, energies, part_total in self._run(pool, task, self.reading.window):
+                    kept = _without(whole, self.reading.left_out) or [whole]
+                    for span in kept:
+                        for part, _, part_total in self._run(pool, _Task(task.segment, span), _TASK_SAMPLES):
+                            total += part_total
+                            progress((done := done + len(part)) / (passes * self.sample_count))
+                    task = replace(task, dc=total / sum(map(len, kept)))
+                    dc_energy += abs(task.dc) ** 2 * len(whole)
+                for part, energies, part_total in self._run(pool, replace(task, slices=slices), window):
                     energy += energies.sum()
                     total += part_total
                     measured += len(part)
-                    if count := len(part) // self.reading.window:
-                        yield Windows(task.segment, index, part.start, energies[:count] / self.reading.window)
+                    if count := len(part) // window:
+                        rows = energies[: count * slices].reshape(count, slices)
+                        powers = (rows.sum(axis=1) if slices > 1 else rows[:, 0]) / window
+                        slice_powers = rows / lengths if slices > 1 else powers[:, None]
+                        yield Windows(task.segment, index, part.start, powers, slice_powers)
                         index += count
                     progress((done := done + len(part)) / (passes * self.sample_count))
                 if not self.reading.remove_dc and task.span:
@@ -116,14 +142,17 @@ class PowerMeter:
 
     def kept_powers(self, progress: Progress = lambda share: None) -> np.ndarray:
         """The powers as one array, of up to MAX_KEPT_WINDOWS."""
+        return self.kept_slices(1, progress)[0]
+
+    def kept_slices(self, slices: int, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
+        """`kept_powers`, and a row for each of them with the powers of its slices."""
         if self.window_count > MAX_KEPT_WINDOWS:
             warn(f"{self.capture.name}: only its first {MAX_KEPT_WINDOWS:,} windows enter the statistics")
-        kept = [
-            windows.powers[: MAX_KEPT_WINDOWS - windows.first_index]
-            for windows in self.windows(progress)
-            if windows.first_index < MAX_KEPT_WINDOWS
-        ]
-        return np.concatenate(kept)
+        kept = [each for each in self.windows(progress, slices) if each.first_index < MAX_KEPT_WINDOWS]
+        powers = np.concatenate([each.powers for each in kept])[:MAX_KEPT_WINDOWS]
+        if slices == 1:
+            return powers, powers[:, None]
+        return powers, np.concatenate([each.slice_powers for each in kept])
 
     def _run(
         self, pool: ThreadPoolExecutor, task: _Task, window: int
@@ -140,7 +169,7 @@ class PowerMeter:
             yield under_way.popleft().result()
 
     def _measure(self, task: _Task, part: range, window: int) -> tuple[range, np.ndarray, complex]:
-        energies, total = np.zeros(-(-len(part) // window)), 0j
+        energies, total = np.zeros(-(-len(part) // window) * task.slices), 0j
         margin = task.band.margin if task.band else 0
         for start in part[::CHUNK_SAMPLES]:
             samples = self.capture.read(start - margin, min(CHUNK_SAMPLES, part.stop - start) + 2 * margin)
@@ -148,7 +177,7 @@ class PowerMeter:
                 samples -= task.dc if self.capture.datatype.is_complex else task.dc.real
             if task.band:
                 samples = task.band.apply(samples)
-            total += add_energies(samples, start - part.start, window, energies)
+            total += add_energies(samples, start - part.start, window, energies, task.slices)
         return part, energies, total
 
     def band_in_cycles(self, segment: Segment) -> tuple[float, float] | None:
@@ -177,6 +206,14 @@ class PowerMeter:
         elif not self.reading.remove_dc and self.dc_power > max(0.02, chance) * self.mean_power:
             share = self.dc_power / self.mean_power
             warn(f"{self.capture.name}: {share:.0%} of its power is DC, which --remove-dc would take out")
+
+
+def _without(whole: range, holes: tuple[range, ...]) -> list[range]:
+    """The holes are in order."""
+    inside = [hole for hole in holes if hole.start < whole.stop and hole.stop > whole.start]
+    starts = [whole.start, *(hole.stop for hole in inside)]
+    stops = [*(hole.start for hole in inside), whole.stop]
+    return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
 
 
 @dataclass(frozen=True)

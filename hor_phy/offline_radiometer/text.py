@@ -54,6 +54,9 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("H1 file", printable(summary["h1_file"])))
     elif summary["noise"]:
         rows.append(("noise file", printable(summary["noise"]["file"])))
+    if summary["noise"] and (left_out := summary["noise"]["left_out_windows"]):
+        total = left_out + summary["noise"]["windows"]
+        rows.append(("left out", f"{left_out:,} of the {total:,} windows of noise"))
     return rows
 
 
@@ -62,14 +65,17 @@ def noise_sentences(noise: dict[str, Any]) -> list[str]:
         f"The threshold is for {_percent(noise['false_alarm_rate'])} false alarms, from {noise['windows']:,} "
         f"windows of noise at {_level(noise, 'mean_power')}. With so many, its true rate lies between "
         f"{_percent(noise['false_alarm_rate_low'])} and {_percent(noise['false_alarm_rate_high'])} (95% "
-        "interval)."
+        f"interval). It lies {noise['threshold_over_median_db']:.2f} dB above their median."
     ]
     if held := noise["held_out"]:
         failure = "it fails. That happens by chance 1 time in 20, or when the noise changes."
+        success = "it holds."
+        if held["measured"] == 0:
+            success = "it holds, but so few windows cannot show that a threshold is too high."
         sentences.append(
             f"Set on the first half of the noise, it gives {_percent(held['measured'])} on the second "
             f"({held['false_alarms']:,} of {held['windows']:,}), where {_percent(held['expected_low'])} to "
-            f"{_percent(held['expected_high'])} is expected: {'it holds.' if held['holds'] else failure}"
+            f"{_percent(held['expected_high'])} is expected: {success if held['holds'] else failure}"
         )
     colour = {
         True: "This noise is white, as far as its spectrum shows.",

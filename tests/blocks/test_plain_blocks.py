@@ -9,6 +9,7 @@ from hor_phy.basics.errors import InputError
 from hor_phy.blocks.plain import CovertOverlay, Harvester, Radiometer, SelfInterferenceCanceller
 from hor_phy.cli.radiometer import command
 from hor_phy.dsp.overlay import OverlayReceiver
+from hor_phy.offline_radiometer.api import run_radiometer
 
 
 def noise(count, power=1.0, seed=1):
@@ -73,6 +74,28 @@ def test_a_message_makes_the_radiometer_learn_a_new_noise_level():
     quiet = data(block, noise(10_100), outputs=3)[2][-1]
     block._post(pmt.intern("learn"), pmt.PMT_T)
     assert data(block, noise(10_100, 10.0), outputs=3)[2][-1] == pytest.approx(quiet + 10, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::hor_phy.basics.errors.HorWarning")
+@pytest.mark.parametrize("keeps_all", [False, True])
+def test_the_radiometer_learns_from_the_noise_that_the_command_does(capsys, keeps_all):
+    samples = noise(24_100, 1e-4)
+    samples[:500] *= 3
+    samples[9000:9300] = 0
+    options = {"window": 100, "keep_all_noise": keeps_all}
+    summary = run_radiometer(samples, noise=samples[:24_000], **options).summary
+    threshold = data(Radiometer(noise_windows=240, **options), samples, outputs=3, chunk=77)[2][-1]
+    assert threshold == pytest.approx(summary["threshold_dbfs"], abs=1e-4)
+    assert threshold == pytest.approx(-40 + 20 * np.log10(3) if keeps_all else -39, abs=0.5)
+    assert summary["notices"][0].split("`: ")[1].split(". That")[0] in capsys.readouterr().err
+
+
+def test_learning_from_the_middle_of_a_window_leaves_nothing_out(capsys):
+    block = Radiometer(1000, noise_windows=20)
+    data(block, noise(21_700))
+    block.learn()
+    assert np.isfinite(data(block, noise(21_000, seed=2), outputs=3)[2][-1])
+    assert "left out" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("value", "cause"), [(0, "not noise"), (np.nan, "sample 0 is not a finite")])

@@ -67,7 +67,7 @@ class WindowMeter:
         self.window = window
         self.samples = 0
         self._energy = 0.0  # of the window that is still open
-        add_energies(np.zeros(1, np.complex64), 0, 1, np.zeros(1))  # compiled before a radio has to wait
+        add_energies(np.zeros(1, np.complex64), 0, 1, np.zeros(1), 1)  # compiled before a radio has to wait
 
     @property
     def windows(self) -> int:
@@ -78,7 +78,7 @@ class WindowMeter:
         position = self.samples % self.window
         energies = np.zeros((position + len(samples)) // self.window + 1)
         energies[0] = self._energy
-        if not np.isfinite(add_energies(samples, position, self.window, energies)):
+        if not np.isfinite(add_energies(samples, position, self.window, energies, 1)):
             raise RunError(f"sample {self.samples + np.isfinite(samples).argmin():,} is not a finite number")
         self.samples, self._energy = self.samples + len(samples), energies[-1]
         return energies[:-1] / self.window

@@ -10,18 +10,22 @@ from gnuradio import gr
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.blocks.plain.base import MAX_SPAN_SAMPLES, PlainBlock, WindowMeter, checked
+from hor_phy.dsp.radiometer import add_energies, slice_lengths
 from hor_phy.offline_radiometer.noise_threshold import FEWEST_WINDOWS, learn_threshold
 from hor_phy.offline_radiometer.power import MAX_KEPT_WINDOWS
+from hor_phy.offline_radiometer.screening import describe, find_stretches, kept_windows, slices_per_window
 from hor_phy.offline_radiometer.window_files import PowerTable
 
 _CHUNK_SAMPLES = 1 << 16
+_NOISE_NAME = "the stream's noise"
 
 
 class Radiometer(PlainBlock):
     """Outputs, one item a window: the power in dBFS, the decision (1 or 0), and the threshold in dBFS.
 
     Without `threshold_dbfs`, the first `noise_windows` are taken for noise, and so are those after any
-    message to `learn`. Meanwhile the decision is 0 and the threshold NaN.
+    message to `learn`. Meanwhile the decision is 0 and the threshold NaN. A settling start, a burst or a run
+    of zeros among them is left out with a warning, unless `keep_all_noise`.
     """
 
     def __init__(
@@ -31,11 +35,16 @@ class Radiometer(PlainBlock):
         false_alarm_rate: float = 0.01,
         noise_windows: int = 1000,
         log: str | Path = "",
+        keep_all_noise: bool = False,
     ) -> None:
         super().__init__("HOR Radiometer", 1, [np.float32] * 3)
         self._meter = WindowMeter(checked("window", window, 1, MAX_SPAN_SAMPLES, is_whole=True))
         count = checked("noise_windows", noise_windows, FEWEST_WINDOWS, MAX_KEPT_WINDOWS, is_whole=True)
         self._noise, self._noise_count = np.empty(count), 0
+        self._slice_lengths = slice_lengths(self._meter.window, slices_per_window(count, self._meter.window))
+        self._slice_energies = np.zeros((count, len(self._slice_lengths)))
+        self._keeps_all, self._first_noise_sample = bool(keep_all_noise), 0
+        self._steady_noise: np.ndarray | None = None
         self._learnt_power, self._learnt_rate = np.nan, 0.0
         self.set_threshold_dbfs(threshold_dbfs)
         self.set_false_alarm_rate(false_alarm_rate)
@@ -57,7 +66,8 @@ class Radiometer(PlainBlock):
         self._rate = checked("false_alarm_rate", rate, 1e-12, 0.999)
 
     def learn(self, message: object = None) -> None:
-        self._noise_count, self._learnt_rate = 0, 0.0
+        self._noise_count, self._learnt_rate, self._steady_noise = 0, 0.0, None
+        self._slice_energies[:] = 0
 
     def stop(self) -> bool:
         if self._given_power is None and (count := self._noise_count) < len(self._noise) and not self.error:
@@ -70,10 +80,10 @@ class Radiometer(PlainBlock):
         meter, given, room = self._meter, self._given_power, len(outputs[0])
         to_learn = len(self._noise) - self._noise_count if given is None else 0
         samples = inputs[0][: min(room, to_learn or room) * meter.window - meter.samples % meter.window]
-        first, powers = meter.windows, meter.add(samples)
+        first, position = meter.windows, meter.samples % meter.window
+        powers = meter.add(samples)
         if to_learn:
-            self._noise[self._noise_count : self._noise_count + len(powers)] = powers
-            self._noise_count += len(powers)
+            self._add_noise(samples, position, powers)
         threshold = np.nan if to_learn else given or self._learnt()
         levels, is_detected = ratio_to_db(powers), powers > threshold
         if self._log and len(powers):
@@ -84,8 +94,39 @@ class Radiometer(PlainBlock):
         thresholds = np.full(len(powers), ratio_to_db(threshold)) if len(outputs) > 2 else ()
         return len(samples), (levels, is_detected, thresholds)
 
+    def _add_noise(self, samples: np.ndarray, position: int, powers: np.ndarray) -> None:
+        """`position` is that of the first sample in its window, and `powers` are the windows now complete."""
+        window, done = self._meter.window, self._noise_count
+        energies = self._slice_energies[done:].ravel()
+        add_energies(samples, position, window, energies, len(self._slice_lengths))
+        self._noise[done : done + len(powers)] = powers
+        self._noise_count += len(powers)
+        if self._noise_count == len(self._noise):
+            self._first_noise_sample = (self._meter.windows - len(self._noise)) * window
+
+    def _screened_noise(self) -> np.ndarray:
+        window, slice_powers = self._meter.window, self._slice_energies / self._slice_lengths
+        # A message can come in the middle of a window, whose earlier slices were then not measured.
+        if not np.isclose(self._slice_energies[0].sum(), self._noise[0] * window, atol=0):
+            slice_powers[0] = slice_powers[1]
+        stretches = find_stretches(slice_powers, window)
+        if not stretches:
+            return self._noise
+        first = self._first_noise_sample
+        samples = [
+            range(first + s.windows.start * window, first + s.windows.stop * window) for s in stretches
+        ]
+        found = f"{_NOISE_NAME}: {describe(stretches, samples, len(self._noise))}"
+        if self._keeps_all:
+            self._say(f"{found}. That is kept, as keep_all_noise asks, and bears on the threshold")
+            return self._noise
+        self._say(f"{found}. That is left out of the threshold; keep_all_noise keeps it")
+        return self._noise[kept_windows(stretches, len(self._noise))]
+
     def _learnt(self) -> float:
+        if self._steady_noise is None:
+            self._steady_noise = self._screened_noise()
         if (rate := self._rate) != self._learnt_rate:
-            self._learnt_power = learn_threshold("the stream's noise", self._noise, rate).power
+            self._learnt_power = learn_threshold(_NOISE_NAME, self._steady_noise, rate).power
             self._learnt_rate = rate
         return self._learnt_power
