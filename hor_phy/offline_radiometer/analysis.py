@@ -9,7 +9,8 @@ import numpy as np
 
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import ratio_to_db
-from hor_phy.offline_radiometer.power import Levels, PowerMeter, PowerTrace, Progress, Windows
+from hor_phy.offline_radiometer.power import Levels, PowerMeter, Progress, Windows
+from hor_phy.offline_radiometer.trace import DetectionMarks, PowerTrace
 from hor_phy.offline_radiometer.window_files import POWER_FILE, DetectionFile, PowerTable
 from hor_phy.records.iq.capture import Capture, Segment
 from hor_phy.records.iq.sigmf_recordings import number
@@ -34,6 +35,7 @@ class CaptureAnalysis:
 
     def __post_init__(self) -> None:
         self.trace = PowerTrace(self.meter.window_count)
+        self.marks = DetectionMarks(self.trace)
         self.detected_windows = 0
 
     def scan(self, folder: Path | None, progress: Progress) -> None:
@@ -55,6 +57,7 @@ class CaptureAnalysis:
                     is_detected = windows.powers > threshold
                     self.detected_windows += int(np.count_nonzero(is_detected))
                     if detections:
+                        self.marks.add(windows, window, is_detected)
                         detections.add(windows, is_detected, self._band_on_air(windows.segment))
 
     def _band_on_air(self, segment: Segment) -> tuple[float, float] | None:

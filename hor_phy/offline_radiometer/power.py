@@ -22,7 +22,6 @@ Progress = Callable[[float], None]
 MAX_KEPT_WINDOWS = 1 << 20
 _TASK_SAMPLES, _TASK_WINDOWS = 1 << 21, 1 << 16
 _WORKERS = min(os.cpu_count() or 1, 4)
-_TRACE_POINTS = 1500
 
 
 @dataclass(frozen=True)
@@ -101,6 +100,13 @@ class PowerMeter:
                 self._spans[at][1].span.start + (index - self._first_windows[at]) * self.reading.window
             )
         return range(ends[0], ends[1] + self.reading.window)
+
+    def as_windows(self, powers: np.ndarray) -> Iterator[Windows]:
+        """`kept_powers` with their places again."""
+        parts = np.split(powers, self._first_windows[1:])
+        for (_, task), first, part in zip(self._spans, self._first_windows, parts, strict=True):
+            if len(part):
+                yield Windows(task.segment, first, task.span.start, part, part[:, None])
 
     def kept_spans(self) -> list[range]:
         """The samples that are read, between gaps and what is left out."""
@@ -233,28 +239,3 @@ class Levels:
     def both(self, name: str, power: float) -> dict[str, float | None]:
         level_dbm = None if self.full_scale_dbm is None else self.of(power)
         return {f"{name}_dbfs": ratio_to_db(power), f"{name}_dbm": level_dbm}
-
-
-class PowerTrace:
-    """The lowest, mean and highest power in each of a fixed number of stretches, for a plot."""
-
-    def __init__(self, window_count: int) -> None:
-        self.windows_per_point = -(-window_count // _TRACE_POINTS)
-        points = -(-window_count // self.windows_per_point)
-        self.lowest, self.highest = np.full(points, np.inf), np.zeros(points)
-        self.first_sample = np.full(points, np.inf)
-        self._sum, self._count = np.zeros(points), np.zeros(points)
-
-    @property
-    def mean(self) -> np.ndarray:
-        return self._sum / self._count
-
-    def add(self, windows: Windows, window: int) -> None:
-        powers, step = windows.powers, self.windows_per_point
-        starts = np.maximum(np.arange(-(windows.first_index % step), len(powers), step), 0)
-        at = slice(windows.first_index // step, windows.first_index // step + len(starts))
-        self.lowest[at] = np.minimum(self.lowest[at], np.minimum.reduceat(powers, starts))
-        self.highest[at] = np.maximum(self.highest[at], np.maximum.reduceat(powers, starts))
-        self.first_sample[at] = np.minimum(self.first_sample[at], windows.first_sample + starts * window)
-        self._sum[at] += np.add.reduceat(powers, starts)
-        self._count[at] += np.diff(starts, append=len(powers))

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from hor_phy.basics.errors import HorWarning, InputError
-from hor_phy.offline_radiometer.power import PowerMeter, PowerTrace, Reading
+from hor_phy.offline_radiometer.power import PowerMeter, Reading
+from hor_phy.offline_radiometer.trace import PowerTrace
 from hor_phy.records.iq.capture import Segment
 from hor_phy.records.iq.opening import open_capture
 
