@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import dbm_to_w, w_to_dbm
 from hor_phy.parameters.rectifier import HIGHEST_DBM, LOWEST_DBM, MAX_POINTS, Logistic, Rectifier
+from hor_phy.records.rectifier_headings import usual_heading
 from hor_phy.records.tables import Table
 
 MAX_ROWS = 200_000
@@ -85,6 +86,7 @@ def _open_table(path: Path) -> Table:
         may_be_blank=["output"],
         may_be_percent=["efficiency"],
         may_be_bad=["level", "efficiency", "output"],
+        usual_heading=usual_heading,
     )
 
 

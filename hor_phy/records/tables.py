@@ -5,7 +5,7 @@ import contextlib
 import csv
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,6 +34,11 @@ class Placement(NamedTuple):
     positions: dict[str, int]
 
 
+def _starts_with_numbers(lines: list[str], delimiter: str) -> bool:
+    rows = (split_line(line, delimiter) for line in lines)
+    return any(map(is_number, next(filter(None, rows), ["0"])))
+
+
 class Table:
     """The wanted columns of a CSV file. Other columns are passed over.
 
@@ -42,7 +47,8 @@ class Table:
     Columns are required, numeric and full, but for those named in `optional`, `text` and `may_be_blank`
     (where a blank is NaN). A column in `may_be_percent` may have a % in every cell; once it is read,
     `in_percent` says whether it had. In a column of `may_be_bad`, a cell that is no number gives NaN, and
-    `problems` has the message for its line.
+    `problems` has the message for its line. For a column under none of its headings, `usual_heading` may
+    give the one that a heading in other words means.
     """
 
     def __init__(
@@ -57,7 +63,9 @@ class Table:
         may_be_bad: Collection[str] = (),
         complex_valued: Collection[str] = (),
         placement: Placement | None = None,
+        usual_heading: Callable[[str], str | None] = lambda heading: None,
     ) -> None:
+        self._usual_heading = usual_heading
         self.path = path
         self.headings: dict[str, str] = {}
         self.in_percent: dict[str, bool] = {}
@@ -104,8 +112,29 @@ class Table:
                 raise InputError(f"{self.path}: more than the limit of {max_rows:,} rows")
         return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
+    def _keys(self, cells: Sequence[str]) -> list[str]:
+        """Of each cell. Other words count only for a column that none of its own headings names."""
+        keys = list(map(heading_key, cells))
+        named = {name for key in keys for _, name, _ in self._known.get(key, ())}
+        for at, cell in enumerate(cells):
+            usual = heading_key(self._usual_heading(cell) or "")
+            if keys[at] not in self._known and any(
+                name not in named for _, name, _ in self._known.get(usual, ())
+            ):
+                keys[at] = usual
+        return keys
+
+    def _reworded(self, name: str, cells: Sequence[str], keys: list[str]) -> list[str]:
+        """The cells that name this column in other words."""
+        own_keys = set(map(heading_key, self._columns[name]))
+        return [
+            cell
+            for cell, key in zip(cells, keys, strict=True)
+            if key in own_keys and key != heading_key(cell)
+        ]
+
     def _match(self, cells: Sequence[str]) -> dict[str, str]:
-        found = sorted(match for cell in cells for match in self._known.get(heading_key(cell), ()))
+        found = sorted(match for key in self._keys(cells) for match in self._known.get(key, ()))
         return {name: heading for _, name, heading in reversed(found)}
 
     def _find_header(self, head: list[str]) -> bool:
@@ -125,16 +154,25 @@ class Table:
             headings = self._match(cells)
             if not all(name in headings for name in self._required) or not headings:
                 continue
-            keys = list(map(heading_key, cells))
+            keys, first_row = self._keys(cells), index + (2 if has_units else 1)
+            if keys != list(map(heading_key, cells)) and not _starts_with_numbers(
+                head[first_row:], delimiter
+            ):
+                continue  # a title can have the same words
             headings = {name: headings[name] for name in self._columns if name in headings}
             for name, heading in headings.items():
-                if keys.count(heading_key(heading)) > 1:
-                    raise InputError(f"{self.path}, line {index + 1}: two columns are headed {heading!r}")
+                alike = [cell for cell, key in zip(cells, keys, strict=True) if key == heading_key(heading)]
+                if len(reworded := self._reworded(name, cells, keys)) > 1 or len(alike) > 1:
+                    first, second, *_ = reworded or alike
+                    raise InputError(
+                        f"{self.path}, line {index + 1}: two columns are headed {heading!r}, or mean that: "
+                        f"{first[:60]!r} and {second[:60]!r}. Only the one to use may have that heading"
+                    )
                 self._positions[name] = keys.index(heading_key(heading))
             if has_units and (lost := self._match(split_line(line, delimiter)).keys() - headings.keys()):
                 raise InputError(f"{self.path}, line {index + 2}: unknown unit of {min(lost)} in {below}")
             self.headings, self._delimiter, self._width = headings, delimiter, len(cells)
-            self._lines_above = index + (2 if has_units else 1)
+            self._lines_above = first_row
             return True
         return False
 
