@@ -46,7 +46,7 @@ _NAMES = {
     **dict.fromkeys(("slots.csv", "status.json"), Kind.RUN_PART),
     **dict.fromkeys(("points.csv", "power.csv", "report.html", "journal.jsonl"), Kind.RESULTS),
 }
-_CAPTURE_SUFFIX = re.compile(r"\.(sigmf.*|cfile|(c[fisu]|[fs]c)\d+|wav|rf64|sdriq|npy|mat|h5|iq)")
+_CAPTURE_SUFFIX = re.compile(r"\.(sigmf.*|cfile|(c[fisu]|[fs]c)\d+|wav|rf64|sdriq|np[yz]|mat|h5|iq)")
 _EFFICIENCY_HEADING = re.compile(r"(?im)^(?=.*dbm)(?=.*(efficiency|\bpce|\beff\b))[^=]*$")
 
 

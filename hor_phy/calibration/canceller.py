@@ -50,10 +50,15 @@ class CancellerScore:
 
 
 def read_samples(
-    name: str, datatype: str | None, channel: int, most: int | None, skip_bytes: int = 0
+    name: str,
+    datatype: str | None,
+    channel: int | None,
+    most: int | None,
+    skip_bytes: int = 0,
+    join: str | None = None,
 ) -> tuple[np.ndarray, float | None]:
     """The first `most` samples of a capture, or all, and its sample rate if it states one."""
-    capture = open_capture(name, datatype=datatype, channel=channel, skip_bytes=skip_bytes)
+    capture = open_capture(name, datatype=datatype, channel=channel, skip_bytes=skip_bytes, join=join)
     count = min(capture.sample_count, most or capture.sample_count)
     if count > MAX_SAMPLES:
         raise InputError(

@@ -7,7 +7,7 @@ import typer
 
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.textfiles import make_new_folder
-from hor_phy.cli.common import AsJson, print_json, print_table
+from hor_phy.cli.common import AsJson, Join, print_json, print_table
 
 
 def command(
@@ -26,7 +26,10 @@ def command(
         int, typer.Option(min=0, metavar="N", help="Pass over a header of this length in --rx and --noise.")
     ] = 0,
     tx_skip_bytes: Annotated[int, typer.Option(min=0, metavar="N", help="The same for --tx.")] = 0,
-    channel: Annotated[int, typer.Option(min=0, metavar="I", help="The channel of --rx and --noise.")] = 0,
+    channel: Annotated[
+        int | None, typer.Option(min=0, metavar="I", help="The channel of --rx and --noise. Default: 0.")
+    ] = None,
+    join: Join = None,
     samples: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Read only the first N samples of each file.")
     ] = None,
@@ -47,11 +50,11 @@ def command(
     from hor_phy.dsp.canceller import Design
 
     design = Design(taps, nonlinear_taps, order)
-    sent, tx_rate_hz = read_samples(tx, datatype, 0, samples, tx_skip_bytes)
-    received, rx_rate_hz = read_samples(rx, datatype, channel, samples, skip_bytes)
+    sent, tx_rate_hz = read_samples(tx, datatype, None, samples, tx_skip_bytes, join)
+    received, rx_rate_hz = read_samples(rx, datatype, channel, samples, skip_bytes, join)
     if tx_rate_hz and rx_rate_hz and abs(tx_rate_hz / rx_rate_hz - 1) > 1e-5:
         raise InputError(f"{tx} is at {tx_rate_hz:g} S/s and {rx} at {rx_rate_hz:g} S/s; the two must agree")
-    quiet = None if noise is None else read_samples(noise, datatype, channel, samples, skip_bytes)[0]
+    quiet = None if noise is None else read_samples(noise, datatype, channel, samples, skip_bytes, join)[0]
     if out is not None:
         make_new_folder(out)
     score = score_canceller(sent, received, design, quiet)

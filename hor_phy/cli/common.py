@@ -22,6 +22,12 @@ Assignments = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Join = Annotated[
+    str | None,
+    typer.Option(
+        metavar="rows|columns", help="Read an array's rows or columns as buffers, one after another."
+    ),
+]
 KeepAllNoise = Annotated[
     bool,
     typer.Option("--keep-all-noise", help="Keep a settling start, bursts and zeros as part of the noise."),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hor_phy.basics.errors import InputError
-from hor_phy.cli.common import AsJson, KeepAllNoise, print_json, print_table, progress_bar
+from hor_phy.cli.common import AsJson, Join, KeepAllNoise, print_json, print_table, progress_bar
 from hor_phy.cli.running import CalibrationFile
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def command(
         str,
         typer.Argument(
             metavar="FILE",
-            help="SigMF, raw IQ, GNU Radio meta, WAV, .sdriq, .iq.tar, Digital RF, .npy, MATLAB or text. "
+            help="SigMF, raw IQ, GNU Radio meta, WAV, .sdriq, .iq.tar, Digital RF, NumPy, MATLAB or text. "
             "FILE:name or FILE:I,Q picks variables or columns.",
         ),
     ],
@@ -41,7 +41,10 @@ def command(
     skip_bytes: Annotated[
         int, typer.Option(min=0, metavar="N", help="Pass over a header, and read the rest as bare samples.")
     ] = 0,
-    channel: Annotated[int, typer.Option(min=0, metavar="I", help="Which channel, from 0.")] = 0,
+    channel: Annotated[
+        int | None, typer.Option(min=0, metavar="I", help="Which channel, from 0. Default: 0.")
+    ] = None,
+    join: Join = None,
     sample_rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="Where the file does not say.")
     ] = None,
@@ -89,7 +92,7 @@ def command(
         float | None, typer.Option(metavar="DB", help="For --calibration: its receive gain.")
     ] = None,
     frequency: Annotated[
-        float | None, typer.Option(metavar="HZ", help="For --calibration: its centre frequency.")
+        float | None, typer.Option(metavar="HZ", help="The centre frequency, where the file does not say.")
     ] = None,
     out: Annotated[
         Path | None,
@@ -106,6 +109,7 @@ def command(
         format=datatype,
         skip_bytes=skip_bytes,
         channel=channel,
+        join=join,
         sample_rate=sample_rate,
         full_scale=full_scale,
         start=start,

@@ -1,7 +1,7 @@
 """The radiometer on a capture: one pass gives its power per window, its detections and its summary."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -120,8 +120,20 @@ def own_levels(capture: Capture) -> Levels:
     return Levels(full_scale_dbm, {"source": "the recording", "full_scale_dbm": full_scale_dbm})
 
 
+def set_frequency(capture: Capture, frequency_hz: float, must_agree: bool) -> None:
+    """The user's word counts before the file's, unless a calibration's entry hangs on it."""
+    stated_hz = {segment.frequency_hz for segment in capture.segments if segment.frequency_hz}
+    if others_hz := [each for each in stated_hz if abs(each / frequency_hz - 1) > 1e-6]:
+        message = f"{capture.name}: says it was tuned to {others_hz[0]:.9g} Hz"
+        is_from_name = capture.container == "raw"
+        if len(stated_hz) > 1 or (must_agree and not is_from_name):
+            raise InputError(f"{message}, not {frequency_hz:.9g}")
+        warn(f"{message}; using {frequency_hz:.9g}")
+    capture.segments = [replace(segment, frequency_hz=frequency_hz) for segment in capture.segments]
+
+
 def calibrated_levels(
-    captures: list[Capture], path: Path, serial: str | None, gain_db: float | None, frequency_hz: float | None
+    captures: list[Capture], path: Path, serial: str | None, gain_db: float | None
 ) -> Levels:
     """From the one entry of a calibration file that fits all that is known of these captures."""
     from hor_phy.records.calibration_file import find_receiver
@@ -132,14 +144,7 @@ def calibrated_levels(
             raise InputError(
                 f"{capture.name}: is already in √W; `hor replay --calibration` changes its levels"
             )
-        settings = {
-            (each.frequency_hz or frequency_hz, capture.rate_hz_of(each)) for each in capture.segments
-        }
-        for tuned_hz, rate_hz in settings:
-            if frequency_hz and tuned_hz and abs(tuned_hz / frequency_hz - 1) > 1e-6:
-                raise InputError(
-                    f"{capture.name}: says it was tuned to {tuned_hz:.9g} Hz, not {frequency_hz:.9g}"
-                )
+        for tuned_hz, rate_hz in {(each.frequency_hz, capture.rate_hz_of(each)) for each in capture.segments}:
             known = {"frequency_hz": tuned_hz, "sample_rate_hz": rate_hz}
             found.append(find_receiver(path, serial=serial, gain_db=gain_db, **known))
     if any(each.entry != found[0].entry for each in found):

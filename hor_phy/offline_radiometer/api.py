@@ -18,6 +18,7 @@ from hor_phy.offline_radiometer.analysis import (
     calibrated_levels,
     check_comparable,
     own_levels,
+    set_frequency,
 )
 from hor_phy.offline_radiometer.power import PowerMeter, Progress, Reading
 from hor_phy.offline_radiometer.window_files import results_folder
@@ -62,7 +63,7 @@ def run_radiometer(
     threshold_dbfs: float | None = None,
     format: str | None = None,
     skip_bytes: int = 0,
-    channel: int = 0,
+    channel: int | None = None,
     sample_rate: float | None = None,
     full_scale: float | None = None,
     start: int = 0,
@@ -74,6 +75,7 @@ def run_radiometer(
     rx_gain_db: float | None = None,
     frequency: float | None = None,
     out: Path | str | None = None,
+    join: str | None = None,
     noise_start: int = 0,
     noise_count: int | None = None,
     keep_all_noise: bool = False,
@@ -82,7 +84,8 @@ def run_radiometer(
     """What `hor radiometer` does, with its flags as keywords. Each capture is a file or a vector."""
     _check_whole_numbers(1, window=window)
     _check_whole_numbers(1, may_be_absent=True, count=count, noise_count=noise_count)
-    _check_whole_numbers(0, start=start, noise_start=noise_start, channel=channel, skip_bytes=skip_bytes)
+    _check_whole_numbers(0, start=start, noise_start=noise_start, skip_bytes=skip_bytes)
+    _check_whole_numbers(0, may_be_absent=True, channel=channel)
     if noise is None and (noise_start or noise_count):
         raise InputError(
             "--noise-start and --noise-count need --noise FILE; for FILE, give --start and --count"
@@ -92,21 +95,27 @@ def run_radiometer(
     if band is not None and not (len(band) == 2 and -math.inf < band[0] < band[1] < math.inf):
         raise InputError(f"band = {band!r}: should be (low, high) in Hz")
     rate = _check_threshold_options(noise, h1, false_alarm_rate, threshold_dbfs)
-    if calibration is None and (serial, rx_gain_db, frequency) != (None, None, None):
-        raise InputError("--serial, --rx-gain-db and --frequency choose an entry of --calibration FILE")
+    if calibration is None and (serial, rx_gain_db) != (None, None):
+        raise InputError("--serial and --rx-gain-db choose an entry of --calibration FILE")
+    if frequency is not None and not 0 < frequency <= 1e15:
+        raise InputError(f"--frequency {frequency}: expected a positive number of Hz")
     reading = Reading(int(window), remove_dc, band, int(start), count and int(count))
     folder = None if out is None else Path(out)
 
     def open_named(name: str, source: Samples) -> Capture:
-        return open_capture(
+        capture = open_capture(
             source if isinstance(source, str | Path) else (f"the array `{name}`", np.asarray(source)),
             datatype=format,
             channel=channel,
+            join=join,
             sample_rate_hz=sample_rate,
             full_scale=full_scale,
             skip_bytes=skip_bytes,
             verify=False,
         )
+        if frequency:
+            set_frequency(capture, frequency, must_agree=calibration is not None)
+        return capture
 
     with results_folder(folder), _noting_warnings() as notices:
         meter = PowerMeter(open_named("samples", samples), reading)
@@ -118,7 +127,7 @@ def run_radiometer(
                 check_comparable(meter.capture, meters[1].capture)
         if calibration:
             captures = [each.capture for each in meters]
-            levels = calibrated_levels(captures, Path(calibration), serial, rx_gain_db, frequency)
+            levels = calibrated_levels(captures, Path(calibration), serial, rx_gain_db)
         for each in meters:
             if each.capture.checksum:
                 with bar("checksum", each.sample_count) as progress:

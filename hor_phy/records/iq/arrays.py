@@ -6,50 +6,95 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from tokenize import TokenError
+from typing import NamedTuple
 
 import numpy as np
 
 from hor_phy.basics.errors import InputError, warn
+from hor_phy.records.iq.buffers import Joining, choices
 from hor_phy.records.iq.capture import Capture, Request
 from hor_phy.records.iq.column_roles import is_axis
 from hor_phy.records.iq.datatypes import Datatype
-from hor_phy.records.iq.storage import Blob, Interleaved, Paired, Storage, channel_lanes
+from hor_phy.records.iq.levels import doubt_of_signs, head_of, refuse_levels
+from hor_phy.records.iq.storage import MAX_CHANNELS, Blob, Interleaved, Paired, Storage, channel_lanes
 
 NPY_MAGIC = b"\x93NUMPY"
+NPY_HEAD_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
 class Shape:
-    """Time runs along the longer axis. `is_interleaved` if the lanes of one instant are neighbours."""
+    """Time runs along the longer axis, unless buffers are joined.
+
+    `is_interleaved` if the lanes of one instant are neighbours.
+    """
 
     length: int
     lanes: int
     is_interleaved: bool
+    sizes: tuple[int, ...]  # as the user sees them, without axes of length 1
+    joining: Joining | None = None
+    channel: int = 0
 
     @classmethod
-    def of(cls, name: str, shape: Sequence[int], is_column_major: bool) -> "Shape":
-        sizes = [size for size in (shape[::-1] if is_column_major else shape) if size != 1]
+    def of(
+        cls, name: str, shape: Sequence[int], is_column_major: bool, is_complex: bool, request: Request
+    ) -> "Shape":
+        sizes = tuple(size for size in shape if size != 1)
         if any(size <= 0 for size in sizes):
             raise InputError(f"{name}: the array is empty")
-        if len(sizes) > 2:
-            raise InputError(f"{name}: expected a vector or a matrix, not an array of shape {tuple(shape)}")
-        outer, inner = [*sizes, 1, 1][:2]
+        if joining := Joining.of(name, sizes, is_column_major, is_complex, request):
+            return cls(joining.samples, len(sizes) - 1, True, sizes, joining, request.channel)
+        outer, inner = [*(sizes[::-1] if is_column_major else sizes), 1, 1][:2]
         is_interleaved = outer > inner or (outer == inner and not is_column_major)
-        return cls(max(outer, inner), min(outer, inner), is_interleaved or inner == 1)
+        return cls(max(outer, inner), min(outer, inner), is_interleaved or inner == 1, sizes)
 
     def paired_up(self, is_complex: bool, request: Request) -> "Shape":
         """As two lanes, if the user says that this real vector is I, Q, I, Q."""
-        is_flat = not is_complex and self.lanes == 1 and request.pairs_up(0)
-        return Shape(math.ceil(self.length / 2), 2, True) if is_flat else self
+        if is_complex or self.lanes != 1 or not request.pairs_up(0):
+            return self
+        return replace(self, length=math.ceil(self.length / 2), lanes=2, is_interleaved=True)
 
     def choose(self, name: str, is_complex: bool, request: Request) -> tuple[bool, int, range]:
         """Whether samples are complex, how many channels there are, and the lanes of the wanted one."""
+        if self.joining and self.joining.is_one_buffer:
+            if request.channel >= self.joining.buffers:
+                raise InputError(f"{name}: no channel {request.channel}; it has {self.joining.buffers:,}")
+            return True, self.joining.buffers, range(2)
         parts = 2 if not is_complex and request.pairs_up(self.lanes) else 1
-        lanes = channel_lanes(name, request.channel, self.lanes // parts, parts)
-        return is_complex or parts == 2, self.lanes // parts, range(lanes.start, lanes.stop)
+        channels = self.lanes // parts
+        if channels > MAX_CHANNELS:
+            raise InputError(f"{name}: {channels:,} channels are too many. {choices(*self.sizes)}")
+        if channels > 1 and not self.joining and not request.has_channel:
+            self._doubt_channels(name, is_complex or parts == 2, channels)
+        lanes = channel_lanes(name, request.channel, channels, parts)
+        return is_complex or parts == 2, channels, range(lanes.start, lanes.stop)
+
+    def _doubt_channels(self, name: str, is_complex: bool, channels: int) -> None:
+        rows, columns = self.sizes
+        pairing = "" if is_complex else f", as a real signal. For I and Q, name two, as in {name}:0,1"
+        warn(
+            f"{name}: has {rows:,} rows and {columns:,} columns. They are taken for {channels:,} channels, "
+            f"and only the first is read{pairing}. {choices(rows, columns)}"
+        )
 
     def storage(self, blob: Blob, dtype: np.dtype, lanes: range, parts: int = 1) -> Storage:
         """Of an array that starts `blob`, and whose elements are `parts` numbers each."""
+        if self.joining:
+            return self.joined_storage(
+                self.joining.in_order(blob, parts * dtype.itemsize), dtype, lanes, parts
+            )
+        return self._lane_storage(blob, dtype, lanes, parts)
+
+    def joined_storage(self, stream: Blob, dtype: np.dtype, lanes: range, parts: int) -> Storage:
+        """Of buffers that follow each other in `stream`."""
+        if not (self.joining and self.joining.is_one_buffer):
+            return self._lane_storage(stream, dtype, lanes, parts)
+        one = replace(self, length=self.length // self.joining.buffers)
+        size = one.length * one.lanes * dtype.itemsize
+        return one._lane_storage(stream.part(stream.name, self.channel * size, size), dtype, lanes, parts)
+
+    def _lane_storage(self, blob: Blob, dtype: np.dtype, lanes: range, parts: int) -> Storage:
         element_bytes = parts * dtype.itemsize
         if blob.size < self.length * self.lanes * element_bytes:
             warn(f"{blob.name}: cut short, or mid-sample; read up to there")
@@ -99,15 +144,15 @@ def choose_columns(
 ) -> Capture:
     """`columns` is what the user named, by number. Without it, the array must leave no doubt."""
     if columns is None:
-        capture = open_array(request)
-        if request.datatype is None and not request.is_real and capture.sample_count:
-            _check_columns(capture, open_array)
-        return capture
+        if request.datatype is None and not request.is_real and not request.join:
+            _check_columns(open_array, request)
+        return open_array(request)
     numbers = [number.strip() for number in columns.split(",")]
     if len(numbers) > 2 or not all(number.isdecimal() and len(number) < 9 for number in numbers):
         name = open_array(request).name
         raise InputError(f"{name}:{columns}: give one column's number, or I's and Q's, as in {name}:0,1")
-    parts = [open_array(replace(request, channel=int(number), is_real=True)) for number in numbers]
+    real = replace(request, has_channel=True, is_real=True)
+    parts = [open_array(replace(real, channel=int(number))) for number in numbers]
     name = f"{parts[0].name}:{columns}"
     channel_lanes(name, request.channel, 1, 1)
     return replace(
@@ -115,41 +160,57 @@ def choose_columns(
     )
 
 
-def _check_columns(capture: Capture, open_array: Callable[[Request], Capture]) -> None:
-    first, name = open_array(Request(is_real=True)), capture.name
-    if first.datatype.is_complex or first.channels == 1:
+def _check_columns(open_array: Callable[[Request], Capture], request: Request) -> None:
+    """A column of times or frequencies is no signal."""
+
+    def column(number: int) -> Capture:
+        return open_array(Request(channel=number, has_channel=True, is_real=True))
+
+    first = column(0)
+    if first.datatype.is_complex or first.channels == 1 or request.channel or not first.sample_count:
         return
-    if capture.channel == 0 and is_axis(first.storage.read(0, min(first.sample_count, 4096))[:, 0]):
+    if is_axis(head_of(first)[:, 0]):
+        name = first.name
+        for number in range(1, min(first.channels, 3)):
+            refuse_levels(f"{name}, column {number}", head_of(column(number))[:, 0])
+        doubt = doubt_of_signs(head_of(column(1))[:, 0])
+        pair = f", or {name}:1,2 for I and Q" if first.channels > 2 else ""
         raise InputError(
-            f"{name}: column 0 rises like a time or an index. Name the signal's columns by number, as in "
-            f"{name}:1 for a real one, or {name}:1,2 for I and Q"
-        )
-    if first.channels > 2:
-        warn(
-            f"{name}: of its {first.channels} real columns, only column {capture.channel} is read, as a real "
-            f"signal. For I and Q, name two, as in {name}:0,1"
+            f"{name}: column 0 rises like a time or an index. {doubt}If the rest are amplitudes, name them "
+            f"by number, as in {name}:1 for a real signal{pair}"
         )
 
 
-def open_npy(blob: Blob, request: Request) -> Capture:
-    return choose_columns(lambda each: _open_npy(blob, each), request.member, request)
+class NpyHeader(NamedTuple):
+    sizes: tuple[int, ...]
+    is_column_major: bool
+    dtype: np.dtype
+    length_bytes: int
 
 
-def _open_npy(blob: Blob, request: Request) -> Capture:
-    head = io.BytesIO(blob.read(0, 1 << 14))
+def read_npy_header(name: str, head: bytes) -> NpyHeader:
+    file = io.BytesIO(head)
     try:
-        major, _ = np.lib.format.read_magic(head)
+        major, _ = np.lib.format.read_magic(file)
         read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of the spelling of headers that Python 2 wrote
-            sizes, is_column_major, dtype = read(head)
+            sizes, is_column_major, dtype = read(file)
     except (ValueError, TypeError, SyntaxError, TokenError, RecursionError, IndexError, MemoryError):
-        raise InputError(f"{blob.name}: the header of this .npy file is damaged") from None
+        raise InputError(f"{name}: the header of this .npy file is damaged") from None
+    return NpyHeader(sizes, is_column_major, dtype, file.tell())
+
+
+def open_npy(blob: Blob, request: Request) -> Capture:
+    return choose_columns(lambda each: open_npy_array(blob, each), request.member, request)
+
+
+def open_npy_array(blob: Blob, request: Request) -> Capture:
+    sizes, is_column_major, dtype, header_bytes = read_npy_header(blob.name, blob.read(0, NPY_HEAD_BYTES))
     component, parts = split_element(blob.name, dtype)
-    shape = Shape.of(blob.name, sizes, is_column_major)
-    if (extra := blob.size - head.tell() - math.prod(sizes) * dtype.itemsize) > 0:
+    shape = Shape.of(blob.name, sizes, is_column_major, parts == 2, request).paired_up(parts == 2, request)
+    if (extra := blob.size - header_bytes - math.prod(sizes) * dtype.itemsize) > 0:
         warn(f"{blob.name}: {extra:,} bytes after its array are left out; save all the samples as one array")
-    shape = shape.paired_up(parts == 2, request)
     is_complex, channels, lanes = shape.choose(blob.name, parts == 2, request)
-    storage = shape.storage(blob.part(blob.name, head.tell(), blob.size), component, lanes, parts)
+    storage = shape.storage(blob.part(blob.name, header_bytes, blob.size), component, lanes, parts)
     return Capture(blob.name, "NumPy", Datatype(component, is_complex), storage, channels, request.channel)

@@ -34,6 +34,13 @@ class Request:
     skip_bytes: int = 0
     sample_rate_hz: float | None = None
     is_real: bool = False  # each lane is a channel of its own
+    has_scale: bool = False  # the user gave --full-scale
+    has_channel: bool = False  # the user chose `channel`
+    join: str | None = None  # an array's "rows" or "columns" are buffers
+
+    @property
+    def says_counts(self) -> bool:
+        return self.has_scale or bool(self.datatype and self.datatype.is_integer)
 
     def instead_of(self, label: Datatype, name: str) -> Datatype:
         """The user's word counts before the file's."""

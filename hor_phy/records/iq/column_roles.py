@@ -12,6 +12,7 @@ _PARTS = dict.fromkeys(("i", "re", "real", "inphase"), "i") | dict.fromkeys(
 _AXES = {"t", "time", "timestamp", "index", "idx", "n", "nr", "no", "row", "second", "seconds", "zeit"}
 _NOT_PARTS = {"mag", "magnitude", "abs", "phase", "angle", "db", "dbm", "dbfs", "power", "freq", "frequency"}
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_FREQUENCY = re.compile(r"freq|(?<![a-z])[kmg]?hz\b", re.IGNORECASE)
 _FEWEST_AXIS_ROWS = 8
 
 
@@ -43,6 +44,10 @@ def named_pairs(headings: Sequence[str]) -> list[tuple[int, int]]:
 
 def is_axis_heading(heading: str) -> bool:
     return bool(_AXES.intersection(words(heading)[:1]))
+
+
+def is_frequency_heading(heading: str) -> bool:
+    return bool(_FREQUENCY.search(heading))
 
 
 def is_other_quantity(heading: str) -> bool:

@@ -15,6 +15,7 @@ from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.arrays import split_element
 from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
 from hor_phy.records.iq.datatypes import Datatype
+from hor_phy.records.iq.hdf5_sizes import refuse_impossible_size
 from hor_phy.records.iq.storage import BLOCK_BYTES, channel_lanes, overlaps, runs_of
 
 CONTAINER, PROPERTIES_FILE = "Digital RF", "drf_properties.h5"
@@ -51,6 +52,7 @@ def _dataset(file: Any, name: str) -> Any:
     is_here = isinstance(file.get(name, getlink=True), h5py.HardLink) and isinstance(file[name], h5py.Dataset)
     if not is_here or file[name].is_virtual or file[name].external:
         raise KeyError(f"it has no {name} of its own")
+    refuse_impossible_size(f"{file.filename}:{name}", file[name])
     return file[name]
 
 

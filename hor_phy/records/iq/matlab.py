@@ -5,19 +5,20 @@ import math
 import re
 import struct
 import zlib
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hor_phy.basics.errors import InputError
 from hor_phy.records.iq import digital_rf
-from hor_phy.records.iq.arrays import Shape, choose_columns, join_parts, split_element
+from hor_phy.records.iq.arrays import Shape, split_element
 from hor_phy.records.iq.capture import Capture, Request
-from hor_phy.records.iq.column_roles import named_pairs
 from hor_phy.records.iq.datatypes import Datatype
+from hor_phy.records.iq.hdf5_sizes import check_declared_size
 from hor_phy.records.iq.storage import BLOCK_BYTES, Blob, Paired, Storage
+from hor_phy.records.iq.variables import open_named
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _MATRIX, _COMPRESSED = 14, 15
@@ -44,44 +45,6 @@ def open_matlab(blob: Blob, request: Request) -> Capture:
         return _open_version_5(blob, "<" if mark == b"IM" else ">", request)
     except (struct.error, zlib.error) as error:
         raise InputError(f"{blob.name}: a damaged MATLAB file: {error}") from None
-
-
-def _open_named(
-    file: str,
-    request: Request,
-    arrays: list[str],
-    others: Collection[str],
-    open_variable: Callable[[str, Request], Capture],
-) -> Capture:
-    """One variable, its columns as in x:0,1, or two variables as I and Q."""
-    wanted, colon, columns = (request.member or "").partition(":")
-    names = [name.strip().strip("/").replace("/", ".") for name in wanted.split(",")] if wanted else []
-    if not names and len(arrays) == 2 and (pairs := named_pairs(arrays)):
-        names = [arrays[place] for place in pairs[0]]
-    if len(names) > 2 or (len(names) == 2 and (colon or names[0] == names[1])):
-        raise InputError(f"{file}:{request.member}: name one variable, or two as in FILE.mat:I,Q")
-    chosen = [_choose(file, name, arrays, others) for name in names or (None,)]
-    if len(chosen) == 2:
-        parts = (open_variable(name, replace(request, is_real=True)) for name in chosen)
-        return join_parts(f"{file}:{','.join(chosen)}", *parts)
-    return choose_columns(lambda each: open_variable(chosen[0], each), columns or None, request)
-
-
-def _choose(file: str, wanted: str | None, arrays: Collection[str], others: Collection[str]) -> str:
-    """`arrays` are the variables that could hold samples."""
-    if wanted is None and len(arrays) == 1:
-        return next(iter(arrays))
-    if wanted is not None and wanted in arrays:
-        return wanted
-    if wanted is None:
-        cause = "name a variable, as in FILE.mat:variable, or two, as in FILE.mat:I,Q"
-        cause = cause if arrays else "no variable holds samples"
-    elif wanted in others:
-        cause = f"{wanted} is not a numeric array; save the samples as a variable of their own"
-    else:
-        cause = f"no variable {wanted!r}"
-    listed = ", ".join(repr(name)[1:-1][:64] for name in list(arrays)[:30])
-    raise InputError(f"{file}: {cause}" + (f". Its arrays are {listed}" if arrays else ""))
 
 
 def _tag(data: bytes, offset: int, order: str) -> tuple[int, int, int, int]:
@@ -170,13 +133,19 @@ def _open_version_5(blob: Blob, order: str, request: Request) -> Capture:
     def open_variable(chosen: str, each: Request) -> Capture:
         return _open_variable(f"{blob.name}:{chosen}", variables[chosen], order, each)
 
-    return _open_named(blob.name, request, arrays, variables, open_variable)
+    def read_scalar(name: str) -> float | None:
+        found = variables[name]
+        if found.flags & 0xFF not in _CLASSES or found.flags & _COMPLEX_FLAG or math.prod(found.shape) != 1:
+            return None
+        return float(_open_variable(name, found, order, Request()).storage.read(0, 1)[0, 0])
+
+    return open_named(blob.name, request, arrays, variables, open_variable, read_scalar)
 
 
 def _open_variable(name: str, variable: _Variable, order: str, request: Request) -> Capture:
     content = variable.content
     has_imaginary = bool(variable.flags & _COMPLEX_FLAG)
-    shape = Shape.of(name, variable.shape, is_column_major=True).paired_up(has_imaginary, request)
+    shape = Shape.of(name, variable.shape, True, has_imaginary, request).paired_up(has_imaginary, request)
     is_complex, channels, lanes = shape.choose(name, has_imaginary, request)
     parts: list[Storage] = []
     offset = variable.values_offset
@@ -239,12 +208,34 @@ def _open_hdf5(blob: Blob, request: Request) -> Capture:
     def open_variable(chosen: str, each: Request) -> Capture:
         return _open_dataset(f"{blob.name}:{chosen}", found[chosen], each)
 
-    return _open_named(blob.name, request, arrays, found, open_variable)
+    def read_scalar(name: str) -> float | None:
+        item = found[name]
+        if not isinstance(item, h5py.Dataset) or item.is_virtual or item.external:
+            return None
+        try:
+            return float(np.ravel(item[()])[0]) if item.size == 1 and item.dtype.kind in "fiu" else None
+        except _HDF5_ERRORS as error:
+            raise InputError(f"{blob.name}: its variable {name} is damaged: {error}") from None
+
+    return open_named(blob.name, request, arrays, found, open_variable, read_scalar)
 
 
 def _open_dataset(name: str, dataset: Any, request: Request) -> Capture:
     component, parts = split_element(name, dataset.dtype)
-    shape = Shape.of(name, dataset.shape, is_column_major=False)
+    check_declared_size(name, dataset)
+    is_matlabs = "MATLAB_class" in dataset.attrs  # it stores each array transposed
+    shape = Shape.of(
+        name, dataset.shape[::-1] if is_matlabs else dataset.shape, is_matlabs, parts == 2, request
+    )
+    if shape.joining:
+        shape = shape.paired_up(parts == 2, request)
     is_complex, channels, lanes = shape.choose(name, parts == 2, request)
-    storage = _Hdf5Storage(name, dataset, shape, lanes, component)
+    storage: Storage
+    if shape.joining:
+        try:
+            storage = shape.joined_storage(shape.joining.copy(name, dataset), component, lanes, parts)
+        except OSError as error:
+            raise InputError(f"{name}: a damaged array: {error}") from None
+    else:
+        storage = _Hdf5Storage(name, dataset, shape, lanes, component)
     return Capture(name, "MATLAB 7.3", Datatype(component, is_complex), storage, channels, request.channel)

@@ -12,26 +12,31 @@ import numpy as np
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq import digital_rf, iq_tar, sigmf_archives, sigmf_recordings, text
 from hor_phy.records.iq.arrays import NPY_MAGIC, open_npy
+from hor_phy.records.iq.buffers import JOINS
 from hor_phy.records.iq.capture import CHUNK_SAMPLES, Capture, Request
 from hor_phy.records.iq.datatypes import Datatype, parse_datatype
 from hor_phy.records.iq.evidence import PROBE_BYTES, doubt_label
 from hor_phy.records.iq.gnuradio_meta import is_gnuradio_meta, open_gnuradio_meta
+from hor_phy.records.iq.levels import check_amplitudes
 from hor_phy.records.iq.matlab import is_matlab, open_matlab
+from hor_phy.records.iq.npz import open_npz
 from hor_phy.records.iq.raw import open_raw
 from hor_phy.records.iq.sdriq import is_sdriq, open_sdriq
 from hor_phy.records.iq.sigmf_recordings import COLLECTION_SUFFIX, DATA_SUFFIX, META_SUFFIX, sibling
 from hor_phy.records.iq.storage import Blob, Converted, Interleaved
+from hor_phy.records.iq.time_stamps import drop_impossible_gaps
 from hor_phy.records.iq.wav import is_wav, open_wav
 
 _ARRAYS = ("NumPy", "MATLAB", "MATLAB 7.3", text.CONTAINER, digital_rf.CONTAINER)  # of numbers, not of bytes
-_PACKED_SUFFIXES = (".npz", ".pkl", ".pickle", ".xlsx", ".xls", ".ods", ".zip", ".gz", ".xz", ".bz2", ".zst")
+_PACKED_SUFFIXES = (".pkl", ".pickle", ".xlsx", ".xls", ".ods", ".zip", ".gz", ".xz", ".bz2", ".zst")
 
 
 def open_capture(
     source: str | Path | tuple[str, np.ndarray],
     *,
     datatype: str | None = None,
-    channel: int = 0,
+    channel: int | None = None,
+    join: str | None = None,
     sample_rate_hz: float | None = None,
     full_scale: float | None = None,
     skip_bytes: int = 0,
@@ -40,26 +45,34 @@ def open_capture(
     """Open FILE, or FILE:name for a variable, columns, or one of several recordings; or a named vector.
 
     `datatype` overrides what the file says. `skip_bytes` passes over a header, and reads the rest as bare
-    samples. With `verify`, a SigMF checksum is checked now.
+    samples. `join` says that an array's "rows" or "columns" are buffers.
+    With `verify`, a SigMF checksum is checked now.
     """
     for flag, value in (("--sample-rate", sample_rate_hz), ("--full-scale", full_scale)):
         if value is not None and not 1e-12 <= value <= 1e15:
             raise InputError(f"{flag} {value}: expected a positive number")
     path, member = (Path(), None) if isinstance(source, tuple) else _split_source(str(source))
     wanted = None if datatype is None else parse_datatype(datatype, "--format")
-    request = Request(member, wanted, channel, skip_bytes, sample_rate_hz)
+    if join not in (None, *JOINS):
+        raise InputError(f"--join {join}: expected rows or columns")
+    given = {"has_scale": bool(full_scale), "has_channel": channel is not None}
+    request = Request(member, wanted, channel or 0, skip_bytes, sample_rate_hz, join=join, **given)
     capture = _open_vector(*source, request) if isinstance(source, tuple) else _open(path, request)
     if capture.sample_count == 0:
         raise InputError(f"{capture.name}: empty: it holds not one whole sample")
     is_archive = capture.container == "R&S iq.tar" or path.name.lower().endswith(sigmf_archives.SUFFIXES)
     if member and capture.container not in _ARRAYS and not is_archive:
         raise InputError(f"{path}: has no parts to name with :{member}; --channel picks a channel")
+    if _may_be_powers(capture, request):
+        check_amplitudes(capture)
     if wanted and wanted != capture.datatype:
         _retype(capture, wanted)
     if isinstance(capture.storage, Interleaved) and "hor:format" not in capture.metadata:
         is_array = capture.container in _ARRAYS
         doubt_label(capture.name, capture.datatype, capture.storage.middle_bytes(PROBE_BYTES), is_array)
     _settle_rate(capture, sample_rate_hz)
+    if "hor:format" not in capture.metadata:
+        drop_impossible_gaps(capture)
     if full_scale and "hor:format" in capture.metadata:
         raise InputError(f"{capture.name}: carries its own scale, so --full-scale does not apply")
     if capture.datatype.name[1:4] in ("i64", "u64") and not full_scale:
@@ -69,6 +82,16 @@ def open_capture(
     if verify:
         capture.verify_checksum()
     return capture
+
+
+def _may_be_powers(capture: Capture, request: Request) -> bool:
+    """Plain numbers, which neither a radio's own format nor the user calls samples."""
+    if request.says_counts:
+        return False
+    if capture.datatype.is_integer and capture.datatype.component.itemsize < 8:
+        return False
+    is_bare_and_real = capture.container == "raw" and not capture.datatype.is_complex
+    return is_bare_and_real or capture.container in _ARRAYS
 
 
 def _open_vector(name: str, vector: np.ndarray, request: Request) -> Capture:
@@ -161,6 +184,8 @@ def _open(path: Path, request: Request) -> Capture:
         return iq_tar.open_iq_tar(blob, request)
     if head.startswith(NPY_MAGIC):
         return open_npy(blob, request)
+    if suffix == ".npz":
+        return open_npz(blob, request)
     if is_matlab(head) or suffix == ".mat":
         return open_matlab(blob, request)
     if (detached := path.with_name(path.name + ".hdr")).is_file():

@@ -1,25 +1,24 @@
 """Files of bare samples, and advice on their type when nothing says it."""
 
-import re
-
 import numpy as np
 
 from hor_phy.basics.errors import InputError
 from hor_phy.records.iq.capture import Capture, Request, Segment
 from hor_phy.records.iq.datatypes import Datatype, find_datatype
 from hor_phy.records.iq.evidence import PROBE_BYTES, doubt_start, has_header, likely_component
+from hor_phy.records.iq.file_names import is_gqrx, tuning_of_raw
 from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes, whole_frames
 
 _USUAL = ("cf32_le", "ci16_le", "cu8", "ci8", "cf64_le")
-_GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_([1-9]\d{0,11})_fc\.raw$", re.IGNORECASE)
 _ORDER_ADVICE = ". But little-endian samples look the same after a header of odd length (--skip-bytes)"
 _HEADER_ADVICE = ". If it starts with a header instead, give that length with --skip-bytes"
 
 
 def open_raw(blob: Blob, request: Request) -> Capture:
     blob = blob.after(request.skip_bytes)
-    gqrx = _GQRX_NAME.search(blob.name)
-    datatype = request.datatype or find_datatype("cf32" if gqrx else blob.name.rpartition(".")[2])
+    datatype = request.datatype or find_datatype(
+        "cf32" if is_gqrx(blob.name) else blob.name.rpartition(".")[2]
+    )
     if datatype is None:
         raise InputError(f"{blob.name}: nothing says what format its samples have. {_advice(blob)}")
     doubt_start(blob, datatype)
@@ -27,8 +26,8 @@ def open_raw(blob: Blob, request: Request) -> Capture:
     count = whole_frames(blob.name, blob.size, datatype.sample_bytes, _HEADER_ADVICE)
     storage = Interleaved(blob, datatype.component, datatype.parts, lanes, [(0, count)])
     capture = Capture(blob.name, "raw", datatype, storage, plain_file=blob.path)
-    if gqrx:
-        capture.segments, capture.sample_rate_hz = [Segment(0, 0, float(gqrx[1]))], float(gqrx[2])
+    frequency_hz, capture.sample_rate_hz = tuning_of_raw(blob.name)
+    capture.segments = [Segment(0, 0, frequency_hz)]
     return capture
 
 

@@ -84,6 +84,9 @@ class Blob:
                 raise InputError(f"{self.name}: the file became shorter while it was being read")
             view, offset = view[done:], offset + done
 
+    def mapped(self, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
+        return np.memmap(self._file, dtype, "r", self._origin, shape)
+
     def blocks(self) -> Iterable[bytes]:
         return (self.read(offset, BLOCK_BYTES) for offset in range(0, self.size, BLOCK_BYTES))
 

@@ -2,18 +2,19 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.textfiles import detect_encoding
-from hor_phy.records.cell_numbers import any_number
 from hor_phy.records.csv_dialect import Lines, heading_key
 from hor_phy.records.iq import column_roles
 from hor_phy.records.iq.capture import Capture, Request, Segment
 from hor_phy.records.iq.datatypes import Datatype
+from hor_phy.records.iq.levels import NEEDS_SAMPLES, UNLESS_COUNTS, are_decibels, doubt_of_signs, power_unit
+from hor_phy.records.iq.statements import apply_stated, stated_in_lines
 from hor_phy.records.iq.storage import Blob, Interleaved, channel_lanes
 from hor_phy.records.iq.text_layout import HEAD_LINES, Layout, find_layout
 from hor_phy.records.tables import Placement, Table
@@ -21,21 +22,8 @@ from hor_phy.records.tables import Placement, Table
 CONTAINER, SUFFIXES = "CSV", (".csv", ".tsv", ".txt")
 _MAX_COLUMNS = 64
 _MAX_GAPS = 10_000
-_HERTZ = r"[kMG]?(?:Hz|Sa?/s|sps)"
-_STATEMENT = re.compile(
-    rf"""[#%\s"\ufeff]*(?P<key>[a-z][a-z\d_ ]*?)[\s_(\[]*(?P<before>{_HERTZ})?[)\]"]*[\s:=,;"]+
-    (?P<value>[+-]?\d[\d.,]*?(e[+-]?\d+)?)[\s,;"]*(?P<after>{_HERTZ})?[\s,;"]*""",
-    re.IGNORECASE | re.VERBOSE,
-)
-_KEYS = {
-    **dict.fromkeys(
-        ("samplerate", "samplingrate", "samplingfrequency", "fs", "samprate", "ch1clock"), "rate"
-    ),
-    **dict.fromkeys(("inputcenter", "centerfrequency", "centrefrequency", "ch1centerfrequency"), "frequency"),
-    # Keysight's 89600 VSA, and oscilloscopes
-    **dict.fromkeys(("xdelta", "sampleinterval"), "period"),
-    "yscale": "scale",
-}
+# Date, time, lowest and highest frequency, step, samples, and then the levels.
+_SWEEP_ROW = re.compile(r"\ufeff?\d{4}-\d\d-\d\d, *[\d:.]+(, *\d{4,}(\.\d+)?){2}, *[\d.]+, *\d+,")
 
 
 def is_text(head: bytes) -> bool:
@@ -47,14 +35,19 @@ def is_text(head: bytes) -> bool:
 
 def open_text(path: Path, request: Request) -> Capture:
     head = list(itertools.islice(Lines(path), HEAD_LINES))
+    if head and _SWEEP_ROW.match(head[0]):
+        raise InputError(f"{path}: this is a spectrum in dB, from rtl_power or hackrf_sweep. {NEEDS_SAMPLES}")
     layout = find_layout(path, head)
-    if len(layout.values) > _MAX_COLUMNS:
-        raise InputError(f"{path}: more than the limit of {_MAX_COLUMNS} columns; give one sample a line")
     axes = [place for place in layout.values if _is_axis(layout, place)]
+    _refuse_spectrum(path, layout, axes)
+    if len(layout.values) > _MAX_COLUMNS:
+        _refuse_powers(path, layout, layout.values, request)
+        raise InputError(f"{path}: more than the limit of {_MAX_COLUMNS} columns; give one sample a line")
     channels = (
         [_named(path, layout, request.member)] if request.member else _channels(path, layout, axes, request)
     )
     (places,) = channels[channel_lanes(str(path), request.channel, len(channels), 1)]
+    _refuse_powers(path, layout, places, request)
     wanted = dict(zip("iq", places, strict=False))
     clock = _Clock(path, layout, [place for place in axes if place not in places])
     table = Table(
@@ -79,15 +72,10 @@ def open_text(path: Path, request: Request) -> Capture:
     if is_odd:
         warn(f"{path}: cut mid-sample; its last row is left out")
     storage = Interleaved(blob, datatype.component, datatype.parts, slice(None), [(0, count)])
-    stated = _statements(head[: layout.lines_above])
-    rate_hz = stated.get("rate") or (1 / stated["period"] if "period" in stated else None)
     capture = Capture(str(path), CONTAINER, datatype, storage, len(channels), request.channel)
     if not is_interleaved:
-        rate_hz = rate_hz or clock.rate_hz
-    capture.sample_rate_hz = rate_hz and float(f"{rate_hz:.10g}")
-    starts = [(0, 0)] if is_interleaved else clock.starts
-    capture.segments = [Segment(*start, stated.get("frequency")) for start in starts]
-    capture.scale_by(stated.get("scale", 1.0))
+        capture.sample_rate_hz, capture.segments = clock.rate_hz, [Segment(*start) for start in clock.starts]
+    apply_stated(capture, stated_in_lines(head[: layout.lines_above]), request)
     return capture
 
 
@@ -104,6 +92,62 @@ def _is_axis(layout: Layout, place: int) -> bool:
     values = layout.values[place]
     is_named = column_roles.is_axis_heading(layout.headings[place])
     return (is_named and bool(np.all(np.diff(values) >= 0))) or column_roles.is_axis(values)
+
+
+def _refuse_spectrum(path: Path, layout: Layout, axes: list[int]) -> None:
+    """Its rows count frequencies. A column of tunings beside a time is no such axis."""
+    swept = [place for place in layout.values if _is_swept(layout, place)]
+    if swept and not any(column_roles.seconds_per_unit(layout.headings[place]) for place in axes):
+        raise InputError(
+            f"{path}: this is a spectrum, since its rows follow {_name(layout, swept[0])!r}. The radiometer "
+            "needs samples in time, and these would give a wrong power"
+        )
+
+
+def _is_swept(layout: Layout, place: int) -> bool:
+    steps = np.diff(layout.values[place])
+    is_rising = len(steps) > 0 and np.mean(steps > 0) > 0.9
+    return bool(is_rising) and column_roles.is_frequency_heading(layout.headings[place])
+
+
+def _power_unit(layout: Layout, place: int, request: Request) -> str | None:
+    heading, values = layout.headings[place], layout.values[place]
+    if place in layout.complex_places:
+        return None
+    if unit := power_unit(heading, values):
+        return unit
+    if request.says_counts or not are_decibels(values):
+        return None
+    is_named = any(place in pair for pair in column_roles.named_pairs(layout.headings))
+    return None if is_named else "in dB or dBm, by its values"
+
+
+def _refuse_powers(path: Path, layout: Layout, places: Iterable[int], request: Request) -> None:
+    for place in places:
+        if unit := _power_unit(layout, place, request):
+            message = (
+                f"{path}: {_name(layout, place)!r} holds powers {unit}, as in a meter's log or a spectrum. "
+                f"{NEEDS_SAMPLES}"
+            )
+            if not power_unit(layout.headings[place], layout.values[place]):
+                message += f". {UNLESS_COUNTS}"
+            if len(swinging := _swinging(layout, request)) >= 2:
+                message += (
+                    f". If other columns hold I and Q, name them, as in FILE:{swinging[0]},{swinging[1]}"
+                )
+            raise InputError(message)
+
+
+def _swinging(layout: Layout, request: Request) -> list[int]:
+    """The columns that could be amplitudes."""
+    return [
+        place
+        for place, values in layout.values.items()
+        if np.any(values < 0)
+        and np.any(values > 0)
+        and not (_is_axis(layout, place) or column_roles.is_other_quantity(layout.headings[place]))
+        and not _power_unit(layout, place, request)
+    ]
 
 
 def _named(path: Path, layout: Layout, member: str) -> tuple[int, ...]:
@@ -131,6 +175,10 @@ def _channels(path: Path, layout: Layout, axes: list[int], request: Request) -> 
         return [(place,) for place in signals]
     if pairs := column_roles.named_pairs(layout.headings):
         return list(pairs)
+    # In one of several channels, powers by their values alone may be counts with an offset.
+    is_paired = len(signals) % 2 == 0
+    suspects = [at for at in signals if not is_paired or power_unit(layout.headings[at], layout.values[at])]
+    _refuse_powers(path, layout, suspects, request)
     if len(signals) == 1 and not axes:
         if request.datatype is None:
             warn(f"{path}: one column, read as a real signal; if it is I, Q, I, Q, give --format cf64")
@@ -143,25 +191,15 @@ def _channels(path: Path, layout: Layout, axes: list[int], request: Request) -> 
         cause = "it is not clear which columns are I and Q"
     else:
         return list(zip(signals[::2], signals[1::2], strict=True))
+    candidates = [place for place in signals if place not in others]
+    if not candidates:
+        raise InputError(f"{path}: {cause}, and no other column could be. {_listing(layout)}")
+    doubt = doubt_of_signs(layout.values[candidates[-1]])
+    pair = "FILE:I,Q, or " if len(candidates) > 1 else ""
     raise InputError(
-        f"{path}: {cause}. Name them by heading or number, as in FILE:I,Q, or FILE:{max(signals or axes)} "
-        f"for one real signal. {_listing(layout)}"
+        f"{path}: {cause}. {doubt}If there are amplitudes, name them by heading or number, as in "
+        f"{pair}FILE:{candidates[-1]} for one real signal. {_listing(layout)}"
     )
-
-
-def _statements(lines: list[str]) -> dict[str, float]:
-    """The rate, period, frequency and scale, from lines such as "Sample rate: 2 MHz"."""
-    stated = {}
-    for line in lines:
-        match = _STATEMENT.fullmatch(" ".join(line.split())[:200])
-        if not match or not (key := _KEYS.get(heading_key(match["key"]))):
-            continue
-        unit = (match["before"] or match["after"] or "").lower()
-        value = (any_number(match["value"]) or 0) * {"k": 1e3, "m": 1e6, "g": 1e9}.get(unit[:1], 1)
-        is_in_doubt = key in ("rate", "frequency") and not unit and value < 1000  # "fs = 2.4" is in MHz
-        if 1e-15 < value < 1e15 and not is_in_doubt:
-            stated[key] = value
-    return stated
 
 
 class _Clock:

@@ -9,12 +9,13 @@ import numpy as np
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.capture import Capture, Request, Segment, add_segment
 from hor_phy.records.iq.datatypes import Datatype
+from hor_phy.records.iq.file_names import frequency_of_wav
 from hor_phy.records.iq.storage import Blob, Converted, Interleaved, Storage, channel_lanes, whole_frames
+from hor_phy.records.iq.time_stamps import lost_before_blocks
 from hor_phy.records.iq.wav_chunks import RIFF_NAMES, Block, read_chunks
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _TYPES = {_PCM: {1: "u1", 2: "i2", 3: "i4", 4: "i4"}, _FLOAT: {4: "f4", 8: "f8"}}  # by the bytes of a word
-_GPS_WEEK_S = 604_800
 
 
 def is_wav(head: bytes) -> bool:
@@ -77,9 +78,10 @@ def _follow_stated_width(capture: Capture, bits: int, word_bits: int) -> None:
 def _segments(name: str, blocks: list[Block], counts: list[int], last_auxi: bytes) -> list[Segment]:
     segments: list[Segment] = []
     start = lost = 0
-    for block, count, missing in zip(blocks, counts, _lost_before(blocks, counts), strict=True):
+    named_hz, lost_before = frequency_of_wav(name), lost_before_blocks(name, _gps_times_s(blocks), counts)
+    for block, count, missing in zip(blocks, counts, lost_before, strict=True):
         lost += missing
-        segment = Segment(start, start + lost, _centre_frequency_hz(block.auxi or last_auxi))
+        segment = Segment(start, start + lost, _centre_frequency_hz(block.auxi or last_auxi) or named_hz)
         if block.is_joined and start:
             warn(f"{name}: another WAV file is joined to it at sample {start:,}; both are read")
             segments.append(segment)
@@ -89,18 +91,10 @@ def _segments(name: str, blocks: list[Block], counts: list[int], last_auxi: byte
     return segments
 
 
-def _lost_before(blocks: list[Block], counts: list[int]) -> list[int]:
-    """A KiwiSDR stamps each block with the GPS time, or zero. Its true rate is not quite the header's."""
-    if len(blocks) < 4:
-        return [0] * len(blocks)
+def _gps_times_s(blocks: list[Block]) -> np.ndarray:
+    """Zero for a block without a KiwiSDR's stamp."""
     stamps = np.array([struct.unpack("<2xII", block.kiwi[:10].ljust(10, b"\0")) for block in blocks])
-    times_s, sizes = stamps @ [1, 1e-9], np.array(counts[:-1])
-    is_timed = (times_s[1:] > 0) & (times_s[:-1] > 0) & (sizes > 0)
-    steps_s = (np.diff(times_s) + _GPS_WEEK_S / 2) % _GPS_WEEK_S - _GPS_WEEK_S / 2
-    if not is_timed.any() or (period_s := np.median(steps_s[is_timed] / sizes[is_timed])) <= 0:
-        return [0] * len(blocks)
-    late = np.rint(steps_s / period_s - sizes)
-    return [0, *map(int, np.where(is_timed & (late > sizes / 2), late, 0))]
+    return stamps @ [1, 1e-9]
 
 
 @functools.lru_cache(maxsize=1)

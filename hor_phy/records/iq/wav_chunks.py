@@ -3,12 +3,16 @@
 import struct
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.records.iq.storage import Blob
 
 RIFF_NAMES = (b"RIFF", b"RIFX", b"RF64", b"BW64")
 MAX_CHUNKS = 4_000_000
 _KEPT_BYTES = 1 << 16
+_PROBES, _PROBE_BYTES = 8, 4096
+_UNLIKE = 0.5  # the distance of two histograms, of 2 at most
 _KEPT = (b"fmt ", b"ds64", b"auxi", b"kiwi")
 _KNOWN = frozenset(
     name.encode().ljust(4)
@@ -103,6 +107,20 @@ def _is_chunk(blob: Blob, order: str, offset: int) -> bool:
     return name.strip().replace(b"_", b"").isalnum() and offset + 8 + length <= blob.size
 
 
+def _samples_go_on(blob: Blob, offset: int, claimed: int) -> bool:
+    """Whether the bytes past the claimed length are anywhere spread as those within it are."""
+
+    def probes(start: int, stop: int) -> list[np.ndarray]:
+        places = np.linspace(start, max(stop - _PROBE_BYTES, start), _PROBES).astype(np.int64).tolist()
+        pieces = [np.frombuffer(blob.read(at, min(_PROBE_BYTES, stop - at)), np.uint8) for at in places]
+        return [np.bincount(piece >> 4, minlength=16) / len(piece) for piece in pieces if np.ptp(piece)]
+
+    within, beyond = probes(offset, offset + claimed), probes(offset + claimed, blob.size)
+    if claimed < _PROBE_BYTES // 4 or not within:  # too little to compare with
+        return bool(beyond)
+    return any(np.abs(one - other).sum() < _UNLIKE for one in within for other in beyond)
+
+
 def _true_size(blob: Blob, order: str, offset: int, claimed: int) -> int:
     """The length wraps round past 4 GB, and is 0 or stale in a file that was never closed."""
     rest = blob.size - offset
@@ -111,7 +129,10 @@ def _true_size(blob: Blob, order: str, offset: int, claimed: int) -> int:
         places = {offset + size, offset + size + size % 2}
         return any(at >= blob.size or _is_chunk(blob, order, at) or _is_tag(blob, at) for at in places)
 
-    size = next(filter(is_end, range(claimed, rest + 1, 1 << 32)), rest)
+    size = next(filter(is_end, range(claimed, rest + 1, 1 << 32)), None)
+    if size is None:
+        is_padded = 0 < claimed < rest and not _samples_go_on(blob, offset, claimed)
+        size = claimed if is_padded else rest
     if size != claimed:
         warn(f"{blob.name}: its header claims {claimed:,} bytes of samples; reading the {size:,} that it has")
     return size
