@@ -49,15 +49,17 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            problems = "; ".join(_describe(problem) for problem in error.errors()[:5])
+            problems = "; ".join(describe_problem(problem) for problem in error.errors()[:5])
             raise InputError(f"{origin}: {problems}" if origin else problems) from None
 
 
-def _describe(problem: Mapping[str, Any]) -> str:
+def describe_problem(problem: Mapping[str, Any]) -> str:
     key = ".".join(map(str, problem["loc"]))
     cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if problem["type"] == "missing":
         return f"{key} is missing"
+    if problem["type"] == "model_type":  # its message names the class
+        cause = "should be a table of keys"
     if not key:
         return cause
     if isinstance(problem["input"], Mapping):

@@ -17,6 +17,7 @@ from hor_phy.records.iq.capture import Capture, Request
 from hor_phy.records.iq.sigmf_metadata import BrokenMetadata, MetadataWriter, compact_json, read_metadata
 from hor_phy.records.iq.sigmf_recordings import DATA_SUFFIX, META_SUFFIX, RECORDING_FORMAT, open_pair
 from hor_phy.records.iq.storage import Blob
+from hor_phy.records.run_documents import BurstSide
 
 SAMPLE_BYTES = {"cf32": 8, "ci16": 4}
 _FULL_SCALE_DBM = 30.0  # samples are in √W
@@ -196,7 +197,7 @@ class RecordingReader:
                 side = json.loads(side) if isinstance(side, str) else side
                 numbers = header["first_slot"], header["offset"], rows, length
                 is_sound = _are_counts(numbers) and 0 < rows * length <= _MAX_BURST_SAMPLES
-                if is_sound and isinstance(side, dict):
+                if is_sound and BurstSide.model_validate(side).fits(rows):
                     hollow = np.broadcast_to(np.complex64(0), (rows, length))
                     kind, fault = Kind[header["kind"].upper()], Fault[header["fault"].upper()]
                     return Burst(kind, header["first_slot"], hollow, header["offset"], fault, side)

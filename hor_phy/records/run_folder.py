@@ -19,6 +19,7 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import COLUMNS, log_columns
 from hor_phy.records.log_reader import read_rows
+from hor_phy.records.run_documents import Header, Status
 from hor_phy.records.slot_log import Rows
 
 FORMAT = 2
@@ -65,12 +66,7 @@ class RunFolder:
             raise InputError(
                 f"{file}: format {version} is newer than this hor_phy reads ({FORMAT}); upgrade it"
             )
-        for key in ("scenario", "plan", "phy", "bench"):
-            if not isinstance(header.get(key), dict):
-                raise InputError(f"{file}: `{key}` is missing or damaged")
-        for key, kind in (("calibration", dict), ("replay", dict), ("versions", dict), ("resumed", list)):
-            if not isinstance(header.get(key) or kind(), kind):
-                raise InputError(f"{file}: `{key}` is damaged")
+        Header.check(header, file)
         settings = header["plan"] | {"scenario": header["scenario"], "seed": header.get("seed")}
         return cls(path, RunPlan.checked(settings, file), header)
 
@@ -93,10 +89,7 @@ class RunFolder:
 
     def table(self, file: Path, names: Iterable[str], has_gaps: bool) -> Iterator[Rows]:
         """The log, or a table in iq/. A column may be absent only if this run never had it."""
-        logged = self.header.get("columns")
-        optional = COLUMNS.keys() - set(
-            map(str, logged if isinstance(logged, list) else _COLUMNS_OF_FORMAT_1)
-        )
+        optional = COLUMNS.keys() - set(self.header.get("columns", _COLUMNS_OF_FORMAT_1))
         if self.header["format"] == 1 and file != self.log_path:
             optional.add("relay_tx_dbm")
         is_finished = self.read_status().get("state") == "finished"
@@ -133,7 +126,10 @@ class RunFolder:
 
     def read_status(self) -> dict[str, Any]:
         file = self.path / "status.json"
-        return read_json(file) if file.exists() else {}
+        if not file.exists():
+            return {}
+        Status.check(status := read_json(file), file)
+        return status
 
     def write_status(self, status: dict[str, Any]) -> None:
         replace_text(self.path / "status.json", to_json(status))
@@ -144,10 +140,10 @@ def joined_status(*statuses: dict[str, Any]) -> dict[str, Any]:
     joined: dict[str, Any] = {}
     for status in statuses:
         for key in ("wall_time_s", "air_time_s"):
-            if isinstance(status.get(key), int | float):
+            if key in status:
                 joined[key] = joined.get(key, 0) + status[key]
-        if isinstance(attempts := status.get("spoilt_attempts"), dict):
-            joined.setdefault("spoilt_attempts", Counter()).update(attempts)
+        if "spoilt_attempts" in status:
+            joined.setdefault("spoilt_attempts", Counter()).update(status["spoilt_attempts"])
         if notices := status.get("notices"):
             joined["notices"] = list(dict.fromkeys([*joined.get("notices", ()), *notices]))
     return joined

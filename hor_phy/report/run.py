@@ -77,7 +77,7 @@ def _add_link(page: Page, analysis: Analysis) -> None:
     header, rows = tables.figures_table(summary)
     page.table(header, [(Named(tables.MEANINGS[key], key), *cells) for key, *cells in rows])
     page.text(" ".join(advice for verdict, advice in _ADVICE.items() if any(verdict in row for row in rows)))
-    gap_db = ratio_to_db(folder.header["phy"]["required_snr"] / folder.plan.scenario.required_snr)
+    gap_db = ratio_to_db(folder.phy_number("required_snr") / folder.plan.scenario.required_snr)
     page.text(
         "The first three metrics differ for two reasons. The paper's rule credits a relay that failed to "
         "decode and ignores that S and R overlap at D, and a real receiver can do neither. A real code also "
