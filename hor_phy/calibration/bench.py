@@ -50,8 +50,14 @@ def earlier_calibration(out: Path) -> Calibration:
 
 class BenchCalibration:
     def __init__(
-        self, bench: Bench, radios: dict[str, Radio], reference: PowerReference, capture_s: float
+        self,
+        bench: Bench,
+        radios: dict[str, Radio],
+        reference: PowerReference,
+        capture_s: float,
+        keeps_all_noise: bool = False,
     ) -> None:
+        self._keeps_all_noise = keeps_all_noise
         self._bench, self._radios, self._reference = bench, radios, reference
         self._long_samples = min(max(round(capture_s * bench.sample_rate_hz), 16 * BINS), MAX_CAPTURE_SAMPLES)
         self._senders = [role for role in TRANSMITTERS if role in radios]
@@ -106,7 +112,9 @@ class BenchCalibration:
         samples = capture(self._radios[role], self._long_samples)
         if not (samples != samples[0]).any():
             raise RunError(f"{self._radios[role]} gives one constant value; raise {role}.rx_gain_db")
-        return noise_figures(samples, self._bench.sample_rate_hz)
+        return noise_figures(
+            samples, self._bench.sample_rate_hz, f"the {role}'s noise", self._keeps_all_noise
+        )
 
     def _level(self, role: str, port: str) -> MeasuredDb | None:
         """dBm at the connector for 0 dBFS. None if the relay is the only sender and cannot hear itself."""

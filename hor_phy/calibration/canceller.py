@@ -9,6 +9,7 @@ import numpy as np
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.calibration.slips import Slip, find_disturbance, find_slips
+from hor_phy.calibration.steady_noise import steady_windows
 from hor_phy.dsp.canceller import Design, find_delay, fit_canceller
 from hor_phy.records.iq.opening import open_capture
 
@@ -16,6 +17,7 @@ MAX_SAMPLES = 4_000_000
 FITTED_SHARE = 0.9
 _EDGE_SAMPLES = 32  # where a file was cut, padded or shifted, its ends do not follow the model
 _LARGEST_PEAK = 1e24  # the filters work in single precision
+_NOISE_WINDOW = 64
 _NOTHING_FOUND_DB = 0.1
 _LITTLE_FOUND_DB = 3.0
 
@@ -81,12 +83,23 @@ def read_samples(
 
 
 def score_canceller(
-    sent: np.ndarray, received: np.ndarray, design: Design, noise: np.ndarray | None = None
+    sent: np.ndarray,
+    received: np.ndarray,
+    design: Design,
+    noise: np.ndarray | None = None,
+    keeps_all_noise: bool = False,
 ) -> CancellerScore:
     """Align the two, and split the span that they share. The held-out part bears on no weight."""
     if np.array_equal(sent, received):
         raise InputError("--tx and --rx hold the same samples")
     delay, notices = find_delay(sent, received), []
+    if noise is not None:
+        is_kept, notice = steady_windows("--noise", noise, _NOISE_WINDOW, keeps_all_noise)
+        if notice:
+            notices.append(notice)
+            warnings.warn(notice, HorWarning, stacklevel=2)
+        if not is_kept.all():
+            noise = noise[: len(is_kept) * _NOISE_WINDOW][np.repeat(is_kept, _NOISE_WINDOW)]
     start, stop = _shared_span(sent, received, delay, design)
     slips = []
     if stop - start > design.fewest_samples:

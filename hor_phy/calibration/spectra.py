@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from hor_phy.basics.errors import warn
 from hor_phy.basics.units import ratio_to_db
+from hor_phy.calibration.steady_noise import steady_windows
 from hor_phy.dsp.marks import peak_frequency
 from hor_phy.offline_radiometer.noise_threshold import allowed_sample_share, effective_samples
 from hor_phy.records.calibration_file import Measured, MeasuredDb
@@ -40,9 +42,9 @@ def mean_db(powers: np.ndarray) -> MeasuredDb:
     return measured_db(ratio_to_db(mean), _DB_PER_SHARE * spread)
 
 
-def drift_db_per_s(powers: np.ndarray, rate_hz: float) -> Measured:
-    """The slope of the level, from a power for each stretch of BINS samples."""
-    times_s = np.arange(len(powers)) * BINS / rate_hz
+def drift_db_per_s(powers: np.ndarray, rate_hz: float, places: np.ndarray | None = None) -> Measured:
+    """The slope of the level, from a power for each stretch of BINS samples, or for those at `places`."""
+    times_s = (np.arange(len(powers)) if places is None else places) * BINS / rate_hz
     times_s -= times_s.mean()
     changes_db = _DB_PER_SHARE * (powers / powers.mean() - 1)
     slope = times_s @ changes_db / (times_s @ times_s)
@@ -81,15 +83,22 @@ def strongest_cycles(samples: np.ndarray, near: float | None = None) -> float:
     return near + peak_frequency(head * np.exp(-2j * np.pi * near * np.arange(len(head))), _LINE_BINS / BINS)
 
 
-def noise_figures(samples: np.ndarray, rate_hz: float) -> dict[str, Any]:
+def noise_figures(
+    samples: np.ndarray, rate_hz: float, name: str = "the noise", keeps_all: bool = False
+) -> dict[str, Any]:
     """The fields of a ReceiverEntry that a capture with every transmitter muted gives."""
+    is_kept, notice = steady_windows(name, samples, BINS, keeps_all)
+    if notice:
+        warn(notice)
+    if not is_kept.all():
+        samples = samples[: len(is_kept) * BINS].reshape(-1, BINS)[is_kept].ravel()
     spectra, cycles = _spectra(samples), fft.fftfreq(BINS)
     in_band = (cycles >= SIGNAL_BAND[0]) & (cycles <= SIGNAL_BAND[1])
     offset = complex(samples.mean(dtype=np.complex128))
     powers = np.abs(samples[: len(spectra) * BINS] - offset) ** 2
     by_stretch = powers.reshape(-1, BINS).mean(axis=1)
     by_window = powers.reshape(-1, EFFECTIVE_WINDOW).mean(axis=1)
-    windows = np.arange(len(by_window))
+    windows = np.flatnonzero(np.repeat(is_kept, BINS // EFFECTIVE_WINDOW))
     trend = np.polynomial.Polynomial.fit(windows, by_window, 1)(windows)  # drift is reported by itself
     share = allowed_sample_share(effective_samples(by_window / trend) / EFFECTIVE_WINDOW)
     offset_dbfs = ratio_to_db(max(abs(offset) ** 2, _NOTHING))
@@ -97,7 +106,7 @@ def noise_figures(samples: np.ndarray, rate_hz: float) -> dict[str, Any]:
     return {
         "noise_dbfs": mean_db(by_stretch),
         "band_noise_dbfs": mean_db(spectra[:, in_band].mean(axis=1) * BINS),
-        "noise_drift_db_per_s": drift_db_per_s(by_stretch, rate_hz),
+        "noise_drift_db_per_s": drift_db_per_s(by_stretch, rate_hz, np.flatnonzero(is_kept)),
         "effective_sample_share": Measured(value=share, uncertainty=share * math.sqrt(2 / len(by_window))),
         "dc_offset_dbfs": measured_db(offset_dbfs, _DB_PER_SHARE * offset_error),
     }

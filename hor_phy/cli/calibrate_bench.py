@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from hor_phy.basics.errors import InputError, RunError
-from hor_phy.cli.common import AsJson, print_json, print_table
+from hor_phy.basics.errors import InputError, RunError, keeping_warnings, kept_warnings
+from hor_phy.cli.common import AsJson, KeepAllNoise, print_json, print_table
 from hor_phy.cli.radio_options import RadioBench
 from hor_phy.cli.running import Transmit
 
@@ -34,6 +34,7 @@ def command(
     seconds: Annotated[
         float, typer.Option(metavar="T", help="How long to watch each noise floor and each link.")
     ] = 1.0,
+    keep_all_noise: KeepAllNoise = False,
     no_prompt: Annotated[bool, typer.Option("--no-prompt", help="Never wait for the user.")] = False,
     restart: Annotated[bool, typer.Option("--restart", help="Drop an unfinished calibration.")] = False,
     transmit: Transmit = False,
@@ -62,7 +63,10 @@ def command(
     with open_bench(stated, transmit) as opened:
         reference = make_reference(choice, stated, opened.air, readings, source_dbm, reference_uncertainty_db)
         try:
-            measured = BenchCalibration(stated, opened.radios, reference, seconds).run(out, restart, _tell)
+            calibration = BenchCalibration(stated, opened.radios, reference, seconds, keep_all_noise)
+            with keeping_warnings():
+                measured = calibration.run(out, restart, _tell)
+                warned = kept_warnings()
         except (KeyboardInterrupt, RunError):
             if progress_path(out).exists():
                 _tell(f"\n{out} is as it was. The same command resumes from this step.")
@@ -72,7 +76,7 @@ def command(
     if as_json:
         is_absolute = all(entry.is_absolute for entry in (*measured.receivers, *measured.transmitters))
         summary = {"file": str(out), "absolute": is_absolute, "si_residual": bench_text.si_residual(measured)}
-        print_json(summary | {"notices": notices} | measured.model_dump(mode="json"))
+        print_json(summary | {"notices": notices + warned} | measured.model_dump(mode="json"))
         return
     for table in bench_text.tables(measured):
         print()

@@ -7,7 +7,7 @@ import typer
 
 from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.textfiles import make_new_folder
-from hor_phy.cli.common import AsJson, Join, print_json, print_table
+from hor_phy.cli.common import AsJson, Join, KeepAllNoise, print_json, print_table
 
 
 def command(
@@ -16,6 +16,7 @@ def command(
     noise: Annotated[
         str | None, typer.Option(metavar="FILE", help="What it receives while silent, to show the floor.")
     ] = None,
+    keep_all_noise: KeepAllNoise = False,
     datatype: Annotated[
         str | None,
         typer.Option(
@@ -57,7 +58,7 @@ def command(
     quiet = None if noise is None else read_samples(noise, datatype, channel, samples, skip_bytes, join)[0]
     if out is not None:
         make_new_folder(out)
-    score = score_canceller(sent, received, design, quiet)
+    score = score_canceller(sent, received, design, quiet, keep_all_noise)
     if score.delay_samples < 0:
         message = "the echo in --rx comes before --tx; unless the files start apart, the two are swapped"
         warn(message)

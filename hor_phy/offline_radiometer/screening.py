@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
+from hor_phy.dsp.radiometer import add_energies, slice_lengths
 from hor_phy.records.iq.storage import runs_of
 
 START, BURST, DROPOUT, ZEROS = "settling start", "burst", "dropout", "zeros"
@@ -72,6 +73,15 @@ def find_stretches(slice_powers: np.ndarray, independent_samples: float) -> list
             excess_db = 10 * np.log10(window_powers[first:stop].mean() / usual_power)
         stretches.append(Stretch(kind, range(first, stop), float(excess_db)))
     return stretches
+
+
+def stretches_in(samples: np.ndarray, window: int) -> list[Stretch]:
+    """Of complex samples in memory. Those after the last whole window are not looked at."""
+    windows = len(samples) // window
+    slices = slices_per_window(windows, window)
+    energies = np.zeros(windows * slices)
+    add_energies(samples[: windows * window], 0, window, energies, slices)
+    return find_stretches(energies.reshape(windows, slices) / slice_lengths(window, slices), window)
 
 
 def kept_windows(stretches: list[Stretch], windows: int) -> np.ndarray:
