@@ -95,13 +95,21 @@ def learn_threshold(name: str, powers: np.ndarray, false_alarm_rate: float) -> T
             f"{name}: the noise's level drifts, or its windows overlap in time: {threshold.memory:.1f} "
             "of them count as one, which widens the intervals"
         )
-        levels_db = ratio_to_db(np.array([np.median(part) for part in np.array_split(powers, _PARTS)]))
-        if levels_db.max() > levels_db.min() + _UNSTEADY_DB:
-            warn(
-                f"{name}: its level runs from {levels_db.min():.1f} to {levels_db.max():.1f} dBFS, and the "
-                "threshold is that of its loudest part. If that part is not noise, set it on another"
-            )
+        _warn_of_steps(name, powers)
     return threshold
+
+
+def _warn_of_steps(name: str, powers: np.ndarray) -> None:
+    """Where most of a capture is signal, no part of it stands out as a burst."""
+    parts = np.array_split(powers[powers > 0], _PARTS)
+    if not len(parts[-1]):
+        return
+    lower_db, levels_db, upper_db = ratio_to_db([np.quantile(part, [0.25, 0.5, 0.75]) for part in parts]).T
+    if np.ptp(levels_db) > max(_UNSTEADY_DB, 1.5 * np.median(upper_db - lower_db)):
+        warn(
+            f"{name}: its level runs from {levels_db.min():.1f} to {levels_db.max():.1f} dBFS, and the "
+            "threshold is that of its loudest part. If that part is not noise, set it on another"
+        )
 
 
 @dataclass(frozen=True)

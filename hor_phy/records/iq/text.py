@@ -111,9 +111,9 @@ def _is_swept(layout: Layout, place: int) -> bool:
 
 
 def _power_unit(layout: Layout, place: int, request: Request) -> str | None:
-    heading, values = layout.headings[place], layout.values[place]
-    if place in layout.complex_places:
+    if place in layout.complex_places or place not in layout.values:
         return None
+    heading, values = layout.headings[place], layout.values[place]
     if unit := power_unit(heading, values):
         return unit
     if request.says_counts or not are_decibels(values):

@@ -80,6 +80,12 @@ def test_samples_beside_such_words_or_columns_are_still_read(tmp_path):
     assert np.allclose(open_capture(f"{path}:1,2").read(), A + 1j * B)
 
 
+def test_an_empty_column_is_named(tmp_path):
+    (tmp_path / "a.csv").write_text("n,I,Q\n" + "".join(f"{n},{value},\n" for n, value in enumerate(A)))
+    with pytest.raises(InputError, match="Q is empty"):
+        open_capture(tmp_path / "a.csv")
+
+
 def test_counts_with_an_offset_are_still_read(tmp_path):
     counts = np.rint(20 * A - 15) + 1j * np.rint(20 * B - 15)
     np.save(tmp_path / "a.npy", counts)
