@@ -122,7 +122,10 @@ def _samples_go_on(blob: Blob, offset: int, claimed: int) -> bool:
 
 
 def _true_size(blob: Blob, order: str, offset: int, claimed: int) -> int:
-    """The length wraps round past 4 GB, and is 0 or stale in a file that was never closed."""
+    """The length wraps round past 4 GB, and is 0 or stale in a file that was never closed.
+
+    Padding after a correct length is not samples.
+    """
     rest = blob.size - offset
 
     def is_end(size: int) -> bool:
