@@ -127,9 +127,10 @@ def test_h1_loses_the_start_that_h0_does():
         lambda rng: white(rng) * np.where(rng.random(COUNT) < 0.003, 30, 1),
         lambda rng: white(rng) * np.repeat(rng.lognormal(0, 0.4, COUNT // 100), 100),
         lambda rng: white(rng) * np.linspace(1, 1.3, COUNT),
-        lambda rng: np.rint(150 * white(rng)) / 128,
+        lambda rng: np.rint(240 * white(rng)) / 128,
+        lambda rng: white(rng) * np.repeat(np.sqrt(1 + rng.pareto(3, COUNT // 200)), 200),
     ],
-    ids=["Student's t", "impulses", "log-normal level", "drift", "below the lowest bit"],
+    ids=["Student's t", "impulses", "log-normal level", "drift", "below the lowest bit", "Pareto level"],
 )
 def test_noise_that_is_not_gaussian_keeps_its_tail(draw):
     assert [spans(study(draw(np.random.default_rng(seed)))) for seed in range(8)] == [[]] * 8
