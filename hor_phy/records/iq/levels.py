@@ -62,11 +62,12 @@ def check_amplitudes(capture: Capture) -> None:
     """For numbers that nothing labels as samples."""
     count, middle = capture.sample_count, capture.sample_count // 2
     values = np.vstack([head_of(capture), capture.storage.read(middle, min(count - middle, _PROBED_VALUES))])
+    values = values[np.isfinite(values).all(axis=1)]  # reading the others names them
     are_counts = capture.datatype.is_complex and np.array_equal(values, np.rint(values))
     if not are_counts:  # a quiet receiver's offset can pass its noise
         for lane in values.T:
             refuse_levels(capture.name, lane)
-    if count >= 8 * _FEWEST_VALUES and 0 <= values.min() < values.max():
+    if len(values) >= 8 * _FEWEST_VALUES and 0 <= values.min() < values.max():
         warn(
             f"{capture.name}: its values are never negative, but are squared as amplitudes. If they are "
             "powers, levels in dB or a spectrum, the result is wrong"

@@ -156,6 +156,7 @@ def _write_array_forms(folder):
         "fields": stored("ci16").view([("re", "<i2"), ("im", "<i2")]),
     }.items():
         np.save(folder / f"{name}.npy", values)
+    np.savez(folder / "named.npz", x=SIGNAL, fs=1e6)
     scipy.io.savemat(folder / "v5.mat", {"note": "text", "x": SIGNAL, "y": SIGNAL[:9]})
     scipy.io.savemat(folder / "v7.mat", {"rate": 1e6, "x": SIGNAL.astype(np.complex64)}, do_compression=True)
     scipy.io.savemat(folder / "columns.mat", {"x": stored("ci16")})

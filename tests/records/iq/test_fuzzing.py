@@ -17,7 +17,7 @@ SOURCES = [
     *("inline.bin", "detached.iq.hdr", "ci16.wav", "24.WAV", "long.rf64", "raw.cfile"),
     *("complex.npy", "rows.npy", "fields.npy", "v5.mat:x", "v7.mat", "columns.mat"),
     *("bare.csv", "spaces.txt", "german.CSV", "complex.txt", "timed.dat"),
-    *("24.sdriq", "volts.iq.tar", "kiwi.wav", "struct.mat"),
+    *("24.sdriq", "volts.iq.tar", "kiwi.wav", "struct.mat", "named.npz"),
 ]
 WORDS = [
     b"\xff\xff\xff\xff",
