@@ -6,7 +6,6 @@ Faults strike the relayed slots, which are the hard ones, so the valid slots alo
 import math
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -84,9 +83,3 @@ class SpoiltTally:
 
 def by_cause(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {cause.replace('_', ' ')}" for cause, count in counts.items())
-
-
-def spoilt_attempts(status: dict[str, Any]) -> dict[str, int]:
-    attempts = status.get("spoilt_attempts")
-    counts = attempts.items() if isinstance(attempts, dict) else ()
-    return {cause: count for cause, count in counts if isinstance(count, int) and count > 0}

@@ -21,7 +21,7 @@ from hor_phy.analysis.natural.summary import channel_of
 from hor_phy.analysis.outage import OutageTally
 from hor_phy.analysis.predictions import PREDICTED_FIGURES, RELAYED_ERRORS, OutagePrediction
 from hor_phy.analysis.scenario_channel import ScenarioChannel
-from hor_phy.analysis.spoilt import SpoiltTally, spoilt_attempts
+from hor_phy.analysis.spoilt import SpoiltTally
 from hor_phy.analysis.summary_keys import Summary
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.variants import PAPERS_WARDEN
@@ -114,7 +114,7 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
         validation = validation.allowing_for(counts.spoilt.by_hypothesis, partial(widened, PAPERS_WARDEN))
     fitted, fit_notices = channel.fit(figures)
     status, bound = folder.read_status(), channel.p_e_bound()
-    attempts, air_time_s = spoilt_attempts(status), status.get("air_time_s")
+    attempts = {cause: count for cause, count in status.get("spoilt_attempts", {}).items() if count}
     notices = [
         *_notices(folder, status, counts),
         *fit_notices,
@@ -133,7 +133,7 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
         spoilt_attempts=attempts,
         # A slot that stayed invalid was an attempt too, so it must not count twice.
         interference=max(attempts.get("interfered", 0), counts.spoilt.faults["interfered"]),
-        air_time_s=air_time_s if isinstance(air_time_s, int | float) and air_time_s > 0 else None,
+        air_time_s=status.get("air_time_s") or None,
         relayed_slots=counts.cases["relayed"],
         symbols_per_second=_symbols_per_second(folder, status),
         top=figures["top"].figure(),

@@ -97,7 +97,7 @@ def score_canceller(
         is_kept, notice = steady_windows("--noise", noise, _NOISE_WINDOW, keeps_all_noise)
         if notice:
             notices.append(notice)
-            warnings.warn(notice, HorWarning, stacklevel=2)
+            warn(notice)
         if not is_kept.all():
             noise = noise[: len(is_kept) * _NOISE_WINDOW][np.repeat(is_kept, _NOISE_WINDOW)]
     start, stop = _shared_span(sent, received, delay, design)

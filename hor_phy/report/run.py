@@ -160,5 +160,5 @@ def _add_origin(page: Page, analysis: Analysis) -> None:
         "versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
     }
     seeds = ", ".join(str(run.plan.seed) for run in folder.runs)
-    commands = [start.get("command", ()) for start in starts if isinstance(start, dict)]
+    commands = [start.get("command", ()) for start in starts]
     page.origin(seeds, folder.plan.scenario, commands, facts)

@@ -217,7 +217,9 @@ class _Clock:
             if self._step > 0 and np.mean(np.abs(steps - self._step) < 0.2 * self._step) > 0.9:
                 self.column = {"time": place}
                 self._unit_s = column_roles.seconds_per_unit(layout.headings[place])
-                break
+                return
+        if timed := next(filter(column_roles.seconds_per_unit, layout.headings), None):
+            warn(f"{path}: its column {timed!r} does not rise in even steps, so it gives no rate and no gaps")
 
     @property
     def rate_hz(self) -> float | None:

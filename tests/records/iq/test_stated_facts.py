@@ -164,3 +164,10 @@ def test_an_hdf5_array_that_was_not_written_whole(saved, tmp_path):
         open_capture(f"{tmp_path}/a.h5:part")
     with pytest.raises(InputError, match="none was ever written"):
         open_capture(f"{tmp_path}/a.h5:none")
+
+
+def test_a_column_of_times_that_cannot_be_followed_is_named(tmp_path):
+    rows = [f"{'n/a' if row == 7 else row / 1000},{(-1) ** row},0.5" for row in range(40)]
+    (tmp_path / "a.csv").write_text("\n".join(["time_s,I,Q", *rows]))
+    with pytest.warns(HorWarning, match="'time_s' does not rise in even steps"):
+        assert open_capture(tmp_path / "a.csv").sample_rate_hz is None
