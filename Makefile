@@ -1,4 +1,5 @@
 BIN := .venv/bin
+LEFT_OUT := outside_ci
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 
 .PHONY: setup demo test test-long lint kernels acceptance benchmarks figures check-install
@@ -24,7 +25,7 @@ test: setup
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-long: setup
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "acceptance and not outside_ci" --timeout 1800 --durations 20
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "acceptance and not ($(LEFT_OUT))" --timeout 1800 --durations 20
 
 acceptance: setup
 	$(BIN)/pytest -v -m acceptance --timeout 3600

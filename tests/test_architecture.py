@@ -203,6 +203,7 @@ def test_a_stray_name_is_found(package, module, code, name):
     assert strays(package | {module: ast.parse(code)}) == {(module, name)}
 
 
+@pytest.mark.acceptance
 def test_a_warden_is_one_more_file(hor, tmp_path):
     copy = Path(shutil.copytree(PACKAGE, tmp_path / "hor_phy"))
     (copy / "wardens" / "peak.py").write_text(PEAK_WARDEN, encoding="utf-8")
@@ -252,6 +253,7 @@ def test_these_commands_work_without_gnuradio(tmp_path, arguments, words):
     assert words in done.stdout
 
 
+@pytest.mark.acceptance
 def test_a_stored_run_is_reported_without_gnuradio(stored_run):
     done = without_gnuradio("report", stored_run, cwd=stored_run)
     assert done.returncode == 0, done.stderr

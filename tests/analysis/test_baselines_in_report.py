@@ -9,6 +9,7 @@ from hor_phy.report.run import write_report
 from hor_phy.theory.baselines import predict_baselines
 
 
+@pytest.mark.acceptance
 def test_a_runs_report_has_the_baselines_of_its_scenario(stored_run):
     folder = RunFolder.open(stored_run)
     expected = predict_baselines(folder.plan.scenario).outages

@@ -27,6 +27,7 @@ def moving(tmp_path_factory):
         return run_on_moving_air(plan, tmp_path_factory.mktemp("moving") / "run", patch, LINKS)
 
 
+@pytest.mark.acceptance
 def test_the_fit_finds_each_link_and_its_predictions_agree(moving):
     write_report(moving)
     summary = json.loads((moving.path / "summary.json").read_text(encoding="utf-8"))

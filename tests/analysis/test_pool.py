@@ -26,6 +26,7 @@ def twin(path, name, **changes):
     return copy
 
 
+@pytest.mark.acceptance
 def test_read_only_runs_are_pooled_elsewhere_and_their_counts_add(hor_in_process, stored_run, tmp_path):
     other = run_plan(RunFolder.open(stored_run).plan.with_values(seed=1, slots=200), tmp_path / "other").path
     runs = (stored_run, other)

@@ -54,6 +54,7 @@ def clean(tmp_path_factory):
     return run_plan(RunPlan(scenario=BUSY, slots=600, seed=1), tmp_path_factory.mktemp("clean") / "run")
 
 
+@pytest.mark.acceptance
 def test_faults_that_strike_the_lost_relayed_slots_hide_nothing(clean, tmp_path):
     log, whole = log_of(clean), analyse(clean).summary
     struck = (log["case"] == Kind.RELAYED) & (log["slot_error"] == 1)

@@ -47,6 +47,7 @@ window.wait()
 """
 
 
+@pytest.mark.acceptance
 def test_the_loopback_flowgraph_gives_the_log_of_hor_run(compiled_flowgraphs, tmp_path):
     program = compiled_flowgraphs / "hor_loopback.py"
     # Companion would start it with GNU Radio's own Python, which knows nothing of this installation.
@@ -59,6 +60,7 @@ def test_the_loopback_flowgraph_gives_the_log_of_hor_run(compiled_flowgraphs, tm
     assert (tmp_path / "grc" / "report.html").exists()
 
 
+@pytest.mark.acceptance
 def test_a_program_that_an_earlier_release_generated_still_runs(tmp_path):
     program = Path(__file__).parents[1] / "stored" / "companion-program" / "hor_loopback.py"
     subprocess.run([sys.executable, program, "--slots", "20", "--out", tmp_path / "grc"], check=True)
@@ -80,6 +82,7 @@ def test_what_generated_programs_call_keeps_its_name(module, names):
     assert set(names.split()) <= vars(importlib.import_module(f"hor_phy.{module}")).keys()
 
 
+@pytest.mark.acceptance
 def test_a_slider_of_the_live_window_moves_measurement_and_prediction(compiled_flowgraphs):
     done = subprocess.run(
         [sys.executable, "-c", DRIVE_THE_WINDOW],

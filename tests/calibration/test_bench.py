@@ -148,6 +148,7 @@ def test_an_unfinished_calibration_is_not_resumed_with_another_reference(one_rad
         measure(opened, out, wrong, restart=True)
 
 
+@pytest.mark.acceptance
 def test_a_killed_calibration_leaves_the_file_and_resumes(hor, hor_in_process, one_radio, tmp_path):
     path, opened = one_radio
     out = tmp_path / "lab.json"

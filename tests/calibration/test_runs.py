@@ -30,6 +30,7 @@ def test_a_run_disagrees_before_calibration_and_agrees_after(hor_in_process, tmp
     assert header["calibration"]["absolute"] and header["calibration"]["source"] == str(EXAMPLE)
 
 
+@pytest.mark.long_run
 @pytest.mark.acceptance
 @pytest.mark.parametrize("kind", ["pluto", "usrp"])
 def test_with_the_relay_at_work_every_figure_disagrees_before_and_agrees_after(

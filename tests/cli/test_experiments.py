@@ -12,6 +12,7 @@ def run(*arguments):
     return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False).stdout
 
 
+@pytest.mark.acceptance
 def test_the_claims_stand_in_the_docs_and_the_gallery(tmp_path):
     assert run("claims") in (Path(__file__).parents[2] / "docs" / "experiments.md").read_text("utf-8")
     claims = json.loads(run("claims", "--json"))["claims"]

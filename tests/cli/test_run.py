@@ -75,6 +75,7 @@ def assert_every_whole_row_is_recovered(hor_in_process, out):
     assert f"holds {whole_rows:,} of the 1,000,000 slots" in summary["notices"][0]
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_run_that_is_stopped_keeps_its_rows(hor, hor_in_process, tmp_path, how):
     log = tmp_path / "slots.csv"
@@ -95,6 +96,7 @@ def test_a_run_that_is_stopped_keeps_its_rows(hor, hor_in_process, tmp_path, how
     assert_every_whole_row_is_recovered(hor_in_process, tmp_path)
 
 
+@pytest.mark.acceptance
 def test_a_disk_that_fills_ends_the_run_and_keeps_its_rows(hor, hor_in_process, tmp_path):
     log = tmp_path / "slots.csv"
     command = [*hor.argv, "run", "--slots", "1000000", "--out", tmp_path]

@@ -37,6 +37,7 @@ def test_a_louder_overlay_carries_more_and_is_caught_more(hor_in_process, tmp_pa
     assert (tmp_path / "plots" / "tradeoff.pdf").exists()
 
 
+@pytest.mark.acceptance
 def test_a_stopped_tradeoff_resumes_to_the_same_points(tmp_path):
     def measure(out, progress=lambda done: None, trials=10):
         return measure_tradeoff(DECODABLE, [0.1, 0.2], trials, 20, 1, out, progress)
@@ -98,6 +99,7 @@ def test_a_margin_too_fine_for_the_trials_is_refused():
         largest_covert_ratio(Scenario(warden="cancelling"), 0.01, 100, 1, print)
 
 
+@pytest.mark.acceptance
 def test_the_best_warden_wins_between_the_certified_ratio_and_the_papers_wardens():
     result = largest_covert_ratio(DECODABLE, 0.5, 60, 1, lambda _: None)
     best = result["best_warden"]
@@ -132,6 +134,7 @@ def test_the_optimiser_holds_the_best_warden():
     assert best.value <= certified.value
 
 
+@pytest.mark.acceptance
 def test_a_sweep_counts_the_bits_of_all_the_slots_that_are_watched(tmp_path):
     changes = {"vary": {"warden_slots": [64], "overlay": ["additive"]}, "flowgraph": {"max_slots": 200}}
     (point,) = sweep("square-root", out=tmp_path, workers=1, **changes).points
@@ -151,6 +154,7 @@ def test_unseen_bits_grow_as_the_root_of_k_or_as_k(tmp_path):
     assert points[1]["added_outage"] < points[0]["added_outage"] < points[2]["added_outage"]
 
 
+@pytest.mark.long_run
 @pytest.mark.acceptance
 @pytest.mark.parametrize(("ratio", "slots", "trials"), [(0.2, 1, 1000), (0.002, 1, 1000), (0.0005, 8, 200)])
 def test_no_warden_beats_the_bound_and_none_beats_the_combined_one(hor_in_process, ratio, slots, trials):

@@ -73,6 +73,7 @@ def test_the_real_codes_errors_by_simulation(tmp_path):
     assert row["slot_error_rate_low"] > row["top_receiver_high"]
 
 
+@pytest.mark.acceptance
 def test_the_flowgraph_reaches_a_rare_outage_and_one_whose_battery_is_not_always_full(tmp_path):
     done = sweep(
         out=tmp_path,
@@ -132,6 +133,7 @@ def test_natural_fading_is_neither_weighted_nor_set_beside_the_scenarios_curve(t
         sweep(out=tmp_path / "out", engines="flowgraph", flowgraph={"bench": str(tmp_path / "bench.toml")})
 
 
+@pytest.mark.outside_ci
 @pytest.mark.acceptance
 @pytest.mark.parametrize("source_power_dbm", [-10, 30])
 def test_weighted_flowgraph_points_are_unbiased_and_cover(tmp_path, source_power_dbm):

@@ -58,6 +58,7 @@ def has_ended(process):
         return True
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize("how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.acceptance)])
 def test_a_killed_sweep_leaves_no_worker_and_resumes_to_the_same_table(
     hor, start, local_table, tmp_path, how
@@ -77,6 +78,7 @@ def test_a_killed_sweep_leaves_no_worker_and_resumes_to_the_same_table(
     assert (tmp_path / "points.csv").read_text() == local_table
 
 
+@pytest.mark.acceptance
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(hor, start, local_table, tmp_path):
     from distributed import Client
 

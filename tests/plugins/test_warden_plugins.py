@@ -117,6 +117,7 @@ def test_resuming_needs_the_same_warden(recorded, plugin, tmp_path):
     np.testing.assert_allclose(log["mean_power_statistic"], log["t_w"], rtol=1e-5)
 
 
+@pytest.mark.acceptance
 def test_mean_power_gives_the_papers_example_in_a_sweep(plugin, tmp_path):
     load_plugins([plugin])
     settings = SWEEP | {"flowgraph": {"max_slots": 2000}}

@@ -55,6 +55,7 @@ def test_every_page_ends_with_its_command_and_seed(monkeypatch, tmp_path):
     assert "<th>seed</th><td>none" in text_of(tmp_path)
 
 
+@pytest.mark.acceptance
 def test_a_stored_run_is_redrawn_for_one_column_under_its_own_command(stored_run):
     CliRunner().invoke(build_app(), ["report", str(stored_run), "--single-column"], catch_exceptions=False)
     assert {imread(png).shape[1] for png in stored_run.glob("plots/*.png")} == {COLUMN_WIDTH_IN * PNG_DPI}

@@ -22,6 +22,7 @@ def watch(tmp_path):
     )
 
 
+@pytest.mark.acceptance
 def test_every_warden_is_continuous_where_a_setting_comes_on(watch):
     keys = ("noise_uncertainty_db", "digital_cancellation_db", "csi_error", "si_residual", "power_split")
     off, barely = (

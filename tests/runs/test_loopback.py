@@ -41,6 +41,7 @@ RICIAN_BPSK = Scenario(
 )
 
 
+@pytest.mark.acceptance
 def test_the_slot_error_rate_is_predicted_with_short_pilots_too(tmp_path):
     plan = RunPlan(scenario=WEAK_SOURCE.with_values(pilot_symbols=16), slots=3000, seed=1)
     errors = Run(run_plan(plan, tmp_path)).summary["slot_error_rate"]
@@ -66,17 +67,19 @@ def test_the_default_warden_is_neither_blind_nor_as_good_as_the_paper_says(tmp_p
 
 
 def full(scenario, name):
-    return pytest.param(scenario, 100_000, id=f"{name}-full", marks=pytest.mark.acceptance)
+    return pytest.param(
+        scenario, 100_000, id=f"{name}-full", marks=[pytest.mark.acceptance, pytest.mark.long_run]
+    )
 
 
 @pytest.mark.parametrize(
     ("scenario", "slots"),
     [
-        pytest.param(Scenario(), 20_000, id="default"),
+        pytest.param(Scenario(), 20_000, id="default", marks=pytest.mark.acceptance),
         pytest.param(WEAK_SOURCE, 4000, id="weak-source"),
         pytest.param(LOUD_OVERLAY, 3000, id="loud-overlay"),
-        pytest.param(NEAR_RELAY_16QAM, 4000, id="16qam"),
-        pytest.param(RICIAN_BPSK, 3000, id="rician-bpsk"),
+        pytest.param(NEAR_RELAY_16QAM, 4000, id="16qam", marks=pytest.mark.acceptance),
+        pytest.param(RICIAN_BPSK, 3000, id="rician-bpsk", marks=pytest.mark.acceptance),
         full(Scenario(), "default"),
         full(WEAK_SOURCE, "weak-source"),
         full(NEAR_RELAY_16QAM, "16qam"),

@@ -47,7 +47,7 @@ def run(path, scenario, slots, trials, bench="loopback", file=None):
         pytest.param("loopback", DEFAULT, 1, 1000, marks=FULL_LENGTH),
         pytest.param("loopback", DECODING, 100, 20, marks=FULL_LENGTH),
         pytest.param("virtual-pluto", DEFAULT, 1, 150, marks=FULL_LENGTH),
-        pytest.param("virtual-pluto", DEFAULT, 100, 8, marks=FULL_LENGTH),
+        pytest.param("virtual-pluto", DEFAULT, 100, 8, marks=[*FULL_LENGTH, pytest.mark.long_run]),
     ],
 )
 def test_every_warden_is_blind_while_the_file_arrives(bench, scenario, slots, trials, tmp_path, monkeypatch):

@@ -20,6 +20,7 @@ def test_warnings_are_kept_whatever_the_filters_say_and_only_meanwhile():
     assert kept_warnings() == []
 
 
+@pytest.mark.acceptance
 def test_a_rate_above_what_usb_carries_reaches_the_summary_and_the_report(tmp_path):
     rates = {role: {"sample_rate_hz": 2.1e6} for role in ("source", "relay", "destination")}
     with pytest.warns(HorWarning, match="USB"):

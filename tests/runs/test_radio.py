@@ -74,6 +74,7 @@ def test_the_warden_sees_the_same_t_as_on_loopback(preset, waveform, tmp_path):
     assert np.mean(radios["t_w"] / loopback["t_w"]) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.acceptance
 def test_the_command_prints_its_summary_and_nothing_else(hor, tmp_path):
     summary = hor.json("run", *BUSY_FLAGS, "--bench", "virtual-usrp", "--slots", 4, "--out", tmp_path / "run")
     assert (summary["slots"], summary["invalid_slots"]) == (4, 0)
@@ -93,6 +94,7 @@ def test_mixed_radios_and_a_relay_that_drowns_s_with_a_latency_that_varies(tmp_p
     assert np.array_equal(radios["warden_samples"], loopback["warden_samples"])
 
 
+@pytest.mark.acceptance
 def test_calibration_finds_a_timing_that_works_at_1_ms_a_round_trip(tmp_path):
     bench = load_bench("virtual-pluto").with_values(virtual={"round_trip_ms": 1})
     with open_bench(bench) as opened:
@@ -111,6 +113,7 @@ def test_one_pluto_is_enough_for_the_warden(tmp_path):
     assert radios["t_w"] == pytest.approx(loopback["t_w"], rel=0.055)
 
 
+@pytest.mark.acceptance
 def test_a_run_completes_on_the_wall_clock(tmp_path):
     """So generous that a busy computer passes too. The benchmark has the tight case."""
     slow = {"latency_samples": 100_000, "chunk_samples": 32768}

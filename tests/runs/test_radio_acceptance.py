@@ -73,7 +73,7 @@ def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
     assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))
 
 
-@pytest.mark.parametrize("round_trip_ms", [0.5, 1.0])
+@pytest.mark.parametrize("round_trip_ms", [0.5, pytest.param(1.0, marks=pytest.mark.long_run)])
 def test_outage_is_that_of_loopback_to_within_1_db(preset, round_trip_ms, hor_in_process, tmp_path):
     bench, file = (
         bench_file(tmp_path, preset, virtual={"round_trip_ms": round_trip_ms}),
@@ -99,6 +99,7 @@ def test_outage_is_that_of_loopback_to_within_1_db(preset, round_trip_ms, hor_in
             assert interval["low"] <= value <= interval["high"]
 
 
+@pytest.mark.long_run
 def test_the_four_gains_that_the_nodes_measure_are_independent(preset, tmp_path):
     # Every slot is relayed, and S's link keeps its whole law.
     plan = RunPlan(scenario=Scenario(), slots=400, seed=1, kind="warden", sd_quantiles=(0, 1))
@@ -124,6 +125,7 @@ def test_the_four_gains_that_the_nodes_measure_are_independent(preset, tmp_path)
     assert largest < 3.5 / np.sqrt(valid.sum())
 
 
+@pytest.mark.long_run
 def test_the_warden_errs_as_predicted(preset, tmp_path):
     scenario = Scenario(csi_model="paper")
     plan = warden_plan(scenario, 1000, seed=1, h_sd=-0.001 - 0.0027j, h_rd_hat=0.0261 + 0.0526j)

@@ -103,6 +103,7 @@ def test_a_relay_that_misses_its_own_preamble_gives_no_valid_slot(states_its_ech
             run_stage(stage, tmp_path / "run")
 
 
+@pytest.mark.acceptance
 def test_a_link_that_is_too_slow_ends_the_run_with_the_remedy(hor_in_process, tmp_path):
     bench = bench_file(tmp_path, PRESETS[0], virtual={"round_trip_ms": 2.5})
     done = hor_in_process(

@@ -41,6 +41,7 @@ def test_a_short_run_finds_that_the_links_fade(tmp_path, monkeypatch):
         assert summary["details"][name]["verdict"] != "disagrees"
 
 
+@pytest.mark.long_run
 @pytest.mark.acceptance
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_fitted_gains_and_the_predictions_agree_with_the_measurement(tmp_path, preset):

@@ -22,6 +22,7 @@ def short_survey(monkeypatch):
     monkeypatch.setattr(fitting, "SURVEY_SLOTS", 6)
 
 
+@pytest.mark.acceptance
 def test_a_link_below_0_db_is_measured_predicted_and_rescued(tmp_path):
     # Marks and tones have no more power than the data here, so they too are below the noise at D.
     links = {"sd_db": -72, "rd_db": -62}
@@ -46,6 +47,7 @@ def test_a_blocked_direct_link_leaves_the_slots_to_the_relay(tmp_path):
     assert not log["slot_error"].any()
 
 
+@pytest.mark.acceptance
 def test_a_deep_fade_is_an_outage_and_not_an_invalid_slot(tmp_path):
     links = {"sd_db": -45, "sr_db": -45, "rd_db": -45}
     bench = bench_file(tmp_path, "virtual-pluto", fading="natural", links=links)

@@ -39,6 +39,7 @@ def finish(*nodes):
         assert node.returncode == 0, errors
 
 
+@pytest.mark.acceptance
 def test_the_three_flowgraphs_make_one_run_folder(start, compiled_flowgraphs, tmp_path):
     (tmp_path / "busy.toml").write_text(tomli_w.dumps(BUSY_KEYS))
     shared = ("--bench", "virtual-usrp", "--hub", f"127.0.0.1:{free_port()}")
@@ -66,6 +67,7 @@ def assert_replays_exactly(run, out):
     assert again.read_status()["transmissions_differ_from_slot"] is None
 
 
+@pytest.mark.acceptance
 def test_a_recording_replays_exactly_even_from_flowgraphs(hor, start, compiled_flowgraphs, tmp_path):
     shared = ("--bench", "virtual-pluto", "--hub", f"127.0.0.1:{free_port()}")
     own = (*BUSY_FLAGS, "--slots", 8, "--record", "--out", tmp_path / "run")
@@ -100,6 +102,7 @@ def test_a_warden_run_measures_what_it_does_on_loopback(hor, start, tmp_path):
     assert_replays_exactly(run, tmp_path / "again")
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("ending", "cause"),
     [

@@ -37,12 +37,14 @@ def assert_agreement(curve, slots, out):
     return summary
 
 
+@pytest.mark.acceptance
 def test_a_made_up_curve_that_rises_and_falls(tmp_path):
     curve = {"input_dbm": [-10, -3, 0, 4, 8], "efficiency": [0.01, 0.02, 0.3, 0.2, 0.05]}
     summary = assert_agreement(curve, 3000, tmp_path)
     assert summary["p_ready"]["high"] < 0.7 * predict_outage(LINK).p_ready
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize("slots", [2000, pytest.param(30_000, marks=pytest.mark.acceptance)])
 def test_the_powercast_curve(outside_data, tmp_path, slots):
     assert_agreement(read_curve(outside_data / "P2110B_915_measured_t1250.csv", 912.5), slots, tmp_path)

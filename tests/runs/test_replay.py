@@ -87,6 +87,7 @@ def test_the_covert_file_is_recovered_again(tmp_path):
     assert (tmp_path / "again/covert_received.bin").read_bytes() == b"meet at noon"
 
 
+@pytest.mark.acceptance
 def test_a_ci16_replay_agrees_within_its_intervals(full, tmp_path):
     path, log, summary = record(PLAN, tmp_path / "run", "ci16")
     rows, again = replay(path, tmp_path / "again")
@@ -101,6 +102,7 @@ def test_a_ci16_replay_agrees_within_its_intervals(full, tmp_path):
     )
 
 
+@pytest.mark.acceptance
 def test_a_relayed_only_replay_gives_null_for_what_it_cannot_know(tmp_path):
     path, log, summary = record(PLAN, tmp_path / "run", "cf32", True)
     rows, again = replay(path, tmp_path / "again", harvest_efficiency=0.5)
@@ -209,6 +211,7 @@ def test_a_killed_recording_opens_and_replays(hor, tmp_path):
     assert RunFolder.open(tmp_path / "again").read_status()["state"] == "finished"
 
 
+@pytest.mark.acceptance
 def test_the_command(hor_in_process, full, tmp_path):
     done = hor_in_process(
         "replay", full[0], "--set", "snr_threshold=6", "--out", tmp_path / "again", "--json"
@@ -219,6 +222,7 @@ def test_the_command(hor_in_process, full, tmp_path):
         Replay(tmp_path / "again")
 
 
+@pytest.mark.acceptance
 def test_the_flowgraph_replays_exactly(full, compiled_flowgraphs, tmp_path):
     arguments = ("--recording", full[0], "--out", tmp_path / "again")
     subprocess.run(

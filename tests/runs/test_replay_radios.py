@@ -78,6 +78,7 @@ def test_a_run_with_lost_samples_replays_exactly(tmp_path, preset, monkeypatch):
         Replay(run.path, calibration=tmp_path / "lab.json")
 
 
+@pytest.mark.acceptance
 def test_a_later_calibration_moves_the_levels_and_no_ratio(tmp_path):
     run = record_and_replay(
         warden_plan(Scenario(), 2), 'preset = "virtual-pluto"\nfading = "natural"', tmp_path

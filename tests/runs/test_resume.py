@@ -59,6 +59,7 @@ def replayed(path):
     return run_stage(stage, path.with_name(f"{path.name}-replay")).log_path.read_bytes()
 
 
+@pytest.mark.acceptance
 def test_a_run_that_is_killed_and_resumed_has_the_log_of_an_unbroken_one(hor, hor_in_process, tmp_path):
     options = [f"--set={key}={value}" for key, value in SETTINGS.items()]
     killed, log = tmp_path / "killed", tmp_path / "killed" / "slots.csv"
@@ -79,6 +80,7 @@ def test_a_run_that_is_killed_and_resumed_has_the_log_of_an_unbroken_one(hor, ho
     assert replayed(killed) == replayed(whole.path)
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("plan", "recorder"),
     [

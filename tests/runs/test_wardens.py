@@ -93,6 +93,7 @@ def test_a_cancelling_warden_that_decodes_nothing_is_the_radiometer(measure):
     assert wardens["cancelling"]["measured"] == wardens["radiometer"]["measured"]
 
 
+@pytest.mark.acceptance
 def test_a_false_alarm_rate_holds_under_an_uncertain_noise_level(tmp_path):
     scenario = Scenario(csi_error=0.001, noise_uncertainty_db=2, false_alarm_rate=0.1)
     analysis = analyse(run_plan(warden_plan(scenario, 1000, seed=1, **EXAMPLE), tmp_path))
