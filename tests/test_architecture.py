@@ -237,6 +237,7 @@ def without_gnuradio(*arguments, cwd):
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd)
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -260,6 +261,7 @@ def test_a_stored_run_is_reported_without_gnuradio(stored_run):
     assert (stored_run / "report.html").exists()
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     "arguments",
     [

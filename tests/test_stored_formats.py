@@ -18,6 +18,7 @@ def test_a_run_folder_of_format_1_gives_the_figures_that_it_gave(stored_run):
         assert now[name]["predicted"] == pytest.approx(then[name]["predicted"], rel=1e-6)
 
 
+@pytest.mark.acceptance
 def test_its_recording_replays_to_the_same_bits(hor, stored_run, tmp_path):
     hor("replay", stored_run, "--out", tmp_path / "again")
     names = ("case", "slot_error", "battery_level")

@@ -48,6 +48,7 @@ def test_the_fit_finds_each_link_and_its_predictions_agree(moving):
     assert (moving.path / "plots" / "channel.pdf").exists()
 
 
+@pytest.mark.acceptance
 def test_a_relay_that_does_worse_than_its_gains_allow_disagrees(moving, tmp_path):
     log = log_of(moving)
     log["sinr_rd_db"] -= 8

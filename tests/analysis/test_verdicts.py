@@ -97,6 +97,7 @@ def test_the_interval_of_p_ready_covers_despite_the_batterys_memory():
 SLOW_BATTERY = Scenario(battery_levels=200, battery_capacity_j=2e-5, relay_power_dbm=-32)
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(("slots", "is_too_short"), [(5000, True), (20_000, False)])
 def test_a_sweeps_intervals_cover_although_the_battery_starts_empty(slots, is_too_short):
     outage, covered = predict_outage(SLOW_BATTERY), []

@@ -98,6 +98,7 @@ def test_a_slider_of_the_live_window_moves_measurement_and_prediction(compiled_f
     assert after["measured"] == pytest.approx(0.2865, abs=0.1)
 
 
+@pytest.mark.acceptance
 def test_the_radiometer_window_detects_a_signal_in_a_file(compiled_flowgraphs, tmp_path):
     samples = np.random.default_rng(1).normal(0, 0.01, (2000, 100, 2)).astype(np.float32)
     samples[1500:] *= 2

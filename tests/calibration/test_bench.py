@@ -72,6 +72,7 @@ def errors_against_the_truth(name, path):
     return np.abs(levels_db).max(), np.abs(offsets_ppm).max(), abs(latency)
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize("kind", ["pluto", "usrp"])
 def test_it_recovers_what_the_bench_does_not_state(hor_in_process, tmp_path, kind):
     name, out = f"virtual-{kind}-uncalibrated", tmp_path / "lab.json"

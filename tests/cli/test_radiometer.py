@@ -19,6 +19,7 @@ def run(capsys, file, **options):
     return json.loads(capsys.readouterr().out)
 
 
+@pytest.mark.acceptance
 def test_detections_are_written_without_gnuradio_and_text_stays_text(hor, tmp_path):
     (tmp_path / "gnuradio.py").write_text("raise ModuleNotFoundError")
     samples = noise(3_000_050, 1)
@@ -55,6 +56,7 @@ def test_detections_are_written_without_gnuradio_and_text_stays_text(hor, tmp_pa
     assert "cannot show a false-alarm rate" in page
 
 
+@pytest.mark.acceptance
 def test_an_h0_and_an_h1_file_give_the_validation_report(capsys, tmp_path):
     noise(400_000, 3).tofile(tmp_path / "h0.cfile")
     (noise(400_000, 4) * np.float32(1.2**0.5)).tofile(tmp_path / "h1.cfile")
@@ -71,6 +73,7 @@ def test_an_h0_and_an_h1_file_give_the_validation_report(capsys, tmp_path):
     assert "Is the threshold the right one?" in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.acceptance
 def test_the_report_says_that_real_noise_is_not_white(capsys, outside_data, tmp_path):
     source = f"{outside_data}/fdTestbedData20MHz10dBm.mat:noiseSamples"
     command(source, window=64, noise=source, out=tmp_path)

@@ -31,6 +31,7 @@ def test_a_run_writes_its_folder_and_report_rebuilds_it(hor, hor_in_process, tmp
     assert "nothing is overwritten" in hor_in_process("run", "--slots", 1, "--out", out, status=2).stderr
 
 
+@pytest.mark.acceptance
 def test_a_warden_run_uses_the_threshold_of_hor_threshold(hor_in_process, tmp_path):
     example = ("--h-sd=-0.001-0.0027j", "--h-rd-hat=0.0261+0.0526j", "--samples", 200)
     summary = hor_in_process.json(

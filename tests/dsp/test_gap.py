@@ -21,6 +21,7 @@ def error_rate(codec, snr_db, numbers):
     return codeword_failures(codec, db_to_ratio(snr_db), numbers).mean()
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(("code", "snr_db", "fer"), SUM_PRODUCT)
 def test_the_decoder_is_within_a_fifth_of_a_db_of_sum_product(code, snr_db, fer):
     codec, numbers = codec_for(*code), np.arange(round(60 / fer))

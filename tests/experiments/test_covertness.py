@@ -23,6 +23,7 @@ from hor_phy.report.covertness import limit_sentences
 DECODABLE = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01)
 
 
+@pytest.mark.acceptance
 def test_a_louder_overlay_carries_more_and_is_caught_more(hor_in_process, tmp_path):
     arguments = ("--ratios", "0.2,0", "--trials", 150, "--slots", 300, "--out", tmp_path)
     silent, loud = hor_in_process.json("tradeoff", *arguments)["points"]
@@ -59,9 +60,10 @@ def test_a_stopped_tradeoff_resumes_to_the_same_points(tmp_path):
         sweep(out=tmp_path / "stopped", engines=["theory"])
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("warden", "epsilon"),
-    [("radiometer", 0.3), pytest.param("pilot", 0.3, marks=pytest.mark.acceptance), ("cancelling", 0.5)],
+    [("radiometer", 0.3), ("pilot", 0.3), ("cancelling", 0.5)],
 )
 def test_a_fresh_run_at_the_limit_sits_at_the_target(warden, epsilon):
     result = largest_covert_ratio(DECODABLE.with_values(warden=warden), epsilon, 80, 1, lambda _: None)

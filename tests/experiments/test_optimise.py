@@ -18,6 +18,7 @@ def assert_no_worse_than_a_global_search(scenario, figure, generations):
     assert best.value <= rival.fun * (1 + 1e-4)
 
 
+@pytest.mark.acceptance
 def test_the_default_scenario():
     assert_no_worse_than_a_global_search(Scenario(), "top", 20)
 

@@ -68,6 +68,7 @@ def recorded(plugin, tmp_path_factory):
     return hor_phy.load_run(out)
 
 
+@pytest.mark.acceptance
 def test_a_folder_names_its_plugins_and_reports_without_them(recorded, plugin):
     stored = json.loads((recorded.path / "run.json").read_text())["scenario"]["plugins"]
     checksum = hashlib.sha256(plugin.read_bytes()).hexdigest()
@@ -84,6 +85,7 @@ def test_a_folder_names_its_plugins_and_reports_without_them(recorded, plugin):
     np.testing.assert_allclose(log["mean_power_statistic"], log["t_w"], rtol=1e-5)
 
 
+@pytest.mark.acceptance
 def test_a_replay_and_recorded_slots_show_the_same_slots(recorded, tmp_path):
     with pytest.raises(InputError, match=r"'mean-power'.*--plugin"):
         hor_phy.replay(recorded, out=tmp_path / "refused")

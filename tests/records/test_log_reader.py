@@ -60,6 +60,7 @@ def test_tables_that_were_saved_again_read_like_the_originals(stored_run, form):
     np.testing.assert_equal(read(), original)
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("change", "words"),
     [

@@ -19,7 +19,7 @@ BUSY_FLAGS = [word for key, value in BUSY_KEYS.items() for word in ("--set", f"{
 
 
 def in_full_runs(*values):
-    """A case that only `make acceptance` runs, beside a like one that always runs."""
+    """A case for the acceptance tests, beside a like one in the quick suite."""
     return pytest.param(*values, marks=pytest.mark.acceptance)
 
 

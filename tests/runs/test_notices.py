@@ -29,6 +29,7 @@ def test_a_rate_above_what_usb_carries_reaches_the_summary_and_the_report(tmp_pa
     assert "USB link may lose samples" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.acceptance
 def test_a_warning_about_the_scenario_reaches_the_summary(hor_in_process, tmp_path):
     (scenario := tmp_path / "empty.toml").write_text("# nothing\n")
     summary = hor_in_process.json("warden", scenario, "--trials", 2, "--out", tmp_path / "run")

@@ -60,6 +60,7 @@ def test_a_run_agrees_with_loopback_slot_by_slot_and_replays(preset, tmp_path):
     assert replayed.log_path.read_bytes() == folder.log_path.read_bytes()
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("preset", "waveform"), [in_full_runs("virtual-pluto", "gaussian"), ("virtual-usrp", "qpsk")]
 )

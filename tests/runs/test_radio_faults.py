@@ -49,6 +49,7 @@ def spoiler(radio):
     return waiting.append
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize("preset", [in_full_runs("virtual-pluto"), "virtual-usrp"])
 def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset, tmp_path):
     with radio_stage(RELAYED_ONLY.with_values(slots=7), preset, transmit=False, calibration=None) as stage:
@@ -89,7 +90,8 @@ def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
     assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))
 
 
-@pytest.mark.parametrize("states_its_echo", [in_full_runs(True), False])
+@pytest.mark.acceptance
+@pytest.mark.parametrize("states_its_echo", [True, False])
 def test_a_relay_that_misses_its_own_preamble_gives_no_valid_slot(states_its_echo, tmp_path):
     values = load_bench(PRESETS[0]).with_values(virtual={"relay": {"host_samples": 14_000}}).to_dict()
     if not states_its_echo:

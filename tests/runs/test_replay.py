@@ -130,6 +130,7 @@ def test_the_wardens_settings_change_nothing_that_was_sent(full, tmp_path):
     assert summary["notices"] == full[2]["notices"]
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("changes", "column"),
     [
@@ -195,6 +196,7 @@ def test_too_little_disk_space_is_refused_before_anything_is_written(tmp_path):
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.acceptance
 def test_a_killed_recording_opens_and_replays(hor, tmp_path):
     options = ("--slots", "20000", "--record-format", "ci16", "--set", "codeword_bits=648")
     with subprocess.Popen([*hor.argv, "run", *options, "--out", tmp_path / "run"]) as process:

@@ -31,8 +31,10 @@ def near(summary, expected):
     return abs(summary["p_e"]["measured"] - expected) <= 4 * summary["details"]["p_e"]["stderr"]
 
 
-@pytest.mark.parametrize("trials", [2500, pytest.param(50_000, marks=pytest.mark.acceptance)])
-@pytest.mark.parametrize("waveform", ["gaussian", "qpsk"])
+@pytest.mark.parametrize(
+    "trials", [2500, pytest.param(50_000, marks=[pytest.mark.acceptance, pytest.mark.long_run])]
+)
+@pytest.mark.parametrize("waveform", ["gaussian", pytest.param("qpsk", marks=pytest.mark.acceptance)])
 @pytest.mark.parametrize(("csi_model", "p_e"), [("paper", 0.569), ("coherent", 0.888)])
 def test_the_papers_example(measure, csi_model, p_e, waveform, trials):
     summary = measure(
@@ -54,6 +56,7 @@ def test_the_papers_example(measure, csi_model, p_e, waveform, trials):
     assert summary["top"] == dict.fromkeys(("measured", "low", "high", "predicted"))
 
 
+@pytest.mark.acceptance
 def test_p_e_rises_with_the_csi_error(measure):
     figures = [measure(Scenario(csi_error=beta), 1000, **EXAMPLE)["p_e"] for beta in (0.002, 0.03, 0.5)]
     assert all(lower["high"] < higher["low"] for lower, higher in itertools.pairwise(figures))

@@ -24,6 +24,7 @@ def repeated(values, rule, weighting, repeats=300):
         yield name, truth, [run[name].value for run in runs], covered
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("values", "weighting"),
     [({}, "always"), ({}, "never"), ({"source_power_dbm": 30}, "auto"), ({"snr_threshold": 3}, "always")],
@@ -36,6 +37,7 @@ def test_estimates_are_unbiased_and_their_intervals_cover(values, weighting):
             assert covered <= 0.99, "the intervals are needlessly wide"
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize("weighting", ["always", "never"])
 @pytest.mark.parametrize(
     "values",
