@@ -62,6 +62,7 @@ def impatient(plain, monkeypatch):
     monkeypatch.setattr(wiring, "_PATIENCE_S", 1.0)
 
 
+@pytest.mark.acceptance
 def test_guards_late_noise_and_a_copying_block_change_nothing(plain, tmp_path):
     copy = {"at D": [blocks.copy(gr.sizeof_gr_complex)]}
     run = wired(tmp_path / "run", copy, noise_at_receivers=True, guard_samples=64)

@@ -28,6 +28,7 @@ def test_the_claims_stand_in_the_docs_and_the_gallery(tmp_path):
         run("figures", "--out", tmp_path)
 
 
+@pytest.mark.acceptance
 def test_the_real_code_moves_the_best_snr_threshold_up():
     best = json.loads(run("optimise", "--figure", "slot_error_rate", "--set", "battery_levels=10", "--json"))
     assert 1.1 < best["snr_threshold"] < 1.4

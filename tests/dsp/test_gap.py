@@ -38,6 +38,7 @@ def test_the_loss_against_sum_product(code, snr_db, fer):
     assert abs(loss_db) < 0.25
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("code", "codewords"), [((1,), 4), ((1,), 32), ((10 / 3, 648), 2), ((0.5, 648, 1), 4)]
 )

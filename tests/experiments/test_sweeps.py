@@ -101,6 +101,7 @@ def test_detection_by_every_engine(tmp_path, trials):
         assert row["p_e_paper_formula"] < row["p_e_low"] < row["p_e_high"] < 0.9
 
 
+@pytest.mark.acceptance
 def test_the_battery_level_by_level(tmp_path):
     done = sweep(
         "fig02", out=tmp_path, vary={"battery_levels": [5]}, flowgraph={"max_slots": 2000}, workers=1

@@ -7,6 +7,7 @@ from hor_phy.offline_radiometer.power import Levels, PowerMeter, Reading
 from hor_phy.records.iq.opening import open_capture
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("law", "count", "rate"),
     [(stats.gamma(14), 999, 0.1), (stats.lognorm(1.5), 299, 0.01), (stats.gamma(50), 60, 0.001)],

@@ -132,7 +132,6 @@ def test_h1_loses_the_start_that_h0_does():
     ],
     ids=["Student's t", "impulses", "log-normal level", "drift", "below the lowest bit", "Pareto level"],
 )
-@pytest.mark.filterwarnings("ignore:.*(level drifts|its level runs from)")
 def test_noise_that_is_not_gaussian_keeps_its_tail(draw):
     assert [spans(study(draw(np.random.default_rng(seed)))) for seed in range(8)] == [[]] * 8
 

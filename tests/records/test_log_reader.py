@@ -89,6 +89,7 @@ def test_a_table_of_the_recording_that_lacks_a_column_is_named(stored_run):
         RecordedRun(stored_run)
 
 
+@pytest.mark.acceptance
 def test_numbers_that_excel_rounded_bring_a_warning(stored_run):
     log, top = stored_run / "slots.csv", load_run(stored_run).summary["top"]
     log.write_text(re.sub(r"[\d.]+e-\d+", lambda number: f"{float(number[0]):.2E}", log.read_text()))

@@ -32,6 +32,7 @@ def columns(folder, *names):
     return [np.concatenate([rows[name] for rows in chunks]) for name in names]
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("scenario", "waveform"),
     [

@@ -15,6 +15,7 @@ from tests.runs.radio_helpers import BUSY, bench_file, log_of
 CONTENT = b"meet at noon"
 
 
+@pytest.mark.acceptance
 def test_a_file_reaches_a_fourth_radio_of_another_kind_and_replays(tmp_path):
     scenario = BUSY.with_values(distance_rc_m=2, covert_prior=1)
     plan = RunPlan(scenario=scenario, slots=14, seed=1, covert_file=CovertFile.of(CONTENT, "key"))

@@ -81,6 +81,7 @@ def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset
     )
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize("preset", ["virtual-pluto", in_full_runs("virtual-usrp")])
 def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
     bench = bench_file(tmp_path, preset, virtual=random_faults(seed=1, until_s=2.5, each=2))

@@ -149,6 +149,7 @@ def test_a_replay_names_the_slot_from_which_a_real_run_differs(full, tmp_path, c
     assert f"would have altered what was transmitted, from slot {slot}:" in " ".join(summary["notices"])
 
 
+@pytest.mark.acceptance
 def test_a_replay_that_starves_the_relay_does_not_deny_its_recorded_slots(full, tmp_path):
     _, summary = replay(full[0], tmp_path / "again", harvest_efficiency=1e-6)
     assert summary["relayed_slots"] == full[2]["relayed_slots"] > 0

@@ -39,6 +39,7 @@ def test_a_busy_relay_needs_far_fewer_bursts(tmp_path):
     assert sum(waves) == sum(in_order) > 3 * len(waves)
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(
     ("changes", "settings"),
     [

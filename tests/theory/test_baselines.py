@@ -64,6 +64,7 @@ def test_equal_airtime_follows_the_delay_and_the_slot():
     assert predict_baselines(scenario).top_no_relay_equal_airtime == pytest.approx(slower)
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize(("distance_rd_m", "outage"), [(2, 0), (30, 1)])
 def test_static_links_are_lost_always_or_never(distance_rd_m, outage):
     scenario = Scenario(fading="static", distance_sd_m=60, distance_sr_m=1, distance_rd_m=distance_rd_m)
