@@ -39,5 +39,6 @@ def test_a_wheel_carries_the_shipped_files_and_finds_them(tmp_path):
     listing = "from hor_phy.basics.shipped import *; print(*FLOWGRAPHS.iterdir(), *EXPERIMENTS.iterdir())"
     found = subprocess.check_output([sys.executable, "-c", listing], cwd=site, text=True).split()
     assert set(found) == {str(site / "hor_phy/shipped" / path.relative_to(ROOT)) for path in shipped_files()}
-    modules = {path.relative_to(ROOT) for path in (ROOT / "hor_phy").rglob("*.py")}
-    assert modules == {path.relative_to(site) for path in site.rglob("*.py")}
+    files = (path for path in (ROOT / "hor_phy").rglob("*") if path.is_file())
+    own = {path.relative_to(ROOT) for path in files if "__pycache__" not in path.parts}
+    assert not [path for path in own if not (site / path).is_file()]  # blocks and presets too
