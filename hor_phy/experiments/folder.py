@@ -25,7 +25,7 @@ from hor_phy.basics.textfiles import (
 from hor_phy.basics.version import VERSION
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.identity import held_experiment, outside_inputs
-from hor_phy.experiments.rows import Cells, Result, Row
+from hor_phy.experiments.rows import NUMBER_FORMAT, Cells, Result, Row
 from hor_phy.experiments.stopping_rules import is_outdated, with_larger_budgets
 
 FORMAT = 2
@@ -172,7 +172,7 @@ class SweepFolder(ExitStack):
 
 def _cell(value: Any) -> Any:
     if isinstance(value, float):
-        return f"{value:.12g}"
+        return format(value, NUMBER_FORMAT)
     if isinstance(value, str) and _NOT_TAKEN_AS_TEXT.match(value):
         return f"'{value}"
     return str(value).lower() if isinstance(value, bool) else value

@@ -12,6 +12,7 @@ from hor_phy.experiments.stopping_rules import STOPPING_KEYS
 from hor_phy.parameters.rectifier import load_rectifier
 
 _MAX_CALIBRATION_BYTES = 1 << 24
+_TRADEOFF_KEY = "link_slots"  # sweep.json has no other sign of which study wrote it
 _FREE_KEYS = {"title": True, "description": True} | dict.fromkeys(ENGINES[1:], frozenset(STOPPING_KEYS))
 
 
@@ -36,7 +37,7 @@ def held_experiment(header: dict[str, Any], file: Path, asked: Experiment) -> Ex
     It is validated again, so that a key that came after it was written counts at its default.
     """
     kept = header.get("experiment", ())
-    if isinstance(kept, dict) and ("link_slots" in kept) != ("link_slots" in type(asked).model_fields):
+    if isinstance(kept, dict) and (_TRADEOFF_KEY in kept) != hasattr(asked, _TRADEOFF_KEY):
         raise InputError(f"{file.parent}: a sweep and a trade-off cannot share it; choose another --out")
     held, inputs = type(asked).checked(kept, file), outside_inputs(asked)
     held_inputs = {key: header.get(key) for key in inputs}

@@ -8,6 +8,8 @@ from hor_phy.experiments.experiment import Value
 from hor_phy.statistics.shares import Estimate
 
 Cells = dict[str, Any]  # by column, without the empty ones
+NUMBER_FORMAT = ".12g"
+FIGURE_SUFFIXES = {"measured": "", "low": "_low", "high": "_high", "predicted": "_predicted"}
 
 
 @dataclass(frozen=True)
@@ -69,4 +71,4 @@ class Result:
 
 
 def figure_columns(*figures: str) -> tuple[str, ...]:
-    return tuple(figure + suffix for figure in figures for suffix in ("", "_low", "_high", "_predicted"))
+    return tuple(figure + suffix for figure in figures for suffix in FIGURE_SUFFIXES.values())

@@ -9,9 +9,10 @@ from hor_phy.basics.errors import warn
 from hor_phy.offline_radiometer.power import MAX_KEPT_WINDOWS, PowerMeter, Progress
 from hor_phy.offline_radiometer.screening import (
     START,
+    NoiseUse,
     Stretch,
-    describe,
     find_stretches,
+    keep_or_leave_out,
     kept_windows,
     slices_per_window,
 )
@@ -34,15 +35,13 @@ class NoiseCapture:
         stretches = find_stretches(slice_powers, meter.white_samples)
         if not stretches:
             return cls(meter, powers, [], keeps_all)
-        samples = [meter.samples_of(stretch.windows) for stretch in stretches]
-        found = f"{meter.capture.name}: {describe(stretches, samples, len(powers))}"
+        use = NoiseUse(meter.capture.name, "the threshold", "--keep-all-noise")
+        _, notice = keep_or_leave_out(stretches, len(powers), meter.samples_of, use, keeps_all)
         if keeps_all:
-            warn(f"{found}. That is kept, as --keep-all-noise asks, and bears on the threshold")
+            warn(notice)
             return cls(meter, powers, stretches, True)
-        warn(
-            f"{found}. That is left out of the threshold, so the false-alarm rate does not cover it. "
-            f"--keep-all-noise keeps it; {part_flags} choose a part"
-        )
+        warn(f"{notice}, and {part_flags} choose a part. The false-alarm rate covers only the rest")
+        samples = [meter.samples_of(stretch.windows) for stretch in stretches]
         meter = PowerMeter(meter.capture, replace(meter.reading, left_out=tuple(samples)))
         if meter.reading.remove_dc:  # the first estimate of DC included those stretches
             powers = meter.kept_powers(progress)

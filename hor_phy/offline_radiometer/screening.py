@@ -5,6 +5,7 @@ of heavy-tailed noise. Every limit comes from the noise's own spread, so colour 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,16 @@ class Stretch:
     kind: str
     windows: range
     excess_db: float
+
+
+@dataclass(frozen=True)
+class NoiseUse:
+    """In a notice's words: the `noise`, the `result` that it sets, and the option that keeps all of it."""
+
+    noise: str
+    result: str
+    keep_option: str
+    fewest_windows: int = 1
 
 
 def slices_per_window(windows: int, independent_samples: float) -> int:
@@ -92,11 +103,27 @@ def kept_windows(stretches: list[Stretch], windows: int) -> np.ndarray:
     return is_kept
 
 
-def describe(stretches: list[Stretch], samples: list[range], windows: int) -> str:
-    """`samples` are those of each stretch, and `windows` counts the whole capture's."""
+def keep_or_leave_out(
+    stretches: list[Stretch],
+    windows: int,
+    samples_of: Callable[[range], range],
+    use: NoiseUse,
+    keeps_all: bool,
+) -> tuple[np.ndarray, str]:
+    """Whether each window counts, and the notice that says so. `samples_of` gives some windows' samples."""
+    found = f"{use.noise}: {_describe(stretches, samples_of, windows)}"
+    every, steady = np.ones(windows, bool), kept_windows(stretches, windows)
+    if keeps_all:
+        return every, f"{found}. That is kept, as {use.keep_option} asks, and bears on {use.result}"
+    if steady.sum() < use.fewest_windows:
+        return every, f"{found}. Too little else is left, so that is kept, and bears on {use.result}"
+    return steady, f"{found}. That is left out of {use.result}; {use.keep_option} keeps it"
+
+
+def _describe(stretches: list[Stretch], samples_of: Callable[[range], range], windows: int) -> str:
     parts = []
-    for stretch, span in list(zip(stretches, samples, strict=True))[:_DESCRIBED]:
-        what = "zeros, or one constant value"
+    for stretch in stretches[:_DESCRIBED]:
+        span, what = samples_of(stretch.windows), "zeros, or one constant value"
         if stretch.kind != ZEROS:
             what = f"a {stretch.kind}, {stretch.excess_db:+.1f} dB"
         parts.append(f"samples {span.start:,} to {span.stop - 1:,} ({what})")

@@ -1,6 +1,5 @@
 """A run folder: what fixed the run, its log, and how far it got."""
 
-import math
 import platform
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -119,8 +118,7 @@ class RunFolder:
                 raise InputError(f"{self.log_path}: {name} is empty in slot {empty[0]:.0f}, which needs it")
 
     def phy_number(self, key: str) -> float:
-        value = self.header["phy"].get(key)
-        if not isinstance(value, int | float) or not 0 < value < math.inf:
+        if not (value := self.header["phy"].get(key)):
             raise InputError(f"{self.path / 'run.json'}: phy.{key} is missing or not a positive number")
         return value
 

@@ -13,11 +13,16 @@ from hor_phy.blocks.plain.base import MAX_SPAN_SAMPLES, PlainBlock, WindowMeter,
 from hor_phy.dsp.radiometer import add_energies, slice_lengths
 from hor_phy.offline_radiometer.noise_threshold import FEWEST_WINDOWS, learn_threshold
 from hor_phy.offline_radiometer.power import MAX_KEPT_WINDOWS
-from hor_phy.offline_radiometer.screening import describe, find_stretches, kept_windows, slices_per_window
+from hor_phy.offline_radiometer.screening import (
+    NoiseUse,
+    find_stretches,
+    keep_or_leave_out,
+    slices_per_window,
+)
 from hor_phy.offline_radiometer.window_files import PowerTable
 
 _CHUNK_SAMPLES = 1 << 16
-_NOISE_NAME = "the stream's noise"
+_NOISE_USE = NoiseUse("the stream's noise", "the threshold", "keep_all_noise")
 
 
 class Radiometer(PlainBlock):
@@ -112,21 +117,20 @@ class Radiometer(PlainBlock):
         stretches = find_stretches(slice_powers, window)
         if not stretches:
             return self._noise
-        first = self._first_noise_sample
-        samples = [
-            range(first + s.windows.start * window, first + s.windows.stop * window) for s in stretches
-        ]
-        found = f"{_NOISE_NAME}: {describe(stretches, samples, len(self._noise))}"
-        if self._keeps_all:
-            self._say(f"{found}. That is kept, as keep_all_noise asks, and bears on the threshold")
-            return self._noise
-        self._say(f"{found}. That is left out of the threshold; keep_all_noise keeps it")
-        return self._noise[kept_windows(stretches, len(self._noise))]
+        is_kept, notice = keep_or_leave_out(
+            stretches, len(self._noise), self._samples_of, _NOISE_USE, self._keeps_all
+        )
+        self._say(notice)
+        return self._noise[is_kept]
+
+    def _samples_of(self, noise_windows: range) -> range:
+        first, window = self._first_noise_sample, self._meter.window
+        return range(first + noise_windows.start * window, first + noise_windows.stop * window)
 
     def _learnt(self) -> float:
         if self._steady_noise is None:
             self._steady_noise = self._screened_noise()
         if (rate := self._rate) != self._learnt_rate:
-            self._learnt_power = learn_threshold(_NOISE_NAME, self._steady_noise, rate).power
+            self._learnt_power = learn_threshold(_NOISE_USE.noise, self._steady_noise, rate).power
             self._learnt_rate = rate
         return self._learnt_power

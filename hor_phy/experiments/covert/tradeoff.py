@@ -13,7 +13,7 @@ from hor_phy.experiments.covert.capacity import PROBE
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.points import Point, points_of
-from hor_phy.experiments.rows import Result, Row, figure_columns
+from hor_phy.experiments.rows import FIGURE_SUFFIXES, NUMBER_FORMAT, Result, Row, figure_columns
 from hor_phy.experiments.sweeps import Progress, take_points
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
@@ -27,7 +27,6 @@ FORMAT = 1
 MAX_RATIOS = 100
 _BITS = "covert_bits_per_overlay_slot"
 _SCALARS = ("covert_ratio", "p_e_bound", "decoded_share", "subtracted_share", "overlay_slot_share")
-_PARTS = {"measured": "", "low": "_low", "high": "_high", "predicted": "_predicted"}
 
 
 class Tradeoff(Experiment):
@@ -107,8 +106,10 @@ def _measure(point: Point, plans: dict[str, RunPlan], runs: Path) -> Row:
 
 def _summary_point(row: Row, figures: Iterable[str]) -> dict[str, Any]:
     """With the digits of points.csv, so that the two files give the same numbers."""
-    cells = {name: float(f"{value:.12g}") for name, value in row.cells().items() if name != "engine"}
+    cells = {
+        name: float(format(value, NUMBER_FORMAT)) for name, value in row.cells().items() if name != "engine"
+    }
     point: dict[str, Any] = {name: cells.get(name) for name in _SCALARS}
     for name in figures:
-        point[name] = {part: cells.get(name + suffix) for part, suffix in _PARTS.items()}
+        point[name] = {part: cells.get(name + suffix) for part, suffix in FIGURE_SUFFIXES.items()}
     return point
