@@ -10,7 +10,7 @@ from hor_phy.fading import link_law
 from hor_phy.parameters.rectifier import Rectifier
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.scenario_file import load_scenario
-from hor_phy.theory.rectifier_range import relay_input_share_below, warn_of_rectifier_range
+from hor_phy.theory.rectifier_range import relay_input_share_below, warn_of_harvest
 
 POINTS = {"input_dbm": [-10, -5, 0, 10], "efficiency": [0.01, 0.01, 0.41, 0.5]}
 CURVE = Rectifier.checked(POINTS)
@@ -98,9 +98,7 @@ def test_an_input_mostly_outside_the_useful_range_is_warned_of(lab):
         load_scenario(lab / "scenario.toml", ["source_power_dbm=50"])
     # Under Rayleigh fading the median lies 1.59 dB below the mean.
     with pytest.warns(HorWarning, match="in 51% of slots"):
-        warn_of_rectifier_range(
-            Scenario(rectifier=CURVE, source_power_dbm=-3, gain_sr_db=0, distance_sr_m=None)
-        )
+        warn_of_harvest(Scenario(rectifier=CURVE, source_power_dbm=-3, gain_sr_db=0, distance_sr_m=None))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         load_scenario(lab / "scenario.toml", ["source_power_dbm=-2.8", "gain_sr_db=0"])

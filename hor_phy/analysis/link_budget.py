@@ -59,6 +59,8 @@ class Level:
     band: tuple[float, float] = (0.0, math.inf)
     fewest_slots: float = FEWEST_EVENTS
     is_partial: bool = False  # so many slots are invalid that they could hide a difference
+    reference: str = "the scenario's"  # in a notice, whence `expected` comes
+    consequence: str = "so the predictions are for another link"
 
     @property
     def verdict(self) -> str | None:
@@ -158,7 +160,7 @@ class LinkBudgetTally:
 def _harvests_w(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     shares, weights = unit_quadrature(0.05, 15.0)
     gains = link_law(scenario, "sr").quantile(shares)
-    return scenario.harvested_w(scenario.source_power_w * gains), weights
+    return scenario.harvested_w(scenario.collected_power_w * gains), weights
 
 
 def _slots_per_harvest(scenario: Scenario) -> float:
@@ -190,10 +192,12 @@ def link_budget_notices(levels: dict[str, Level]) -> list[str]:
         if not level.expected:
             how = "present, where the scenario has none"
         elif numbers["low_db"] is None:
-            how = "too low to measure, and far below the scenario's"
+            how = "too low to measure, and far below " + level.reference
         else:
             error_db = numbers["measured_db"] - numbers["expected_db"]
-            how = f"{abs(error_db):.1f} dB {'above' if error_db > 0 else 'below'} the scenario's"
+            how = f"{abs(error_db):.1f} dB {'above' if error_db > 0 else 'below'} {level.reference}"
         what = (LINKS | LEVELS)[name]
-        notices.append(f"{what[0].upper()}{what[1:]} is {how}, so the predictions are for another link.")
+        notices.append(f"{what[0].upper()}{what[1:]} is {how}, {level.consequence}.")
+        if name == "harvest" and levels["sr"].verdict != DISAGREES:
+            notices[-1] += " The S–R link does not explain it: check harvest_gain_db, and the rectifier."
     return notices

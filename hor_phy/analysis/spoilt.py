@@ -19,6 +19,7 @@ from hor_phy.statistics.verdict import AGREES, DISAGREES, Comparison
 COLUMNS = ("case", "invalid", "repeats", "true_covert")
 # A gain has no two outcomes. The strongest 1% of Rayleigh gains hold 0.2 dB of their mean.
 _HARMLESS_SHARE = 0.01
+_BUSY_SHARE = 0.05
 _RELAYED_LEVELS = ("rd", "self_interference", "overlay")
 
 
@@ -77,6 +78,11 @@ class SpoiltTally:
             notices.append(
                 "Slots out of the bench's range are those with extreme gains, so leaving them out biases the "
                 "measured values. `hor calibrate plan` says what to change."
+            )
+        if self.faults["interfered"] > _BUSY_SHARE * self._slots:
+            notices.append(
+                "Other transmitters spoilt many slots. Choose another frequency, or rise above their packets "
+                "with the scenario that `hor scenario --design` gives."
             )
         return notices
 

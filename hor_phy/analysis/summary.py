@@ -20,6 +20,7 @@ from hor_phy.analysis.natural.outage import NO_RELAY
 from hor_phy.analysis.natural.summary import channel_of
 from hor_phy.analysis.outage import OutageTally
 from hor_phy.analysis.predictions import PREDICTED_FIGURES, RELAYED_ERRORS, OutagePrediction
+from hor_phy.analysis.realness import what_is_real
 from hor_phy.analysis.scenario_channel import ScenarioChannel
 from hor_phy.analysis.spoilt import SpoiltTally
 from hor_phy.analysis.summary_keys import Summary
@@ -30,7 +31,7 @@ from hor_phy.records.slot_log import Rows, select
 from hor_phy.statistics.shares import Share
 from hor_phy.statistics.validation import Validation
 from hor_phy.statistics.verdict import NOTHING, Comparison
-from hor_phy.theory.rectifier_range import rectifier_notice
+from hor_phy.theory.rectifier_range import harvest_gain_notice, rectifier_notice
 
 _COLUMNS = {
     *outage.COLUMNS,
@@ -133,6 +134,7 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
         spoilt_attempts=attempts,
         # A slot that stayed invalid was an attempt too, so it must not count twice.
         interference=max(attempts.get("interfered", 0), counts.spoilt.faults["interfered"]),
+        harmless_packets=status.get("harmless_packets", 0),
         air_time_s=status.get("air_time_s") or None,
         relayed_slots=counts.cases["relayed"],
         symbols_per_second=_symbols_per_second(folder, status),
@@ -148,6 +150,7 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
         links={name: levels[name].summary() for name in link_budget.LINKS},
         levels={name: levels[name].summary() for name in link_budget.LEVELS},
         natural=fitted,
+        what_is_real=what_is_real(folder, status, fitted),
         warden_slots=held_slots,
         p_e_bound=bound,
         wardens={name: {**p_e.figure(), **p_e.details(), **extras[name]} for name, p_e in by_warden.items()},
@@ -185,6 +188,8 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
     notices += counts.spoilt.notices()
     if counts.undetected_errors:
         notices.append(f"In {counts.undetected_errors:,} slots every CRC passed, but the bits were not S's.")
+    if plan.has_battery and (notice := harvest_gain_notice(plan.scenario)):
+        notices.append(notice)
     return notices + (_model_limits(folder) if plan.follows_the_protocol else [])
 
 
@@ -193,7 +198,8 @@ def _model_limits(folder: RunFolder) -> list[str]:
     scenario = folder.plan.scenario
     notices = [notice] if (notice := rectifier_notice(scenario)) else []
     if not scenario.continuous_battery:
-        error_w = scenario.relay_noise_w / math.sqrt(folder.phy_number("overlap_symbols"))
+        symbols = folder.phy_number("overlap_symbols")
+        error_w = scenario.harvest_gain * scenario.relay_noise_w / math.sqrt(symbols)
         if scenario.harvested_w(error_w) * scenario.slot_time_s > scenario.level_j / 4:
             notices.append(
                 "R measures what it harvests, and at this relay_noise_dbm the error of that measurement is a "

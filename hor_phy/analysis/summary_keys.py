@@ -2,6 +2,7 @@
 
 from typing import Any, TypedDict
 
+from hor_phy.analysis.realness import Part
 from hor_phy.statistics.verdict import Details, Figure
 
 
@@ -18,6 +19,7 @@ class Summary(_OfAPool):
     repeated_slots: int
     spoilt_attempts: dict[str, int]
     interference: int
+    harmless_packets: int
     air_time_s: float | None
     relayed_slots: int
     symbols_per_second: float | None
@@ -33,6 +35,7 @@ class Summary(_OfAPool):
     links: dict[str, dict[str, Any]]
     levels: dict[str, dict[str, Any]]
     natural: dict[str, Any] | None
+    what_is_real: dict[str, Part] | None
     warden_slots: int
     p_e_bound: float | None
     wardens: dict[str, dict[str, Any]]  # a Figure with its Details, and what each warden adds

@@ -8,10 +8,18 @@ from typing import Any
 
 from hor_phy.basics.errors import InputError, RunError, warn
 from hor_phy.calibration import probes
+from hor_phy.calibration.fades import watch_link
 from hor_phy.calibration.probes import METER_CYCLES, REPEATABILITY_DB, TEST_DBFS, difference, switched_on
 from hor_phy.calibration.progress import Progress, now
 from hor_phy.calibration.references import PowerReference, meter_points
-from hor_phy.calibration.spectra import BINS, Line, measured_db, noise_figures, strongest_cycles
+from hor_phy.calibration.spectra import (
+    BINS,
+    Line,
+    foreign_packets,
+    measured_db,
+    noise_figures,
+    strongest_cycles,
+)
 from hor_phy.calibration.timing import find_timing
 from hor_phy.calibration.tones import Tone, capture, for_tones
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench, BenchNode
@@ -36,6 +44,7 @@ from hor_phy.records.calibration_file import (
 MAX_CAPTURE_SAMPLES = 1 << 24
 UNREFERENCED_DB = 3.0  # assumed, for a level that is only stated or nominal
 _SURPRISE_DB = 10.0
+_FADED_ATTEMPTS = 4  # a fade may hide one of the tones
 
 
 def earlier_calibration(out: Path) -> Calibration:
@@ -60,6 +69,7 @@ class BenchCalibration:
         self._keeps_all_noise = keeps_all_noise
         self._bench, self._radios, self._reference = bench, radios, reference
         self._long_samples = min(max(round(capture_s * bench.sample_rate_hz), 16 * BINS), MAX_CAPTURE_SAMPLES)
+        self._may_fade = bench.connection == "antenna" or bench.fading == "natural"
         self._senders = [role for role in TRANSMITTERS if role in radios]
         self._receivers = [role for role in RECEIVERS if role in radios]
 
@@ -77,8 +87,8 @@ class BenchCalibration:
             radio.node = for_tones(self._bench.nodes[role])
         step = progress.step
         noise = {role: step(f"noise at the {role}", partial(self._noise, role)) for role in self._receivers}
-        levels = {
-            (role, port): step(f"level of the {role}'s {port}", partial(self._level, role, port))
+        readings = {
+            (role, port): step(f"power level of the {role}'s {port}", partial(self._read_level, role, port))
             for role, port in self._reference_points()
         }
         # After the reference, so that no cable is moved between these and the runs that rely on them.
@@ -87,6 +97,7 @@ class BenchCalibration:
             sender, receiver = LINK_ENDS[name]
             if link := step(f"link from the {sender} to the {receiver}", partial(self._link, name)):
                 links[name] = link
+        levels = {point: self._level(*point, each, links) for point, each in readings.items() if each}
         curves = {
             role: step(f"curves of the {role}", partial(self._curves, role, links)) for role in self._senders
         }
@@ -112,13 +123,13 @@ class BenchCalibration:
         samples = capture(self._radios[role], self._long_samples)
         if not (samples != samples[0]).any():
             raise RunError(f"{self._radios[role]} gives one constant value; raise {role}.rx_gain_db")
-        return noise_figures(
-            samples, self._bench.sample_rate_hz, f"the {role}'s noise", self._keeps_all_noise
-        )
+        name, rate_hz = f"the {role}'s noise", self._bench.sample_rate_hz
+        return noise_figures(samples, rate_hz, name, self._keeps_all_noise) | {
+            "packets": foreign_packets(samples)
+        }
 
-    def _level(self, role: str, port: str) -> MeasuredDb | None:
-        """dBm at the connector for 0 dBFS. None if the relay is the only sender and cannot hear itself."""
-        node = self._bench.nodes[role]
+    def _read_level(self, role: str, port: str) -> dict[str, MeasuredDb] | None:
+        """One tone in dBm and in dBFS. None if the relay is the only sender and cannot hear itself."""
         if port == "tx":
             with switched_on(self._radios[role]), Tone(self._radios[role], METER_CYCLES, TEST_DBFS):
                 level_dbm, line = self._read_meter(role, "tx"), MeasuredDb(value=TEST_DBFS, uncertainty=0)
@@ -128,6 +139,25 @@ class BenchCalibration:
             level_dbm, line = found
         else:
             level_dbm, line = self._from_source(role)
+        return {"dbm": level_dbm, "dbfs": line}
+
+    def _level(self, role: str, port: str, reading: dict[str, Any], links: dict[str, Any]) -> MeasuredDb:
+        """dBm at the connector for 0 dBFS."""
+        node, level_dbm, line = (
+            self._bench.nodes[role],
+            MeasuredDb(**reading["dbm"]),
+            MeasuredDb(**reading["dbfs"]),
+        )
+        link = links.get(self._senders[0][0] + role[0]) if self._senders else None
+        if port == "rx" and self._reference.kind == "power meter" and link and _fades(link):
+            # The meter and the receiver met different fades, so only their means compare, each as unsure.
+            mean = link["digital_gain_db"]
+            line = measured_db(TEST_DBFS + mean["value"], math.sqrt(2) * mean["uncertainty"])
+            warn(
+                f"the {role}'s rx level comes from a link that fades. It holds only if the meter's reading "
+                "was "
+                "a mean over many fades; --source-dbm gives a better one"
+            )
         offset = difference(level_dbm, line)
         surprise_db = offset.value - getattr(node, f"{port}_offset_db")
         if abs(surprise_db) > _SURPRISE_DB:
@@ -172,16 +202,19 @@ class BenchCalibration:
     def _link(self, name: str) -> dict[str, Any] | None:
         sender, receiver = (self._radios[role] for role in LINK_ENDS[name])
         with switched_on(sender), probes.Path(sender, receiver) as path:
+            watched = watch_link(path) if self._may_fade else {}
             link = path.measure_link(self._long_samples)
+            for _ in range(_FADED_ATTEMPTS if "digital_gain_db" in watched else 0):
+                link = link or path.measure_link(self._long_samples)
         if link is None and name != "rr":
             raise _unheard(f"the {sender.role}", receiver.role)
-        return link
+        return link and link | watched
 
     def _curves(self, role: str, links: dict[str, Any]) -> dict[str, Any]:
         gains_db = {
             LINK_ENDS[name].receiver: link["digital_gain_db"]["value"]
             for name, link in links.items()
-            if LINK_ENDS[name].sender == role
+            if LINK_ENDS[name].sender == role and not _fades(link)  # fades would pass for a curve
         }
         if not gains_db:
             return {}
@@ -250,6 +283,10 @@ class BenchCalibration:
             transmitters=tuple(transmitters.values()),
             links=tuple(link_entries),
         )
+
+
+def _fades(link: dict[str, Any]) -> bool:
+    return bool(link.get("fading") and link["fading"]["scattered_share"])
 
 
 def _at_connector(node: BenchNode, side: str, antenna_dbm: float) -> float:

@@ -1,8 +1,16 @@
 """A calibration's entries as tables for the terminal."""
 
 from hor_phy.basics.units import db_to_ratio, ratio_to_db
+from hor_phy.calibration.fades import WANTED_GAINS
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.records.calibration_file import RELATIVE_NOTICE, Calibration, LevelEntry, Measured
+from hor_phy.records.calibration_file import (
+    RELATIVE_NOTICE,
+    Calibration,
+    LevelEntry,
+    LinkEntry,
+    Measured,
+    ReceiverEntry,
+)
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -44,9 +52,50 @@ def notices(calibration: Calibration) -> list[str]:
         for entry in calibration.transmitters
         if entry.timing
     ]
+    found += [
+        f"The relay's canceller takes {entry.timing.cancellation_db:.0f} dB off its echo."
+        for entry in calibration.transmitters
+        if entry.timing and entry.timing.cancellation_db is not None
+    ]
+    found += _room_notices(calibration)
     if any(entry.virtual for _, entry in levels):
         found.append("These are virtual radios.")
     return found
+
+
+def _room_notices(calibration: Calibration) -> list[str]:
+    watched = [link for link in calibration.links if link.fading and link.sender.role != link.receiver.role]
+    if not watched:
+        return []
+    if not any(link.fades for link in watched):
+        return [
+            'No link fades. To see outage on this bench, give it fading = "imposed", or keep something '
+            "moving."
+        ]
+    notices = [
+        'This bench fades, so each fading link\'s gain is a mean, and its runs need fading = "natural". '
+        "`hor scenario --design` chooses a scenario for it."
+    ]
+    gains = [
+        link.fading.independent_gains for link in watched if link.fading and link.fading.independent_gains
+    ]
+    if min(gains) < WANTED_GAINS / 2:
+        notices.append(f"It fades so slowly that one mean rests on {min(gains):.0f} independent gains.")
+    return notices
+
+
+def _fading(link: LinkEntry) -> str:
+    if link.fading is None:
+        return "not watched"
+    if not (share := link.fading.scattered_share):
+        return "none"
+    return "Rayleigh" if share == 1 else f"Rician, {ratio_to_db(1 / share - 1):.0f} dB"
+
+
+def _packets(receiver: ReceiverEntry) -> str:
+    if (packets := receiver.packets) is None:
+        return "none heard"
+    return f"{packets.band_dbfs + receiver.offset_db:.0f} dBm, {packets.share:.1%} of the time"
 
 
 def _table(title: str, columns: dict[str, dict[str, str]]) -> Table:
@@ -65,6 +114,7 @@ def tables(calibration: Calibration) -> list[Table]:
             "effective sample share": _cell(receiver.effective_sample_share),
             "DC, dBFS": _cell(receiver.dc_offset_dbfs, ".1f"),
             "IQ image, dB": _cell(receiver.image_db, ".1f"),
+            "foreign packets": _packets(receiver),
         }
     for sender in calibration.transmitters:
         compression = _cell(sender.compression_dbfs)
@@ -79,7 +129,9 @@ def tables(calibration: Calibration) -> list[Table]:
         links[f"{link.sender.role[0]}{link.receiver.role[0]}"] = {
             "gain, dB": _cell(link.gain_db),
             "dBFS to dBFS, dB": _cell(link.digital_gain_db),
-            "drift, dB/s": _cell(link.drift_db_per_s, ".3f"),
+            "fading": _fading(link),
+            "Doppler, Hz": f"{link.fading.doppler_hz:.2g}" if link.fading and link.fading.doppler_hz else "",
+            "drift, dB/s": _cell(None if link.fades else link.drift_db_per_s, ".3f"),
             "frequency, ppm": _cell(link.frequency_offset_ppm, "+.3f"),
             "idle latency, samples": _cell(link.latency_samples, ".1f") if link.latency_samples else "",
             "k": f"{si_residual(calibration):.3g}" if link.sender.role == link.receiver.role else "",

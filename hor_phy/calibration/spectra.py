@@ -12,15 +12,16 @@ from hor_phy.basics.units import ratio_to_db
 from hor_phy.calibration.steady_noise import steady_windows
 from hor_phy.dsp.marks import peak_frequency
 from hor_phy.offline_radiometer.noise_threshold import allowed_sample_share, effective_samples
-from hor_phy.records.calibration_file import Measured, MeasuredDb
+from hor_phy.records.calibration_file import Measured, MeasuredDb, Packets
 
 BINS = 2048
 SIGNAL_BAND = (0.05, 0.33)  # cycles per sample; where a run's signal lies
 EFFECTIVE_WINDOW = 64
 _LINE_BINS = 3  # on each side; room for a Hann window's main lobe and for phase noise
 _FLOOR_BINS = 64
-_DB_PER_SHARE = 10 / math.log(10)
+DB_PER_SHARE = 10 / math.log(10)
 _NOTHING = 1e-20
+_PACKET_BINS, _PACKET_OVER_FLOOR = 512, 2.5
 
 
 def _spectra(samples: np.ndarray) -> np.ndarray:
@@ -39,14 +40,14 @@ def mean_db(powers: np.ndarray) -> MeasuredDb:
     """The level of the mean of independent powers."""
     mean = max(float(powers.mean()), _NOTHING)
     spread = float(powers.std(ddof=1)) / mean / math.sqrt(len(powers))
-    return measured_db(ratio_to_db(mean), _DB_PER_SHARE * spread)
+    return measured_db(ratio_to_db(mean), DB_PER_SHARE * spread)
 
 
 def drift_db_per_s(powers: np.ndarray, rate_hz: float, places: np.ndarray | None = None) -> Measured:
     """The slope of the level, from a power for each stretch of BINS samples, or for those at `places`."""
     times_s = (np.arange(len(powers)) if places is None else places) * BINS / rate_hz
     times_s -= times_s.mean()
-    changes_db = _DB_PER_SHARE * (powers / powers.mean() - 1)
+    changes_db = DB_PER_SHARE * (powers / powers.mean() - 1)
     slope = times_s @ changes_db / (times_s @ times_s)
     scatter = np.std(changes_db - slope * times_s, ddof=2)
     return Measured(value=float(slope), uncertainty=float(scatter / np.linalg.norm(times_s)))
@@ -83,6 +84,22 @@ def strongest_cycles(samples: np.ndarray, near: float | None = None) -> float:
     return near + peak_frequency(head * np.exp(-2j * np.pi * near * np.arange(len(head))), _LINE_BINS / BINS)
 
 
+def foreign_packets(samples: np.ndarray) -> Packets | None:
+    """In a capture with every transmitter of the bench muted."""
+    frames = (samples - samples.mean())[: len(samples) // _PACKET_BINS * _PACKET_BINS].reshape(
+        -1, _PACKET_BINS
+    )
+    window, cycles = np.hanning(_PACKET_BINS).astype(np.float32), fft.fftfreq(_PACKET_BINS)
+    in_band = (cycles >= SIGNAL_BAND[0]) & (cycles <= SIGNAL_BAND[1])
+    powers = np.mean(np.abs(fft.fft(frames * window)[:, in_band]) ** 2, axis=1) / np.sum(window**2)
+    floor = np.quantile(powers, 0.1)
+    if not len(loud := powers[powers > _PACKET_OVER_FLOOR * floor]):
+        return None
+    return Packets(
+        share=len(loud) / len(powers), band_dbfs=float(ratio_to_db(np.quantile(loud, 0.9) - floor))
+    )
+
+
 def noise_figures(
     samples: np.ndarray, rate_hz: float, name: str = "the noise", keeps_all: bool = False
 ) -> dict[str, Any]:
@@ -108,5 +125,5 @@ def noise_figures(
         "band_noise_dbfs": mean_db(spectra[:, in_band].mean(axis=1) * BINS),
         "noise_drift_db_per_s": drift_db_per_s(by_stretch, rate_hz, np.flatnonzero(is_kept)),
         "effective_sample_share": Measured(value=share, uncertainty=share * math.sqrt(2 / len(by_window))),
-        "dc_offset_dbfs": measured_db(offset_dbfs, _DB_PER_SHARE * offset_error),
+        "dc_offset_dbfs": measured_db(offset_dbfs, DB_PER_SHARE * offset_error),
     }

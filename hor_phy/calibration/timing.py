@@ -36,8 +36,10 @@ def find_timing(opened: OpenBench, bench: Bench, tell: Callable[[str], None]) ->
     """
     for timing in _candidates(bench):
         generous = _with_margin(bench, timing)
-        if all(_works(opened, with_timing(bench, each), tell) for each in (timing, generous)):
-            return generous
+        if _rehearse(opened, with_timing(bench, timing), tell) is None:
+            continue
+        if (found := _rehearse(opened, with_timing(bench, generous), tell)) is not None:
+            return generous.model_copy(update=found)
     raise RunError(
         f"the relay cannot keep up, even with a latency of {timing.latency_samples} samples. Lower "
         "sample_rate_hz, leave chunk_samples out of the bench file, or give the radios a faster host"
@@ -77,7 +79,8 @@ def _whole(samples: float) -> int:
     return min(512 * math.ceil(samples / 512), 1 << 20)
 
 
-def _works(opened: OpenBench, bench: Bench, tell: Callable[[str], None]) -> bool:
+def _rehearse(opened: OpenBench, bench: Bench, tell: Callable[[str], None]) -> dict[str, float] | None:
+    """What a Timing keeps of the slots, or None if they were late."""
     slots = _SLOTS_IN_STEP if bench.waits_for_hosts else _SLOTS_IN_REAL_TIME
     opened.retime(bench)
     plan = RunPlan(scenario=Scenario(), slots=slots, kind="warden")
@@ -93,10 +96,17 @@ def _works(opened: OpenBench, bench: Bench, tell: Callable[[str], None]) -> bool
         check()
         works = True
     except BenchFailingError as error:
-        if error.fault not in (*_OF_TIMING, Fault.OUT_OF_RANGE):
+        if error.fault not in (*_OF_TIMING, Fault.OUT_OF_RANGE, Fault.INTERFERED):
             raise
-        works = error.fault == Fault.OUT_OF_RANGE  # the slots came in time, though too noisy
+        works = error.fault not in _OF_TIMING  # the slots came in time, though too noisy
     relay = bench.nodes["relay"]
     outcome = "works" if works else "too late"
     tell(f"  chunks of {relay.chunk_samples}, latency of {relay.latency_samples} samples: {outcome}")
-    return works
+    if not works:
+        return None
+    status, found = stage.status(), {}
+    if bench.fading == "natural" and status["air_time_s"]:  # imposed fading repeats slots
+        found["relayed_slot_s"] = round(status["air_time_s"] / slots, 4)
+    if (cancellation_db := status["radios"]["relay"]["measured"].get("cancellation_db")) is not None:
+        found["cancellation_db"] = cancellation_db
+    return found

@@ -38,6 +38,9 @@ def command(
         for key in _SETTINGS[role]
     }
     notices = source_notices(applied) + plan.notices
+    if plan.problems:
+        given = f" --calibration {calibration}" if calibration else ""
+        notices.append(f"`hor scenario --design --bench {bench}{given}` chooses a scenario that it can show.")
     if not plan.problems and plan.bench != applied.bench:
         notices.append("Fit the attenuators first. Then calibrate again: a level holds for one setting only.")
     if out is not None and not plan.problems:

@@ -1,8 +1,10 @@
 """What limits a sweep's result, and is known before it runs."""
 
+from collections import Counter
+
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.points import points_of
-from hor_phy.theory.rectifier_range import rectifier_notice
+from hor_phy.theory.rectifier_range import harvest_gain_notice, rectifier_notice
 
 _WARDEN_KEYS = {
     *("csi_error", "csi_model", "warden", "warden_samples", "warden_threshold_w", "false_alarm_rate"),
@@ -12,12 +14,16 @@ _BOUND_KEYS = {"warden_slots", "csi_model", "csi_error"}
 
 
 def limits_of(experiment: Experiment) -> list[str]:
-    limits, first, count = [], "", 0
+    limits = []
+    firsts: dict[object, str] = {}
+    counts: Counter[object] = Counter()
     for point in points_of(experiment):
-        if notice := rectifier_notice(point.scenario):
-            first, count = first or f"{point.place}: {notice}", count + 1
-    if count:
-        limits.append(f"at {count:,} of {experiment.points:,} points, first at {first}")
+        for check in (rectifier_notice, harvest_gain_notice):
+            if notice := check(point.scenario):
+                firsts.setdefault(check, f"{point.place}: {notice}")
+                counts[check] += 1
+    for kind, first in firsts.items():
+        limits.append(f"at {counts[kind]:,} of {experiment.points:,} points, first at {first}")
     idle_keys = _WARDEN_KEYS - _BOUND_KEYS if experiment.figure == "covert_bits" else _WARDEN_KEYS
     if experiment.figure != "p_e" and (idle := sorted(idle_keys & experiment.vary.keys())):
         limits.append(

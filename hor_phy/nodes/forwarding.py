@@ -1,15 +1,16 @@
 """R within relayed slots: it decodes each codeword as it arrives, and sends it on while it hears the next."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.units import db_to_amplitude, ratio_to_db, w_to_dbm
+from hor_phy.basics.units import db_to_ratio, ratio_to_db, w_to_dbm
 from hor_phy.dsp.estimation import add_scaled_rows, fit_gain, mean_power
 from hor_phy.dsp.phy import Phy, checksums
 from hor_phy.dsp.randomness import stream_key
-from hor_phy.nodes.protocol import Burst, Fault, Kind
+from hor_phy.nodes.protocol import ECHO_LEFT, Burst, Fault, Kind
 from hor_phy.nodes.splitter import decoder_branch
 from hor_phy.overlays.base import Covert, Overlay
 from hor_phy.parameters.scenario import Scenario
@@ -35,6 +36,7 @@ class Forwarding:
         self._guesses: list[np.ndarray] = []
         self._passed: list[np.ndarray] = []
         self._interference_w: list[np.ndarray] = []
+        self._echo_left = 0.0
         self.fault = Fault.NONE
 
     @property
@@ -47,6 +49,7 @@ class Forwarding:
         self._antenna[:, burst.span] = burst.samples
         self._heard_symbols = burst.span.stop
         self.fault = max(self.fault, burst.fault)
+        self._echo_left = burst.side.get(ECHO_LEFT, self._echo_left)
         if not phy.is_coded:
             if not self._forwarded_symbols:
                 key = stream_key(self._seed, "relay symbols")
@@ -71,7 +74,9 @@ class Forwarding:
         heard = self._split(span)
         if self._scenario.digital_cancellation_db:
             loop_gain, _ = fit_gain(heard, self._sent[:, span])
-            removed = 1 - db_to_amplitude(-self._scenario.digital_cancellation_db)
+            # What a real radio's distortion leaves of the echo counts toward what the scenario leaves.
+            left = db_to_ratio(-self._scenario.digital_cancellation_db) - self._echo_left
+            removed = 1 - math.sqrt(max(left, 0.0))
             add_scaled_rows(heard, self._sent[:, span], -removed * loop_gain)
         interference_w = np.maximum(mean_power(heard) - np.abs(self._gain) ** 2, self._noise_w)
         decoded = phy.decode(heard, index, self._gain, interference_w)
@@ -98,6 +103,11 @@ class Forwarding:
         """The power at the antenna while S and R both transmit."""
         frame = self._phy.frame
         return mean_power(self._antenna[:, frame.relay_data.start : frame.source_data.stop])
+
+    def without_echo_w(self) -> np.ndarray:
+        """The power at the antenna before R begins."""
+        frame = self._phy.frame
+        return mean_power(self._antenna[:, : frame.relay_data.start])
 
     def _sent_columns(self) -> dict[str, Any]:
         """R's power, and how it is shared between S's data, all else among them, and the pilot."""

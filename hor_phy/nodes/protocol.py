@@ -86,6 +86,7 @@ class Burst:
 
 
 # In the `side` of a relayed slot's pieces: it may be sent again, so R closes it only on a piece without this.
+ECHO_LEFT = "echo_left"  # in a burst's `side`: the share of R's echo that no linear canceller can remove
 UNJUDGED = "unjudged"
 # There too, where radios have sent the slot before: how often. It is public, like the slot's number.
 ATTEMPT = "attempt"

@@ -50,7 +50,7 @@ class Relay(Node):
             return
         if burst.kind != Kind.RELAYED:
             antenna_w = mean_power(burst.samples[:, self._phy.frame.source_data])
-            yield from self._close(burst, antenna_w, {})
+            yield from self._close(burst, antenna_w, None, {})
             return
         if self._forwarding is None or burst.offset == 0:
             covert = self._covert(burst.slots, burst.side.get(protocol.ATTEMPT, 0))
@@ -61,7 +61,8 @@ class Relay(Node):
         if forwarding.is_complete and protocol.UNJUDGED not in burst.side:
             self._forwarding = None
             columns = {"true_covert": self._is_covert(burst.slots), "invalid": forwarding.fault}
-            yield from self._close(burst, forwarding.antenna_w(), forwarding.columns() | columns)
+            powers_w = forwarding.antenna_w(), forwarding.without_echo_w()
+            yield from self._close(burst, *powers_w, forwarding.columns() | columns)
 
     def _is_covert(self, slots: np.ndarray) -> np.ndarray:
         if self._plan.alternates_hypotheses:
@@ -81,9 +82,12 @@ class Relay(Node):
             chips[covert] = self._phy.random_symbols(key, slots[covert], chips.shape[1])
         return Covert(slots, covert, chips, attempt)
 
-    def _close(self, burst: Burst, antenna_w: np.ndarray, columns: dict[str, Any]) -> Iterator[Output]:
+    def _close(
+        self, burst: Burst, antenna_w: np.ndarray, without_echo_w: np.ndarray | None, columns: dict[str, Any]
+    ) -> Iterator[Output]:
         scenario, relayed = self.scenario, burst.kind == Kind.RELAYED
-        harvested_j = harvested_energy_j(scenario, antenna_w, scenario.power_split if relayed else 1.0)
+        share = scenario.power_split if relayed else 1.0
+        harvested_j = harvested_energy_j(scenario, antenna_w, share, without_echo_w)
         columns |= {"relay_rx_dbm": w_to_dbm(antenna_w), "harvested_j": harvested_j}
         return self._settle(burst, harvested_j, columns)
 

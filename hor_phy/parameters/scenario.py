@@ -46,6 +46,7 @@ class Scenario(Settings):
     relay_power_dbm: PowerDbm | None = None
     relay_noise_dbm: PowerDbm = -60.0
     destination_noise_dbm: PowerDbm = -60.0
+    noise_floor: Literal["real", "added"] = "real"
 
     distance_sd_m: DistanceM | None = 15.0
     distance_sr_m: DistanceM | None = 8.0
@@ -72,6 +73,7 @@ class Scenario(Settings):
     battery_levels: float = Field(default=25, allow_inf_nan=True)
     harvest_efficiency: Share = _DEFAULT_EFFICIENCY
     rectifier: Rectifier | None = None
+    harvest_gain_db: float = Field(default=0.0, ge=-60, le=120)
     transfer_efficiency: Share = 0.9
     slot_time_s: float = Field(default=1.0, ge=1e-9, le=1e6)
 
@@ -265,6 +267,16 @@ class Scenario(Settings):
         """
         return max(_ceil(self.energy_threshold * self.battery_levels), self.cost_levels)
 
+    @property
+    def harvest_gain(self) -> float:
+        """G, by which S's signal is scaled at the rectifier alone, as by a larger collecting antenna."""
+        return db_to_ratio(self.harvest_gain_db)
+
+    @property
+    def collected_power_w(self) -> float:
+        """G P_S. Times g_SR, it is what S gives the rectifier."""
+        return self.harvest_gain * self.source_power_w
+
     def harvested_w(self, input_w: Any) -> Any:
         """The rectifier's output for this RF input, a number or an array."""
         return (
@@ -274,7 +286,7 @@ class Scenario(Settings):
     @property
     def mean_relay_input_dbm(self) -> float:
         """What reaches the rectifier while R only harvests, as it must to become ready."""
-        return float(w_to_dbm(self.source_power_w * self.mean_gain("sr")))
+        return float(w_to_dbm(self.collected_power_w * self.mean_gain("sr")))
 
 
 def _link_keys(link: str) -> tuple[str, str]:

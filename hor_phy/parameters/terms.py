@@ -29,6 +29,7 @@ _KEYS = {
     "energy_threshold": ("energy threshold", "E_th/C_P"),
     "battery_levels": ("battery levels", "L"),
     "harvest_efficiency": ("harvesting efficiency", "η"),
+    "harvest_gain_db": ("harvest gain", "G"),
     "transfer_efficiency": ("transfer efficiency", "η′"),
     "slot_time_s": ("slot time", "t"),
     "covert_ratio": ("covert power ratio", "P_Δ/P_R"),

@@ -85,6 +85,13 @@ class LevelEntry(Settings):
         return self.reference != "none"
 
 
+class Packets(Settings):
+    """Other transmitters, as heard while the bench was silent."""
+
+    share: float = Field(gt=0, le=1)  # of the time
+    band_dbfs: float = Field(ge=-300, le=10)  # what nine in ten stay below, measured like `band_noise_dbfs`
+
+
 class ReceiverEntry(LevelEntry):
     noise_dbfs: MeasuredDb
     band_noise_dbfs: MeasuredDb
@@ -92,6 +99,7 @@ class ReceiverEntry(LevelEntry):
     effective_sample_share: Measured
     dc_offset_dbfs: MeasuredDb
     image_db: MeasuredDb | None = None
+    packets: Packets | None = None
 
     @property
     def offset_db(self) -> float:
@@ -111,6 +119,8 @@ class Timing(Settings):
 
     chunk_samples: int = Field(ge=512, le=1 << 20, multiple_of=512)
     latency_samples: int = Field(ge=0, le=10_000_000)
+    relayed_slot_s: float | None = Field(default=None, gt=0, le=1e4)
+    cancellation_db: float | None = Field(default=None, ge=-100, le=300)  # the most that it reached
 
 
 class TransmitterEntry(LevelEntry):
@@ -131,6 +141,13 @@ class TransmitterEntry(LevelEntry):
         return sum(step_db * change_db for step_db, change_db in steps) / spread if spread else None
 
 
+class LinkFading(Settings):
+    scattered_share: float = Field(ge=0, le=1)  # of the power: 0 for a still link, and 1 for Rayleigh fading
+    seconds: float = Field(gt=0, le=1e6)  # for which it was watched
+    doppler_hz: float | None = Field(default=None, gt=0, le=1e6)  # None: still, or too fast to follow
+    independent_gains: float | None = Field(default=None, gt=0, le=1e9)
+
+
 class LinkEntry(Settings):
     sender: Port
     receiver: Port
@@ -141,6 +158,11 @@ class LinkEntry(Settings):
     frequency_offset_ppm: Measured
     latency_samples: Measured | None = None  # on a radio's link to itself, while it has nothing else to do
     tx_delay_samples: Measured | None = None
+    fading: LinkFading | None = None  # None: it was not watched
+
+    @property
+    def fades(self) -> bool:
+        return bool(self.fading and self.fading.scattered_share)
 
     @property
     def ports(self) -> tuple[Port, ...]:

@@ -33,6 +33,7 @@ class _RadioSettings(_Document):
 
 class _RadioReport(_Document):
     settings: _RadioSettings
+    measured: dict[str, float | None] = {}
 
 
 class Status(_Document):
@@ -43,6 +44,7 @@ class Status(_Document):
     error: str = ""
     notices: list[str] = []
     spoilt_attempts: dict[str, _Count] = {}
+    harmless_packets: _Count = 0
     radios: dict[str, _RadioReport] = {}
 
 
@@ -68,6 +70,7 @@ class _Bench(_Document):
     """Those who need more of it check it as a bench file."""
 
     name: str
+    links: dict[str, float] = {}
     fading: Literal["imposed", "natural"] = "imposed"
     samples_per_symbol: _Positive = 1
     destination: _Receiver | None = None
@@ -112,6 +115,7 @@ class Header(_Start):
     columns: list[str] = []
     notices: list[str] = []
     changed_connections: list[str] = []
+    survey_failed: bool = False
 
 
 class _WardenSide(BaseModel):
@@ -127,6 +131,7 @@ class BurstSide(_Document):
 
     warden: _WardenSide | None = None
     attempt: _Count = 0
+    echo_left: Annotated[float, Field(ge=0)] = 0
 
     def fits(self, slots: int) -> bool:
         return self.warden is None or len(self.warden.gain_sd) == len(self.warden.known_gain_rd) == slots

@@ -137,7 +137,7 @@ def joined_status(*statuses: dict[str, Any]) -> dict[str, Any]:
     """What adds up over the sittings of a resumed run, or the runs of a pool."""
     joined: dict[str, Any] = {}
     for status in statuses:
-        for key in ("wall_time_s", "air_time_s"):
+        for key in ("wall_time_s", "air_time_s", "harmless_packets"):
             if key in status:
                 joined[key] = joined.get(key, 0) + status[key]
         if "spoilt_attempts" in status:

@@ -8,7 +8,7 @@ from hor_phy.basics.errors import InputError
 from hor_phy.basics.file_kinds import Kind, expecting
 from hor_phy.basics.textfiles import parse_toml_value, read_toml
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.theory.rectifier_range import warn_of_rectifier_range
+from hor_phy.theory.rectifier_range import warn_of_harvest
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -35,8 +35,14 @@ def load_scenario(
                 changed["rectifier"] = _here_or_beside(changed["rectifier"], path)
             scenario = Scenario.checked(values, path)
     scenario = scenario.with_values(**changed)
-    warn_of_rectifier_range(scenario)
+    warn_of_harvest(scenario)
     return scenario
+
+
+def given_keys(path: Path | str | None, assignments: Iterable[str]) -> set[str]:
+    """Those that the user set, in a scenario that `load_scenario` has accepted."""
+    values = ({} if path is None else read_toml(Path(path))) | parse_assignments(assignments)
+    return {key for key, value in values.items() if value is not None}
 
 
 def _here_or_beside(name: Any, scenario_file: Path) -> Any:

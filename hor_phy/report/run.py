@@ -50,6 +50,9 @@ def _page(analysis: Analysis, out: Path) -> Page:
     if not _has_outage(analysis):  # otherwise a caption has it
         page.text(tables.P_E_DEFINITION)
     page.notice(*summary["notices"])
+    if summary["what_is_real"]:
+        page.heading("What is real")
+        page.table(*tables.realness_table(summary))
     if _has_outage(analysis):
         _add_link(page, analysis)
         add_baselines(page, summary)

@@ -23,6 +23,13 @@ P_E_DEFINITION = (
     "P_E is a warden's detection error: its probability of false alarm, P_FA, plus that of missed detection, "
     "P_MD. At 1 it is blind."
 )
+_REAL_PARTS = {
+    "fading": "fading",
+    "destination_noise": "noise at D",
+    "relay_noise": "noise at R",
+    "self_interference": "self-interference",
+    "harvest": "harvest",
+}
 
 
 def number(value: float | None) -> str:
@@ -117,10 +124,19 @@ def air_sentence(summary: Summary) -> str:
     if air_time_s:
         pace = f"{air_time_s:,.1f} s on the air, at {summary['slots'] / air_time_s:.1f} slots a second. "
     causes = f" (spoilt attempts: {by_cause(attempts)})" if attempts else ""
+    harmless = summary["harmless_packets"]
     return (
         f"{pace}Slots sent again: {summary['repeated_slots']:,}{causes}. "
         f"Attempts struck by interference: {summary['interference']:,}."
+        + (f" Foreign packets that were too weak to matter: {harmless:,}." if harmless else "")
     )
+
+
+def realness_table(summary: Summary) -> Table:
+    parts = summary["what_is_real"] or {}
+    return ("part", "is", "how"), [
+        (_REAL_PARTS[name], each["kind"], each["how"]) for name, each in parts.items()
+    ]
 
 
 def covert_sentence(covert: dict[str, Any]) -> str:

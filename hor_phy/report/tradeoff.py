@@ -12,6 +12,7 @@ from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.page import Page
 from hor_phy.report.style import COLUMN_WIDTH_IN, new_figure, point_style
 from hor_phy.report.tables import Table, number
+from hor_phy.theory.rectifier_range import harvest_gain_notice
 
 Points = list[dict[str, Any]]
 _OUTAGES = {"top": "the paper's rule", "top_receiver": "a real receiver", "slot_error_rate": "the real code"}
@@ -61,6 +62,7 @@ def write_tradeoff_report(points: Points, out: Path, seed: int, scenario: Scenar
         "on the paper's radiometer. The overlay is at most as covert as the lowest P_E says, and "
         "at least as covert as the bound."
     )
+    page.notice(harvest_gain_notice(scenario))
     page.origin(seed, scenario)
     return page.write()
 

@@ -34,6 +34,8 @@ class StoppedRun:
         self.folder = folder
         if "replay" in folder.header:
             raise InputError(f"{folder.path}: is a replay; resume the recorded run, and replay that again")
+        if folder.header.get("survey_failed"):
+            raise InputError(f"{folder.path}: failed in its survey, before its first slot; start a new run")
         logged, last = self._find_end()
         first_slot = int(last.get("slot", -1)) + 1
         # The last slot's time, plus one slot at the mean pace so far.
@@ -116,6 +118,8 @@ def resume_run(
 
 class ResumedRun(ActiveRun):
     def __init__(self, stage: Stage, stopped: StoppedRun) -> None:
+        if stage.failure:
+            raise stage.failure
         self._stopped, self._earlier = stopped, stopped.folder.read_status()
         header, plan = stopped.folder.header, stopped.plan
         if header["bench"].get("fading") == "natural":

@@ -43,6 +43,8 @@ class ActiveRun:
             taps = [*taps, recorder.tap(self.folder)]
         self.session = Session(plan, stage.parts, self._writer.write, out, taps)
         self._status_due_at = 0.0
+        if stage.failure:
+            self.session.fail("the survey", stage.failure)
 
     def save_status(self, state: str = "running") -> None:
         if state == "running" and time.monotonic() < self._status_due_at:
@@ -78,7 +80,8 @@ class ActiveRun:
             self.save_status("failed" if session.error else state)
         unlock_folder(self.folder.path)
         if session.error:
-            kept = kept_advice(self.folder.path, can_resume="changed_connections" not in self.folder.header)
+            can_resume = not self.folder.header.keys() & {"changed_connections", "survey_failed"}
+            kept = kept_advice(self.folder.path, can_resume)
             raise type(session.error)(str(session.error), advice=kept) from session.error.__cause__
 
 

@@ -13,6 +13,7 @@ from hor_phy.theory.chain import stationary_law
 from hor_phy.theory.fading import direct_share_below, unit_quadrature
 from hor_phy.theory.harvest import relayed_hypotheses
 from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
+from hor_phy.theory.rectifier_range import harvest_gain_notice
 
 BASELINES = {
     "top_no_relay_equal_airtime": "a direct link with the same airtime",
@@ -58,7 +59,8 @@ def beside_receiver(scenario: Scenario, outage: Outage) -> dict[str, Any]:
 def predict_with_baselines(scenario: Scenario) -> dict[str, Any]:
     """The object of `hor theory --json`."""
     outage, baselines = predict_outage(scenario), predict_baselines(scenario)
-    return asdict(outage) | baselines.outages | {"stderr": outage.stderr | baselines.stderr}
+    predicted = asdict(outage) | baselines.outages | {"stderr": outage.stderr | baselines.stderr}
+    return predicted | {"notices": [notice]} if (notice := harvest_gain_notice(scenario)) else predicted
 
 
 def comparison_sentence(predicted: dict[str, Any]) -> str:

@@ -13,7 +13,7 @@ from hor_phy.theory.fading import direct_share_below, unit_quadrature
 def charging_slots(scenario: Scenario) -> float:
     """About how long the model takes to fill an empty battery."""
     shares, weights = unit_quadrature(0.05, 15.0)
-    input_w = scenario.source_power_w * link_law(scenario, "sr").quantile(shares)
+    input_w = scenario.collected_power_w * link_law(scenario, "sr").quantile(shares)
     stored_j = scenario.harvested_w(input_w) * scenario.slot_time_s
     if not scenario.continuous_battery:
         stored_j = stored_j // scenario.level_j * scenario.level_j

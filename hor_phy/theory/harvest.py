@@ -54,23 +54,23 @@ def draw_powers(scenario: Scenario, random: np.random.Generator, count: int) -> 
 def harvest_only_law(scenario: Scenario) -> np.ndarray:
     """Pr(j levels are gained) for j = 0 to L, where R harvests everything. L stands for L or more.
 
-        j = ⌊η P_S g_SR t / u⌋    (the paper's equations 1 and 9)
+        j = ⌊η G P_S g_SR t / u⌋    (the paper's equations 1 and 9)
 
     >>> harvest_only_law(Scenario())[:3].round(3).tolist()
     [0.401, 0.24, 0.144]
     """
-    law = _InputLaw(scenario.source_power_w * scenario.mean_gain("sr"), 0.0)
+    law = _InputLaw(scenario.collected_power_w * scenario.mean_gain("sr"), 0.0)
     return _levels_law(scenario, law, 1.0, int(scenario.battery_levels))
 
 
 def relayed_law(scenario: Scenario) -> np.ndarray:
     """The same for a relayed slot, before its cost is paid, mixed over H0 and H1.
 
-    j = ⌊η′ min(E, C_M) / u⌋,    E = η ρ (P_S g_SR + k P g_RR) t    (the paper's equations 8, 10 and 11)
+    j = ⌊η′ min(E, C_M) / u⌋,    E = η ρ (G P_S g_SR + k P g_RR) t    (the paper's equations 8, 10 and 11)
     """
     through_buffer = scenario.transfer_efficiency * scenario.buffer_capacity_j / scenario.level_j
     most = math.floor(min(through_buffer * ROUNDING_ALLOWANCE, scenario.battery_levels))
-    source_w = scenario.source_power_w * scenario.mean_gain("sr")
+    source_w = scenario.collected_power_w * scenario.mean_gain("sr")
     echo_w = scenario.si_residual * scenario.relay_power_w * scenario.mean_gain("rr")
     mixture = np.zeros(int(scenario.battery_levels) + 1)
     for probability, powers in relayed_hypotheses(scenario):

@@ -1,4 +1,4 @@
-"""Whether R's input lies within the range of its measured rectifier."""
+"""What a user must know of the harvest: an input outside the rectifier's range, and a scaled one."""
 
 import warnings
 
@@ -33,7 +33,17 @@ def rectifier_notice(scenario: Scenario) -> str | None:
     )
 
 
-def warn_of_rectifier_range(scenario: Scenario) -> None:
-    if notice := rectifier_notice(scenario):
-        # A run works this out anew, for the gains that it really had.
+def harvest_gain_notice(scenario: Scenario) -> str | None:
+    """Every result that rests on a G above 1 says so."""
+    if scenario.harvest_gain_db <= 0:
+        return None
+    return (
+        f"R's harvest from S is scaled up by {scenario.harvest_gain_db:g} dB (harvest_gain_db), as by a "
+        "larger collecting antenna. Its readiness, and so the outage, rest on that."
+    )
+
+
+def warn_of_harvest(scenario: Scenario) -> None:
+    for notice in filter(None, (rectifier_notice(scenario), harvest_gain_notice(scenario))):
+        # A run works these out anew, for the gains that it really had.
         warnings.warn(HorWarning(notice, is_kept=False), stacklevel=2)

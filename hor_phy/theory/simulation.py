@@ -67,7 +67,8 @@ class GainSimulation:
             weak = self._is_weak(snr_sd)
             weak_slots = np.flatnonzero(weak)
             losses, buffered_j = self._relay(snr_sd[weak_slots], source_w[weak_slots])
-            harvest = self._stored(scenario.harvested_w(source_w) * scenario.slot_time_s)
+            harvest_w = scenario.harvested_w(scenario.harvest_gain * source_w)
+            harvest = self._stored(harvest_w * scenario.slot_time_s)
             net_gain = self._stored(scenario.transfer_efficiency * buffered_j) - self._cost
             levels = _run_battery(level, harvest, weak, net_gain, self._ready, self._capacity)
             level, levels = levels[-1], levels[:-1]
@@ -115,7 +116,8 @@ class GainSimulation:
             "top": paper_sinr(snr_sd, sinr_relay, sinr_rd) < x,
             "top_receiver": receiver_sinr(snr_sd / noise_rise, sinr_rd, sinr_relay >= x) < x,
         }
-        harvest_w = scenario.harvested_w(scenario.power_split * (source_w + scenario.si_residual * echo_w))
+        input_w = scenario.harvest_gain * source_w + scenario.si_residual * echo_w
+        harvest_w = scenario.harvested_w(scenario.power_split * input_w)
         return losses, np.minimum(harvest_w * scenario.slot_time_s, scenario.buffer_capacity_j)
 
     def _score(

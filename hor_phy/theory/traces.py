@@ -56,6 +56,11 @@ def play_trace(scenario: Scenario, curve: CodeCurve, trace: Trace, drift: Trace,
     return Played(lost, ready, weak, np.concatenate(levels) if levels else None, fails, unaided)
 
 
+def ready_on_trace(scenario: Scenario, trace: Trace) -> np.ndarray:
+    """The battery alone, which is far quicker."""
+    return np.concatenate([each.ready for each in _OnTrace(scenario, trace, 0).unweighted(len(trace["sd"]))])
+
+
 class _OnTrace(GainSimulation):
     """For each chunk, the simulation draws `sd` first, and `rd` and `rr` for its weak slots alone."""
 

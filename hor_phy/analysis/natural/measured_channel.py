@@ -33,6 +33,7 @@ _COLUMNS = {
         "time_s",
         "true_covert",
         "t_w",
+        "harvested_j",
         "relay_crc_failures",
         "overlay_ratio",
         "snr_sd_db",
@@ -42,6 +43,7 @@ _COLUMNS = {
 }
 _DISTORTION = 0.01  # of S's power, at most: what R cannot tell from its own echo
 _FINE_ERROR = 0.05
+_FLOOR_ERROR = 0.03  # of R's noise, as the survey measures it
 _BREAK_SLOTS = 1000  # stands for the pause where the clock starts again
 
 
@@ -69,6 +71,10 @@ class MeasuredChannel:
         fits |= {name: with_doppler_of(self._fit(name), fits["sd"]) for name in ("sr", "rd")}
         self._estimates["rr"] = self._estimate_echo(fits["sr"])
         fits["rr"] = self._fit("rr")
+        self.scenario = self.plan.scenario  # with the cancellation that R reached
+        self.cancellation_db = self._measure_cancellation()
+        if self.cancellation_db is not None:
+            self.scenario = self.scenario.with_values(digital_cancellation_db=self.cancellation_db)
 
     @classmethod
     def of(cls, folder: RunFolder) -> "MeasuredChannel | None":
@@ -134,6 +140,23 @@ class MeasuredChannel:
             * (scenario.si_residual or np.nan)
         )
         return np.where(is_fine, echo_w / sent_w, np.nan), error_w / sent_w
+
+    def _measure_cancellation(self) -> float | None:
+        """What R's canceller took off its echo. None without one, or if what is left is lost in the noise."""
+        rows, scenario = self.rows, self.plan.scenario
+        decoded = np.flatnonzero(rows["relay_crc_failures"] == 0)
+        if not scenario.digital_cancellation_db or len(decoded) < FEWEST_SLOTS or scenario.power_split == 1:
+            return None
+        # The slots in which S is weakest, since its distortion counts as interference too.
+        chosen = decoded[np.argsort(rows["sr_pilot_dbm"][decoded])[: max(len(decoded) // 3, FEWEST_SLOTS)]]
+        rest_w = dbm_to_w(rows["sr_pilot_dbm"][chosen] - rows["sinr_relay_db"][chosen])
+        left_w = rest_w - scenario.relay_noise_w / (1 - scenario.power_split)
+        sent_w = self._relay_w(lambda powers: powers.data)[chosen]
+        echo_w = scenario.si_residual * scenario.mean_gain("rr") * float(sent_w.mean())
+        error_w = math.hypot(left_w.std() / math.sqrt(len(chosen)), _FLOOR_ERROR * scenario.relay_noise_w)
+        if not 3 * error_w < left_w.mean() < echo_w:
+            return None
+        return min(10 * math.log10(echo_w / left_w.mean()), 120.0)
 
     def _fit(self, name: str) -> LinkFit:
         gain, error = self._estimates[name]

@@ -1,9 +1,12 @@
 """With natural fading: the outage that the model gives on the fitted channel, and on the measured trace."""
 
 import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from hor_phy.analysis.natural.gain_fit import LinkFit
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE, RELAYED_ERRORS, OutagePrediction
 from hor_phy.parameters.scenario import Scenario
@@ -31,7 +34,7 @@ def fitted_scenario(channel: MeasuredChannel, like: str) -> Scenario:
     }
     if (k_factor_db := channel.fits[like].k_factor_db) is not None:
         changes["rician_k_db"] = k_factor_db
-    return channel.plan.scenario.with_values(fading=channel.fits[like].distribution, **changes)
+    return channel.scenario.with_values(fading=channel.fits[like].distribution, **changes)
 
 
 class FittedOutage:
@@ -40,7 +43,9 @@ class FittedOutage:
     def __init__(self, channel: MeasuredChannel, curve: CodeCurve) -> None:
         self._scenario = scenario = fitted_scenario(channel, "sr")
         random = np.random.default_rng(0)
-        trace = _simulated_trace(channel, curve, random)
+        steps = _STEPS if channel.moves else _STATIC_STEPS
+        room = Room(channel.fits, channel.slot_times(), channel.stale_shares)
+        trace = simulated_trace(channel.plan.scenario, curve, room, steps, random)
         self._played = play_trace(scenario, curve, trace, channel.drift(trace, random), 0)
         self._series = _series(self._played)
         snr_sd = scenario.source_power_w * trace["sd"] / scenario.destination_noise_w
@@ -83,12 +88,17 @@ class FittedOutage:
         The run itself may hold too few fades to show it.
         """
         series = self._lost_alone if name == NO_RELAY else self._series.get(name, np.empty(0))
-        width = min(trials, len(series) // (4 * _BATCHES))
-        if width < 2 or not 0 < (share := float(series.mean())) < 1:
-            return 1.0
-        events = np.random.default_rng(0).random(len(series)) < series
-        means = events[: len(events) // width * width].reshape(-1, width).mean(axis=1)
-        return max(float(means.var(ddof=1)) * width / (share * (1 - share)), 1.0)
+        return inflation_of(series, trials)
+
+
+def inflation_of(series: np.ndarray, trials: int) -> float:
+    """For that many consecutive slots of a long series of their events' probabilities."""
+    width = min(trials, len(series) // (4 * _BATCHES))
+    if width < 2 or not 0 < (share := float(series.mean())) < 1:
+        return 1.0
+    events = np.random.default_rng(0).random(len(series)) < series
+    means = events[: len(events) // width * width].reshape(-1, width).mean(axis=1)
+    return max(float(means.var(ddof=1)) * width / (share * (1 - share)), 1.0)
 
 
 def on_the_trace(channel: MeasuredChannel, curve: CodeCurve) -> dict[str, tuple[float, tuple[float, float]]]:
@@ -98,9 +108,7 @@ def on_the_trace(channel: MeasuredChannel, curve: CodeCurve) -> dict[str, tuple[
     runs = []
     for seed in range(repeats):
         trace = channel.trace(random)
-        runs.append(
-            _series(play_trace(channel.plan.scenario, curve, trace, channel.drift(trace, random), seed))
-        )
+        runs.append(_series(play_trace(channel.scenario, curve, trace, channel.drift(trace, random), seed)))
     values = _means({name: np.concatenate([run[name] for run in runs]) for name in runs[0]})
     return {
         name: (value, (value - _allowance(name, value), min(value + _allowance(name, value), 1.0)))
@@ -126,9 +134,18 @@ def _means(series: dict[str, np.ndarray]) -> dict[str, float]:
     return {name: float(each.mean()) for name, each in series.items() if len(each)}
 
 
-def _simulated_trace(channel: MeasuredChannel, curve: CodeCurve, random: np.random.Generator) -> Trace:
-    scenario, fits, times = channel.plan.scenario, channel.fits, channel.slot_times()
-    step, count = max(min(times), max(times) / 4) / _STEPS_A_SLOT, _STEPS if channel.moves else _STATIC_STEPS
+class Room(NamedTuple):
+    fits: Mapping[str, LinkFit]
+    slot_times: tuple[float, float]  # of a strong slot and a weak one
+    stale_shares: Callable[[np.ndarray], np.ndarray]  # as in MeasuredChannel
+
+
+def simulated_trace(
+    scenario: Scenario, curve: CodeCurve, room: Room, count: int, random: np.random.Generator
+) -> Trace:
+    """The gains that the slots meet in `count` steps of time, of which a slot takes three or more."""
+    fits, times = room.fits, room.slot_times
+    step = max(min(times), max(times) / 4) / _STEPS_A_SLOT
     fields = {
         name: scattered_field(random, count, fit.doppler and fit.doppler * step)
         if fit.law.scattered
@@ -143,7 +160,7 @@ def _simulated_trace(channel: MeasuredChannel, curve: CodeCurve, random: np.rand
     snr_per_gain = scenario.source_power_w / scenario.destination_noise_w
     sounded = CodedSlots(scenario, curve, snr_per_gain * gains["sd"], random).sounded_snr()
     gains["sd"] = sounded / snr_per_gain
-    stale, new = channel.stale_shares(gains["sd"]), scattered_field(random, count, None)
+    stale, new = room.stale_shares(gains["sd"]), scattered_field(random, count, None)
     gains["payload"] = gain("sd", np.sqrt(1 - stale) * fields["sd"] + np.sqrt(stale) * new)
 
     # Weak slots take longer, so a fade holds fewer slots than a peak of the same length.

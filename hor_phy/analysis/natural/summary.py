@@ -6,6 +6,13 @@ from typing import Any
 from hor_phy.analysis.detection.wardens import radiometer_prefixes
 from hor_phy.analysis.link_budget import Level
 from hor_phy.analysis.natural.gain_fit import FEWEST_SLOTS, LinkFit
+from hor_phy.analysis.natural.levels import (
+    distortion,
+    harvest_level,
+    noise_level,
+    relay_link_level,
+    silence_notices,
+)
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel, is_natural
 from hor_phy.analysis.natural.outage import FittedOutage, fitted_scenario, on_the_trace
 from hor_phy.analysis.natural.wardens import MovingRadiometer
@@ -15,7 +22,6 @@ from hor_phy.basics.units import ratio_to_db
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows
 from hor_phy.statistics.error_sum import ErrorSum
-from hor_phy.statistics.means import Mean
 from hor_phy.statistics.shares import Z_95, Share
 from hor_phy.statistics.verdict import DISAGREES, Comparison
 from hor_phy.theory.outage import predict_outage
@@ -81,15 +87,16 @@ class NaturalFading(UnfittedFading):
     def levels(self, levels: dict[str, Level]) -> dict[str, Level]:
         """The link budget. No gain is expected of real air: the survey saw too little of it to judge by."""
         fits = self.channel.fits
-        inflation = 1 / fits["sr"].independent_slots * fits["sr"].mean().slots if fits["sr"].estimates else 1
-        harvest = levels["harvest"].measured
-        if harvest.slots and fits["sr"].law.scattered:
-            relative = max(harvest.stderr / (harvest.value or 1), (inflation / harvest.slots) ** 0.5)
-            harvest = replace(harvest, stderr=relative * harvest.value)
         echo = fits["rr"].mean().over(1 / (self.channel.plan.scenario.si_residual or 1))
-        means: dict[str, Mean] = {name: fits[name].mean() for name in ("sd", "sr", "rd")}
-        means |= {"harvest": harvest, "self_interference": echo}
-        return levels | {name: Level(mean) for name, mean in means.items()}
+        return {
+            "sd": Level(fits["sd"].mean()),
+            "sr": Level(fits["sr"].mean()),
+            "rd": relay_link_level(self.channel, self._folder),
+            "self_interference": Level(echo),
+            "destination_noise": noise_level(self.channel, levels["destination_noise"]),
+            "overlay": levels["overlay"],
+            "harvest": harvest_level(self.channel),
+        }
 
     def fit(self, figures: dict[str, Comparison]) -> tuple[dict[str, Any] | None, list[str]]:
         channel, scenario = self.channel, self.channel.plan.scenario
@@ -120,14 +127,17 @@ class NaturalFading(UnfittedFading):
                 for name, each in comparisons.items()
             }
 
+        distortion_db, notices = distortion(channel)
         summary = {
             "links": {name: self._link_summary(fit) for name, fit in channel.fits.items()},
             "csi_error": self.radiometer.csi_error,
             "stale_share": channel.stale_share,
+            "distortion_db": distortion_db,
+            "cancellation_db": channel.cancellation_db,
             "analytical": judged(analytical),
             "trace": judged(trace),
         }
-        return summary, self._notices(summary)
+        return summary, [*silence_notices(channel), *self._notices(summary), *notices]
 
     def _link_summary(self, fit: LinkFit) -> dict[str, Any]:
         channel, coherence = self.channel, fit.coherence_time

@@ -10,9 +10,10 @@ from hor_phy.dsp.frame import Transmitter
 from hor_phy.dsp.pulse import Lock, demodulate, modulate
 from hor_phy.nodes.protocol import Burst, Fault, Kind
 from hor_phy.nodes.source import Source
-from hor_phy.radios.link_layer.destination import Arrivals, DestinationLinkLayer, Noise
+from hor_phy.radios.link_layer.destination import Arrivals, DestinationLinkLayer
 from hor_phy.radios.link_layer.layout import Turn
 from hor_phy.radios.link_layer.levels import Levels
+from hor_phy.radios.link_layer.receiver import Noise
 
 
 class CovertLinkLayer(DestinationLinkLayer):
@@ -46,11 +47,14 @@ class CovertLinkLayer(DestinationLinkLayer):
 
     def _noise(self, turn: Turn, levels: Levels, arrivals: Arrivals) -> Noise:
         scenario, scale = self.plan.scenario, self._scale(levels, arrivals)
+        wanted_w = float(dbm_to_w(scenario.covert_noise_dbm)) if self.level_plan.adds_noise else 0.0
+        if levels.gains is None:
+            return Noise(self.floor * scale**2, wanted_w)
         source_gain = abs(levels.source) * self._link_amplitude(arrivals, "source") * scale
         real_w = self.floor * scale**2
         real_w += self._distortion(arrivals["source"]) * scenario.source_power_w * source_gain**2
         real_w += self._distortion(arrivals["relay"]) * scenario.relay_power_w * abs(levels.gain("rc")) ** 2
-        return Noise(real_w, float(dbm_to_w(scenario.covert_noise_dbm)))
+        return Noise(real_w, wanted_w)
 
     def _deliver(self, burst: Burst, source: Lock, levels: Levels, noise: Noise) -> None:
         if levels.gains:
@@ -58,6 +62,7 @@ class CovertLinkLayer(DestinationLinkLayer):
             sent = self._source.payload(Kind.RELAYED, burst.slots)[0][:, span]
             (real_gain,), _ = fit_gain(demodulate(samples, source, span)[None], sent)
             modulate(samples, sent[0] * np.complex64(levels.gain("sc") - real_gain), source)
+        if self.level_plan.adds_noise:
             self._add_lacking_noise(burst, "covert front end", noise)
         burst.side.update(self._side)
         self.mailbox.emit(burst)

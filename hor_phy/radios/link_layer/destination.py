@@ -1,7 +1,5 @@
 """D's link layer: it gives the node each slot as IQ in √W, with a lock on each transmitter."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hor_phy.dsp.frame import Transmitter
@@ -14,19 +12,12 @@ from hor_phy.radios.link_layer.faults import first_fault
 from hor_phy.radios.link_layer.headroom import DESTINATION_NOISE_FACTOR
 from hor_phy.radios.link_layer.layout import Turn
 from hor_phy.radios.link_layer.levels import Levels
-from hor_phy.radios.link_layer.receiver import Arrival, ReceivingLinkLayer
+from hor_phy.radios.link_layer.receiver import Arrival, Noise, ReceivingLinkLayer
 
 _NO_CARRIER = Lock(0.0, 1.0, 0.0)
 
 Arrivals = dict[Transmitter, Arrival]
 Locks = dict[Transmitter, Lock]
-
-
-class Noise(NamedTuple):
-    """In one slot with imposed fading."""
-
-    real_w: float  # the radios' noise and distortion
-    wanted_w: float  # the scenario's
 
 
 class DestinationLinkLayer(ReceivingLinkLayer):
@@ -43,15 +34,18 @@ class DestinationLinkLayer(ReceivingLinkLayer):
         by_transmitter = [self._check(turn, name, arrival) for name, arrival in arrivals.items()]
         faults = [first_fault(*seen) for seen in zip(*by_transmitter, strict=True)]
         levels = [self.level_plan.levels(kind, slot) for slot, kind in turn.slots]
-        noises = [self._noise(turn, each, arrivals) if each.gains else Noise(0.0, 0.0) for each in levels]
-        for index, noise in enumerate(noises):
-            if noise.real_w > DESTINATION_NOISE_FACTOR * noise.wanted_w:
+        scales = [self._scale(each, arrivals) for each in levels]
+        noises = [self._noise(turn, each, arrivals) for each in levels]
+        for index, fault in enumerate(self._interference(turn, arrivals, noises, scales)):
+            faults[index] = first_fault(faults[index], fault)
+            noise = noises[index]
+            if levels[index].gains and noise.real_w > DESTINATION_NOISE_FACTOR * noise.wanted_w:
                 faults[index] = first_fault(faults[index], Fault.OUT_OF_RANGE)
         standing = self._report(turn, found, faults)
         train_locks = {name: self._follow(turn, name, arrival) for name, arrival in arrivals.items()}
         for index, fault in enumerate(standing):
             slot, kind = turn.slots[index]
-            samples, locks = self._cut(turn, index, train_locks, self._scale(levels[index], arrivals))
+            samples, locks = self._cut(turn, index, train_locks, scales[index])
             burst = Burst(kind, slot, samples, fault=fault, side={"lock": describe_locks(locks)})
             self._deliver(burst, locks["source"], levels[index], noises[index])
 
@@ -70,9 +64,10 @@ class DestinationLinkLayer(ReceivingLinkLayer):
         return levels.at_destination
 
     def _noise(self, turn: Turn, levels: Levels, arrivals: Arrivals) -> Noise:
-        assert levels.gains is not None
         scenario = self.plan.scenario
         real_w = self.floor * levels.at_destination**2
+        if levels.gains is None:  # natural fading keeps the radios' distortion on top of the noise
+            return Noise(real_w, scenario.destination_noise_w if self.level_plan.adds_noise else 0.0)
         real_w += self._distortion(arrivals["source"]) * scenario.source_power_w * abs(levels.gain("sd")) ** 2
         if turn.shape != Kind.RELAYED:
             return Noise(real_w, scenario.destination_noise_w)
@@ -95,10 +90,10 @@ class DestinationLinkLayer(ReceivingLinkLayer):
 
     def _deliver(self, burst: Burst, source: Lock, levels: Levels, noise: Noise) -> None:
         is_sounding, is_relayed = burst.kind == Kind.SOUNDING, burst.kind == Kind.RELAYED
-        if levels.gains:
+        if self.level_plan.adds_noise:
             self._add_lacking_noise(burst, f"destination front end {is_sounding}", noise)
-            if is_relayed:
-                burst.side["warden"] = levels.gains.warden_side()
+        if levels.gains and is_relayed:
+            burst.side["warden"] = levels.gains.warden_side()
         self.mailbox.emit(burst)
         if not is_sounding:
             if levels.gains and self.layout.has_relay:

@@ -147,23 +147,30 @@ def link_gains_db(bench: Bench, measured: Measured) -> dict[str, float]:
 
 
 def with_measured_channel(plan: RunPlan, bench: Bench, measured: Measured) -> tuple[RunPlan, list[str]]:
-    """With natural fading the bench is the channel, so the scenario takes its gains and its noise.
+    """With natural fading the bench is the channel, so the scenario takes its gains, and its real noise.
 
     The nodes start from these. How each link fades is fitted afterwards, to the run's own slots.
     """
     gains = link_gains_db(bench, measured)
     changes: dict[str, Any] = {f"gain_{link}_db": gains.get(link, _UNHEARD_DB) for link in LINK_ENDS}
+    found, notices = dict(changes), []
     for role in RECEIVERS:
         if "noise_dbfs" not in measured.get(role, {}):
             raise InputError(
                 f"the {role} heard no burst whole and unclipped; check its rx_gain_db and cables"
             )
         in_band_dbfs = measured[role]["noise_dbfs"] - ratio_to_db(bench.samples_per_symbol)
-        changes[f"{role}_noise_dbm"] = round(float(in_band_dbfs) + bench.nodes[role].rx_offset_db, 3)
-    listed = ", ".join(f"{key} = {value:.1f}" for key, value in changes.items())
+        key = f"{role}_noise_dbm"
+        found[key] = round(float(in_band_dbfs) + bench.nodes[role].rx_offset_db, 3)
+        if plan.scenario.noise_floor == "real":
+            changes[key] = found[key]
+        elif found[key] > (wanted_dbm := getattr(plan.scenario, key)):
+            changes[key] = found[key]
+            notices.append(f"The {role}'s own noise is above {key} = {wanted_dbm:g}, so none is added there.")
+    listed = ", ".join(f"{key} = {value:.1f}" for key, value in found.items())
     scenario = plan.scenario.with_values(fading=NO_FADING, si_residual=1.0, **changes)
     notice = f"Fading is natural. A survey of {SURVEY_SLOTS} slots before the run measured {listed}."
-    return plan.with_values(scenario=scenario), [notice]
+    return plan.with_values(scenario=scenario), [notice, *notices]
 
 
 def level_notices(bench: Bench, measured: Measured) -> list[str]:

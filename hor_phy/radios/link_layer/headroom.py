@@ -24,11 +24,14 @@ def relay_headroom(
     """Real noise beyond the scenario's replaces an equal power of self-interference at the decoder."""
     own_w = abs(levels.gain("rr")) ** 2 * scenario.relay_power_w if kind == Kind.RELAYED else 0.0
     loop = math.sqrt(scenario.si_residual) * levels.gain("rr")
-    rectifier_w = scenario.si_residual * own_w + scenario.source_power_w * abs(levels.gain("sr")) ** 2
+    rectifier_w = scenario.si_residual * own_w + scenario.collected_power_w * abs(levels.gain("sr")) ** 2
     noise_w = scenario.relay_noise_w
     excess_w = max(real_w - noise_w, 0.0)
     if kind != Kind.RELAYED or not decodes:  # only the whole power must be right
-        return Headroom(_RELAY_EXCESS_SHARE * (noise_w + rectifier_w) - excess_w, loop)
+        # The harvest gain scales the excess too, since R cannot tell it from S's signal.
+        return Headroom(
+            _RELAY_EXCESS_SHARE * (noise_w + rectifier_w / scenario.harvest_gain) - excess_w, loop
+        )
     decoder_w = scenario.decoder_si_residual * own_w
     # What a digital canceller would have taken off goes missing at the rectifier too.
     missing_w = scenario.si_residual * own_w - decoder_w

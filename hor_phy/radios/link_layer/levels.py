@@ -23,6 +23,10 @@ _NATURAL_MARK_BOOST_DB = 10.0
 _WEAKEST_AMPLITUDE = 1e-15  # √W; a gain of exactly zero would leave nothing to divide by
 
 
+def natural_mark_dbfs(data_dbfs: float) -> float:
+    return max(data_dbfs, min(data_dbfs + _NATURAL_MARK_BOOST_DB, DRIVE_DBFS))
+
+
 @dataclass(frozen=True)
 class Levels:
     """The factors on amplitude in one burst."""
@@ -42,6 +46,7 @@ class LevelPlan:
     def __init__(self, plan: RunPlan, bench: Bench) -> None:
         self._bench, self._scenario = bench, plan.scenario
         self._fading = Fading(plan) if bench.fading == "imposed" else None
+        self.adds_noise = bench.fading == "imposed" or plan.scenario.noise_floor == "added"
         self._gains: Gains | None = None  # a sounding and its payload share one draw
         stated = {link: bench.digital_gain_db(link) for link in bench.link_names}
         self._static = {link: db_to_amplitude(db) for link, db in stated.items() if db is not None}
@@ -52,7 +57,7 @@ class LevelPlan:
             return db_to_amplitude(DRIVE_DBFS)
         power_w = self._scenario.source_power_w if role == "source" else self._scenario.relay_power_w
         data_dbfs = 10 * math.log10(power_w / dbm_to_w(self._bench.nodes[role].tx_offset_db))
-        return db_to_amplitude(max(data_dbfs, min(data_dbfs + _NATURAL_MARK_BOOST_DB, DRIVE_DBFS)))
+        return db_to_amplitude(natural_mark_dbfs(data_dbfs))
 
     def levels(self, kind: Kind, slot: int) -> Levels:
         if self._fading is None:

@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections import Counter
+from collections import defaultdict, deque
 from dataclasses import dataclass, replace
+from statistics import median
+from typing import NamedTuple
 
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.dsp.frame import Transmitter
-from hor_phy.dsp.interference import InterferenceMonitor
 from hor_phy.dsp.marks import FOUND_SCORE, MARK_SYMBOLS, MarkSearch, Sighting, examine_mark
 from hor_phy.dsp.pulse import Lock
 from hor_phy.dsp.tone import BAND_CENTRE, ToneTracker, likely_carriers
@@ -19,6 +20,7 @@ from hor_phy.radios.link_layer.base import LinkLayer
 from hor_phy.radios.link_layer.faults import first_fault
 from hor_phy.radios.link_layer.layout import Turn
 from hor_phy.radios.link_layer.mailbox import Mailbox
+from hor_phy.radios.link_layer.packets import PacketWatch
 from hor_phy.radios.link_layer.tape import Tape
 
 _MAX_OSCILLATOR_ERROR = 65e-6
@@ -38,13 +40,36 @@ class Arrival:
     sighting: Sighting | None
 
 
+class Noise(NamedTuple):
+    """At one receiver, in one slot."""
+
+    real_w: float  # the radios' noise and distortion
+    wanted_w: float  # the scenario's, or 0 where none is added
+
+
+@dataclass
+class _Marks:
+    """The power gains of one link's marks."""
+
+    count: int = 0
+    mean: float = 0.0
+    least: float = math.inf
+    most: float = 0.0
+
+    def add(self, gain: float) -> None:
+        self.count += 1
+        self.mean += (gain - self.mean) / self.count
+        self.least, self.most = min(gain, self.least), max(gain, self.most)
+
+
 class ReceivingLinkLayer(LinkLayer):
     def __init__(self, plan: RunPlan, bench: Bench, radio: Radio, mailbox: Mailbox) -> None:
         super().__init__(plan, bench, radio, mailbox)
         self.tape = Tape(radio)
         self.floor = 0.0  # the noise at the matched filter's output, in full scale
-        self._floors_seen = 0
-        self._monitor = InterferenceMonitor(bench.samples_per_symbol)
+        self._floors: deque[float] = deque(maxlen=_FLOOR_MEMORY)
+        self._watch = PacketWatch(bench, self.layout, self.phy, mailbox.role)
+        self._real_shares, self._noisy_slots = 0.0, 0
         self._centre = BAND_CENTRE / bench.samples_per_symbol
         self._sender_hz = next(iter(bench.nodes.values())).frequency_hz
         # R sends on S's carrier and clock as it hears them, so one estimate is the starting point for both.
@@ -52,8 +77,8 @@ class ReceivingLinkLayer(LinkLayer):
         offset_hz = 0.0 if is_tuned else self._sender_hz - radio.settings.frequency_hz
         self._frequency = self._centre + offset_hz / bench.sample_rate_hz
         self._has_heard_source = False
-        self._link_gains: dict[str, float] = {}  # the mean power gain of each link's marks
-        self._marks_seen: Counter[str] = Counter()
+        self._is_faded_out = False  # nothing else explained S's last missed mark
+        self._marks: defaultdict[str, _Marks] = defaultdict(_Marks)  # by link
         self._relayed_slot, self._attempt = -1, 0
 
     def _count_attempt(self, turn: Turn) -> dict[str, int]:
@@ -63,8 +88,14 @@ class ReceivingLinkLayer(LinkLayer):
         return {ATTEMPT: self._attempt} if self._attempt else {}
 
     def measured(self) -> dict[str, float]:
-        levels = {link: ratio_to_db(gain) for link, gain in list(self._link_gains.items())}
-        if self._floors_seen:
+        levels = {}
+        for link, marks in list(self._marks.items()):
+            if marks.count:
+                levels[f"{link}_dbfs"] = ratio_to_db(marks.mean)
+                levels[f"{link}_range_db"] = ratio_to_db(marks.most / marks.least)
+        if self._noisy_slots:
+            levels["real_noise_share_db"] = ratio_to_db(max(self._real_shares / self._noisy_slots, 1e-20))
+        if self._floors:
             levels["noise_dbfs"] = ratio_to_db(self.floor * self.bench.samples_per_symbol)
             heard_hz = self._heard_hz(self._frequency)
             levels["source_offset_ppm"] = 1e6 * (heard_hz / self.radio.node.frequency_hz - 1)
@@ -109,12 +140,13 @@ class ReceivingLinkLayer(LinkLayer):
     def _hear_out(self, turn: Turn, arrival: Arrival) -> None:
         spare = 2 * self.layout.latest_start * arrival.lock.step + _ARMING_S * self.bench.sample_rate_hz
         self.tape.read_to(arrival.lock.position(self.layout.end(turn)) + (0 if arrival.sighting else spare))
-        self.tape.close(None if turn.is_beacon else self._monitor)  # a beacon may be anywhere in the spectrum
+        self.tape.close()
+        self._watch.listen(self.tape, turn)
 
     def _report(self, turn: Turn, found: bool, faults: list[Fault], **details: float) -> list[Fault]:
         """Returns S's verdict: the faults of the slots that stand. The others will come again."""
         self._retune()
-        self.mailbox.cue(turn, "done", found=found, faults=faults, **details)
+        self.mailbox.cue(turn, "done", found=found, faults=faults, packets=self._watch.packets, **details)
         verdict = [] if turn.is_beacon else self.mailbox.wait_for(turn, "source", "verdict")["faults"]
         return list(map(Fault, verdict))
 
@@ -129,6 +161,8 @@ class ReceivingLinkLayer(LinkLayer):
         tape, layout, lock, sighting = self.tape, self.layout, arrival.lock, arrival.sighting
         if sighting is None:
             fault = first_fault(tape.fault(0, len(tape)), self._why_unseen(turn, transmitter))
+            if transmitter == "source":
+                self._is_faded_out = not fault
             return [fault for _ in turn.slots]
         closing = layout.closing(turn) if transmitter == "source" else layout.relay_closing
         common = first_fault(
@@ -136,7 +170,8 @@ class ReceivingLinkLayer(LinkLayer):
             tape.fault(lock.position(closing), lock.position(closing + MARK_SYMBOLS)),
         )
         if self._has_slipped(turn.closing(transmitter), sighting, lock.position(closing)):
-            common = first_fault(common, Fault.LOST)
+            is_hidden = self._watch.is_hit(lock.position(closing), lock.position(closing + MARK_SYMBOLS))
+            common = first_fault(common, Fault.INTERFERED if is_hidden else Fault.LOST)
         if not common:
             self._frequency = sighting.lock.frequency
             self._has_heard_source |= transmitter == "source"
@@ -146,6 +181,25 @@ class ReceivingLinkLayer(LinkLayer):
         edges = [lock.position(index * layout.stride(turn.shape)) for index in range(len(turn.kinds))]
         spans = itertools.pairwise([*edges, lock.position(closing)])
         return [first_fault(common, tape.fault(*span)) for span in spans]
+
+    def _interference(
+        self, turn: Turn, arrivals: dict[Transmitter, Arrival], noises: list[Noise], scales: list[float]
+    ) -> list[Fault]:
+        """After `_check`. `scales` take each slot's amplitudes from full scale to √W."""
+        full_scale = [
+            max(each.wanted_w / scale**2, self.floor) for each, scale in zip(noises, scales, strict=True)
+        ]
+        for noise in noises:
+            if noise.wanted_w:
+                self._real_shares += min(noise.real_w / noise.wanted_w, 1.0)
+                self._noisy_slots += 1
+        locks = {name: arrival.lock for name, arrival in arrivals.items() if arrival.sighting}
+        source = arrivals["source"]
+        if self._is_faded_out and self.floor and full_scale and not source.sighting:
+            mark_end = source.lock.position(self.layout.opening(turn) + MARK_SYMBOLS)
+            if self._watch.could_hide_a_mark(self._carrier(self._frequency), mark_end, max(full_scale)):
+                return [Fault.INTERFERED] * len(noises)
+        return self._watch.faults(turn, locks, full_scale, self.floor) if noises else []
 
     def _has_slipped(self, name: str, opening: Sighting, due_at: float) -> bool:
         """Samples that either radio lost, reported or not, move the closing mark."""
@@ -189,15 +243,14 @@ class ReceivingLinkLayer(LinkLayer):
     def _note_link(self, transmitter: Transmitter, turn: Turn, sighting: Sighting) -> None:
         sender = transmitter if transmitter in self.bench.nodes else "relay"  # on a bench of two radios
         sent = self.level_plan.mark_amplitude(sender, turn.is_beacon) ** 2
-        name = f"{sender[0]}{self.radio.role[0]}_dbfs"
-        self._marks_seen[name] += 1
-        mean = self._link_gains.get(name, 0.0)
-        self._link_gains[name] = mean + (sighting.power / sent - mean) / self._marks_seen[name]
+        self._marks[sender[0] + self.radio.role[0]].add(sighting.power / sent)
 
     def _note_floor(self, lock: Lock) -> None:
-        self._floors_seen += 1
-        quiet = self.tape.power_in_band(lock, self.layout.quiet)
-        self.floor += (quiet - self.floor) / min(self._floors_seen, _FLOOR_MEMORY)
+        """A median, since a packet that lies wholly within the band goes unseen here."""
+        quiet = self.layout.quiet
+        if not self._watch.is_hit(lock.position(quiet.start), lock.position(quiet.stop)):
+            self._floors.append(self.tape.power_in_band(lock, quiet))
+            self.floor = median(self._floors)
 
     def _distortion(self, arrival: Arrival) -> float:
         """What the radios add to a signal besides their noise, as a share of its power."""

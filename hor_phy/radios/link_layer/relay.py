@@ -2,27 +2,46 @@
 
 import contextlib
 import math
+from collections import deque
+from statistics import median
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hor_phy.basics.errors import HorError
-from hor_phy.basics.units import db_to_ratio
+from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.dsp.tone import ToneTracker
-from hor_phy.nodes.protocol import UNJUDGED, Burst, Fault, Kind
+from hor_phy.nodes.protocol import ECHO_LEFT, UNJUDGED, Burst, Fault, Kind
+from hor_phy.parameters.plan import RunPlan
+from hor_phy.radios.bench import Bench
+from hor_phy.radios.interface import Radio
 from hor_phy.radios.link_layer.cancellation import Cancellation
 from hor_phy.radios.link_layer.faults import first_fault
 from hor_phy.radios.link_layer.forwarder import Forwarder
 from hor_phy.radios.link_layer.headroom import Headroom, relay_headroom
 from hor_phy.radios.link_layer.layout import Turn
 from hor_phy.radios.link_layer.levels import Levels
-from hor_phy.radios.link_layer.receiver import Arrival, ReceivingLinkLayer
+from hor_phy.radios.link_layer.mailbox import Mailbox
+from hor_phy.radios.link_layer.receiver import Arrival, Noise, ReceivingLinkLayer
 from hor_phy.radios.link_layer.relay_faults import residual_fault, timing_fault
+
+_CANCELLATION_MEMORY = 50  # slots
+_LEAST_RESIDUAL = 0.1  # of the noise; any less cannot be measured
 
 
 class RelayLinkLayer(ReceivingLinkLayer):
+    def __init__(self, plan: RunPlan, bench: Bench, radio: Radio, mailbox: Mailbox) -> None:
+        super().__init__(plan, bench, radio, mailbox)
+        self._cancellations: deque[float] = deque(maxlen=_CANCELLATION_MEMORY)
+
+    def measured(self) -> dict[str, float]:
+        levels = super().measured()
+        if cancellations := list(self._cancellations):
+            levels["cancellation_db"] = round(float(ratio_to_db(median(cancellations))), 3)
+        return levels
+
     def run(self) -> None:
         # After each fit of the canceller, idle BLAS threads would spin for longer than the slot lasts.
         with threadpool_limits(1, "blas"):
@@ -43,7 +62,9 @@ class RelayLinkLayer(ReceivingLinkLayer):
         faults = self._check(turn, "source", arrival)
         levels = [self.level_plan.levels(kind, slot) for slot, kind in turn.slots]
         real_w = [self._real_noise_w(each, arrival) for each in levels]
+        interference = self._interference_in(turn, arrival, levels, real_w)
         for index, each in enumerate(levels):
+            faults[index] = first_fault(faults[index], interference[index])
             if each.gains and self._headroom(turn, each, real_w[index]).spare_w < 0:
                 faults[index] = first_fault(faults[index], Fault.OUT_OF_RANGE)
         standing = self._report(turn, arrival.sighting is not None, faults)
@@ -67,23 +88,35 @@ class RelayLinkLayer(ReceivingLinkLayer):
         # From what the node sends to what it hears, in units of the mark.
         scale = abs(levels.relay * levels.at_relay) / amplitude
         watts_per_unit = scale**2 * self.plan.scenario.relay_power_w
-        real_w = self._real_noise_w(levels, arrival) + cancellation.opening_residual * watts_per_unit
+        real_w = self._real_noise_w(levels, arrival)
+        side: dict[str, float] = {UNJUDGED: True, **self._count_attempt(turn)}
         if levels.gains:
+            real_w += cancellation.opening_residual * watts_per_unit
             spare_w, loop_gain = self._headroom(turn, levels, real_w)
         else:
             spare_w, loop_gain = math.inf, complex(scale * math.sqrt(echo.power if echo else 0.0))
-        self._forward(turn, levels, arrival.lock, forwarder, cancellation, loop_gain, real_w)
+            if echo:
+                side[ECHO_LEFT] = round(cancellation.opening_residual / echo.power, 9)
+        self._forward(turn, levels, arrival.lock, forwarder, cancellation, loop_gain, real_w, side)
         self._hear_out(turn, arrival)
         self.radio.flush()
 
         seen = [*self._check(turn, "source", arrival), self._transmit_fault()]
+        seen += self._interference_in(turn, arrival, [levels], [real_w])
         fault = first_fault(*seen, timing_fault(forwarder, self._expected_echo_power(), self.floor))
+        # A burst that is merely late is reported by the radio, or is heard further on.
+        is_silent = (
+            fault == Fault.LATE and Fault.LATE not in seen and not (echo or forwarder.late_echo_power())
+        )
         if not fault:
             fault = residual_fault(forwarder, cancellation, self.floor, spare_w, watts_per_unit)
-        if echo and not fault:
+        if echo and fault in (Fault.NONE, Fault.INTERFERED):  # most packets miss both marks
             self._note_link("relay", turn, echo)
+            left = cancellation.residual(forwarder.closing, self.floor)
+            self._cancellations.append(echo.power / max(left, _LEAST_RESIDUAL * self.floor, 1e-30))
         found = arrival.sighting is not None
-        for verdict in self._report(turn, found, [fault], lead_symbols=forwarder.lead_symbols):
+        details = {"lead_symbols": forwarder.lead_symbols, "is_silent": is_silent}
+        for verdict in self._report(turn, found, [fault], **details):
             silence = np.zeros((1, 1), np.complex64)
             self.mailbox.emit(Burst(Kind.RELAYED, slot, silence, self.phy.frame.source_data.stop, verdict))
             self._finish_slot(slot)
@@ -97,6 +130,7 @@ class RelayLinkLayer(ReceivingLinkLayer):
         cancellation: Cancellation,
         loop_gain: complex,
         real_w: float,
+        side: dict[str, float],
     ) -> None:
         """Give the node each codeword plus `loop_gain` times its own signal, and send what it forwards."""
         frame, size = self.phy.frame, self.phy.codec.symbols
@@ -104,7 +138,7 @@ class RelayLinkLayer(ReceivingLinkLayer):
         tracker = ToneTracker("source", lock, self.layout.span("source", turn))
         sent = np.zeros(frame.payload_symbols, np.complex64)
         settled = frame.relay_data.start  # `sent` is final up to this symbol
-        span, side = slice(0, 0), {UNJUDGED: True, **self._count_attempt(turn)}
+        span = slice(0, 0)
 
         def samples_to(symbol: int) -> int:
             return lock.extent(slice(0, symbol)).stop
@@ -132,10 +166,17 @@ class RelayLinkLayer(ReceivingLinkLayer):
 
     def _expected_echo_power(self) -> float:
         """Of R's mark at its own receiver: as the bench states it or as heard so far, whichever is more."""
-        gain = self._link_gains.get("rr_dbfs", 0.0)
+        gain = self._marks["rr"].mean
         if (stated_db := self.bench.digital_gain_db("rr")) is not None:
             gain = max(gain, db_to_ratio(stated_db))
         return gain * self.level_plan.mark_amplitude("relay") ** 2
+
+    def _interference_in(
+        self, turn: Turn, arrival: Arrival, levels: list[Levels], real_w: list[float]
+    ) -> list[Fault]:
+        wanted_w = self.plan.scenario.relay_noise_w if self.level_plan.adds_noise else 0.0
+        noises = [Noise(each, wanted_w) for each in real_w]
+        return self._interference(turn, {"source": arrival}, noises, [abs(each.at_relay) for each in levels])
 
     def _headroom(self, turn: Turn, levels: Levels, real_w: float) -> Headroom:
         return relay_headroom(self.plan.scenario, levels, turn.shape, real_w, self.phy.is_coded)
@@ -145,9 +186,9 @@ class RelayLinkLayer(ReceivingLinkLayer):
         return self.floor * abs(levels.at_relay) ** 2 + self._distortion(arrival) * source_w
 
     def _antenna(self, slot: int, levels: Levels, lock: Lock, span: slice, real_w: float) -> np.ndarray:
-        """S's symbols in √W. With imposed fading, their noise is brought up to the scenario's."""
+        """S's symbols in √W. Where noise is added, theirs is brought up to the scenario's."""
         heard = demodulate(self.tape.samples, lock, span)[None] * np.complex64(levels.at_relay)
-        if levels.gains:
+        if self.level_plan.adds_noise:
             lacking_w = max(self.plan.scenario.relay_noise_w - real_w, 0.0)
             key = stream_key(self.plan.seed, "relay front end")
             add_noise(heard, key, np.array([slot]), lacking_w, span.start)

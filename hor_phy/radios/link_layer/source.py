@@ -39,11 +39,13 @@ class SourceLinkLayer(LinkLayer):
         self._waiting: deque[_Waiting] = deque()
         self._sounded_at_s: dict[int, float] = {}
         self._sent_at_s = self._air_time_s = 0.0
+        self._harmless_packets = 0
 
     def account(self) -> dict[str, Any]:
         return {
             "air_time_s": round(self._air_time_s, 4),
             "spoilt_attempts": dict(self.referee.spoilt_attempts),
+            "harmless_packets": self._harmless_packets,
         }
 
     def _serve(self) -> None:
@@ -60,8 +62,12 @@ class SourceLinkLayer(LinkLayer):
             train = self._gather(most_slots)
             turn = Turn(next(serials), train[0].slot, tuple(one.kind for one in train))
             reports = self._send(turn, np.concatenate([one.symbols for one in train]))
-            faults = zip(*(report["faults"] for report in reports.values()), strict=True)
-            standing = self.referee.judge(turn, [first_fault(*seen) for seen in faults])
+            by_slot = list(zip(*(report["faults"] for report in reports.values()), strict=True))
+            standing = self.referee.judge(turn, [first_fault(*seen) for seen in by_slot])
+            if (is_silent := reports.get("relay", {}).get("is_silent")) is not None:
+                self.referee.silent_turns = self.referee.silent_turns + 1 if is_silent else 0
+            if not any(Fault.INTERFERED in seen for seen in by_slot):
+                self._harmless_packets += max(report.get("packets", 0) for report in reports.values())
             self._air_time_s = self.radio.now_s() - started_at_s
             self.mailbox.cue(turn, "verdict", faults=standing)
             self._log(turn, len(standing), self._sent_at_s - started_at_s)
@@ -100,7 +106,7 @@ class SourceLinkLayer(LinkLayer):
             warn(f"{message}; the direct link is taken to be blocked")
         elif deaf:
             raise RunError(
-                f"{message}. Check the cables and gains; "
+                f"{message}. Check the cables and gains, and that no other transmitter drowns them; "
                 "oscillators may differ by 65 ppm, or 0.2 of the sample rate, at most"
             )
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from hor_phy.dsp.estimation import mean_power
-from hor_phy.dsp.interference import InterferenceMonitor
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.nodes.protocol import Fault
 from hor_phy.radios.interface import Chunk, Radio
@@ -37,8 +36,8 @@ class Tape:
         while (missing := math.ceil(position) - len(self)) > 0:
             self.read(math.ceil(missing / self._radio.node.chunk_samples))
 
-    def close(self, monitor: InterferenceMonitor | None) -> None:
-        """Stop the receiver, and note where samples were lost, clipped or interfered with."""
+    def close(self) -> None:
+        """Stop the receiver, and note where samples were lost or clipped."""
         if self._radio.has_overflowed():
             self._spoilt.append((slice(0, len(self)), Fault.LOST))
         self._radio.pause()
@@ -49,9 +48,10 @@ class Tape:
             if chunk.clipped:
                 self._spoilt.append((slice(start, start + len(chunk.samples)), Fault.CLIPPED))
             start += len(chunk.samples)
-        if monitor:
-            hits = monitor.find(np.concatenate([chunk.samples for chunk in self._chunks]))
-            self._spoilt += [(hit, Fault.INTERFERED) for hit in hits]
+
+    def as_received(self) -> np.ndarray:
+        """With R's own signal still in them."""
+        return np.concatenate([chunk.samples for chunk in self._chunks])
 
     def fault(self, start: float, stop: float) -> Fault:
         overlapping = [fault for span, fault in self._spoilt if span.start < stop and start < span.stop]

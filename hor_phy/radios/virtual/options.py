@@ -9,6 +9,7 @@ from hor_phy.radios.links import Links
 
 ErrorDb = Annotated[float, Field(ge=-30, le=30)]
 LevelDb = Annotated[float, Field(ge=-300, le=0)]
+Hertz = Annotated[float, Field(ge=0, le=1e11)]
 Seconds = Annotated[float, Field(ge=0, le=1e6)]
 Milliseconds = Annotated[float, Field(ge=0, le=60_000)]
 _ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
@@ -62,6 +63,8 @@ class VirtualOptions(Settings):
     interference_share: float = Field(default=0.0, ge=0, le=0.8)
     interference_at_s: tuple[Seconds, ...] = ()
     interference_ms: float = Field(default=1.0, ge=0.01, le=1e6)
+    interference_width_hz: float | None = Field(default=None, ge=1e4, le=61.44e6)
+    interference_band_hz: tuple[Hertz, Hertz] | None = None
     links: Links = Links()
     source: Twin = Twin()
     relay: Twin = Twin()
@@ -73,7 +76,9 @@ class VirtualOptions(Settings):
         given = self.model_fields_set
         if "echo_delay_ns" in given and self.echo_db is None:
             raise ValueError("echo_delay_ns needs echo_db")
-        for key in ("interference_dbm", "interference_ms"):
+        for key in ("interference_dbm", "interference_ms", "interference_width_hz", "interference_band_hz"):
             if key in given and not given & {"interference_share", "interference_at_s"}:
                 raise ValueError(f"{key} needs interference_share or interference_at_s")
+        if (band_hz := self.interference_band_hz) and band_hz[0] >= band_hz[1]:
+            raise ValueError("interference_band_hz should be [LOW, HIGH]")
         return self

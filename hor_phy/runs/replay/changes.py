@@ -29,6 +29,7 @@ _DECODER_KEYS = {"decoder_iterations", "power_split", "digital_cancellation_db"}
 _BATTERY_KEYS = {
     "harvest_efficiency",
     "rectifier",
+    "harvest_gain_db",
     "transfer_efficiency",
     "power_split",
     "battery_capacity_j",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hor_phy.basics.errors import RunError
 from hor_phy.blocks.session import Session
 from hor_phy.overlays import with_new_nonce
 from hor_phy.parameters.plan import RunPlan
@@ -11,6 +12,7 @@ from hor_phy.records.slot_log import NODE_PARTS
 class Stage:
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
+        self.failure: RunError | None = None  # of what came before the first slot
 
     @property
     def parts(self) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from hor_phy.basics.errors import RunError, warn
 from hor_phy.blocks.nodes import CovertReceiverBlock, DestinationBlock, RelayBlock, SourceBlock
 from hor_phy.blocks.radio import RadioBlock
 from hor_phy.blocks.session import Session
@@ -22,6 +23,7 @@ from hor_phy.radios.calibrated import CalibratedBench, calibrate
 from hor_phy.radios.link_layer import fitting
 from hor_phy.radios.link_layer.base import log_part
 from hor_phy.radios.link_layer.layout import radio_roles
+from hor_phy.radios.link_layer.prospects import hopeless_causes
 from hor_phy.radios.opening import OpenBench, open_bench
 from hor_phy.runs.stages.base import Stage
 from hor_phy.runs.stages.supervise import supervise
@@ -82,11 +84,13 @@ class RadioStage(Stage):
         return (*parts, *map(log_part, self.roles))
 
     def facts(self) -> dict[str, Any]:
-        facts = {
+        facts: dict[str, Any] = {
             "bench": {"name": self._name, **self.bench.to_dict()},
             "radios": {role: asdict(radio.settings) for role, radio in self.opened.radios.items()},
             "notices": self._notices,
         }
+        if self.failure:
+            facts["survey_failed"] = True
         return facts | {"calibration": self._calibration} if self._calibration else facts
 
     def build(self, session: Session) -> Any:
@@ -114,10 +118,20 @@ class RadioStage(Stage):
 
     def survey(self) -> None:
         """With natural fading: measure the bench on a few slots that are not kept, and plan for that."""
-        if self.bench.fading == "natural":
+        if self.bench.fading != "natural":
+            return
+        try:
             self.rehearse(fitting.survey_plan(self.plan))
-            self.plan, notices = fitting.with_measured_channel(self.plan, self.bench, self._measured())
-            self._notices += notices
+        except RunError as error:  # the run fails on it, and so leaves a folder that says why
+            self.failure = error
+            return
+        self.plan, notices = fitting.with_measured_channel(self.plan, self.bench, self._measured())
+        self._notices += notices
+        if causes := hopeless_causes(self.plan, self._measured()):
+            calibration = self._calibration["source"] if self._calibration else "FILE"
+            command = f"hor scenario --design --bench {self._name} --calibration {calibration}"
+            first = "" if self._calibration else ", after `hor calibrate bench`"
+            warn(f"{'. '.join(causes)}. `{command}` gives a scenario that suits this bench{first}")
 
     def rehearse(self, plan: RunPlan, on_tick: Callable[[], None] = lambda: None) -> None:
         warm_up(plan)
