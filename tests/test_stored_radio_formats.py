@@ -85,3 +85,25 @@ def test_its_recording_replays_to_the_same_bits_and_levels(radio_run, tmp_path):
     for name in ("harvested_j", "t_w"):
         np.testing.assert_allclose(now[name], then[name], rtol=1e-3, err_msg=name)
     assert again.read_status()["transmissions_differ_from_slot"] is None
+
+
+def test_a_calibration_of_format_2_opens_whole_and_applies():
+    file = STORED / "calibration-format-2" / "natural.calibration.json"
+    assert_kept(json.loads(file.read_text()), load_calibration(file).model_dump(mode="json"))
+    assert calibrate(load_bench(file.with_name("natural.bench.toml")), file).bench.relay.chunk_samples == 8192
+
+
+def test_a_natural_run_of_format_2_keeps_its_figures_and_its_real_noise(tmp_path):
+    folder = Path(shutil.copytree(STORED / "radio-run-format-2", tmp_path / "stored"))
+    then, now = json.loads((folder / "summary.json").read_text()), hor_phy.load_run(folder).summary
+    assert then.keys() <= now.keys()
+    for name in ("top", "top_receiver", "slot_error_rate", "p_ready", "natural", "energy"):
+        assert_kept(then[name], now[name])
+    assert {part["kind"] for part in now["what_is_real"].values()} == {"real"}
+
+
+def test_a_sweep_of_format_2_is_taken_up_as_it_stands(hor_in_process, tmp_path):
+    folder = Path(shutil.copytree(STORED / "sweep-format-2", tmp_path / "sweep"))
+    command = json.loads((folder / "sweep.json").read_text())["command"]
+    assert "4 were already done" in hor_in_process(*command, cwd=tmp_path).stdout
+    assert (folder / "points.csv").read_bytes() == (STORED / "sweep-format-2" / "points.csv").read_bytes()

@@ -82,6 +82,7 @@ def _worse(curve: CodeCurve) -> CodeCurve:
 def shifted_scenario(scenario: Scenario, key: str, shift_db: float) -> Scenario:
     if key.startswith("gain_"):
         level = ratio_to_db(scenario.mean_gain(key.split("_")[1]))
+        shift_db = max(shift_db, -200.0 - level)  # a link that is not heard is at the key's lowest value
     elif key == "relay_power_dbm":
         # A transmitter that is off its setting does not change what the battery is charged for it.
         return shifted_scenario(shifted_scenario(scenario, "gain_rd_db", shift_db), "gain_rr_db", shift_db)

@@ -22,7 +22,7 @@ _FLOOR_RISE = 1.5  # from one burst to the next, so that interference throughout
 
 _MOST_DISTORTION = 0.05  # of a signal's power, that the radios themselves may add
 _BLOCK_SYMBOLS, _STEP_BLOCKS = 32, 4
-_STEP_ERRORS = 7.0
+_STEP_ERRORS = 7.5
 _LEAST_STEP_SHARE = 0.1  # of the power; a radio's own gain may step by less
 
 
@@ -81,16 +81,18 @@ def foreign_in_data(heard: np.ndarray, codeword_symbols: int) -> float:
     means, variances = (_moving_mean(each) for each in (powers.mean(axis=1), powers.var(axis=1, ddof=1)))
     before, after = slice(None, -_STEP_BLOCKS), slice(_STEP_BLOCKS, None)
     steps = means[after] - means[before]
-    errors = np.sqrt((variances[before] + variances[after]) / (_BLOCK_SYMBOLS * _STEP_BLOCKS))
+    # The louder side's variance would be the packet's own.
+    quieter = np.maximum(np.where(steps > 0, variances[before], variances[after]), np.median(variances))
+    errors = np.sqrt(2 * quieter / (_BLOCK_SYMBOLS * _STEP_BLOCKS))
     errors = np.maximum(errors, np.median(np.abs(steps)))  # where fading is fast, it makes steps too
     is_step = np.abs(steps) > np.maximum(_STEP_ERRORS * errors, _LEAST_STEP_SHARE * means[before])
     if not is_step.any():
         return 0.0
-    places, found = np.flatnonzero(is_step), steps[is_step]
+    rise, fall = int(steps.argmax()), int(steps.argmin())
     share = 1.0
-    if found[0] > 0 > found[-1]:  # it begins and ends here
-        share = min((places[-1] - places[0]) * _BLOCK_SYMBOLS / codeword_symbols, 1.0)
-    return float(np.abs(found).max()) * share
+    if rise < fall and is_step[rise] and is_step[fall]:  # it begins and ends here
+        share = min((fall - rise) * _BLOCK_SYMBOLS / codeword_symbols, 1.0)
+    return float(np.abs(steps[is_step]).max()) * share
 
 
 def _moving_mean(by_block: np.ndarray) -> np.ndarray:

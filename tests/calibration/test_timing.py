@@ -17,9 +17,9 @@ def test_the_margin_gives_the_relay_more_time_than_the_trial_that_passed(preset,
 
     def works(opened, tried, tell):
         delays.append(least_delay_codewords(tried, CODEWORD_SYMBOLS))
-        return True
+        return {}
 
-    monkeypatch.setattr(timing, "_works", works)
+    monkeypatch.setattr(timing, "_rehearse", works)
     timing.find_timing(None, bench, print)
     bare, with_margin = delays
     assert with_margin == bare + 1

@@ -119,7 +119,7 @@ def test_a_rate_beyond_a_plutos_usb_link_is_warned_of(bench_from):
         check_safety(bench_from("sample_rate_hz = 4e6" + REAL), ["destination"], transmit=False)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", [name for name in PRESETS if "room" not in name])  # those state none
 def test_presets_state_their_true_levels_unless_uncalibrated(preset):
     bench = load_bench(preset)
     air, errors_db = Air(bench), []

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hor_phy.analysis.natural.gain_fit import (
     with_change,
     with_doppler_of,
 )
+from hor_phy.analysis.natural.room import Room
 from hor_phy.basics.units import db_to_ratio, dbm_to_w
 from hor_phy.dsp.phy import Phy
 from hor_phy.fading.base import GainLaw
@@ -213,19 +215,9 @@ class MeasuredChannel:
             return trace | {"payload": self.fits["sd"].law.draw(random, len(met))}
         return trace | {"payload": np.where(np.isfinite(met), met, trace["sd"])}
 
-    def drift(self, trace: Trace, random: np.random.Generator) -> Trace:
-        """How far each moving link's amplitude goes from the payload's middle codeword to its last."""
-        half_s = self.symbol_s * self.frame.data_symbols * (1 - 1 / self.plan.scenario.codewords_per_slot) / 2
-        drift = {}
-        for name in ("sr", "rd"):
-            if new := self.fits[name].changed_share(half_s) * self.fits[name].law.scattered:
-                drift[name] = math.sqrt(new / 2) * random.standard_normal(len(trace[name]))
-        if changed := self.fits["sd"].changed_share(half_s):
-            since_sounding = np.sqrt(trace["payload"]) - np.sqrt(trace["sd"])  # it goes on as it has gone
-            drift["payload"] = (
-                np.sqrt(changed / np.maximum(self.stale_shares(trace["sd"]), changed)) * since_sounding
-            )
-        return drift
+    @cached_property
+    def room(self) -> Room:
+        return Room(self.fits, self.slot_times(), self.symbol_s * self.frame.data_symbols, self.stale_shares)
 
 
 def _rising(time: np.ndarray) -> np.ndarray:

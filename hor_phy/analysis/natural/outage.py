@@ -1,25 +1,21 @@
 """With natural fading: the outage that the model gives on the fitted channel, and on the measured trace."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from hor_phy.analysis.natural.gain_fit import LinkFit
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
+from hor_phy.analysis.natural.room import drift_in_payload, simulated_trace
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE, RELAYED_ERRORS, OutagePrediction
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.statistics.shares import Z_95
 from hor_phy.theory.charging import charging_slots
 from hor_phy.theory.code_curve import CodeCurve
-from hor_phy.theory.coded_slots import CodedSlots
 from hor_phy.theory.outage import Outage
-from hor_phy.theory.traces import Played, Trace, play_trace, scattered_field
+from hor_phy.theory.traces import Played, play_trace
 
 NO_RELAY = "no_relay"
 _STEPS = 1 << 19  # of the simulated channel
-_STEPS_A_SLOT = 3
 _STATIC_STEPS = 1 << 16
 _TRACE_SLOTS, _MOST_REPEATS = 20_000, 16
 _BATCHES = 32
@@ -44,9 +40,9 @@ class FittedOutage:
         self._scenario = scenario = fitted_scenario(channel, "sr")
         random = np.random.default_rng(0)
         steps = _STEPS if channel.moves else _STATIC_STEPS
-        room = Room(channel.fits, channel.slot_times(), channel.stale_shares)
-        trace = simulated_trace(channel.plan.scenario, curve, room, steps, random)
-        self._played = play_trace(scenario, curve, trace, channel.drift(trace, random), 0)
+        trace = simulated_trace(channel.plan.scenario, curve, channel.room, steps, random)
+        drift = drift_in_payload(scenario, channel.room, trace, random)
+        self._played = play_trace(scenario, curve, trace, drift, 0)
         self._series = _series(self._played)
         snr_sd = scenario.source_power_w * trace["sd"] / scenario.destination_noise_w
         self._lost_alone = snr_sd < scenario.required_snr
@@ -108,7 +104,8 @@ def on_the_trace(channel: MeasuredChannel, curve: CodeCurve) -> dict[str, tuple[
     runs = []
     for seed in range(repeats):
         trace = channel.trace(random)
-        runs.append(_series(play_trace(channel.scenario, curve, trace, channel.drift(trace, random), seed)))
+        drift = drift_in_payload(channel.scenario, channel.room, trace, random)
+        runs.append(_series(play_trace(channel.scenario, curve, trace, drift, seed)))
     values = _means({name: np.concatenate([run[name] for run in runs]) for name in runs[0]})
     return {
         name: (value, (value - _allowance(name, value), min(value + _allowance(name, value), 1.0)))
@@ -132,43 +129,3 @@ def _series(played: Played) -> dict[str, np.ndarray]:
 
 def _means(series: dict[str, np.ndarray]) -> dict[str, float]:
     return {name: float(each.mean()) for name, each in series.items() if len(each)}
-
-
-class Room(NamedTuple):
-    fits: Mapping[str, LinkFit]
-    slot_times: tuple[float, float]  # of a strong slot and a weak one
-    stale_shares: Callable[[np.ndarray], np.ndarray]  # as in MeasuredChannel
-
-
-def simulated_trace(
-    scenario: Scenario, curve: CodeCurve, room: Room, count: int, random: np.random.Generator
-) -> Trace:
-    """The gains that the slots meet in `count` steps of time, of which a slot takes three or more."""
-    fits, times = room.fits, room.slot_times
-    step = max(min(times), max(times) / 4) / _STEPS_A_SLOT
-    fields = {
-        name: scattered_field(random, count, fit.doppler and fit.doppler * step)
-        if fit.law.scattered
-        else np.zeros(count)
-        for name, fit in fits.items()
-    }
-
-    def gain(name: str, field: np.ndarray) -> np.ndarray:
-        return np.abs(math.sqrt(fits[name].law.steady) + math.sqrt(fits[name].law.scattered) * field) ** 2
-
-    gains = {name: gain(name, field) for name, field in fields.items()}
-    snr_per_gain = scenario.source_power_w / scenario.destination_noise_w
-    sounded = CodedSlots(scenario, curve, snr_per_gain * gains["sd"], random).sounded_snr()
-    gains["sd"] = sounded / snr_per_gain
-    stale, new = room.stale_shares(gains["sd"]), scattered_field(random, count, None)
-    gains["payload"] = gain("sd", np.sqrt(1 - stale) * fields["sd"] + np.sqrt(stale) * new)
-
-    # Weak slots take longer, so a fade holds fewer slots than a peak of the same length.
-    strides = (np.where(sounded < scenario.snr_threshold, times[1], times[0]) / step).tolist()
-    places: list[int] = []
-    place = 0.0
-    while place < count and len(places) < count // _STEPS_A_SLOT:
-        places.append(int(place))
-        place += strides[places[-1]]
-    chosen = np.array(places)
-    return {name: each[chosen] for name, each in gains.items()}

@@ -16,7 +16,7 @@ from hor_phy.analysis.natural.levels import (
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel, is_natural
 from hor_phy.analysis.natural.outage import FittedOutage, fitted_scenario, on_the_trace
 from hor_phy.analysis.natural.wardens import MovingRadiometer
-from hor_phy.analysis.predictions import OutagePrediction, code_curve
+from hor_phy.analysis.predictions import OutagePrediction, code_curve, predict_run
 from hor_phy.analysis.scenario_channel import ScenarioChannel
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.records.run_folder import RunFolder
@@ -38,6 +38,13 @@ _TOO_SHORT_TO_FIT = (
 
 class UnfittedFading(ScenarioChannel):
     """Natural fading in a run too short for a fit."""
+
+    def prediction(self) -> OutagePrediction | None:
+        """It rests on the survey's own measurements, so no calibration's uncertainty widens it."""
+        plan = self._folder.plan.with_values(uncertainty_db={})
+        return (
+            predict_run(plan, self._folder.phy_number("required_snr")) if plan.follows_the_protocol else None
+        )
 
     def p_e_bound(self) -> None:
         """The bound needs the scenario's independent gains."""

@@ -8,18 +8,22 @@ import numpy as np
 
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db, w_to_dbm
 from hor_phy.calibration.design import limits
-from hor_phy.calibration.design.forecast import ImposedChannel, NaturalChannel, code_snr
+from hor_phy.calibration.design.forecast import Forecast, ImposedChannel, NaturalChannel, code_snr
+from hor_phy.calibration.planning import MOST_OUT_OF_RANGE, out_of_range_shares
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.radios.calibrated import CalibratedBench
 
 WEAK_SHARE = 0.18  # of the time, in which an ideal code fails on the direct link
 READINESS = 0.97
 MOST_HARVEST_GAIN_DB = 120
-_RELAY_SNR_DB = 23.0  # any more is lost under the radios' distortion
-_MOST_RELAY_LINK_SNR_DB = 22.0  # likewise
+# Any more than the first is lost under the radios' distortion. Imposed fading may not reach even that.
+_RELAY_SNRS_DB = (23.0, 18.0, 14.0)
+_MOST_RELAY_LINK_SNR_DB = 22.0
 _CANCELLATION_MARGIN_DB = 1.0  # data are cancelled less well than the mark on which the canceller trains
 _FEWEST_BATTERY_SLOTS, _MOST_BATTERY_SLOTS, _BATTERY_FADES = 5, 100, 4
 _LEVELS_PER_SLOT = 20
+_THRESHOLD_MARGINS = (1.0, 1.5, 2.2)
+_CLEAR_RATIO = 0.2  # of the outage to that with no relay; a margin may not raise it further
 # Imposed fading can make any links. These are of antennas a few metres apart.
 IMPOSED_LINKS_DB = {"sd": -50.0, "sr": -42.0, "rd": -44.0, "rr": -25.0}
 _IMPOSED_POWER_DBM, _IMPOSED_CANCELLATION_DB = -20.0, 33.0
@@ -37,16 +41,39 @@ class Chooser:
         self._applied, self._given = applied, given
         self._is_natural = applied.bench.fading == "natural"
         self.channel = NaturalChannel(applied) if self._is_natural else ImposedChannel(applied)
-        self.scenario = scenario
+        self.scenario, self._code_snr = scenario, code_snr(scenario)
         self.choices: dict[str, Choice] = {}
 
-    def choose_all(self) -> None:
+    def choose_all(self) -> Forecast:
         self._source_power()
-        self._noise()
-        self._cancellation()
-        self._relay_power()
+        for relay_snr_db in _RELAY_SNRS_DB:
+            self._noise(relay_snr_db)
+            self._cancellation()
+            self._relay_power()
+            if (
+                self._is_natural
+                or out_of_range_shares(self._applied.bench, self.scenario)["slots"] <= MOST_OUT_OF_RANGE
+            ):
+                break
+        is_free = self._is_natural and "snr_threshold" not in self._given
+        tried = [self._from_threshold_on(margin) for margin in (_THRESHOLD_MARGINS if is_free else (1.0,))]
+        clear = [each for each in tried if each[0].top_receiver <= _CLEAR_RATIO * each[0].top_no_relay]
+        forecast, self.scenario, self.choices = min(
+            clear or tried[:1], key=lambda each: each[0].slot_error_rate
+        )
+        return forecast
+
+    def _from_threshold_on(self, margin: float) -> tuple[Forecast, Scenario, dict[str, Choice]]:
+        reason = "S asks for help wherever the real code would fail"
+        if margin > 1:
+            reason += (
+                f", and {ratio_to_db(margin):.1f} dB above that, since the channel moves on after its "
+                "sounding"
+            )
+        self._choose("snr_threshold", float(f"{margin * self._code_snr:.3g}"), reason)
         self._battery()
         self._harvest_gain()
+        return self.channel.forecast(self.scenario), self.scenario, dict(self.choices)
 
     def _choose(self, key: str, value: Any, reason: str) -> None:
         if key not in self._given:
@@ -64,10 +91,8 @@ class Chooser:
         if self._is_natural:
             reason = "the most that S's radio sends cleanly, and that clips no receiver"
         self._choose("source_power_dbm", self._powers_dbm("source")[0], reason)
-        reason = "S asks for help wherever the real code would fail"
-        self._choose("snr_threshold", float(f"{code_snr(self.scenario):.3g}"), reason)
 
-    def _noise(self) -> None:
+    def _noise(self, relay_snr_db: float) -> None:
         if self._is_natural:
             reason = (
                 "noise is added at the receivers, so that the links are weak though the signals are strong"
@@ -78,7 +103,7 @@ class Chooser:
         self._noise_at("destination", self.wanted_noise_dbm(), reason)
         heard_dbm = float(w_to_dbm(scenario.source_power_w * scenario.mean_gain("sr")))
         self._noise_at(
-            "relay", heard_dbm - _RELAY_SNR_DB, f"the S–R link then has an SNR of {_RELAY_SNR_DB:g} dB"
+            "relay", heard_dbm - relay_snr_db, f"the S–R link then has an SNR of {relay_snr_db:g} dB"
         )
         if self._applied.bench.covert:
             self._choose("covert_noise_dbm", self.scenario.destination_noise_dbm, "as at D")
@@ -108,7 +133,7 @@ class Chooser:
 
     def hop_failures(self, relay_w: float) -> dict[str, float]:
         """Roughly, the share of relayed slots that each cause loses."""
-        scenario, needed = self.scenario, self.scenario.snr_threshold
+        scenario, needed = self.scenario, self._code_snr
         sent_w = relay_w * (1 + scenario.covert_prior * scenario.covert_ratio)
         echo_w = scenario.decoder_si_residual * scenario.mean_gain("rr") * sent_w
         noise_w = scenario.relay_noise_w / max(1 - scenario.power_split, 1e-9)

@@ -18,7 +18,8 @@ from hor_phy.radios.link_layer.fitting import fading_links, fit_plan
 
 _FEWEST_RELAYED_SHARE = 0.12
 _MOST_NO_RELAY = 0.4
-_MOST_OUTAGE_RATIO = 1 / 3  # a run of 1,000 slots should then stay below a half
+_MOST_OUTAGE_RATIO = 0.3  # a run of 1,000 slots should then stay below a half
+_MOST_LOSS_RATIO = 0.8
 _LEAST_SCATTERED_SHARE = 0.1  # of the direct link's power, for it to be weak at times and strong at others
 _LEAST_READINESS = 0.8
 _ROOM_KEYS = (
@@ -48,10 +49,9 @@ def design_scenario(applied: CalibratedBench, base: Scenario, given: Collection[
     is_natural = applied.bench.fading == "natural"
     start, notices = _in_the_room(applied, base) if is_natural else (_imposed(applied, base, given), [])
     chooser = Chooser(applied, start, given)
-    chooser.choose_all()
+    forecast = chooser.choose_all()
     scenario = chooser.scenario
     fit_plan(RunPlan(scenario=scenario, slots=1), applied.bench)  # refuses a given key that no run could use
-    forecast = chooser.channel.forecast(scenario)
     problems = _problems(applied, chooser, forecast) + (
         [] if is_natural else _out_of_range(applied, scenario)
     )
@@ -134,11 +134,18 @@ def _problems(applied: CalibratedBench, chooser: Chooser, forecast: Forecast) ->
         failures = chooser.hop_failures(scenario.relay_power_w)
         worst = max(failures.values())
         return [outcome, *(_BY_HOP[cause] for cause, share in failures.items() if share > worst / 2)]
-    if forecast.slot_error_rate > 0.9 * forecast.slot_error_rate_no_relay:
+    if chooser.channel.is_too_fast(scenario):
+        return [
+            "The direct link fades so fast that a sounding says nothing of its payload: slow what moves, "
+            "or use "
+            "a lower frequency"
+        ]
+    if forecast.slot_error_rate > _MOST_LOSS_RATIO * forecast.slot_error_rate_no_relay:
         return [
             f"The real code would lose {forecast.slot_error_rate:.0%} of slots, and "
-            f"{forecast.slot_error_rate_no_relay:.0%} with no relay. The channel changes too much between a "
-            "sounding and its payload: slow what moves, or use a lower frequency"
+            f"{forecast.slot_error_rate_no_relay:.0%} with no relay: let the design choose snr_threshold, "
+            "lower "
+            "covert_ratio, or slow what moves"
         ]
     return []
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hor_phy.analysis.natural.gain_fit import LinkFit
-from hor_phy.analysis.natural.outage import Room, inflation_of, simulated_trace
+from hor_phy.analysis.natural.outage import inflation_of
+from hor_phy.analysis.natural.room import Room, drift_in_payload, simulated_trace
 from hor_phy.analysis.predictions import code_curve, predict_run
 from hor_phy.dsp.gap import required_snr
 from hor_phy.dsp.phy import Phy
@@ -19,11 +20,12 @@ from hor_phy.radios.link_layer.layout import Layout, Turn
 from hor_phy.statistics.verdict import FEWEST_EVENTS
 from hor_phy.theory.fading import direct_share_below, link_law
 from hor_phy.theory.outage import predict_outage
-from hor_phy.theory.traces import play_trace, ready_on_trace
+from hor_phy.theory.traces import Trace, play_trace, ready_on_trace
 
-_STEPS = 1 << 18
+_STEPS = 1 << 17
 # The verdict's 3.3 standard errors, and 1.3 more so that nine runs in ten reach it.
 _STANDARD_ERRORS = 4.6
+_STALE_CYCLES = 0.3  # of the Doppler frequency, after which 92% of the scattered power is new
 _EVENTS = 1.5 * FEWEST_EVENTS
 
 
@@ -57,6 +59,10 @@ class ImposedChannel:
         """The mean number of weak slots in a row."""
         return 1 / max(1 - direct_share_below(scenario, scenario.snr_threshold), 1e-3)
 
+    def is_too_fast(self, scenario: Scenario) -> bool:
+        """Whether a sounding says next to nothing of its payload."""
+        return False
+
     def readiness(self, scenario: Scenario) -> float:
         """In the slots in which R is asked."""
         return predict_outage(scenario).p_ready
@@ -89,7 +95,7 @@ class NaturalChannel(ImposedChannel):
 
     def __init__(self, applied: CalibratedBench) -> None:
         super().__init__(applied)
-        self._traces: dict[tuple[float, ...], dict[str, np.ndarray]] = {}
+        self._traces: dict[tuple[float, ...], Trace] = {}
 
     def law(self, scenario: Scenario, link: str) -> GainLaw:
         entry = self._applied.links.get(link)
@@ -100,13 +106,18 @@ class NaturalChannel(ImposedChannel):
         weak = self._weak(scenario)
         return np.count_nonzero(weak) / max(np.count_nonzero(weak[1:] > weak[:-1]), 1)
 
+    def is_too_fast(self, scenario: Scenario) -> bool:
+        doppler_hz = self._room(scenario).fits["sd"].doppler
+        return doppler_hz is None or doppler_hz * self._slot_times(scenario)[0] / 2 > _STALE_CYCLES
+
     def readiness(self, scenario: Scenario) -> float:
         weak = self._weak(scenario)
         return float(ready_on_trace(scenario, self._trace(scenario))[weak].mean()) if weak.any() else 1.0
 
     def forecast(self, scenario: Scenario) -> Forecast:
         trace = self._trace(scenario)
-        played = play_trace(scenario, code_curve(scenario, code_snr(scenario)), trace, {}, 0)
+        drift = drift_in_payload(scenario, self._room(scenario), trace, np.random.default_rng(0))
+        played = play_trace(scenario, code_curve(scenario, code_snr(scenario)), trace, drift, 0)
         snr = scenario.source_power_w * trace["sd"] / scenario.destination_noise_w
         series = {
             "relayed_share": played.weak & played.ready,
@@ -134,21 +145,27 @@ class NaturalChannel(ImposedChannel):
             turn_s = max((timing.relayed_slot_s - sounding_s - self._durations(timed)[2]) / 2, 0.0)
         return sounding_s + direct_s + 2 * turn_s, sounding_s + relayed_s + 2 * turn_s
 
-    def _trace(self, scenario: Scenario) -> dict[str, np.ndarray]:
+    def _room(self, scenario: Scenario) -> Room:
+        fits = {}
+        for name in ("sd", "sr", "rd", "rr"):
+            entry = self._applied.links.get(name)
+            doppler_hz = entry.fading.doppler_hz if entry and entry.fading else None
+            fits[name] = LinkFit(self.law(scenario, name), doppler=doppler_hz)
+        bench, times = self._applied.bench, self._slot_times(scenario)
+        data_symbols = Phy(RunPlan(scenario=scenario, slots=1)).frame.data_symbols
+        data_s = data_symbols * bench.samples_per_symbol / bench.sample_rate_hz
+        weak_gain = scenario.snr_threshold * scenario.destination_noise_w / scenario.source_power_w
+        strong_stale, weak_stale = (fits["sd"].changed_share(each / 2) for each in times)
+        return Room(
+            fits, times, data_s, lambda sounded: np.where(sounded < weak_gain, weak_stale, strong_stale)
+        )
+
+    def _trace(self, scenario: Scenario) -> Trace:
         """Only the choice of weak slots shapes it, since those take longer."""
         key = scenario.source_power_w, scenario.destination_noise_w, scenario.snr_threshold
         if key not in self._traces:
-            fits = {}
-            for name in ("sd", "sr", "rd", "rr"):
-                entry = self._applied.links.get(name)
-                doppler_hz = entry.fading.doppler_hz if entry and entry.fading else None
-                fits[name] = LinkFit(self.law(scenario, name), doppler=doppler_hz)
-            times = self._slot_times(scenario)
-            weak_gain = scenario.snr_threshold * scenario.destination_noise_w / scenario.source_power_w
-            strong_stale, weak_stale = (fits["sd"].changed_share(each / 2) for each in times)
-            room = Room(fits, times, lambda sounded: np.where(sounded < weak_gain, weak_stale, strong_stale))
             curve, random = code_curve(scenario, code_snr(scenario)), np.random.default_rng(0)
-            self._traces[key] = dict(simulated_trace(scenario, curve, room, _STEPS, random))
+            self._traces[key] = simulated_trace(scenario, curve, self._room(scenario), _STEPS, random)
         return self._traces[key]
 
 

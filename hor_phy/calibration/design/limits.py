@@ -8,7 +8,7 @@ from hor_phy.radios.calibrated import CalibratedBench
 from hor_phy.radios.link_layer.levels import TONE_SHARE, natural_mark_dbfs
 from hor_phy.radios.link_layer.packets import HARMLESS_NOISE_SHARE
 
-LOUDEST_DBFS, QUIETEST_DBFS = -13, -50  # within what a run accepts, even if the level is a little off
+LOUDEST_DBFS, QUIETEST_DBFS = -14, -50  # the first leaves room for the peaks of Gaussian symbols
 _PULSE_PEAK = 1.6  # over the symbols' amplitude
 _FADE_PEAK_DB = 8.4  # Rayleigh fading passes it in 0.1% of slots
 _OVER_REAL_NOISE_DB = 6.0
