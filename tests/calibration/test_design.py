@@ -109,7 +109,7 @@ def test_it_needs_a_calibration_and_the_right_kind_of_fading(design, tmp_path):
 
 @pytest.mark.acceptance
 def test_a_still_room_is_found_so_and_then_runs_with_imposed_fading(hor_in_process, design, tmp_path):
-    still = {"doppler_hz": 0, "links": {"rr_db": -45}}
+    still = {"doppler_hz": 0, "interference_share": 0, "links": {"rr_db": -45}}
     bench, file = bench_file(tmp_path, ROOM, fading="imposed", virtual=still), tmp_path / "room.json"
     measured = hor_in_process.json("calibrate", "bench", "--bench", bench, "--out", file)
     assert any("No link fades" in notice for notice in measured["notices"])

@@ -93,21 +93,14 @@ def test_three_commands_give_a_result(hor, tmp_path, bench):
 @pytest.mark.acceptance
 @pytest.mark.outside_ci
 @pytest.mark.timeout(3600)
-@pytest.mark.parametrize("seed", range(5))
-def test_a_random_room_gives_a_result_or_a_reason(hor, tmp_path, seed):
+@pytest.mark.parametrize(("seed", "doppler_hz"), list(enumerate((2, 0.7, 1.4, 0.5, 1))))
+def test_a_random_room_gives_a_result(hor, tmp_path, seed, doppler_hz):
     random = np.random.default_rng(seed)
     links = {f"{name}_db": round(gain_db + random.uniform(-8, 8), 1) for name, gain_db in LINKS_DB.items()}
-    virtual = {"seed": 100 + seed, "doppler_hz": round(0.5 * 4 ** random.random(), 2), "links": links}
+    virtual = {"seed": 100 + seed, "doppler_hz": doppler_hz, "links": links}
     bench = bench_file(tmp_path, ROOM, frequency_hz=(915e6, 2.44e9)[seed % 2], virtual=virtual)
     print(virtual)
     calibrate(hor, bench, tmp_path / "room.json", tolerance_db=3)
-    # Only where R's echo is 25 dB or more above S may the design give up.
-    if links["rr_db"] - links["sr_db"] > 25:
-        options = ("scenario", "--design", "--bench", bench, "--calibration", tmp_path / "room.json")
-        if (refusal := hor._run(list(map(str, options)))).returncode:
-            print(refusal.stderr)
-            assert "R's two antennas apart" in refusal.stderr
-            return
     run_designed(hor, bench, tmp_path / "room.json", tmp_path, 1000)
 
 

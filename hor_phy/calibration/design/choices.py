@@ -154,8 +154,10 @@ class Chooser:
         best_dbm = min(allowed, key=lambda power: sum(self.hop_failures(dbm_to_w(power)).values()))
         snr_db = ratio_to_db(dbm_to_w(best_dbm) * scenario.mean_gain("rd") / scenario.destination_noise_w)
         limit = "any more would lose more slots to R's own echo than it saves"
-        if best_dbm == allowed[0]:
-            limit = "R cannot cleanly send more" if best_dbm == powers_dbm[0] else "more would only distort"
+        if best_dbm == powers_dbm[0]:
+            limit = "R cannot cleanly send more" if self._is_natural else "R sends no more than S"
+        elif best_dbm == allowed[0]:
+            limit = "more would only distort"
         self._choose("relay_power_dbm", best_dbm, f"the R–D link then has an SNR of {snr_db:.0f} dB; {limit}")
 
     def _battery(self) -> None:

@@ -47,7 +47,7 @@ class Design:
 def design_scenario(applied: CalibratedBench, base: Scenario, given: Collection[str]) -> Design:
     """The keys of `base` that are in `given` stay as they are."""
     is_natural = applied.bench.fading == "natural"
-    start, notices = _in_the_room(applied, base) if is_natural else (_imposed(applied, base, given), [])
+    start, notices = _in_the_room(applied, base) if is_natural else _imposed(applied, base, given)
     chooser = Chooser(applied, start, given)
     forecast = chooser.choose_all()
     scenario = chooser.scenario
@@ -97,7 +97,7 @@ def _in_the_room(applied: CalibratedBench, base: Scenario) -> tuple[Scenario, li
     return realised.with_values(**law, **noise), notices
 
 
-def _imposed(applied: CalibratedBench, base: Scenario, given: Collection[str]) -> Scenario:
+def _imposed(applied: CalibratedBench, base: Scenario, given: Collection[str]) -> tuple[Scenario, list[str]]:
     check_measured(applied.bench, fading_links(applied.bench))
     if moving := [name.upper() for name, link in applied.links.items() if link.fades and name != "rr"]:
         raise _cannot(
@@ -110,7 +110,12 @@ def _imposed(applied: CalibratedBench, base: Scenario, given: Collection[str]) -
         if f"gain_{link}_db" not in given and f"distance_{link}_m" not in given
     }
     scenario = base.with_values(**links, si_residual=base.si_residual if "si_residual" in given else 1.0)
-    return fit_plan(RunPlan(scenario=scenario, slots=1), applied.bench)[0].scenario
+    notices = []
+    if any(receiver.packets for receiver in applied.receivers.values()):
+        notices.append(
+            "An imposed fade weakens the real signal, so foreign packets will spoil some of the deepest."
+        )
+    return fit_plan(RunPlan(scenario=scenario, slots=1), applied.bench)[0].scenario, notices
 
 
 def _problems(applied: CalibratedBench, chooser: Chooser, forecast: Forecast) -> list[str]:
