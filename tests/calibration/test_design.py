@@ -64,6 +64,13 @@ def test_it_finds_a_result_gives_its_reasons_and_keeps_what_is_given(design, tmp
 
 
 @pytest.mark.acceptance
+def test_s_sends_less_where_r_is_the_further_from_d(design, tmp_path):
+    found = design(*QUICKLY, calibration=changed(tmp_path, {"sd": 3, "rd": -7, "rr": -8}))
+    assert found["scenario"]["source_power_dbm"] < found["scenario"]["relay_power_dbm"] - 5
+    assert found["predicted"]["top_receiver"] < found["predicted"]["top_no_relay"] / 4
+
+
+@pytest.mark.acceptance
 def test_slow_fades_get_a_larger_battery_and_fast_ones_a_higher_threshold(design, tmp_path):
     slow, fast = (
         design(calibration=changed(tmp_path, fading={"doppler_hz": hz}))["scenario"] for hz in (0.05, 2)
@@ -83,7 +90,7 @@ def test_slow_fades_get_a_larger_battery_and_fast_ones_a_higher_threshold(design
         ),
         ({"packets_db": 20}, (), "needs 1. dB more to stand above foreign packets"),
         ({"shifts_db": {"sr": -16, "rr": 6}}, (), "move R's two antennas apart"),
-        ({"shifts_db": {"rd": -16}}, (), "move R toward D"),
+        ({"shifts_db": {"rd": -20, "rr": -15}}, (), "move R toward D"),
         ({"fading": {"doppler_hz": 10}}, (), "a sounding says nothing of its payload"),
         ({}, ("--set", "snr_threshold=0.9"), "The real code would lose"),
         ({"fading": {"doppler_hz": None}}, (), "fades so fast"),

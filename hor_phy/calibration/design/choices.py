@@ -16,14 +16,16 @@ from hor_phy.radios.calibrated import CalibratedBench
 WEAK_SHARE = 0.18  # of the time, in which an ideal code fails on the direct link
 READINESS = 0.97
 MOST_HARVEST_GAIN_DB = 120
+# Of the outage, and of the real code's losses, to those with no relay. A run of 1,000 slots then shows both.
+MOST_OUTAGE_RATIO, MOST_LOSS_RATIO = 0.3, 0.8
 # Any more than the first is lost under the radios' distortion. Imposed fading may not reach even that.
 _RELAY_SNRS_DB = (23.0, 18.0, 14.0)
 _MOST_RELAY_LINK_SNR_DB = 22.0
 _CANCELLATION_MARGIN_DB = 1.0  # data are cancelled less well than the mark on which the canceller trains
 _FEWEST_BATTERY_SLOTS, _MOST_BATTERY_SLOTS, _BATTERY_FADES = 5, 100, 4
 _LEVELS_PER_SLOT = 20
+_NEARLY_BEST = 1.05
 _THRESHOLD_MARGINS = (1.0, 1.5, 2.2)
-_CLEAR_RATIO = 0.2  # of the outage to that with no relay; a margin may not raise it further
 # Imposed fading can make any links. These are of antennas a few metres apart.
 IMPOSED_LINKS_DB = {"sd": -50.0, "sr": -42.0, "rd": -44.0, "rr": -25.0}
 _IMPOSED_POWER_DBM, _IMPOSED_CANCELLATION_DB = -20.0, 33.0
@@ -32,6 +34,14 @@ _IMPOSED_POWER_DBM, _IMPOSED_CANCELLATION_DB = -20.0, 33.0
 class Choice(NamedTuple):
     value: Any
     reason: str
+
+
+def _share_of_the_limits(forecast: Forecast) -> float:
+    """A higher threshold saves real losses, and exposes more slots to a failure at R."""
+    return max(
+        forecast.top_receiver / max(MOST_OUTAGE_RATIO * forecast.top_no_relay, 1e-9),
+        forecast.slot_error_rate / max(MOST_LOSS_RATIO * forecast.slot_error_rate_no_relay, 1e-9),
+    )
 
 
 class Chooser:
@@ -45,22 +55,13 @@ class Chooser:
         self.choices: dict[str, Choice] = {}
 
     def choose_all(self) -> Forecast:
-        self._source_power()
-        for relay_snr_db in _RELAY_SNRS_DB:
-            self._noise(relay_snr_db)
-            self._cancellation()
-            self._relay_power()
-            if (
-                self._is_natural
-                or out_of_range_shares(self._applied.bench, self.scenario)["slots"] <= MOST_OUT_OF_RANGE
-            ):
-                break
+        if self._is_natural:
+            self._balance_the_powers()
+        else:
+            self._fit_the_radios_range()
         is_free = self._is_natural and "snr_threshold" not in self._given
         tried = [self._from_threshold_on(margin) for margin in (_THRESHOLD_MARGINS if is_free else (1.0,))]
-        clear = [each for each in tried if each[0].top_receiver <= _CLEAR_RATIO * each[0].top_no_relay]
-        forecast, self.scenario, self.choices = min(
-            clear or tried[:1], key=lambda each: each[0].slot_error_rate
-        )
+        forecast, self.scenario, self.choices = min(tried, key=lambda each: _share_of_the_limits(each[0]))
         return forecast
 
     def _from_threshold_on(self, margin: float) -> tuple[Forecast, Scenario, dict[str, Choice]]:
@@ -86,11 +87,33 @@ class Chooser:
         offset_db = self._applied.bench.nodes[role].tx_offset_db
         return [round(drive + offset_db, 1) for drive in limits.drives_dbfs(self._applied, role)]
 
-    def _source_power(self) -> None:
+    def _levels(self, source_dbm: float, reason: str, relay_snr_db: float) -> None:
+        self._choose("source_power_dbm", source_dbm, reason)
+        self._noise(relay_snr_db)
+        self._cancellation()
+        self._relay_power()
+
+    def _balance_the_powers(self) -> None:
+        """D's noise follows S's power, so a quieter S makes R's signal count for more at D."""
+        powers_dbm = self._powers_dbm("source")
+        losses: list[float] = []
+        for power_dbm in powers_dbm:
+            self._levels(power_dbm, "", _RELAY_SNRS_DB[0])
+            if losses and self.scenario.destination_noise_dbm > self.wanted_noise_dbm() + 0.1:
+                break  # the noise can follow no further
+            losses.append(sum(self.hop_failures(self.scenario.relay_power_w).values()))
+        best = next(index for index, loss in enumerate(losses) if loss <= _NEARLY_BEST * min(losses))
+        reason = "the most that S's radio sends cleanly, and that clips no receiver"
+        if best:
+            reason = f"{best} dB below the most that S can send, so that R's signal counts for more at D"
+        self._levels(powers_dbm[best], reason, _RELAY_SNRS_DB[0])
+
+    def _fit_the_radios_range(self) -> None:
         reason = "imposed fading sets the real level, so this only names the scale"
-        if self._is_natural:
-            reason = "the most that S's radio sends cleanly, and that clips no receiver"
-        self._choose("source_power_dbm", self._powers_dbm("source")[0], reason)
+        for relay_snr_db in _RELAY_SNRS_DB:
+            self._levels(_IMPOSED_POWER_DBM, reason, relay_snr_db)
+            if out_of_range_shares(self._applied.bench, self.scenario)["slots"] <= MOST_OUT_OF_RANGE:
+                return
 
     def _noise(self, relay_snr_db: float) -> None:
         if self._is_natural:

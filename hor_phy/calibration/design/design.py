@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from hor_phy.analysis.natural.gain_fit import LinkFit
 from hor_phy.basics.errors import InputError
 from hor_phy.calibration.design import limits
-from hor_phy.calibration.design.choices import IMPOSED_LINKS_DB, READINESS, Choice, Chooser
+from hor_phy.calibration.design.choices import (
+    IMPOSED_LINKS_DB,
+    MOST_LOSS_RATIO,
+    MOST_OUTAGE_RATIO,
+    READINESS,
+    Choice,
+    Chooser,
+)
 from hor_phy.calibration.design.forecast import Forecast
 from hor_phy.calibration.planning import MOST_OUT_OF_RANGE, out_of_range_shares
 from hor_phy.calibration.realised import check_measured, realised_scenario
@@ -18,8 +25,6 @@ from hor_phy.radios.link_layer.fitting import fading_links, fit_plan
 
 _FEWEST_RELAYED_SHARE = 0.12
 _MOST_NO_RELAY = 0.4
-_MOST_OUTAGE_RATIO = 0.3  # a run of 1,000 slots should then stay below a half
-_MOST_LOSS_RATIO = 0.8
 _LEAST_SCATTERED_SHARE = 0.1  # of the direct link's power, for it to be weak at times and strong at others
 _LEAST_READINESS = 0.8
 _ROOM_KEYS = (
@@ -135,7 +140,7 @@ def _problems(applied: CalibratedBench, chooser: Chooser, forecast: Forecast) ->
     outcome = (
         f"The outage would be {forecast.top_receiver:.2g}, against {forecast.top_no_relay:.2g} with no relay"
     )
-    if forecast.top_receiver > _MOST_OUTAGE_RATIO * forecast.top_no_relay:
+    if forecast.top_receiver > MOST_OUTAGE_RATIO * forecast.top_no_relay:
         failures = chooser.hop_failures(scenario.relay_power_w)
         worst = max(failures.values())
         return [outcome, *(_BY_HOP[cause] for cause, share in failures.items() if share > worst / 2)]
@@ -145,7 +150,7 @@ def _problems(applied: CalibratedBench, chooser: Chooser, forecast: Forecast) ->
             "or use "
             "a lower frequency"
         ]
-    if forecast.slot_error_rate > _MOST_LOSS_RATIO * forecast.slot_error_rate_no_relay:
+    if forecast.slot_error_rate > MOST_LOSS_RATIO * forecast.slot_error_rate_no_relay:
         return [
             f"The real code would lose {forecast.slot_error_rate:.0%} of slots, and "
             f"{forecast.slot_error_rate_no_relay:.0%} with no relay: let the design choose snr_threshold, "
