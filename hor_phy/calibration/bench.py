@@ -123,10 +123,9 @@ class BenchCalibration:
         samples = capture(self._radios[role], self._long_samples)
         if not (samples != samples[0]).any():
             raise RunError(f"{self._radios[role]} gives one constant value; raise {role}.rx_gain_db")
-        name, rate_hz = f"the {role}'s noise", self._bench.sample_rate_hz
-        return noise_figures(samples, rate_hz, name, self._keeps_all_noise) | {
-            "packets": foreign_packets(samples)
-        }
+        rate_hz = self._bench.sample_rate_hz
+        figures = noise_figures(samples, rate_hz, f"the {role}'s noise", self._keeps_all_noise)
+        return figures | {"packets": foreign_packets(samples)}
 
     def _read_level(self, role: str, port: str) -> dict[str, MeasuredDb] | None:
         """One tone in dBm and in dBFS. None if the relay is the only sender and cannot hear itself."""
@@ -143,11 +142,8 @@ class BenchCalibration:
 
     def _level(self, role: str, port: str, reading: dict[str, Any], links: dict[str, Any]) -> MeasuredDb:
         """dBm at the connector for 0 dBFS."""
-        node, level_dbm, line = (
-            self._bench.nodes[role],
-            MeasuredDb(**reading["dbm"]),
-            MeasuredDb(**reading["dbfs"]),
-        )
+        node = self._bench.nodes[role]
+        level_dbm, line = MeasuredDb(**reading["dbm"]), MeasuredDb(**reading["dbfs"])
         link = links.get(self._senders[0][0] + role[0]) if self._senders else None
         if port == "rx" and self._reference.kind == "power meter" and link and _fades(link):
             # The meter and the receiver met different fades, so only their means compare, each as unsure.
@@ -155,8 +151,7 @@ class BenchCalibration:
             line = measured_db(TEST_DBFS + mean["value"], math.sqrt(2) * mean["uncertainty"])
             warn(
                 f"the {role}'s rx level comes from a link that fades. It holds only if the meter's reading "
-                "was "
-                "a mean over many fades; --source-dbm gives a better one"
+                "was a mean over many fades; --source-dbm gives a better one"
             )
         offset = difference(level_dbm, line)
         surprise_db = offset.value - getattr(node, f"{port}_offset_db")

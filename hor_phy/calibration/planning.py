@@ -183,6 +183,8 @@ class _Planner:
                 f"{role}_noise_dbm is {wanted_dbm:g}, and with no attenuator the receiver's is "
                 f"{wanted_dbm - attenuator_db:.1f} dBm. More rx_gain_db may lower it; calibrate again"
             )
+        if self._scenario.noise_floor == "added":  # the receiver adds what is lacking
+            attenuator_db = min(attenuator_db, node.rx_attenuator_db)
         self._change(**{role: {"rx_attenuator_db": min(max(attenuator_db, 0.0), 200.0)}})
         if (snr_db := arriving_dbm - wanted_dbm) > _LOUDEST_DBFS - noise_dbfs:
             self.plan.problems.append(

@@ -64,6 +64,14 @@ def test_it_finds_a_result_gives_its_reasons_and_keeps_what_is_given(design, tmp
 
 
 @pytest.mark.acceptance
+def test_the_other_keys_are_fitted_around_a_given_noise(design):
+    found = design(*QUICKLY, "--set", "destination_noise_dbm=-75")
+    assert found["scenario"]["source_power_dbm"] == pytest.approx(-18, abs=0.5)
+    assert 0.12 < found["predicted"]["top_no_relay"] < 0.18
+    assert any("not well above foreign packets" in notice for notice in found["notices"])
+
+
+@pytest.mark.acceptance
 def test_s_sends_less_where_r_is_the_further_from_d(design, tmp_path):
     found = design(*QUICKLY, calibration=changed(tmp_path, {"sd": 3, "rd": -7, "rr": -8}))
     assert found["scenario"]["source_power_dbm"] < found["scenario"]["relay_power_dbm"] - 5
@@ -92,10 +100,14 @@ def test_slow_fades_get_a_larger_battery_and_fast_ones_a_higher_threshold(design
         ({"shifts_db": {"sr": -16, "rr": 6}}, (), "move R's two antennas apart"),
         ({"shifts_db": {"rd": -20, "rr": -15}}, (), "move R toward D"),
         ({"fading": {"doppler_hz": 10}}, (), "a sounding says nothing of its payload"),
-        ({}, ("--set", "snr_threshold=0.9"), "The real code would lose"),
+        ({"fading": {"doppler_hz": 3}}, ("--set", "snr_threshold=1"), "The real code would lose"),
         ({"fading": {"doppler_hz": None}}, (), "fades so fast"),
         ({}, ("--set", "harvest_gain_db=0"), "R would be ready in 0%.*\n.*gave were kept: harvest_gain_db"),
-        ({}, ("--set", "destination_noise_dbm=-80"), "Only .* of slots would be relayed"),
+        (
+            {},
+            ("--set", "destination_noise_dbm=-80", "--set", "source_power_dbm=-8"),
+            "Only .* of slots would be relayed",
+        ),
     ],
 )
 def test_it_says_what_to_change(design, tmp_path, changes, more, advice):
@@ -146,6 +158,14 @@ def test_a_still_room_is_found_so_and_then_runs_with_imposed_fading(hor_in_proce
 def test_imposed_fading_is_refused_where_the_echo_is_too_strong_for_it(design, tmp_path):
     bench = bench_file(tmp_path, ROOM, fading="imposed")
     assert "leave [relay] out" in design(bench=bench, calibration=changed(tmp_path, fading=STILL), status=2)
+
+
+def test_a_plan_adds_no_attenuator_for_noise_that_is_added(hor_in_process):
+    keys = {"source_power_dbm": -8, "relay_power_dbm": -8, "noise_floor": "added", "si_residual": 1}
+    keys |= {"gain_sd_db": -55, "gain_sr_db": -45, "gain_rd_db": -45, "gain_rr_db": -30}
+    flags = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
+    plan = hor_in_process.json("calibrate", "plan", "--bench", ROOM, "--calibration", EXAMPLE, *flags)
+    assert plan["settings"]["destination.rx_attenuator_db"]["planned"] == 0
 
 
 def test_a_plan_that_fails_names_the_next_step(hor_in_process):

@@ -215,6 +215,23 @@ def test_a_transmitter_that_drowns_the_beacons_leaves_a_folder_that_reports(hor_
     assert "other transmitter" in hor_in_process("report", tmp_path / "run").stderr
 
 
+@pytest.mark.acceptance
+@pytest.mark.parametrize("phase_noise_deg", [1, 0])
+def test_phase_noise_is_what_raises_the_noise_beside_a_strong_pilot(
+    hor_in_process, tmp_path, phase_noise_deg
+):
+    radio = {"phase_noise_deg": phase_noise_deg}
+    virtual = {"doppler_hz": 0, "interference_share": 0, "source": radio, "destination": radio}
+    options = ("--bench", bench_file(tmp_path, ROOM, virtual=virtual), "--set", "source_power_dbm=-16")
+    summary = hor_in_process.json("run", *options, "--slots", 25, "--out", tmp_path / "run")
+    run = hor_phy.load_run(tmp_path / "run")
+    rise_db = run.columns()["destination_noise_dbm"].mean() - run.scenario.destination_noise_dbm
+    print(rise_db, run.columns()["snr_sd_db"].mean(), summary["natural"]["distortion_db"])
+    assert rise_db > 1.5 if phase_noise_deg else rise_db < 1
+    assert disagreeing(summary) == []
+    assert any("the radios' distortion" in notice for notice in summary["notices"]) or not phase_noise_deg
+
+
 def test_distortion_beside_strong_pilots_is_not_taken_for_noise(tmp_path):
     """The last release said of this run that D's noise was 18 dB above the scenario's."""
     stored = shutil.copytree(Path(__file__).parents[1] / "stored" / "radio-run-format-2", tmp_path / "run")

@@ -60,9 +60,8 @@ def distortion(channel: MeasuredChannel) -> tuple[float | None, list[str]]:
     share_db = float(ratio_to_db((rise - 1) * floor_w / pilot_w[~is_weak].mean()))
     return share_db, [
         f"In strong slots D sees {ratio_to_db(rise):.1f} dB more than its noise. That is the radios' "
-        "distortion, "
-        f"such as phase noise, at {share_db:.0f} dB of the signal. It caps the SNR, and spares the weak "
-        "slots."
+        f"distortion, such as phase noise, at {share_db:.0f} dB of the signal. It caps the SNR, and spares "
+        "the weak slots."
     ]
 
 

@@ -25,6 +25,7 @@ _CANCELLATION_MARGIN_DB = 1.0  # data are cancelled less well than the mark on w
 _FEWEST_BATTERY_SLOTS, _MOST_BATTERY_SLOTS, _BATTERY_FADES = 5, 100, 4
 _LEVELS_PER_SLOT = 20
 _NEARLY_BEST = 1.05
+_LOW_SPLIT = 0.1
 _THRESHOLD_MARGINS = (1.0, 1.5, 2.2)
 # Imposed fading can make any links. These are of antennas a few metres apart.
 IMPOSED_LINKS_DB = {"sd": -50.0, "sr": -42.0, "rd": -44.0, "rr": -25.0}
@@ -54,8 +55,21 @@ class Chooser:
         self.scenario, self._code_snr = scenario, code_snr(scenario)
         self.choices: dict[str, Choice] = {}
 
+    def favour_the_decoder(self) -> None:
+        reason = "R's decoder needs the signal more than its rectifier, whose input is scaled up anyway"
+        self._choose("power_split", _LOW_SPLIT, reason)
+
     def choose_all(self) -> Forecast:
         if self._is_natural:
+            reason = (
+                "noise is added at the receivers, so that the links are weak though the signals are strong"
+            )
+            self._choose("noise_floor", "added", reason)
+        if "destination_noise_dbm" in self._given or (
+            self._is_natural and self.scenario.noise_floor == "real"
+        ):
+            self._follow_the_noise()
+        elif self._is_natural:
             self._balance_the_powers()
         else:
             self._fit_the_radios_range()
@@ -83,7 +97,7 @@ class Chooser:
 
     def _powers_dbm(self, role: str) -> list[float]:
         if not self._is_natural:
-            return [_IMPOSED_POWER_DBM - step for step in range(40)]
+            return [round(self.scenario.source_power_dbm - step, 1) for step in range(40)]
         offset_db = self._applied.bench.nodes[role].tx_offset_db
         return [round(drive + offset_db, 1) for drive in limits.drives_dbfs(self._applied, role)]
 
@@ -92,6 +106,17 @@ class Chooser:
         self._noise(relay_snr_db)
         self._cancellation()
         self._relay_power()
+
+    def _follow_the_noise(self) -> None:
+        """D's noise is fixed, so S's power must make the direct link weak."""
+        self._noise(_RELAY_SNRS_DB[0])
+        scenario = self.scenario
+        power_dbm = scenario.source_power_dbm + scenario.destination_noise_dbm - self.wanted_noise_dbm()
+        if self._is_natural:
+            powers_dbm = self._powers_dbm("source")
+            power_dbm = min(max(power_dbm, powers_dbm[-1]), powers_dbm[0])
+        reason = f"the nearest to that at which the direct link fails {WEAK_SHARE:.0%} of the time"
+        self._levels(round(power_dbm, 1), reason, _RELAY_SNRS_DB[0])
 
     def _balance_the_powers(self) -> None:
         """D's noise follows S's power, so a quieter S makes R's signal count for more at D."""
@@ -116,11 +141,6 @@ class Chooser:
                 return
 
     def _noise(self, relay_snr_db: float) -> None:
-        if self._is_natural:
-            reason = (
-                "noise is added at the receivers, so that the links are weak though the signals are strong"
-            )
-            self._choose("noise_floor", "added", reason)
         scenario = self.scenario
         reason = f"the direct link then fails {WEAK_SHARE:.0%} of the time"
         self._noise_at("destination", self.wanted_noise_dbm(), reason)

@@ -20,6 +20,7 @@ from hor_phy.calibration.realised import check_measured, realised_scenario
 from hor_phy.fading.base import GainLaw
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.radios.bench import RECEIVERS
 from hor_phy.radios.calibrated import CalibratedBench
 from hor_phy.radios.link_layer.fitting import fading_links, fit_plan
 
@@ -32,12 +33,13 @@ _ROOM_KEYS = (
     *(f"distance_{link}_m" for link in IMPOSED_LINKS_DB),
     *("fading", "rician_k_db", "si_residual"),
 )
-_BY_HOP = {
-    "noise": "R hears S too weakly: move R toward S, or raise source.tx_gain_db",
+_BY_HOP = {  # with the radio that could send harder
+    "noise": ("R hears S too weakly: move R toward S", "source"),
     "echo": (
-        "R's own echo drowns S: move R's two antennas apart or cross their polarisations, or move R toward S"
+        "R's echo drowns S: move R's two antennas apart, cross their polarisations, or move R toward S",
+        "source",
     ),
-    "rd": "D hears R too weakly: move R toward D, raise relay.tx_gain_db, or move R's two antennas apart",
+    "rd": ("D hears R too weakly: move R toward D", "relay"),
 }
 
 
@@ -55,11 +57,16 @@ def design_scenario(applied: CalibratedBench, base: Scenario, given: Collection[
     start, notices = _in_the_room(applied, base) if is_natural else _imposed(applied, base, given)
     chooser = Chooser(applied, start, given)
     forecast = chooser.choose_all()
+    if (problems := _problems(applied, chooser, forecast)) and is_natural and "power_split" not in given:
+        chooser = Chooser(applied, start, given)
+        chooser.favour_the_decoder()
+        forecast = chooser.choose_all()
+        problems = _problems(applied, chooser, forecast)
     scenario = chooser.scenario
-    fit_plan(RunPlan(scenario=scenario, slots=1), applied.bench)  # refuses a given key that no run could use
-    problems = _problems(applied, chooser, forecast) + (
-        [] if is_natural else _out_of_range(applied, scenario)
-    )
+    if is_natural:
+        notices += _low_noise_notices(applied, scenario)
+    else:
+        problems += _out_of_range(applied, scenario)
     if problems:
         kept = f" The keys that you gave were kept: {', '.join(sorted(given))}." if given else ""
         raise _cannot(*problems, ending=f"After any change to the bench, calibrate it again.{kept}")
@@ -83,8 +90,7 @@ def _in_the_room(applied: CalibratedBench, base: Scenario) -> tuple[Scenario, li
     if direct is None:
         raise InputError(
             "a design needs to know how the links fade: run `hor calibrate bench` on this bench, and give "
-            "its "
-            "file as --calibration"
+            "its file as --calibration"
         )
     if direct.scattered_share < _LEAST_SCATTERED_SHARE:
         how = "hardly fades" if direct.scattered_share else "does not fade"
@@ -143,21 +149,48 @@ def _problems(applied: CalibratedBench, chooser: Chooser, forecast: Forecast) ->
     if forecast.top_receiver > MOST_OUTAGE_RATIO * forecast.top_no_relay:
         failures = chooser.hop_failures(scenario.relay_power_w)
         worst = max(failures.values())
-        return [outcome, *(_BY_HOP[cause] for cause, share in failures.items() if share > worst / 2)]
+        return [
+            outcome,
+            *(_hop_remedy(applied, cause) for cause, share in failures.items() if share > worst / 2),
+        ]
     if chooser.channel.is_too_fast(scenario):
         return [
             "The direct link fades so fast that a sounding says nothing of its payload: slow what moves, "
-            "or use "
-            "a lower frequency"
+            "or use a lower frequency"
         ]
     if forecast.slot_error_rate > MOST_LOSS_RATIO * forecast.slot_error_rate_no_relay:
         return [
             f"The real code would lose {forecast.slot_error_rate:.0%} of slots, and "
             f"{forecast.slot_error_rate_no_relay:.0%} with no relay: let the design choose snr_threshold, "
-            "lower "
-            "covert_ratio, or slow what moves"
+            "lower covert_ratio, or slow what moves"
         ]
     return []
+
+
+def _low_noise_notices(applied: CalibratedBench, scenario: Scenario) -> list[str]:
+    notices = []
+    for role in RECEIVERS:
+        least_dbm, cause = limits.least_noise_dbm(applied, role)
+        is_too_low = getattr(scenario, f"{role}_noise_dbm") < round(least_dbm, 1)
+        if is_too_low and (scenario.noise_floor == "added" or applied.receivers[role].packets):
+            notices.append(
+                f"The {role}'s noise is below {least_dbm:.0f} dBm, and so not well above {cause}. The "
+                "prediction does not allow for that."
+            )
+    return notices
+
+
+def _hop_remedy(applied: CalibratedBench, cause: str) -> str:
+    remedy, role = _BY_HOP[cause]
+    spare_db = _spare_gain_db(applied, role)
+    return (
+        f"{remedy}; or raise {role}.tx_gain_db, which has {spare_db:g} dB left" if spare_db >= 1 else remedy
+    )
+
+
+def _spare_gain_db(applied: CalibratedBench, role: str) -> float:
+    node = applied.bench.nodes.get(role)
+    return node.kind.max_tx_gain_db - (node.tx_gain_db or 0.0) if node else 0.0
 
 
 def _weak_direct_link(applied: CalibratedBench, chooser: Chooser, forecast: Forecast) -> str:
@@ -169,8 +202,8 @@ def _weak_direct_link(applied: CalibratedBench, chooser: Chooser, forecast: Fore
     )
     if applied.bench.fading != "natural" or "destination_noise_dbm" not in chooser.choices:
         return f"{problem}: lower destination_noise_dbm"
-    source, remedies = applied.bench.nodes["source"], ["move D toward S"]
-    if (spare_db := source.kind.max_tx_gain_db - (source.tx_gain_db or 0.0)) >= 1:
+    remedies = ["move D toward S"]
+    if (spare_db := _spare_gain_db(applied, "source")) >= 1:
         remedies.insert(0, f"raise source.tx_gain_db, which has {spare_db:g} dB left")
     if limits.drives_dbfs(applied, "source")[0] < limits.LOUDEST_DBFS:
         remedies.insert(0, "lower rx_gain_db at R and D, which would clip if S sent harder")

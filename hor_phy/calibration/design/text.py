@@ -12,15 +12,21 @@ from hor_phy.calibration.realised import keys_that_differ
 
 def forecast_sentences(forecast: Forecast) -> list[str]:
     return [
-        f"Predicted: {forecast.relayed_share:.0%} of slots are relayed, and R is ready in "
-        f"{forecast.p_ready:.1%}. "
-        f"The outage (top_receiver) is {forecast.top_receiver:.2g}, against {forecast.top_no_relay:.2g} "
-        "with no "
-        f"relay. The real code loses {forecast.slot_error_rate:.2g} of slots, against "
-        f"{forecast.slot_error_rate_no_relay:.2g}.",
         (
-            f"A clear verdict needs about {forecast.slots:,} slots, which take {forecast.minutes:.1f} "
-            "minutes on the air:"
+            f"Predicted: {forecast.relayed_share:.0%} of slots are relayed, and R is ready in "
+            f"{forecast.p_ready:.1%}."
+        ),
+        (
+            f"The outage (top_receiver) is {forecast.top_receiver:.2g}, against {forecast.top_no_relay:.2g} "
+            "with no relay."
+        ),
+        (
+            f"The real code loses {forecast.slot_error_rate:.2g} of slots, against "
+            f"{forecast.slot_error_rate_no_relay:.2g}."
+        ),
+        (
+            f"A clear verdict needs about {forecast.slots:,} slots, or {forecast.minutes:.1f} minutes on "
+            "the air:"
         ),
     ]
 
