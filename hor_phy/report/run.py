@@ -50,12 +50,12 @@ def _page(analysis: Analysis, out: Path) -> Page:
     if not _has_outage(analysis):  # otherwise a caption has it
         page.text(tables.P_E_DEFINITION)
     page.notice(*summary["notices"])
-    if summary["what_is_real"]:
-        page.heading("What is real")
-        page.table(*tables.realness_table(summary))
     if _has_outage(analysis):
         _add_link(page, analysis)
         add_baselines(page, summary)
+    if summary["what_is_real"]:
+        page.heading("What is real")
+        page.table(*tables.realness_table(summary))
     if isinstance(analysis.channel, NaturalFading):
         add_channel(page, summary, analysis.channel.channel)
     if analysis.validation:

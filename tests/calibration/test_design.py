@@ -160,6 +160,13 @@ def test_imposed_fading_is_refused_where_the_echo_is_too_strong_for_it(design, t
     assert "leave [relay] out" in design(bench=bench, calibration=changed(tmp_path, fading=STILL), status=2)
 
 
+@pytest.mark.acceptance
+@pytest.mark.parametrize("bench", ["virtual-pluto", "virtual-pluto-single"])
+def test_a_cabled_bench_gets_a_design_too(design, bench):
+    predicted = design(bench=bench, calibration=None)["predicted"]
+    assert predicted["top_receiver"] < predicted["top_no_relay"] / 3
+
+
 def test_a_plan_adds_no_attenuator_for_noise_that_is_added(hor_in_process):
     keys = {"source_power_dbm": -8, "relay_power_dbm": -8, "noise_floor": "added", "si_residual": 1}
     keys |= {"gain_sd_db": -55, "gain_sr_db": -45, "gain_rd_db": -45, "gain_rr_db": -30}

@@ -18,9 +18,8 @@ READINESS = 0.97
 MOST_HARVEST_GAIN_DB = 120
 # Of the outage, and of the real code's losses, to those with no relay. A run of 1,000 slots then shows both.
 MOST_OUTAGE_RATIO, MOST_LOSS_RATIO = 0.3, 0.8
-# Any more than the first is lost under the radios' distortion. Imposed fading may not reach even that.
-_RELAY_SNRS_DB = (23.0, 18.0, 14.0)
-_MOST_RELAY_LINK_SNR_DB = 22.0
+# Of S–R, and the most of R–D. Any more is lost under the radios' distortion. Imposed fading may need less.
+_HOP_SNRS_DB = ((23.0, 22.0), (18.0, 22.0), (14.0, 22.0), (14.0, 10.5))
 _CANCELLATION_MARGIN_DB = 1.0  # data are cancelled less well than the mark on which the canceller trains
 _FEWEST_BATTERY_SLOTS, _MOST_BATTERY_SLOTS, _BATTERY_FADES = 5, 100, 4
 _LEVELS_PER_SLOT = 20
@@ -101,29 +100,30 @@ class Chooser:
         offset_db = self._applied.bench.nodes[role].tx_offset_db
         return [round(drive + offset_db, 1) for drive in limits.drives_dbfs(self._applied, role)]
 
-    def _levels(self, source_dbm: float, reason: str, relay_snr_db: float) -> None:
+    def _levels(self, source_dbm: float, reason: str, hop_snrs_db: tuple[float, float]) -> None:
+        relay_snr_db, most_snr_db = hop_snrs_db
         self._choose("source_power_dbm", source_dbm, reason)
         self._noise(relay_snr_db)
         self._cancellation()
-        self._relay_power()
+        self._relay_power(most_snr_db)
 
     def _follow_the_noise(self) -> None:
         """D's noise is fixed, so S's power must make the direct link weak."""
-        self._noise(_RELAY_SNRS_DB[0])
+        self._noise(_HOP_SNRS_DB[0][0])
         scenario = self.scenario
         power_dbm = scenario.source_power_dbm + scenario.destination_noise_dbm - self.wanted_noise_dbm()
         if self._is_natural:
             powers_dbm = self._powers_dbm("source")
             power_dbm = min(max(power_dbm, powers_dbm[-1]), powers_dbm[0])
         reason = f"the nearest to that at which the direct link fails {WEAK_SHARE:.0%} of the time"
-        self._levels(round(power_dbm, 1), reason, _RELAY_SNRS_DB[0])
+        self._levels(round(power_dbm, 1), reason, _HOP_SNRS_DB[0])
 
     def _balance_the_powers(self) -> None:
         """D's noise follows S's power, so a quieter S makes R's signal count for more at D."""
         powers_dbm = self._powers_dbm("source")
         losses: list[float] = []
         for power_dbm in powers_dbm:
-            self._levels(power_dbm, "", _RELAY_SNRS_DB[0])
+            self._levels(power_dbm, "", _HOP_SNRS_DB[0])
             if losses and self.scenario.destination_noise_dbm > self.wanted_noise_dbm() + 0.1:
                 break  # the noise can follow no further
             losses.append(sum(self.hop_failures(self.scenario.relay_power_w).values()))
@@ -131,12 +131,12 @@ class Chooser:
         reason = "the most that S's radio sends cleanly, and that clips no receiver"
         if best:
             reason = f"{best} dB below the most that S can send, so that R's signal counts for more at D"
-        self._levels(powers_dbm[best], reason, _RELAY_SNRS_DB[0])
+        self._levels(powers_dbm[best], reason, _HOP_SNRS_DB[0])
 
     def _fit_the_radios_range(self) -> None:
         reason = "imposed fading sets the real level, so this only names the scale"
-        for relay_snr_db in _RELAY_SNRS_DB:
-            self._levels(_IMPOSED_POWER_DBM, reason, relay_snr_db)
+        for hop_snrs_db in _HOP_SNRS_DB:
+            self._levels(_IMPOSED_POWER_DBM, reason, hop_snrs_db)
             if out_of_range_shares(self._applied.bench, self.scenario)["slots"] <= MOST_OUT_OF_RANGE:
                 return
 
@@ -188,11 +188,9 @@ class Chooser:
             "rd": at_destination.below(needed * scenario.destination_noise_w / relay_w),
         }
 
-    def _relay_power(self) -> None:
+    def _relay_power(self, most_snr_db: float) -> None:
         scenario, powers_dbm = self.scenario, self._powers_dbm("relay")
-        most_w = (
-            db_to_ratio(_MOST_RELAY_LINK_SNR_DB) * scenario.destination_noise_w / scenario.mean_gain("rd")
-        )
+        most_w = db_to_ratio(most_snr_db) * scenario.destination_noise_w / scenario.mean_gain("rd")
         allowed = [power for power in powers_dbm if dbm_to_w(power) <= most_w] or powers_dbm[-1:]
         best_dbm = min(allowed, key=lambda power: sum(self.hop_failures(dbm_to_w(power)).values()))
         snr_db = ratio_to_db(dbm_to_w(best_dbm) * scenario.mean_gain("rd") / scenario.destination_noise_w)

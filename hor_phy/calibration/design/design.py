@@ -223,5 +223,5 @@ def _out_of_range(applied: CalibratedBench, scenario: Scenario) -> list[str]:
             "toward S. Or leave [relay] out of the bench file, and R is emulated"
         )
     return [
-        f"In {shares['slots']:.0%} of slots the radios would add more noise than the scenario has. {remedy}"
+        f"In {shares['slots']:.1%} of slots the radios would add more noise than the scenario has. {remedy}"
     ]
