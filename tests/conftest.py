@@ -109,6 +109,13 @@ def _fork_virtual_airs():
 
 
 @pytest.fixture(autouse=True)
+def _give_up_on_lost_radios_quickly(monkeypatch):
+    from hor_phy.radios import interface
+
+    monkeypatch.setattr(interface, "PATIENCE_S", 0.3)
+
+
+@pytest.fixture(autouse=True)
 def _forget_plugins():
     """A warden that one test registers would watch the runs of the next."""
     yield

@@ -67,7 +67,7 @@ class BenchNode(Settings):
     tx_delay_samples: int = Field(default=0, ge=0, le=1_000_000)
     chunk_samples: int = Field(default=4096, ge=512, le=1 << 20, multiple_of=512)
     buffers: int = Field(ge=0, le=MAX_BUFFERS)
-    timeout_s: float = Field(ge=0.1, le=3600)
+    timeout_s: float = Field(default=3.0, ge=0.1, le=3600)
     rx_antenna: str = "RX2"
     clock_source: str | None = None
 
@@ -77,9 +77,7 @@ class BenchNode(Settings):
         if not isinstance(values, Mapping):
             return validate(values)
         kind = KINDS.get(str(values.get("radio")), KINDS[KINDS.default])
-        # A virtual clock may be waiting for a slow host elsewhere.
-        timeout_s = 120.0 if values.get("address") == VIRTUAL_ADDRESS else 3.0
-        defaults = {"latency_samples": kind.latency_samples, "buffers": kind.buffers, "timeout_s": timeout_s}
+        defaults = {"latency_samples": kind.latency_samples, "buffers": kind.buffers}
         node = validate(defaults | dict(values))
         node.model_fields_set.difference_update(defaults.keys() - values.keys())
         return node

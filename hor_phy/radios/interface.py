@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,10 +18,32 @@ CLIP_LEVEL = 0.998  # an I or Q value this large has met the end of a 12-bit con
 MAX_AMPLITUDE = 2047 / 2048
 FREQUENCY_TOLERANCE_HZ = 10.0
 RATE_TOLERANCE = 1e-5
+PATIENCE_S = 6.0  # after a failure, for which new connections are tried
+_RETRY_S = 0.2
+
+Result = TypeVar("Result")
 
 
 class RadioLostError(RunError):
     """A radio did not answer, or stopped answering."""
+
+
+class RefusedError(RunError):
+    """A radio answered, but lacks a setting or will not take its value."""
+
+
+def keep_trying(attempt: Callable[[], Result]) -> Result:
+    """While the radio is lost, for PATIENCE_S. No attempt begins that would probably end after that."""
+    deadline_s = time.monotonic() + PATIENCE_S
+    while True:
+        began_s = time.monotonic()
+        try:
+            return attempt()
+        except RadioLostError:
+            now_s = time.monotonic()
+            if now_s + _RETRY_S + (now_s - began_s) > deadline_s:
+                raise
+        time.sleep(_RETRY_S)
 
 
 @dataclass(frozen=True)
@@ -50,6 +73,7 @@ class Counters:
     underflows: int = 0
     late_bursts: int = 0
     clipped_tx_samples: int = 0
+    reconnections: int = 0
 
 
 @dataclass(frozen=True)
@@ -88,7 +112,8 @@ class Clock:
 class Radio(ABC):
     """An open radio, muted until its gain is set.
 
-    One thread may read while another transmits, and any may mute or close.
+    One thread may read while another transmits, and any may mute or close. A connection that has failed is
+    never used again: the call makes a new one, and reports the gap as lost samples or a late burst.
     """
 
     settings: ReadBack
@@ -102,6 +127,11 @@ class Radio(ABC):
         self.counters = Counters()
         self._reading, self._sending = threading.RLock(), threading.RLock()
         self._closed, self._muted = False, True
+        self.leftovers: list[str] = []  # another program's settings, which opening has undone
+        self._address, self._recovering = address, threading.Lock()
+        self._loss: RadioLostError | None = None  # once no new connection could be made
+        self._has_gap = False
+        self._late_before = 0
 
     @staticmethod
     @abstractmethod
@@ -125,7 +155,13 @@ class Radio(ABC):
 
     def has_overflowed(self) -> bool:
         """Whether, since the last call, samples were lost that no chunk's `lost` reports."""
-        return False
+        has_gap, self._has_gap = self._has_gap, False
+        return has_gap
+
+    def has_been_late(self) -> bool:
+        """Whether, since the last call, a burst was late or ran dry."""
+        before, self._late_before = self._late_before, self.counters.underflows + self.counters.late_bursts
+        return self._late_before > before
 
     def present(self) -> int | None:
         """The index of this moment, on a radio with timestamps."""
@@ -138,7 +174,7 @@ class Radio(ABC):
     def retune(self, frequency_hz: float) -> None:
         """Pause, and move both mixers. `settings` then has the frequency that was read back."""
         self.pause()
-        self.settings = replace(self.settings, frequency_hz=self._tune(frequency_hz))
+        self.settings = replace(self.settings, frequency_hz=self._surviving(lambda: self._tune(frequency_hz)))
 
     @abstractmethod
     def _tune(self, frequency_hz: float) -> float: ...
@@ -174,14 +210,47 @@ class Radio(ABC):
         """Change the gain and read it back. This also ends a mute."""
         self._check_transmits()
         self._check_gain("tx_gain_db", gain_db, self.settings.tx_gain_range)
-        self._unmute(gain_db)
+        self._surviving(lambda: self._unmute(gain_db))
 
     @abstractmethod
     def _unmute(self, gain_db: float) -> None: ...
 
-    @abstractmethod
     def mute(self) -> None:
         """Make the transmitter as quiet as it can be."""
+        self._muted = True
+        self._surviving(self._mute)
+
+    @abstractmethod
+    def _mute(self) -> None: ...
+
+    @abstractmethod
+    def _reconnect(self) -> None:
+        """Drop the connection, and carry on with a new one. A muted radio is muted again first."""
+
+    def _surviving(self, action: Callable[[], Result]) -> Result:
+        """Do it, on a new connection if this one fails. The caller must hold none of the radio's locks."""
+        with self._recovering:
+            if self._loss:
+                raise RadioLostError(str(self._loss))
+            reconnections = self.counters.reconnections
+        try:
+            return action()
+        except RadioLostError as error:
+            with self._recovering:
+                if self._closed or self._loss:
+                    raise
+                if reconnections == self.counters.reconnections:  # or else another thread has seen to it
+                    self._recover(error)
+        return action()
+
+    def _recover(self, error: RadioLostError) -> None:
+        try:
+            keep_trying(self._reconnect)
+        except RadioLostError:
+            self._loss = RadioLostError(f"{error}, and no new connection could be made for {PATIENCE_S:g} s")
+            raise RadioLostError(str(self._loss)) from error.__context__
+        self.counters.reconnections += 1
+        self._has_gap = True
 
     @abstractmethod
     def close(self) -> None:
@@ -207,6 +276,8 @@ class Radio(ABC):
         self._check_open()
         try:
             yield
+        except RefusedError as error:
+            raise RunError(f"{self} {error}. Update its firmware, and run `hor probe`") from None
         except HorError:
             raise
         except self.library_error as error:

@@ -121,6 +121,7 @@ def open_bench(
                 address = opened.air.address(role) if opened.air else node.address
                 opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, role in TRANSMITTERS, clock)
                 _check_serial(opened.radios[role])
+                _check_is_distinct(opened.radios[role], opened.radios.values())
             opened.unmute()  # only now, so that nothing is sent on a bench of which some part is wrong
             yield opened
         finally:
@@ -134,6 +135,16 @@ def _check_serial(radio: Radio) -> None:
             f"{radio} has serial {radio.settings.serial!r}, but the bench or its calibration is for "
             f"{radio.node.serial!r}. Check the address, or calibrate this radio"
         )
+
+
+def _check_is_distinct(radio: Radio, radios: Iterable[Radio]) -> None:
+    """Every Pluto ships with one address, and two clients can share one without an error."""
+    for other in radios:
+        if other is not radio and radio.settings.serial and other.settings.serial == radio.settings.serial:
+            raise InputError(
+                f"{other} and {radio} are one radio, with serial {radio.settings.serial!r}. Give each node a "
+                "radio of its own, and each radio its own address"
+            )
 
 
 def _shut_down(opened: OpenBench) -> None:

@@ -69,9 +69,7 @@ def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset
         folder = run_stage(stage, tmp_path / "run", taps=[InMidSlot(actions)], recorder=SigmfRecorder())
     log, status = log_of(folder), folder.read_status()
     spoilt = status["spoilt_attempts"]
-    assert log["repeats"][:5].tolist() == [0, 1, 1, 1, 1]
-    # On a USRP, falling behind now and then costs a second attempt. None of them may pass as good.
-    assert log["repeats"][5] >= 1 and log["repeats"][5:].sum() <= 1 + relay.exact_timing
+    assert log["repeats"].tolist() == [0, 1, 1, 1, 1, 1, *[0] * (len(log["slot"]) - 6)]
     assert spoilt["lost"] >= 3 and spoilt["clipped"] == 1 and spoilt["late"] >= 1
     assert sum(spoilt.values()) == log["repeats"].sum()
     assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))

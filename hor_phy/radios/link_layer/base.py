@@ -1,7 +1,6 @@
 """What the link layers share."""
 
 import contextlib
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,8 @@ class LinkLayer:
         self.phy = Phy(plan)
         self.layout = Layout(bench, self.phy.frame)
         self.level_plan = LevelPlan(plan, bench)
-        self._counted = replace(radio.counters)
+        self._clipped_samples = radio.counters.clipped_tx_samples
+        radio.has_been_late()  # what came before this run is not its fault
 
     def run(self) -> None:
         """Serve the node until the run ends. This needs a thread of its own."""
@@ -70,11 +70,10 @@ class LinkLayer:
 
     def _transmit_fault(self) -> Fault:
         """What the radio has counted since this was last asked."""
-        before, now = self._counted, replace(self.radio.counters)
-        self._counted = now
-        if now.clipped_tx_samples > before.clipped_tx_samples:
+        before, self._clipped_samples = self._clipped_samples, self.radio.counters.clipped_tx_samples
+        is_late = self.radio.has_been_late()
+        if self._clipped_samples > before:
             return Fault.CLIPPED
-        is_late = now.underflows + now.late_bursts > before.underflows + before.late_bursts
         return Fault.LATE if is_late else Fault.NONE
 
 

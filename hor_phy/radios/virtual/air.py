@@ -9,7 +9,7 @@ clock, and a design that needs too many exchanges is still late.
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -24,6 +24,8 @@ from hor_phy.radios.virtual.transceiver import Transceiver
 
 MAX_TRANSFER_SAMPLES = 1 << 22
 BYTES_PER_SAMPLE = 4  # on the cable, for both kinds of radio
+_THAW_POLL_S = 0.01
+_KEEP_ALIVE_S = 0.5
 METER_NOISE_DB = 0.02
 METER_FLOOR_DBM = -80.0
 
@@ -59,6 +61,28 @@ class Air:
             if not radio.connected:
                 raise ConnectionError("the radio is unplugged")
             yield
+
+    def freeze(self, radio: Transceiver, seconds: float) -> None:
+        """It answers nothing for that long, keeps its connections, and goes on transmitting."""
+        self.hosts[radio].frozen_until_s = time.monotonic() + seconds
+
+    def cut(self, radio: Transceiver, seconds: float) -> None:
+        """For that long it drops any connection that asks it something. It goes on transmitting."""
+        self.hosts[radio].cut_until_s = time.monotonic() + seconds
+
+    def is_answering(self, radio: Transceiver) -> bool:
+        host = self.hosts[radio]
+        with self._changed:
+            while host.freezes_due_s and host.freezes_due_s[0] <= self.now_s:
+                host.freezes_due_s.pop(0)
+                self.freeze(radio, radio.twin.freeze_s)
+        if time.monotonic() < host.cut_until_s or not radio.connected:
+            raise ConnectionError("the radio cannot be reached")
+        return time.monotonic() >= host.frozen_until_s
+
+    def await_answering(self, radio: Transceiver) -> None:
+        while not self.is_answering(radio):
+            time.sleep(_THAW_POLL_S)
 
     def present(self, radio: Transceiver) -> int:
         return math.ceil(radio.index_at(self._host_s(radio)))
@@ -186,9 +210,18 @@ class Air:
             return lost > 0
 
     def receive(
-        self, radio: Transceiver, stream: Stream, count: int, gain_db: float, is_streamed: bool = False
+        self,
+        radio: Transceiver,
+        stream: Stream,
+        count: int,
+        gain_db: float,
+        is_streamed: bool = False,
+        keep_alive: Callable[[], None] = lambda: None,
     ) -> tuple[int, np.ndarray]:
-        """Wait for the next `count` samples. Returns the first one's index, and them."""
+        """Wait for the next `count` samples. Returns the first one's index, and them.
+
+        While the clock stands still, so must the client's time-out, which is what `keep_alive` is for.
+        """
         host = self.hosts[radio]
         with self.using(radio):
             leg_s = 0.0 if is_streamed else self._leg_s
@@ -202,7 +235,11 @@ class Air:
                 done_s = self._answer_at(radio, done_s)
         self._sleep_until(full_s)
         with self.using(radio):
-            self._changed.wait_for(lambda: host.stream is not stream or self._is_known_until(full_s))
+            while not self._changed.wait_for(
+                lambda: host.stream is not stream or self._is_known_until(full_s), _KEEP_ALIVE_S
+            ):
+                if self.is_answering(radio):
+                    keep_alive()
             if host.stream is not stream:
                 raise ConnectionError("the stream has ended")
             index = stream.cursor

@@ -72,11 +72,21 @@ class VirtualAir:
     def disconnect(self, role: str) -> None:
         self._ask("disconnect", role)
 
+    def freeze(self, role: str, seconds: float) -> None:
+        self._ask("freeze", role, float(seconds))
+
+    def cut(self, role: str, seconds: float) -> None:
+        """A lost connection that returns. Unlike one that is disconnected, the radio stays on."""
+        self._ask("cut", role, float(seconds))
+
+    def refuse(self, role: str, *attributes: str) -> None:
+        self._ask("refuse", role, attributes)
+
     def radiating(self, role: str) -> bool:
         """Whether this node's transmitter is on and above its lowest gain."""
         return self._ask("radiating", role)
 
-    def state(self, role: str) -> dict[str, float]:
+    def state(self, role: str) -> dict[str, Any]:
         """What this node's hardware is set to, and how often it has calibrated its transmitter."""
         return self._ask("state", role)
 

@@ -25,6 +25,9 @@ class Host:
         self.has_overflowed = False
         self.samples_to_drop = 0
         self.drops_due_s = sorted(twin.drop_at_s)
+        self.freezes_due_s = sorted(twin.freeze_at_s)
+        # On the wall clock, by which a client's time-outs run.
+        self.frozen_until_s = self.cut_until_s = 0.0
         lengths_ms = itertools.cycle(twin.stall_ms)
         self._stalls_s = sorted((at_s, at_s + next(lengths_ms) / 1000) for at_s in twin.stall_at_s)
 

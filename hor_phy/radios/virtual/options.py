@@ -44,6 +44,13 @@ class Twin(Settings):
     stall_at_s: Annotated[tuple[Seconds, ...], _ONE_OR_MORE] = ()
     stall_ms: Annotated[tuple[Milliseconds, ...], _ONE_OR_MORE, Field(min_length=1)] = (50.0,)
     disconnect_at_s: Seconds | None = None
+    freeze_at_s: Annotated[tuple[Seconds, ...], _ONE_OR_MORE] = ()
+    freeze_s: float = Field(default=4.0, gt=0, le=3600)
+    serial: str | None = Field(default=None, max_length=200)
+    leftover_settings: bool = False
+    missing_attributes: Annotated[tuple[str, ...], _ONE_OR_MORE] = ()
+    refused_attributes: Annotated[tuple[str, ...], _ONE_OR_MORE] = ()
+    report_delay_ms: Milliseconds = 0.0
     old_firmware: bool = False
     receive_only: bool = False
 

@@ -16,7 +16,14 @@ from hor_phy.radios.virtual.transceiver import Transceiver
 
 _TWINS: Registry[Callable[[Air, Transceiver], Talk]] = Registry(KINDS.package, entry="twin")
 FIRST_CLIENT_WAIT_S = 60.0
-_STATE = ("tx_gain_db", "tx_bandwidth_hz", "rx_bandwidth_hz", "iq_tracking", "tx_calibrations")
+_STATE = (
+    "tx_gain_db",
+    "tx_bandwidth_hz",
+    "rx_bandwidth_hz",
+    "iq_tracking",
+    "tx_calibrations",
+    "calibrated_at_hz",
+)
 
 
 def _plug_in(air: Air, radio: Transceiver) -> int:
@@ -81,6 +88,12 @@ class Control:
                 return {name: getattr(self._air.radios[role], name) for name in _STATE}
             case ["disconnect", role]:
                 self._air.disconnect(self._air.radios[role])
+            case ["freeze", role, float(seconds)]:
+                self._air.freeze(self._air.radios[role], seconds)
+            case ["cut", role, float(seconds)]:
+                self._air.cut(self._air.radios[role], seconds)
+            case ["refuse", role, list(names)]:
+                self._air.radios[role].refused_attributes = set(names)
             case ["drop", role, int(count)] if count > 0:
                 with self._air.using(radio := self._air.radios[role]):
                     self._air.hosts[radio].samples_to_drop += count

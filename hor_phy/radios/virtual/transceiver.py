@@ -40,13 +40,16 @@ class Transceiver:
 
     def __init__(self, role: str, node: BenchNode, twin: Twin, seed: int) -> None:
         self.role, self.node, self.kind, self.twin = role, node, node.kind, twin
-        self.serial = f"virtual-{node.radio}-{role}"
+        self.serial = twin.serial or f"virtual-{node.radio}-{role}"
         self.rate_hz = node.sample_rate_hz
         self.tx_frequency_hz = self.rx_frequency_hz = node.frequency_hz
         self.tx_gain_db, self.rx_gain_db = node.kind.min_tx_gain_db, 0.0
         self.tx_bandwidth_hz = self.rx_bandwidth_hz = 56e6
         self.iq_tracking = 1
         self.tx_calibrations = 0
+        self.calibrated_at_hz: list[float] = []  # where each of those radiated
+        self.is_deaf = False
+        self.refused_attributes = set(twin.refused_attributes)
         self.tx_powered = True
         self.connected = True
         self.generator_dbm: float | None = None
@@ -141,6 +144,8 @@ class Transceiver:
     def digitise(self, arriving: np.ndarray, index: int, gain_db: float) -> np.ndarray:
         """The converter's output for `arriving`, in √mW at the antenna."""
         twin = self.twin
+        if self.is_deaf:
+            arriving[:] = 0
         full_scale_dbm = self.rx_full_scale_dbm(gain_db, self.time_s(index))
         thermal_dbm = THERMAL_NOISE_DBM_PER_HZ + ratio_to_db(self.rate_hz) + twin.noise_figure_db
         noise_power = db_to_ratio(thermal_dbm - full_scale_dbm) + db_to_ratio(twin.converter_noise_dbfs)

@@ -9,56 +9,40 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import BenchNode
-from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
-from hor_phy.radios.kinds.pluto.diagnosis import import_adi
+from hor_phy.radios.interface import (
+    Chunk,
+    Clock,
+    GainRange,
+    Radio,
+    RadioLostError,
+    ReadBack,
+    RefusedError,
+    keep_trying,
+)
+from hor_phy.radios.kinds.pluto.attributes import (
+    GAIN_MODE,
+    PHY,
+    RATE,
+    RX_GAIN,
+    RX_LO,
+    STREAM_RATES,
+    TX_GAIN,
+    TX_LO,
+    TX_LO_OFF,
+    Attribute,
+    Connection,
+    naming,
+)
 
 STATUS_REGISTER, OVERFLOW_BIT, UNDERFLOW_BIT = 0x80000088, 0x4, 0x1
+_REGISTERS = "direct_reg_access, through which lost samples are reported"
 _FULL_SCALE_COUNTS = 2048
 _SPARE_BITS = 4  # of a 16-bit word, the ADC fills the lower 12 and the DAC takes the upper 12
 _TX_KERNEL_BUFFERS = 64  # so that handing over a whole slot does not keep the caller from reading
 _SOURCE_BUFFER_S = 0.016384  # S answers nobody, so its buffers can be long and its pushes few
 _BANDWIDTH_LIMITS_HZ = (200_000, 40_000_000)
-
-
-def _connect(address: str, timeout_s: float) -> Any:
-    adi = import_adi()
-    try:
-        sdr = adi.Pluto(address)
-        sdr.ctx.set_timeout(round(1000 * timeout_s))
-    except Exception as error:  # pyadi raises nothing narrower
-        hint = "check its cable and address"
-        raise RadioLostError(f"no Pluto answers at {address} ({error}); {hint}") from None
-    return sdr
-
-
-def _attribute(sdr: Any, channel: str, output: bool, name: str) -> Any:
-    return sdr.ctx.find_device("ad9361-phy").find_channel(channel, output).attrs[name]
-
-
-def _range(sdr: Any, channel: str, output: bool, name: str) -> list[float]:
-    listed = _attribute(sdr, channel, output, f"{name}_available").value
-    return [float(word) for word in listed.strip("[]").split()]
-
-
-def _tx_gain_range(sdr: Any) -> GainRange:
-    low, step, high = _range(sdr, "voltage0", True, "hardwaregain")
-    if low < 0:
-        return GainRange(low, step, high)
-    # Old firmware lists the attenuation in thousandths of a dB, though it too takes a gain in dB.
-    return GainRange(-high / 1000, step / 1000, 0.0)
-
-
-def _silence(sdr: Any) -> None:
-    lowest_db = _tx_gain_range(sdr).low_db
-    sdr.tx_hardwaregain_chan0 = lowest_db
-    # Closing the buffer hands the DAC back to the tone generators, at whatever scale they were left.
-    sdr.dds_scales = [0] * len(sdr.dds_scales)
-    powerdown = _attribute(sdr, "altvoltage1", True, "powerdown")
-    powerdown.value = "1"
-    if sdr.tx_hardwaregain_chan0 != lowest_db or powerdown.value != "1":
-        raise OSError("it did not take the settings that mute it")
 
 
 class PlutoRadio(Radio):
@@ -75,95 +59,147 @@ class PlutoRadio(Radio):
         self._writes: deque[Future[None]] = deque()
         self._held: np.ndarray = np.zeros(0, np.complex64)  # less than a buffer
         self._pushed: int | None = None  # buffers of this burst
-        self._sdr = _connect(address, node.timeout_s)
-        self._adc = self._sdr.ctx.find_device("cf-ad9361-lpc")
-        self._dac = self._sdr.ctx.find_device("cf-ad9361-dds-core-lpc")
-        with self._talking():
-            _silence(self._sdr)
-            self._configure()
+        self._is_configured = False
+        self._link: Any = Connection(address, node.timeout_s)
+        try:
+            self._surviving(self._configure)
+        except BaseException:
+            self.close()
+            raise
 
     @staticmethod
     def mute_unopened(node: BenchNode, address: str, transmits: bool) -> None:
-        try:
-            _silence(_connect(address, node.timeout_s))
-        except OSError as error:
-            raise RadioLostError(f"the Pluto at {address} was not muted: {error}") from None
+        def attempt() -> None:
+            try:
+                Connection(address, node.timeout_s).silence()
+            except OSError as error:
+                raise RadioLostError(f"the Pluto at {address} was not muted: {error}") from None
+
+        keep_trying(attempt)
+
+    @property
+    def _sdr(self) -> Any:
+        return self._link.sdr
 
     def _configure(self) -> None:
-        sdr, node = self._sdr, self.node
-        low_hz, _, high_hz = _range(sdr, "altvoltage0", True, "frequency")
-        if not low_hz <= node.frequency_hz <= high_hz:
-            raise InputError(
-                f"{self.role}.frequency_hz = {node.frequency_hz:g}: {self} tunes from "
-                f"{low_hz / 1e6:g} to {high_hz / 1e6:g} MHz"
+        with self._setting, self._talking():
+            link, node = self._link, self.node
+            if refusals := link.silence():
+                raise refusals[0]
+            low_hz, _, high_hz = link.limits(RX_LO)
+            if not low_hz <= node.frequency_hz <= high_hz:
+                raise InputError(
+                    f"{self.role}.frequency_hz = {node.frequency_hz:g}: {self} tunes from "
+                    f"{low_hz / 1e6:g} to {high_hz / 1e6:g} MHz"
+                )
+            self.leftovers += link.clear_leftovers()
+            self._set_rate()
+            self._tune(node.frequency_hz)
+            rx_range = GainRange(*link.limits(RX_GAIN))
+            self._check_gain("rx_gain_db", node.rx_gain_db, rx_range)
+            link.write(GAIN_MODE, "manual")
+            link.write(RX_GAIN, node.rx_gain_db)
+            self._confirm("rx_gain_db", node.rx_gain_db, link.number(RX_GAIN))
+            # Its tracking makes the amplitude jump when both mixers share a frequency, as the relay's do.
+            link.write(RX_GAIN._replace(name="quadrature_tracking_en"), 0)
+            self._count_buffers()
+            self._take_flag(link.adc, OVERFLOW_BIT)  # without that register, no gap would ever show
+            self.settings = ReadBack(
+                radio="pluto",
+                serial=link.sdr.ctx.attrs.get("hw_serial", ""),
+                frequency_hz=link.number(RX_LO),
+                sample_rate_hz=link.number(RATE),
+                tx_gain_db=link.number(TX_GAIN),
+                rx_gain_db=link.number(RX_GAIN),
+                tx_gain_range=link.tx_gain_range(),
+                rx_gain_range=rx_range,
             )
-        # A new rate or bandwidth calibrates the transmitter, which radiates. The mode outlasts this program.
-        calibration = "auto" if self.transmits else "manual_tx_quad"
-        sdr.ctx.find_device("ad9361-phy").attrs["calib_mode"].value = calibration
+            self._is_configured = True
+
+    def _set_rate(self) -> None:
+        """A new rate or bandwidth calibrates the transmitter, which radiates wherever that is tuned."""
+        link, node = self._link, self.node
+        # The mode outlasts this program.
+        link.write(Attribute(PHY, "", "calib_mode"), "auto" if self.transmits else "manual_tx_quad")
+        if self.transmits:
+            link.write(TX_LO, round(node.frequency_hz))
         try:
-            sdr.sample_rate = round(node.sample_rate_hz)
-        except (ValueError, OSError) as error:
+            with naming("that rate"):
+                link.sdr.sample_rate = round(node.sample_rate_hz)
+        except (ValueError, RefusedError) as error:
             raise InputError(
                 f"{self.role}.sample_rate_hz = {node.sample_rate_hz:g}: {self} refused it ({error})"
             ) from None
-        sdr.rx_rf_bandwidth = sdr.tx_rf_bandwidth = int(np.clip(node.sample_rate_hz, *_BANDWIDTH_LIMITS_HZ))
-        self._confirm_rate(sdr.sample_rate)
-        self._tune(node.frequency_hz)
+        bandwidth_hz = int(np.clip(node.sample_rate_hz, *_BANDWIDTH_LIMITS_HZ))
+        for side in (RX_GAIN, TX_GAIN):
+            link.write(side._replace(name="rf_bandwidth"), bandwidth_hz)
+        for attribute in (RATE, *STREAM_RATES):
+            self._confirm_rate(link.number(attribute))
 
-        rx_range = GainRange(*_range(sdr, "voltage0", False, "hardwaregain"))
-        self._check_gain("rx_gain_db", node.rx_gain_db, rx_range)
-        sdr.gain_control_mode_chan0 = "manual"
-        sdr.rx_hardwaregain_chan0 = node.rx_gain_db
-        self._confirm("rx_gain_db", node.rx_gain_db, sdr.rx_hardwaregain_chan0)
-        # Its tracking makes the amplitude jump when both mixers share a frequency, as the relay's do.
-        _attribute(sdr, "voltage0", False, "quadrature_tracking_en").value = "0"
-        self._adc.set_kernel_buffers_count(node.buffers)
-        self._dac.set_kernel_buffers_count(_TX_KERNEL_BUFFERS)
-        self.settings = ReadBack(
-            radio="pluto",
-            serial=sdr.ctx.attrs.get("hw_serial", ""),
-            frequency_hz=float(sdr.rx_lo),
-            sample_rate_hz=float(sdr.sample_rate),
-            tx_gain_db=float(sdr.tx_hardwaregain_chan0),
-            rx_gain_db=float(sdr.rx_hardwaregain_chan0),
-            tx_gain_range=_tx_gain_range(sdr),
-            rx_gain_range=rx_range,
-        )
+    def _count_buffers(self) -> None:
+        with naming("a number of kernel buffers"):
+            self._link.adc.set_kernel_buffers_count(self.node.buffers)
+            self._link.dac.set_kernel_buffers_count(_TX_KERNEL_BUFFERS)
+
+    def _reconnect(self) -> None:
+        self._cancel_buffers()
+        with self._reading, self._sending, self._setting, self._talking():
+            self._drop_buffers()
+            if self._pushed is not None:
+                self.counters.underflows += 1
+            self._pushed, self._held = None, self._held[:0]
+            self._link = None  # over USB, the old context must go first
+            self._link = Connection(self._address, self.node.timeout_s)
+            if self._muted:
+                self._link.silence()
+            if self._is_configured and self._link.read(GAIN_MODE) != "manual":
+                self._link.silence()
+                self._muted = True
+                raise RunError(f"{self} has restarted, and lost its settings")
+            if not self._muted:
+                self._open_tx_buffer()
 
     def _tune(self, frequency_hz: float) -> float:
         with self._setting, self._talking():
             # Tuning can start a calibration that radiates, so a muted transmitter is left alone.
-            for mixer in ("rx_lo",) if self._muted else ("rx_lo", "tx_lo"):
-                setattr(self._sdr, mixer, round(frequency_hz))
-                self._confirm_frequency(frequency_hz, getattr(self._sdr, mixer))
-            return float(self._sdr.rx_lo)
+            for mixer in (RX_LO,) if self._muted else (RX_LO, TX_LO):
+                self._link.write(mixer, round(frequency_hz))
+                self._confirm_frequency(frequency_hz, self._link.number(mixer))
+            return self._link.number(RX_LO)
 
     def _unmute(self, gain_db: float) -> None:
         with self._sending, self._setting, self._talking():
-            sdr = self._sdr
+            link = self._link
             if self._muted:
-                _attribute(sdr, "altvoltage1", True, "powerdown").value = "0"
-                sdr.tx_lo = round(self.settings.frequency_hz)
-                self._confirm_frequency(self.settings.frequency_hz, sdr.tx_lo)
-                # Opening the buffer is slow, so it is not left to the first burst.
-                sdr.tx(np.zeros(self._tx_buffer_samples, np.complex64))
+                link.write(TX_LO_OFF, 0)
+                link.write(TX_LO, round(self.settings.frequency_hz))
+                self._confirm_frequency(self.settings.frequency_hz, link.number(TX_LO))
+                self._open_tx_buffer()
                 self._muted, self._pushed, self._held = False, None, self._held[:0]
-            sdr.tx_hardwaregain_chan0 = gain_db
-            self.settings = replace(self.settings, tx_gain_db=float(sdr.tx_hardwaregain_chan0))
+            link.write(TX_GAIN, gain_db)
+            self.settings = replace(self.settings, tx_gain_db=link.number(TX_GAIN))
         self._confirm("tx_gain_db", gain_db, self.settings.tx_gain_db)
 
+    def _open_tx_buffer(self) -> None:
+        """That is slow, so it is not left to the first burst."""
+        self._sdr.tx(np.zeros(self._tx_buffer_samples, np.complex64))
+
     def _take_flag(self, device: Any, bit: int) -> bool:
-        with self._setting:  # reading a register takes two exchanges, which no other may come between
+        # Reading a register takes two exchanges, which no other may come between.
+        with self._setting, naming(_REGISTERS):
             raised = bool(device.reg_read(STATUS_REGISTER) & bit)
             if raised:
                 device.reg_write(STATUS_REGISTER, bit)
         return raised
 
     def _clear_flag(self, device: Any, bit: int) -> None:
-        with self._setting:
+        with self._setting, naming(_REGISTERS):
             device.reg_write(STATUS_REGISTER, bit)
 
     def start(self) -> None:
+        self._surviving(self._start)
+
+    def _start(self) -> None:
         with self._reading, self._talking():
             if self._rx_buffer is None:
                 self._sdr.rx_buffer_size = self.node.chunk_samples
@@ -171,7 +207,7 @@ class PlutoRadio(Radio):
                 self._rx_buffer, self._is_starting = self._sdr._rxbuf, True
 
     def _refill(self) -> Chunk:
-        self.start()
+        self._start()
         if self._sdr._rxbuf is None:
             raise OSError("its buffer has failed")
         # pyadi's `rx` would take I and Q apart and join them again, which costs more than the transfer.
@@ -184,21 +220,28 @@ class PlutoRadio(Radio):
         samples = (words * np.float32(1 / (_FULL_SCALE_COUNTS << _SPARE_BITS))).view(np.complex64)
         self._index += len(samples)
         if self._is_starting:
-            self._clear_flag(self._adc, OVERFLOW_BIT)  # raised whenever nobody was reading
+            self._clear_flag(self._link.adc, OVERFLOW_BIT)  # raised whenever nobody was reading
         lost, self._lost, self._is_starting = self._lost, False, False
         return Chunk(samples, self._index - len(samples), lost)
 
     def read_chunks(self, most: int, polls: bool = True) -> list[Chunk]:
+        return self._surviving(lambda: self._read_chunks(most, polls))
+
+    def _read_chunks(self, most: int, polls: bool) -> list[Chunk]:
         with self._reading, self._talking():
             chunks = [self._refill() for _ in range(most)]
-            if polls and self.has_overflowed():
+            if polls and self._take_overflow():
                 self.pause()  # the flag has no position: the gap is in these buffers, or in those queued
                 return [self._refill()]
             return chunks
 
     def has_overflowed(self) -> bool:
+        is_flagged = self._surviving(self._take_overflow)
+        return super().has_overflowed() or is_flagged
+
+    def _take_overflow(self) -> bool:
         with self._talking():
-            raised = self._take_flag(self._adc, OVERFLOW_BIT)
+            raised = self._take_flag(self._link.adc, OVERFLOW_BIT)
         if raised:
             self.counters.overflows += 1
         return raised
@@ -230,9 +273,9 @@ class PlutoRadio(Radio):
                     job()
 
         if self.in_step or self._closed:
-            do()
+            self._surviving(do)
         else:
-            self._writes.append(self._writer.submit(do))
+            self._writes.append(self._writer.submit(self._surviving, do))
         while self._writes and self._writes[0].done():
             self._writes.popleft().result()
 
@@ -254,7 +297,7 @@ class PlutoRadio(Radio):
             self._sdr._txbuf.push()
             self._pushed += 1
             if self._pushed == self._lead_buffers:
-                self._clear_flag(self._dac, UNDERFLOW_BIT)  # raised whenever the DAC was idle
+                self._clear_flag(self._link.dac, UNDERFLOW_BIT)  # raised whenever the DAC was idle
         if end:
             self._count_underflow()  # now, while the last buffer still plays
             self._pushed = None
@@ -266,13 +309,13 @@ class PlutoRadio(Radio):
 
     def _count_underflow(self) -> None:
         is_past_lead = self._pushed is not None and self._pushed >= self._lead_buffers
-        if is_past_lead and self._take_flag(self._dac, UNDERFLOW_BIT):
+        if is_past_lead and self._take_flag(self._link.dac, UNDERFLOW_BIT):
             self.counters.underflows += 1
 
-    def mute(self) -> None:
+    def _mute(self) -> None:
         with self._setting, self._talking():
-            self._muted = True
-            _silence(self._sdr)
+            self._muted = True  # again, in case an unmuting was under way
+            self._link.silence()
             self.settings = replace(self.settings, tx_gain_db=self.settings.tx_gain_range.low_db)
         with self._sending, self._talking():
             self._drop_tx_buffer()
@@ -285,23 +328,30 @@ class PlutoRadio(Radio):
                 buffer._buffer = None
 
     def _drop_tx_buffer(self) -> None:
-        self._destroy(self._sdr._txbuf)
-        self._sdr.tx_destroy_buffer()
+        if self._link:
+            self._destroy(self._sdr._txbuf)
+            self._sdr.tx_destroy_buffer()
+
+    def _cancel_buffers(self) -> None:
+        """Wakes the threads that wait on them."""
+        with self._destroying:
+            for buffer in (self._rx_buffer, self._link and self._sdr._txbuf):
+                if buffer is not None and buffer._buffer is not None:
+                    buffer.cancel()
+
+    def _drop_buffers(self) -> None:
+        self.pause()
+        self._drop_tx_buffer()
 
     def close(self) -> None:
         if self._closed:
             return
         self._closed = True
-        with self._destroying:
-            for buffer in (self._rx_buffer, self._sdr._txbuf):
-                if buffer is not None and buffer._buffer is not None:
-                    buffer.cancel()  # wakes a thread that waits on it
+        self._cancel_buffers()
         with self._reading, self._sending, self._setting:
-            self.pause()
-            self._drop_tx_buffer()
+            self._drop_buffers()
             self._writer.shutdown(wait=False, cancel_futures=True)
-            # A USB context that lingers keeps the radio from being opened again.
-            self._sdr = self._adc = self._dac = None
+            self._link = None  # a USB context that lingers keeps the radio from being opened again
 
 
 VARIANT = PlutoRadio

@@ -23,8 +23,9 @@ class IiodSession:
     def run(self) -> None:
         try:
             for line in self._connection.lines():
-                if line == "EXIT" or not self._pluto.radio.connected:
+                if line == "EXIT":
                     return
+                self._pluto.air.await_answering(self._pluto.radio)
                 try:
                     self._answer(line.split())
                 except ConnectionError:
@@ -42,7 +43,9 @@ class IiodSession:
             pluto.air.exchange(pluto.radio, len(" ".join(words)), opens_buffer=words[0] == "OPEN")
         match words:
             case ["READBUF", _, size] if self._stream:
-                data = pluto.refill(self._stream, _sample_count(size))
+                # The client skips empty lines before an answer.
+                data = pluto.refill(self._stream, _sample_count(size), keep_alive=lambda: send(""))
+                pluto.air.await_answering(pluto.radio)
                 send(f"{len(data)}\n{_I_AND_Q}", data)
             case ["WRITEBUF", _, size] if self._open_device == DAC:
                 count = _sample_count(size)
@@ -56,10 +59,10 @@ class IiodSession:
                 pluto.write((device, " ".join(place), name), text)
                 send(size)
             case ["OPEN", device, samples, mask] if device in (ADC, DAC) and mask == _I_AND_Q:
-                if device == ADC and pluto.air.hosts[pluto.radio].stream:
-                    raise OSError(errno.EBUSY, "another client has the buffer")
                 self._stream = pluto.open_receiver(int(samples)) if device == ADC else None
                 self._open_device = device
+                if device == DAC:
+                    pluto.sending_session = self
                 send(0)
             case ["CLOSE", _]:
                 self._close_buffer()
@@ -68,7 +71,7 @@ class IiodSession:
                 pluto.kernel_buffers[device] = int(count)
                 send(0)
             case ["PRINT"]:
-                self._send_text(context_xml(pluto.radio.serial))
+                self._send_text(context_xml(pluto.radio.serial, pluto.radio.twin.missing_attributes))
             case ["VERSION"]:
                 send("0.24.virtual")
             case ["TIMEOUT" | "GETTRIG", _]:
@@ -83,7 +86,7 @@ class IiodSession:
         pluto = self._pluto
         if self._open_device == ADC:
             pluto.air.stop_receiving(pluto.radio, self._stream)
-        elif self._open_device == DAC:
+        elif self._open_device == DAC and pluto.sending_session is self:
             pluto.air.discard_queue(pluto.radio)
         self._open_device = self._stream = None
 

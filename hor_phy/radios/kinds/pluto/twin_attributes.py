@@ -1,6 +1,7 @@
 """The IIO devices, channels and attributes of a virtual Pluto, with the starting values of a real Rev.C."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from xml.sax.saxutils import quoteattr
 
 PHY, DAC, ADC = "iio:device0", "iio:device2", "iio:device3"
@@ -133,15 +134,23 @@ def _group_xml(group: Group) -> str:
     return _element("channel", content, id=channel, type=direction, name=group.name)
 
 
-def context_xml(serial: str) -> str:
+def _without(group: Group, missing: Collection[str]) -> Group:
+    own, shared = (
+        {name: each[name] for name in each if name not in missing} for each in (group.own, group.shared)
+    )
+    return replace(group, own=own, shared=shared)
+
+
+def context_xml(serial: str, missing: Collection[str] = ()) -> str:
     doctype = "".join(
         f"<!ELEMENT {tag} {content}><!ATTLIST {tag} {' '.join(f'{n} CDATA #IMPLIED' for n in names.split())}>"
         for tag, (content, names) in _ELEMENTS.items()
     )
     content = _element("context-attribute", name="hw_model", value="Virtual PlutoSDR (hor_phy)")
+    content += _element("context-attribute", name="fw_version", value="virtual")
     content += _element("context-attribute", name="hw_serial", value=serial)
     for device, name in DEVICE_NAMES.items():
-        groups = "".join(_group_xml(group) for group in GROUPS if group.device == device)
+        groups = "".join(_group_xml(_without(group, missing)) for group in GROUPS if group.device == device)
         content += _element("device", groups, id=device, name=name)
     context = _element("context", content, name="network", description="virtual")
     return f'<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [{doctype}]>{context}'

@@ -3,6 +3,7 @@
 import errno
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,6 +20,11 @@ _LOWEST_RATE_WITH_FIR = 520833
 _TX_GAINS = (PHY, _TX, "hardwaregain_available")
 _OLD_TX_GAINS = "[0 250 89750]"  # as firmware 0.29 lists them: attenuations, in thousandths of a dB
 _CALIBRATING = ("rf_bandwidth", "voltage_filter_fir_en")
+_LEFTOVERS = {
+    (PHY, "DEBUG", "loopback"): "1",
+    (PHY, "", "ensm_mode"): "alert",
+    (PHY, _RX_LO, "powerdown"): "1",
+}
 _READ_ONLY = ("_available", "path_rates")
 
 
@@ -30,7 +36,17 @@ class VirtualPluto:
     def __init__(self, air: Air, radio: Transceiver) -> None:
         self.air, self.radio = air, radio
         self.kernel_buffers = {ADC: 4, DAC: 4}
-        self._values = starting_values()
+        self.sending_session: object = None
+        missing = radio.twin.missing_attributes
+        self._values = {
+            address: value for address, value in starting_values().items() if address[2] not in missing
+        }
+        self._hidden = starting_values()  # what a missing attribute would have held
+        self._stream_dividers = {ADC: 1, DAC: 1}  # the FPGA's decimator and interpolator
+        if radio.twin.leftover_settings:
+            self._values |= _LEFTOVERS
+            self._stream_dividers = {ADC: 8, DAC: 8}
+            self._spread_rate(self._values[PHY, _RX, "sampling_frequency"])
         self._register = dict.fromkeys((ADC, DAC), 0)
         self._status = dict.fromkeys((ADC, DAC), 0)
         self._queued_gains_db: deque[float] = deque()
@@ -56,6 +72,8 @@ class VirtualPluto:
         with self.air.using(self.radio):
             if address not in self._values or name.endswith(_READ_ONLY):
                 raise OSError(errno.EACCES, "no such attribute to write")
+            if name in self.radio.refused_attributes:
+                raise _invalid()
             try:
                 if name == "direct_reg_access":
                     self._register[device], *written = (int(word, 0) for word in text.split())
@@ -95,18 +113,30 @@ class VirtualPluto:
     def _store(self, address: Address, value: str) -> None:
         device, _, name = address
         self._values[address] = value
-        if name in _CALIBRATING and self._values[PHY, "", "calib_mode"] != "manual_tx_quad":
+        if name in _CALIBRATING and self._value(PHY, "", "calib_mode") != "manual_tx_quad":
             self.radio.tx_calibrations += 1  # each radiates, even from a muted transmitter
-        if device == PHY and name == "sampling_frequency":
-            for group in GROUPS:  # one rate serves both directions
-                if "sampling_frequency" in group.shared:
-                    self._values[group.device, group.place, "sampling_frequency"] = value
-                    if group.scan_format:
-                        choices = f"{value} {int(value) // 8} "
-                        self._values[group.device, group.place, "sampling_frequency_available"] = choices
+            self.radio.calibrated_at_hz.append(self._number(_TX_LO, "frequency"))
+        if name == "sampling_frequency":
+            rate = value if device == PHY else self._values[PHY, _RX, name]
+            if device != PHY:
+                self._stream_dividers[device] = round(int(rate) / int(value))
+            self._spread_rate(rate)
+
+    def _spread_rate(self, rate: str) -> None:
+        """One rate serves both directions, and each stream runs at that or an eighth of it."""
+        for group in GROUPS:
+            if "sampling_frequency" in group.shared:
+                divider = self._stream_dividers.get(group.device, 1)
+                self._values[group.device, group.place, "sampling_frequency"] = str(int(rate) // divider)
+            if group.scan_format:
+                choices = f"{rate} {int(rate) // 8} "
+                self._values[group.device, group.place, "sampling_frequency_available"] = choices
+
+    def _value(self, device: str, place: str, name: str) -> str:
+        return self._values.get((device, place, name)) or self._hidden[device, place, name]
 
     def _number(self, place: str, name: str) -> float:
-        return float(self._values[PHY, place, name].removesuffix("dB"))
+        return float(self._value(PHY, place, name).removesuffix("dB"))
 
     def _follow_attributes(self) -> None:
         radio = self.radio
@@ -116,8 +146,12 @@ class VirtualPluto:
         radio.rx_bandwidth_hz = self._number(_RX, "rf_bandwidth")
         radio.tx_bandwidth_hz = self._number(_TX, "rf_bandwidth")
         radio.iq_tracking = int(self._number(_RX, "quadrature_tracking_en"))
-        self.air.set_rate(radio, self._number(_RX, "sampling_frequency"))
-        is_powered = not self._number(_TX_LO, "powerdown")
+        self.air.set_rate(radio, self._number(_RX, "sampling_frequency") / self._stream_dividers[ADC])
+        is_on_air = (
+            self._value(PHY, "", "ensm_mode") == "fdd" and self._value(PHY, "DEBUG", "loopback") == "0"
+        )
+        radio.is_deaf = not is_on_air or bool(self._number(_RX_LO, "powerdown"))
+        is_powered = is_on_air and not self._number(_TX_LO, "powerdown")
         self.air.set_transmitter(radio, self._number(_TX, "hardwaregain"), is_powered)
 
     def _note_overflow(self) -> None:
@@ -132,14 +166,15 @@ class VirtualPluto:
         self._has_refilled = False
         return self.air.start_receiving(self.radio, buffer_samples * self.kernel_buffers[ADC])
 
-    def refill(self, stream: Stream, count: int) -> bytes:
+    def refill(self, stream: Stream, count: int, keep_alive: Callable[[], None]) -> bytes:
         # A client clears the overflow flag once it has started, so a drop waits for the second buffer.
         if self._has_refilled:
             self.air.take_gap(self.radio, stream)
         self._has_refilled = True
         # The buffers that the kernel has already filled are stale: they hold the gain of their time.
         self._queued_gains_db.append(self.radio.rx_gain_db)
-        _, samples = self.air.receive(self.radio, stream, count, self._queued_gains_db.popleft())
+        gain_db = self._queued_gains_db.popleft()
+        _, samples = self.air.receive(self.radio, stream, count, gain_db, keep_alive=keep_alive)
         return (samples.view(np.float32) * 2048).astype("<i2").tobytes()
 
     def push(self, data: bytes) -> None:

@@ -1,5 +1,6 @@
 """USRP through gr-uhd, with timed bursts. Receiving and sending each have a small flowgraph."""
 
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +12,7 @@ import numpy as np
 
 from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import BenchNode
-from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack
+from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack, keep_trying
 from hor_phy.radios.kinds.usrp.diagnosis import import_uhd
 
 _PROBE_INTERVAL_S = 0.5
@@ -46,30 +47,60 @@ class UsrpRadio(Radio):
 
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
         super().__init__(role, node, address, transmits, clock)
-        self._is_receiving = False
+        self._is_receiving = self._is_dropping = self._has_cut_a_burst = False
         self._running: list[tuple[Any, Any]] = []
-        self._source = _connect("usrp_source", address, False)  # False: no streaming until a read asks
         self._sink: Any = None  # a node that only listens may have a board that cannot send
-        with self._talking():
-            try:
-                if transmits:
-                    self._open_sink(address)
-                self._configure()
-                self._start_flowgraphs()
-            except BaseException:
-                self.close()
-                raise
+        self._in_burst, self._burst_at_s = False, -math.inf
+        self._frequency_hz = node.frequency_hz
+        self._source: Any = _connect("usrp_source", address, False)  # False: no streaming until a read asks
+        try:
+            self._surviving(self._open)
+        except BaseException:
+            self.close()
+            raise
 
     @staticmethod
     def mute_unopened(node: BenchNode, address: str, transmits: bool) -> None:
-        if not transmits:  # it may have no transmitter, and opening it puts one at its lowest gain
-            _connect("usrp_source", address, False)
-            return
-        sink = _connect("usrp_sink", address)
-        try:
-            sink.set_gain(_gain_range(sink).low_db, 0)
-        except RuntimeError as error:
-            raise RadioLostError(f"the USRP at {address} was not muted: {error}") from None
+        def attempt() -> None:
+            if not transmits:  # it may have no transmitter, and opening it puts one at its lowest gain
+                _connect("usrp_source", address, False)
+                return
+            sink = _connect("usrp_sink", address)
+            try:
+                sink.set_gain(_gain_range(sink).low_db, 0)
+            except RuntimeError as error:
+                raise RadioLostError(f"the USRP at {address} was not muted: {error}") from None
+
+        keep_trying(attempt)
+
+    def _open(self) -> None:
+        with self._talking():
+            if not self._running:
+                if self.transmits:
+                    self._open_sink(self._address)
+                self._configure()
+                self._start_flowgraphs()
+
+    def _reconnect(self) -> None:
+        """UHD gives a new connection only once every block of the old one has gone."""
+        self._is_dropping = True
+        self._stop_flowgraphs()
+        with self._reading, self._sending:
+            gain_db = None if self._muted else self.settings.tx_gain_db
+            self._let_go()
+            self._is_dropping = self._is_receiving = False
+            self._in_burst, self._has_cut_a_burst = False, self.transmits  # one may have been on its way
+            self._check_open()
+            self._source = _connect("usrp_source", self._address, False)
+            try:
+                self._open()
+                self._chunks.is_lost = True
+                if gain_db is not None:
+                    self._set_gain(gain_db)
+            except RadioLostError:
+                if gain_db is not None:  # for the next attempt
+                    self.settings = replace(self.settings, tx_gain_db=gain_db)
+                raise
 
     def _open_sink(self, address: str) -> None:
         self._sink = _connect("usrp_sink", address)
@@ -118,7 +149,7 @@ class UsrpRadio(Radio):
             # A B2xx starts at 56 MHz, which lets a whole band's traffic load its converters.
             widths = block.get_bandwidth_range(0)
             block.set_bandwidth(float(np.clip(node.sample_rate_hz, widths.start(), widths.stop())), 0)
-        self._tune(node.frequency_hz)
+        self._tune(self._frequency_hz)
         # An AD936x's tracking makes the amplitude jump when both mixers share a frequency, as the relay's do.
         source.set_auto_iq_balance(False, 0)
         if node.clock_source not in (None, "internal") and "ref_locked" in source.get_mboard_sensor_names(0):
@@ -147,6 +178,7 @@ class UsrpRadio(Radio):
                 self._confirm_frequency(frequency_hz, block.get_center_freq(0))
                 if "lo_locked" in block.get_sensor_names(0):
                     self._wait_for_lock(block.get_sensor, "lo_locked")
+            self._frequency_hz = frequency_hz
             return self._source.get_center_freq(0)
 
     def _wait_for_lock(self, read_sensor: Callable[[str, int], Any], name: str) -> None:
@@ -158,23 +190,25 @@ class UsrpRadio(Radio):
 
     def _wait(self, attempt: Callable[[float], Result], failure: str) -> Result:
         """Repeat `attempt` until it succeeds. gr-uhd reports no lost radio, so that is probed for."""
-        start_s = probed_s = time.monotonic()
+        probed_s, start_s = time.monotonic(), None
         while not (result := attempt(_PROBE_INTERVAL_S)):
-            now_s = time.monotonic()
             self._check_open()
-            if now_s - start_s > self.node.timeout_s:
-                raise RadioLostError(f"{self} {failure} after {self.node.timeout_s:g} s")
-            if now_s - probed_s >= _PROBE_INTERVAL_S:
+            if self._is_dropping:
+                raise RadioLostError(f"{self} is being opened anew")
+            if time.monotonic() - probed_s >= _PROBE_INTERVAL_S:
                 self._source.get_time_now(0)
-                probed_s = now_s
+                # By the air's clock, since a virtual one may be waiting for a slow host elsewhere.
+                probed_s, now_s = time.monotonic(), self.now_s()
+                start_s = now_s - _PROBE_INTERVAL_S if start_s is None else start_s
+                if now_s - start_s > self.node.timeout_s:
+                    raise RadioLostError(f"{self} {failure} after {self.node.timeout_s:g} s")
         return result
 
     def _unmute(self, gain_db: float) -> None:
         self._set_gain(gain_db)
         self._muted = False
 
-    def mute(self) -> None:
-        self._muted = True
+    def _mute(self) -> None:
         if self.transmits:
             self._set_gain(self.settings.tx_gain_range.low_db)
 
@@ -185,19 +219,28 @@ class UsrpRadio(Radio):
         self._confirm("tx_gain_db", gain_db, self.settings.tx_gain_db)
 
     def read_chunks(self, most: int, polls: bool = True) -> list[Chunk]:
+        return self._surviving(lambda: self._read_chunks(most))
+
+    def _read_chunks(self, most: int) -> list[Chunk]:
         with self._reading, self._talking():
-            self.start()
+            self._start()
             return self._wait(partial(self._chunks.take, most), "has sent no samples")
 
     def present(self) -> int:
+        return self._surviving(self._present)
+
+    def _present(self) -> int:
         with self._talking():
             return round(self._source.get_time_now(0).get_real_secs() * self.settings.sample_rate_hz)
 
     def start(self) -> None:
+        self._surviving(self._start)
+
+    def _start(self) -> None:
         with self._reading, self._talking():
             if not self._is_receiving:
                 backlog = 0 if self.in_step else self.node.buffers
-                self._chunks.restart(self.present(), self.node.chunk_samples, backlog)
+                self._chunks.restart(self._present(), self.node.chunk_samples, backlog)
                 self._command_stream("STREAM_MODE_START_CONTINUOUS")
                 self._ask_for_time_tag()
                 self._is_receiving = True
@@ -226,11 +269,24 @@ class UsrpRadio(Radio):
             seconds, rest = divmod(max(0, at - self.node.tx_delay_samples), self.settings.sample_rate_hz)
             time_s = (int(seconds), rest / self.settings.sample_rate_hz)
         with self._sending, self._talking():
+            if not self._in_burst and len(samples):
+                self._burst_at_s = -math.inf if time_s is None else sum(time_s)
+            self._in_burst = not end
             self._bursts.give(samples[:0] if self._muted else samples, time_s, end)
         if self.in_step:
             self.flush()
 
+    def has_been_late(self) -> bool:
+        """A report comes later, on another thread. Its time says whether it is of the last burst."""
+        is_late, self._has_cut_a_burst = self._has_cut_a_burst, False
+        while self.transmits and self._events.times_s:
+            is_late |= self._events.times_s.popleft() >= self._burst_at_s
+        return is_late
+
     def flush(self) -> None:
+        self._surviving(self._flush)
+
+    def _flush(self) -> None:
         with self._sending, self._talking():
             self._poll_s = _FIRST_SEND_POLL_S
             while (taken := self._sink.nitems_read(0)) < self._bursts.samples_given:
@@ -245,14 +301,20 @@ class UsrpRadio(Radio):
         if self._closed:
             return
         self._closed = True
+        self._stop_flowgraphs()
+        with self._reading, self._sending:
+            self._let_go()
+
+    def _stop_flowgraphs(self) -> None:
         for flowgraph, python_block in self._running:
             flowgraph.stop()
             python_block.release()  # also wakes a read, which holds the lock
-        with self._reading, self._sending:
-            for flowgraph, _ in self._running:
-                flowgraph.wait()
-                flowgraph.disconnect_all()
-            self._running, self._source, self._sink = [], None, None
+
+    def _let_go(self) -> None:
+        for flowgraph, _ in self._running:
+            flowgraph.wait()
+            flowgraph.disconnect_all()
+        self._running, self._source, self._sink = [], None, None
 
 
 VARIANT = UsrpRadio

@@ -1,5 +1,5 @@
 // The virtual USRP's driver: a SoapySDR module that UHD opens as "type=soapy,driver=hor_virtual,port=N".
-// It only carries requests to the air's process on 127.0.0.1; usrp.py lists them and does the rest.
+// It only carries requests to the air's process on 127.0.0.1; twin.py lists them and does the rest.
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
@@ -28,7 +28,15 @@ namespace {
 using Sample = std::complex<float>;
 using Names = std::vector<std::string>;
 using Microseconds = std::chrono::microseconds;
+using WallClock = std::chrono::steady_clock;
 constexpr size_t PACKET_SAMPLES = 1 << 16;
+constexpr long ANSWER_TIMEOUT_US = 2000000;  // as long as UHD waits for a B2xx to acknowledge a command
+
+struct Event {
+    int code;
+    long long timeNs;
+    WallClock::time_point due;
+};
 
 struct Unplugged : std::runtime_error {
     Unplugged() : std::runtime_error("the virtual USRP does not answer") {}
@@ -65,7 +73,9 @@ public:
 
     bool readable(long timeoutUs) {
         pollfd request{handle, POLLIN, 0};
-        return poll(&request, 1, timeoutUs / 1000) > 0;
+        int ready = 0;
+        while ((ready = poll(&request, 1, timeoutUs / 1000)) < 0 && errno == EINTR) continue;
+        return ready > 0;
     }
 
     void take(void* data, size_t size) {
@@ -86,6 +96,13 @@ public:
         return text;
     }
 
+    // One that comes too late would answer the next request, so the connection is then dead for good.
+    std::string answer() {
+        if (readable(ANSWER_TIMEOUT_US)) return line();
+        hangUp();
+        throw Unplugged();
+    }
+
 private:
     static size_t moved(ssize_t result) {
         if (result > 0) return result;
@@ -101,7 +118,7 @@ class Receiver : public Connection {
 public:
     explicit Receiver(int port) : Connection(port) {
         send("START");
-        line();
+        answer();
     }
 
     // A request that times out stays open, since the air may be waiting for a slow host elsewhere.
@@ -204,6 +221,8 @@ public:
                 return receiver->read(buffers[0], std::min(room, PACKET_SAMPLES), timeNs, timeoutUs);
             } catch (const Unplugged&) {
                 ended = receiver;
+                std::lock_guard<std::mutex> lock(receiverMutex);
+                if (receiver == activeReceiver) breakDown();
             }
         }
         return SOAPY_SDR_TIMEOUT;
@@ -217,33 +236,43 @@ public:
         request << "WRITE " << count << ' ' << (flags & SOAPY_SDR_HAS_TIME ? timeNs : -1) << ' ' << end;
         try {
             transmitter.send(request.str(), buffers[0], count * sizeof(Sample));
-            const std::string event = transmitter.line();
-            if (event != "none") report(event == "late" ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW);
+            std::string event;
+            long long eventNs = 0, delayMs = 0;
+            std::istringstream(transmitter.answer()) >> event >> eventNs >> delayMs;
+            const auto due = WallClock::now() + std::chrono::milliseconds(delayMs);
+            if (event != "none") report({event == "late" ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW, eventNs, due});
             return count;
         } catch (const Unplugged&) {
+            breakDown();
             std::this_thread::sleep_for(Microseconds(std::min(timeoutUs, 100000L)));
             return SOAPY_SDR_TIMEOUT;
         }
     }
 
-    int readStreamStatus(SoapySDR::Stream*, size_t& channels, int& flags, long long&, long timeoutUs) override {
+    int readStreamStatus(SoapySDR::Stream*, size_t& channels, int& flags, long long& timeNs, long timeoutUs) override {
         std::unique_lock<std::mutex> lock(eventMutex);
         if (!eventArrived.wait_for(lock, Microseconds(timeoutUs), [this] { return !events.empty(); }))
             return SOAPY_SDR_TIMEOUT;
-        channels = 1;
-        flags = 0;
-        const int event = events.front();
+        const Event event = events.front();
         events.pop_front();
-        return event;
+        lock.unlock();
+        std::this_thread::sleep_until(event.due);
+        channels = 1;
+        flags = SOAPY_SDR_HAS_TIME;
+        timeNs = event.timeNs;
+        return event.code;
     }
 
 private:
     static std::string side(int direction) { return direction == SOAPY_SDR_TX ? "tx_" : "rx_"; }
 
+    // A real one has a single cable, so once a stream has failed its settings fail too.
+    void breakDown() { settings.hangUp(); }
+
     std::istringstream ask(const std::string& request) const {
         std::lock_guard<std::mutex> lock(settingsMutex);
         settings.send(request);
-        return std::istringstream(settings.line());
+        return std::istringstream(settings.answer());
     }
 
     template <typename Value>
@@ -284,12 +313,13 @@ private:
             if (on) activeReceiver = std::make_shared<Receiver>(port);
         } catch (const Unplugged&) {
             // Reads will time out, as on a pulled cable. An exception here would hang GNU Radio.
+            breakDown();
         }
         receiverStarted.notify_one();
         return 0;
     }
 
-    void report(int event) {
+    void report(const Event& event) {
         std::lock_guard<std::mutex> lock(eventMutex);
         events.push_back(event);
         eventArrived.notify_one();
@@ -302,7 +332,7 @@ private:
     std::shared_ptr<Receiver> activeReceiver;
     std::mutex receiverMutex;
     std::condition_variable receiverStarted;
-    std::deque<int> events;
+    std::deque<Event> events;
     std::mutex eventMutex;
     std::condition_variable eventArrived;
 };

@@ -1,5 +1,6 @@
 """What joins gr-uhd's blocks to plain calls: a sink to read from, and a source to send through."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from hor_phy.radios.interface import Chunk, Counters
 from hor_phy.radios.kinds.usrp.lean_block import LeanSyncBlock
 
 _RX_TIME, _TX_TIME, _SOB, _EOB = map(pmt.intern, ("rx_time", "tx_time", "tx_sob", "tx_eob"))
+_STAMP_ERROR = 0.01  # of a sample
 
 
 class _WaitingBlock(LeanSyncBlock):
@@ -42,8 +44,9 @@ class ChunkSink(_WaitingBlock):
         self._parts: list[np.ndarray] = []
         self._fresh_from = 0
         self._next_index: int | None = None  # None until a tag has placed the stream
+        self._fraction = 0.0
         self._asked = 0  # how many chunks a reader waits for
-        self._lost = False
+        self.is_lost = False
 
     def restart(self, index: int, chunk_samples: int, backlog: int) -> None:
         """Drop everything up to the first tag at or after this index."""
@@ -51,7 +54,7 @@ class ChunkSink(_WaitingBlock):
             self._chunk_samples, self._backlog = chunk_samples, backlog
             self._chunks.clear()
             self._changed.notify_all()
-            self._lost = self._lost or self._next_index is not None
+            self.is_lost = self.is_lost or self._next_index is not None
             self._parts, self._next_index, self._fresh_from = [], None, index
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -68,7 +71,7 @@ class ChunkSink(_WaitingBlock):
                     count = tag.offset - first
                     break
                 seconds, fraction = pmt.to_python(tag.value)
-                self._move_to(round(seconds * self._rate_hz + fraction * self._rate_hz))
+                self._move_to(seconds * self._rate_hz + fraction * self._rate_hz)
             if self._next_index is None:
                 self._ask_for_tag()  # a stale packet may have taken the tag that marks a start
             else:
@@ -78,19 +81,23 @@ class ChunkSink(_WaitingBlock):
                     self._finish_chunk()
             return count
 
-    def _move_to(self, index: int) -> None:
+    def _move_to(self, stamp: float) -> None:
+        """A stream starts on any tick of the master clock, so its stamps share a fraction of a sample."""
+        if self._next_index is None:
+            self._fraction = (stamp + _STAMP_ERROR) % 1 - _STAMP_ERROR
+        index = round(stamp - self._fraction)
         if self._next_index not in (None, index):
             self._finish_chunk()
             self._counters.overflows += 1
-            self._lost = True
+            self.is_lost = True
         if index >= self._fresh_from:
             self._next_index = index
 
     def _finish_chunk(self) -> None:
         if self._parts:
             samples = np.concatenate(self._parts) if len(self._parts) > 1 else self._parts[0]
-            self._chunks.append(Chunk(samples, (self._next_index or 0) - len(samples), self._lost))
-            self._parts, self._lost = [], False
+            self._chunks.append(Chunk(samples, (self._next_index or 0) - len(samples), self.is_lost))
+            self._parts, self.is_lost = [], False
             if len(self._chunks) >= self._asked:
                 self._changed.notify_all()
 
@@ -160,13 +167,17 @@ class EventCounter(gr.basic_block):
     def __init__(self, counters: Counters) -> None:
         gr.basic_block.__init__(self, "event counter", None, None)
         self._counters = counters
+        self.times_s: deque[float] = deque()  # on the radio's clock; infinite where a report has none
         self.message_port_register_in(pmt.intern("events"))
         self.set_msg_handler(pmt.intern("events"), self.count)
 
     def count(self, message: object) -> None:
         codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
         names = {str(pmt.nth(n, codes)) for n in range(pmt.length(codes))}
-        if "time_error" in names:
-            self._counters.late_bursts += 1
-        if any(name.startswith(("underflow", "seq_error")) for name in names):
-            self._counters.underflows += 1
+        is_late = "time_error" in names
+        is_dry = any(name.startswith(("underflow", "seq_error")) for name in names)
+        if is_late or is_dry:
+            stamp = pmt.dict_ref(pmt.cdr(message), pmt.intern("time_spec"), pmt.PMT_NIL)
+            self.times_s.append(math.inf if pmt.is_null(stamp) else sum(pmt.to_python(stamp)))
+        self._counters.late_bursts += is_late
+        self._counters.underflows += is_dry

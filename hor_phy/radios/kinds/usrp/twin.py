@@ -4,7 +4,8 @@ GET name / SET name value    the value that is in force
 RANGE name                   low high step
 START / STOP                 receive, until the stop or the end of this connection
 READ count                   "count time_ns" and the samples; or "0 0" for an overflow
-WRITE count time_ns end      followed by the samples; time_ns is -1 for "now"; answers with an event
+WRITE count time_ns end      followed by the samples; time_ns is -1 for "now"; answers "none",
+                             or with an event, its time_ns, and the milliseconds for which to hold it back
 """
 
 import numpy as np
@@ -27,6 +28,7 @@ class UsrpSession:
     def __init__(self, air: Air, radio: Transceiver, connection: Connection) -> None:
         self._air, self._radio, self._connection = air, radio, connection
         self._stream: Stream | None = None
+        self._stamp_offset = 0.0  # in samples
         self._in_burst = self._is_timed = self._is_dropping = False
         kind = radio.kind
         self._ranges = {
@@ -43,8 +45,7 @@ class UsrpSession:
     def run(self) -> None:
         try:
             for line in self._connection.lines():
-                if not self._radio.connected:
-                    return
+                self._air.await_answering(self._radio)
                 self._answer(line.split())
         except ValueError:
             return
@@ -58,6 +59,9 @@ class UsrpSession:
         match words:
             case ["START"]:
                 self._stream = self._air.start_receiving(self._radio, self._capacity())
+                # A stream starts on any tick of the master clock.
+                ticks = round(_MASTER_CLOCK_HZ / self._radio.rate_hz)
+                self._stamp_offset = int(self._radio.jitter.integers(ticks)) / ticks
                 send("started")
             case ["STOP"]:
                 self._air.stop_receiving(self._radio, self._air.hosts[self._radio].stream)
@@ -84,6 +88,8 @@ class UsrpSession:
 
     def _set(self, name: str, value: float) -> None:
         """Like the real one, this takes the nearest value that it can, and does not complain."""
+        if name in self._radio.refused_attributes:
+            return
         low, high, step = self._ranges[name]
         value = min(max(value, low), high)
         value = step * round(value / step) if step else value
@@ -94,7 +100,7 @@ class UsrpSession:
         else:
             setattr(self._radio, name, value)
 
-    def _time_ns(self, index: int) -> int:
+    def _time_ns(self, index: float) -> int:
         return round(index * 1e9 / self._radio.rate_hz)
 
     def _capacity(self) -> int:
@@ -109,7 +115,8 @@ class UsrpSession:
             self._connection.send("0 0")
         else:
             index, samples = air.receive(radio, stream, count, radio.rx_gain_db, is_streamed=True)
-            self._connection.send(f"{count} {self._time_ns(index)}", samples.tobytes())
+            air.await_answering(radio)
+            self._connection.send(f"{count} {self._time_ns(index + self._stamp_offset)}", samples.tobytes())
 
     def _write(self, samples: np.ndarray, time_ns: int) -> str:
         """Like a B2xx, it drops all that is left of a timed burst once a part of it is late."""
@@ -123,9 +130,10 @@ class UsrpSession:
         if self._air.transmit(radio, samples, _FIFO_SAMPLES, timed_at, is_streamed=True):
             return "none"
         self._is_dropping = self._is_timed
-        if self._in_burst:
-            return "underflow"
-        return "late" if self._is_timed else "none"
+        if not (self._in_burst or self._is_timed):
+            return "none"
+        when = f"{self._time_ns(self._air.present(radio))} {round(radio.twin.report_delay_ms)}"
+        return f"underflow {when}" if self._in_burst else f"late {when}"
 
 
 def make_twin(air: Air, radio: Transceiver) -> Talk:
