@@ -32,6 +32,7 @@ COMMANDS = (
     "figures",
     "claims",
     "optimise",
+    "probe",
     "node",
     "mute",
     "scenario",
@@ -43,7 +44,7 @@ COMMANDS = (
 )
 DRAWING_COMMANDS = (
     *("run", "resume", "report", "warden", "tradeoff", "replay", "radiometer", "sweep", "figures", "node"),
-    *("calibrate canceller", "calibrate rectifier"),
+    *("probe", "calibrate canceller", "calibrate rectifier"),
 )
 
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -119,6 +119,8 @@ class Radio(ABC):
     settings: ReadBack
     library_error: type[Exception]  # what its client library raises when the radio does not answer
 
+    streams_unasked = False  # whether samples come without a request for each chunk
+
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
         """A back end connects to `address`, which for a virtual node is that of its twin."""
         self.role, self.node, self.transmits = role, node, transmits
@@ -140,6 +142,20 @@ class Radio(ABC):
 
     def __str__(self) -> str:
         return f"the {self.role}'s {self.node.radio} at {self.node.address}"
+
+    def ping(self) -> None:
+        """One request, and its answer."""
+        self._surviving(self._ping)
+
+    @abstractmethod
+    def _ping(self) -> None: ...
+
+    def describe(self) -> dict[str, Any]:
+        """Its firmware and drivers as text, and its `attributes`. No address is among them."""
+        return self._surviving(self._describe)
+
+    @abstractmethod
+    def _describe(self) -> dict[str, Any]: ...
 
     def read(self) -> Chunk:
         """Wait for the next chunk, of at most `node.chunk_samples`. The first call starts the receiver."""

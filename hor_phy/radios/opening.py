@@ -85,18 +85,27 @@ def _quick_thread_switches() -> Iterator[None]:
 
 @contextmanager
 def open_bench(
-    bench: Bench, transmit: bool = False, roles: Iterable[str] | None = None, air_port: int | None = None
+    bench: Bench,
+    transmit: bool = False,
+    roles: Iterable[str] | None = None,
+    air_port: int | None = None,
+    *,
+    air: VirtualAir | None = None,
+    listens_only: bool = False,
+    unmutes: bool = True,
 ) -> Iterator[OpenBench]:
     """The radios of `roles` (default: all), set and read back, with S and R ready to transmit.
 
     `transmit` is the user's --transmit; virtual radios need none. Processes that give the same `air_port`
-    share one virtual air. Enter this from the main thread, since only that can catch signals.
+    share one virtual air, and an `air` that is given stays open.
+    Enter this from the main thread, since only that can catch signals.
     """
     roles = list(bench.nodes if roles is None else roles)
     for role in roles:
         if role not in bench.radios:
             raise InputError(f"the bench has no [{role}]")
-    check_safety(bench, roles, transmit)
+    if not listens_only:
+        check_safety(bench, roles, transmit)
     opened = OpenBench(bench)
     closing = False
 
@@ -112,21 +121,25 @@ def open_bench(
     with _handling_signals(stop), _quick_thread_switches():
         try:
             if bench.is_virtual:
-                opened.air = VirtualAir(bench, air_port)
+                opened.air = air or VirtualAir(bench, air_port)
             clock = Clock()
             if opened.air and bench.waits_for_hosts:
                 clock = Clock(opened.air.now_s, waits_for_hosts=True)
             for role in roles:
                 node = bench.radios[role]
                 address = opened.air.address(role) if opened.air else node.address
-                opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, role in TRANSMITTERS, clock)
+                transmits = role in TRANSMITTERS and not listens_only
+                opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, transmits, clock)
                 _check_serial(opened.radios[role])
                 _check_is_distinct(opened.radios[role], opened.radios.values())
-            opened.unmute()  # only now, so that nothing is sent on a bench of which some part is wrong
+            if unmutes:  # only now, so that nothing is sent on a bench of which some part is wrong
+                opened.unmute()
             yield opened
         finally:
             closing = True
             _shut_down(opened)
+            if opened.air and not air:
+                opened.air.close()
 
 
 def _check_serial(radio: Radio) -> None:
@@ -150,8 +163,6 @@ def _check_is_distinct(radio: Radio, radios: Iterable[Radio]) -> None:
 def _shut_down(opened: OpenBench) -> None:
     failures = opened.mute()
     _at_once(lambda role: opened.radios[role].close(), opened.radios)
-    if opened.air is not None:
-        opened.air.close()
     for role, error in failures.items():
         if opened.radios[role].transmits:
             print(f"warning: not muted: {error}. Switch it off, or run `hor mute`.", file=sys.stderr)

@@ -1,9 +1,9 @@
 """The virtual radios' clock, and all that takes time on it.
 
 On the wall clock, an answer is simply held back until it is due. On the clock of samples nothing sleeps:
-each host has a time of its own, to which its exchanges and its work add, one after the other. A host whose
-receiver is open may yet send at that time, so no read is answered past it. A busy computer then stops the
-clock, and a design that needs too many exchanges is still late.
+each host has a time of its own, to which its exchanges and its work add. Only a push overlaps its work.
+A host whose receiver is open may yet send at that time, so no read is answered past it. A busy computer then
+stops the clock, and a design that needs too many exchanges is still late.
 """
 
 import math
@@ -163,6 +163,10 @@ class Air:
             elif at is None:
                 radio.queue(earliest + int(radio.jitter.integers(radio.twin.jitter_samples + 1)), samples)
             done_s = sent_s + (0.0 if is_streamed else 2 * self._leg_s)
+            if not is_streamed:  # a real host pushes on a thread of its own, while it works on the next chunk
+                host = self.hosts[radio]
+                overlap_s = min(host.spare_work_s, self._cable_s(BYTES_PER_SAMPLE * len(samples)))
+                done_s, host.spare_work_s = done_s - overlap_s, host.spare_work_s - overlap_s
             done_s = self._answer_at(radio, max(done_s, radio.time_s(radio.queue_end - capacity)))
             self._forget_the_past()
         self._sleep_until(done_s)
@@ -230,7 +234,8 @@ class Air:
             on_the_way_s = self._cable_s(BYTES_PER_SAMPLE * count)
             done_s = max(asked_s + leg_s, full_s + self._leg_s) + on_the_way_s
             if self._started_at is None:
-                done_s = host.awake_s(done_s) + self.options.host_load * count / radio.rate_hz
+                host.spare_work_s = self.options.host_load * count / radio.rate_hz
+                done_s = host.awake_s(done_s) + host.spare_work_s
             if host.stream is stream:
                 done_s = self._answer_at(radio, done_s)
         self._sleep_until(full_s)

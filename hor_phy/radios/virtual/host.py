@@ -22,6 +22,7 @@ class Host:
     def __init__(self, twin: Twin) -> None:
         self.time_s = 0.0  # when it had its last answer
         self.stream: Stream | None = None
+        self.spare_work_s = 0.0  # of its work on the last chunk, what no push has overlapped yet
         self.has_overflowed = False
         self.samples_to_drop = 0
         self.drops_due_s = sorted(twin.drop_at_s)

@@ -50,6 +50,7 @@ class Twin(Settings):
     leftover_settings: bool = False
     missing_attributes: Annotated[tuple[str, ...], _ONE_OR_MORE] = ()
     refused_attributes: Annotated[tuple[str, ...], _ONE_OR_MORE] = ()
+    stamp_offset_samples: float | None = Field(default=None, ge=0, le=0.98)
     report_delay_ms: Milliseconds = 0.0
     old_firmware: bool = False
     receive_only: bool = False

@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from hor_phy.radios.interface import GainRange, RadioLostError, RefusedError
@@ -19,6 +19,8 @@ _REFUSALS = (
     errno.ENOSYS,
     errno.ENXIO,
 )
+_FACTS = {"model": "hw_model", "firmware": "fw_version", "chip": "ad9361-phy,model", "kernel": "local,kernel"}
+_NOT_TEXT = ("gain_table_config",)  # too long for libiio to read
 
 
 class Attribute(NamedTuple):
@@ -101,6 +103,19 @@ class Connection:
             return GainRange(low, step, high)
         # Old firmware lists the attenuation in thousandths of a dB, though it too takes a gain in dB.
         return GainRange(-high / 1000, step / 1000, 0.0)
+
+    def describe(self) -> dict[str, Any]:
+        context, phy = self.sdr.ctx, self.sdr.ctx.find_device(PHY)
+        attributes = [Attribute(PHY, "", name) for name in phy.attrs if name not in _NOT_TEXT]
+        for channel in phy.channels:
+            place = f"{'out' if channel.output else 'in'} {channel.id}"
+            attributes += [Attribute(PHY, place, name) for name in channel.attrs]
+        values = {}
+        for attribute in attributes:
+            with suppress(RefusedError):  # some can only be written
+                values[str(attribute)] = self.read(attribute)
+        facts = {name: context.attrs[key] for name, key in _FACTS.items() if key in context.attrs}
+        return facts | {"iiod": ".".join(map(str, context.version)), "attributes": values}
 
     def silence(self) -> list[RefusedError]:
         """Writes before it reads. The gain or the oscillator alone is enough, so it returns any refusals."""

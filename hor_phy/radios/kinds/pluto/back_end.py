@@ -35,6 +35,7 @@ from hor_phy.radios.kinds.pluto.attributes import (
     Connection,
     naming,
 )
+from hor_phy.radios.kinds.pluto.diagnosis import library_versions
 
 STATUS_REGISTER, OVERFLOW_BIT, UNDERFLOW_BIT = 0x80000088, 0x4, 0x1
 _REGISTERS = "direct_reg_access, through which lost samples are reported"
@@ -135,6 +136,14 @@ class PlutoRadio(Radio):
             link.write(side._replace(name="rf_bandwidth"), bandwidth_hz)
         for attribute in (RATE, *STREAM_RATES):
             self._confirm_rate(link.number(attribute))
+
+    def _ping(self) -> None:
+        with self._setting, self._talking():
+            self._link.read(GAIN_MODE)
+
+    def _describe(self) -> dict[str, Any]:
+        with self._setting, self._talking():
+            return {"drivers": library_versions(), **self._link.describe()}
 
     def _count_buffers(self) -> None:
         with naming("a number of kernel buffers"):

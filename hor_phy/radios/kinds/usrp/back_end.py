@@ -13,7 +13,7 @@ import numpy as np
 from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack, keep_trying
-from hor_phy.radios.kinds.usrp.diagnosis import import_uhd
+from hor_phy.radios.kinds.usrp.diagnosis import import_uhd, library_version
 
 _PROBE_INTERVAL_S = 0.5
 _FIRST_SEND_POLL_S, _LONGEST_SEND_POLL_S = 2e-4, 2e-3
@@ -44,6 +44,7 @@ def _gain_range(block: Any) -> GainRange:
 
 class UsrpRadio(Radio):
     library_error = RuntimeError
+    streams_unasked = True
 
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
         super().__init__(role, node, address, transmits, clock)
@@ -167,6 +168,26 @@ class UsrpRadio(Radio):
             tx_gain_range=_gain_range(sink) if self.transmits else _NO_GAIN_RANGE,
             rx_gain_range=_gain_range(source),
         )
+
+    def _ping(self) -> None:
+        self._present()
+
+    def _describe(self) -> dict[str, Any]:
+        with self._talking():
+            source = self._source
+            info = {name: str(value) for name, value in dict(source.get_usrp_info(0)).items()}
+            attributes = {name: value for name, value in info.items() if not name.endswith("_name")}
+            attributes |= {"master_clock_hz": str(source.get_clock_rate(0)), "antenna": source.get_antenna(0)}
+            attributes |= {
+                "clock_source": source.get_clock_source(0),
+                "bandwidth_hz": str(source.get_bandwidth(0)),
+            }
+            # UHD refuses firmware and FPGA images of any other version than its own.
+            return {
+                "drivers": library_version(),
+                "model": info.get("mboard_id", ""),
+                "attributes": attributes,
+            }
 
     def _blocks_in_use(self) -> list[Any]:
         return [self._source, self._sink] if self.transmits else [self._source]

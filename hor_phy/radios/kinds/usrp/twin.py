@@ -60,8 +60,13 @@ class UsrpSession:
             case ["START"]:
                 self._stream = self._air.start_receiving(self._radio, self._capacity())
                 # A stream starts on any tick of the master clock.
-                ticks = round(_MASTER_CLOCK_HZ / self._radio.rate_hz)
-                self._stamp_offset = int(self._radio.jitter.integers(ticks)) / ticks
+                ticks, stated = (
+                    round(_MASTER_CLOCK_HZ / self._radio.rate_hz),
+                    self._radio.twin.stamp_offset_samples,
+                )
+                self._stamp_offset = (
+                    int(self._radio.jitter.integers(ticks)) / ticks if stated is None else stated
+                )
                 send("started")
             case ["STOP"]:
                 self._air.stop_receiving(self._radio, self._air.hosts[self._radio].stream)
