@@ -52,11 +52,6 @@ def notices(calibration: Calibration) -> list[str]:
         for entry in calibration.transmitters
         if entry.timing
     ]
-    found += [
-        f"The relay's canceller takes {entry.timing.cancellation_db:.0f} dB off its echo."
-        for entry in calibration.transmitters
-        if entry.timing and entry.timing.cancellation_db is not None
-    ]
     found += _room_notices(calibration)
     if any(entry.virtual for _, entry in levels):
         found.append("These are virtual radios.")
@@ -124,6 +119,7 @@ def tables(calibration: Calibration) -> list[Table]:
             "0 dBFS in dBm": _level(sender),
             "dB per dB of gain": _cell(sender.gain_slope, ".3f"),
             "1 dB compression, dBFS": compression,
+            "cancels its echo by, dB": _cell(sender.timing.cancellation_db, ".1f") if sender.timing else "",
         }
     for link in calibration.links:
         links[f"{link.sender.role[0]}{link.receiver.role[0]}"] = {

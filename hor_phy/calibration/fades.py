@@ -1,5 +1,6 @@
 """Whether a link fades and, if it does, its mean gain over many fades."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -65,5 +66,8 @@ def _fit(path: Path) -> tuple[LinkFit, float]:
             if seconds < STILL_S:
                 continue
             fit = fit_link(Estimates(*(np.concatenate(each) for each in (times, gains, errors))))
-            if not _fades(fit) or fit.independent_slots >= WANTED_GAINS or seconds >= LONGEST_S:
+            # A short stretch of Rayleigh fading can pass for Rician, whose gains count as more independent.
+            cycles_seen = seconds * fit.doppler if fit.doppler else math.inf
+            is_enough = min(fit.independent_slots, cycles_seen) >= WANTED_GAINS
+            if not _fades(fit) or is_enough or seconds >= LONGEST_S:
                 return fit, seconds

@@ -72,6 +72,13 @@ def test_the_other_keys_are_fitted_around_a_given_noise(design):
 
 
 @pytest.mark.acceptance
+def test_the_noise_at_d_keeps_a_margin_over_the_packets(design, tmp_path):
+    """They are at −81 dBm in the band. With noise 10 dB above that, 2.2% of slots were marked."""
+    found = design(*QUICKLY, calibration=changed(tmp_path, {"sd": -7}))
+    assert found["scenario"]["destination_noise_dbm"] > -70
+
+
+@pytest.mark.acceptance
 def test_s_sends_less_where_r_is_the_further_from_d(design, tmp_path):
     found = design(*QUICKLY, calibration=changed(tmp_path, {"sd": 3, "rd": -7, "rr": -8}))
     assert found["scenario"]["source_power_dbm"] < found["scenario"]["relay_power_dbm"] - 5

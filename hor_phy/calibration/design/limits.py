@@ -12,6 +12,8 @@ LOUDEST_DBFS, QUIETEST_DBFS = -14, -50  # the first leaves room for the peaks of
 _PULSE_PEAK = 1.6  # over the symbols' amplitude
 _FADE_PEAK_DB = 8.4  # Rayleigh fading passes it in 0.1% of slots
 _OVER_REAL_NOISE_DB = 6.0
+# For the error with which a run measures a packet. At R, S's strong signal allows for that.
+_PACKET_MARGINS_DB = {"destination": 2.0, "relay": 0.0}
 _RARE_PACKETS = 2e-4  # of the time; they then strike about 1% of slots
 
 
@@ -48,6 +50,6 @@ def least_noise_dbm(applied: CalibratedBench, role: str) -> tuple[float, str]:
     floors = [(real_dbm + _OVER_REAL_NOISE_DB, f"the radio's own noise of {real_dbm:.0f} dBm")]
     if packets and packets.share > _RARE_PACKETS:
         packet_dbm = _in_band_dbm(applied, role, packets.band_dbfs)
-        floor_dbm = packet_dbm - float(ratio_to_db(HARMLESS_NOISE_SHARE))
+        floor_dbm = packet_dbm - float(ratio_to_db(HARMLESS_NOISE_SHARE)) + _PACKET_MARGINS_DB[role]
         floors.append((floor_dbm, f"foreign packets of {packet_dbm:.0f} dBm in the link's band"))
     return max(floors)
