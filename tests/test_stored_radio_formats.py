@@ -102,6 +102,16 @@ def test_a_natural_run_of_format_2_keeps_its_figures_and_its_real_noise(tmp_path
     assert {part["kind"] for part in now["what_is_real"].values()} == {"real"}
 
 
+@pytest.mark.acceptance
+def test_a_natural_run_of_format_2_resumes(hor_in_process, tmp_path):
+    shutil.copytree(STORED / "calibration-format-2", tmp_path, dirs_exist_ok=True)
+    folder = Path(shutil.copytree(STORED / "radio-run-format-2", tmp_path / "run"))
+    before = (folder / "slots.csv").read_bytes()
+    summary = hor_in_process.json("resume", folder, "--slots", 34, cwd=tmp_path)
+    assert (summary["slots"], summary["invalid_slots"], summary["complete"]) == (34, 0, True)
+    assert (folder / "slots.csv").read_bytes().startswith(before)
+
+
 def test_a_sweep_of_format_2_is_taken_up_as_it_stands(hor_in_process, tmp_path):
     folder = Path(shutil.copytree(STORED / "sweep-format-2", tmp_path / "sweep"))
     command = json.loads((folder / "sweep.json").read_text())["command"]

@@ -113,10 +113,11 @@ class Tone:
                 return self._heard.get(timeout=0.5)
             self._raise_failure()
 
-    def _faults(self) -> tuple[int, int]:
+    def _faults(self) -> tuple[int, ...]:
         self.sender.flush()
         self.sender.has_overflowed()
-        return self.sender.counters.underflows, self.sender.counters.overflows
+        counters = self.sender.counters
+        return counters.underflows, counters.overflows, counters.reconnections
 
     def capture(self, receiver: Radio, count: int) -> np.ndarray:
         """`count` samples at `receiver`, which may be the sender, during which the tone had no gap."""

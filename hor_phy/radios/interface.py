@@ -132,7 +132,7 @@ class Radio(ABC):
         self.leftovers: list[str] = []  # another program's settings, which opening has undone
         self._address, self._recovering = address, threading.Lock()
         self._loss: RadioLostError | None = None  # once no new connection could be made
-        self._has_gap = False
+        self._is_broken = self._has_gap = False
         self._late_before = 0
 
     @staticmethod
@@ -241,7 +241,7 @@ class Radio(ABC):
 
     @abstractmethod
     def _reconnect(self) -> None:
-        """Drop the connection, and carry on with a new one. A muted radio is muted again first."""
+        """Carry on with a new connection: clear `_is_broken`, and mute first if it should be muted."""
 
     def _surviving(self, action: Callable[[], Result]) -> Result:
         """Do it, on a new connection if this one fails. The caller must hold none of the radio's locks."""
@@ -290,13 +290,19 @@ class Radio(ABC):
     @contextmanager
     def _talking(self) -> Iterator[None]:
         self._check_open()
+        if self._is_broken:
+            raise RadioLostError(f"{self} stopped answering")
         try:
             yield
+        except RadioLostError:
+            self._is_broken = True
+            raise
         except RefusedError as error:
             raise RunError(f"{self} {error}. Update its firmware, and run `hor probe`") from None
         except HorError:
             raise
         except self.library_error as error:
+            self._is_broken = True
             traceback.clear_frames(error.__traceback__)  # they would keep the connection open
             cause = getattr(error, "strerror", None) or error
             raise RadioLostError(f"{self} stopped answering ({cause})") from None

@@ -16,6 +16,7 @@ from hor_phy.radios.virtual.client import VirtualAir
 from hor_phy.runs.run import run_plan
 from tests.runs.radio_helpers import BUSY, PRESETS, assert_unspoilt, bench_file, free_port, log_of
 
+REFUSABLE = {"pluto": ["hardwaregain", "powerdown", "scale", "frequency"], "usrp": ["tx_frequency_hz"]}
 BURST = np.full(20_000, 0.1, np.complex64)
 
 
@@ -25,26 +26,31 @@ def _real_patience(monkeypatch):
 
 
 def is_left_on(preset, seed):
-    """R sends and listens, meets one fault at a random moment from its opening on, and is then closed."""
+    """R sends and listens, meets one fault at a random moment, and is then closed."""
     random = np.random.default_rng(seed)
     bench, port = load_bench(preset).with_values(source=None, destination=None), free_port()
     kind = ("freeze", "cut", "refuse")[seed % 3]
+    refused = str(random.choice(REFUSABLE[bench.relay.radio]))
     with contextlib.closing(VirtualAir(bench, port)) as air:
         strike = {
             "freeze": lambda: air.freeze("relay", random.uniform(3.1, 4.5)),
             "cut": lambda: air.cut("relay", random.uniform(0.1, 3)),
-            "refuse": lambda: air.refuse("relay", str(random.choice(["hardwaregain", "powerdown", "scale"]))),
+            "refuse": lambda: air.refuse("relay", refused),
         }[kind]
-        with contextlib.suppress(HorError), open_bench(bench, air_port=port) as opened:
-            radio, timer = opened.radios["relay"], threading.Timer(random.uniform(0, 0.3), strike)
-            assert air.radiating("relay")
+        timer, strikes_the_opening = threading.Timer(random.uniform(0, 0.3), strike), seed % 9 == 0
+        if strikes_the_opening:
             timer.start()
+        with contextlib.suppress(HorError), open_bench(bench, air_port=port) as opened:
+            radio = opened.radios["relay"]
+            assert air.radiating("relay")
+            if not strikes_the_opening:
+                timer.start()
             stop_s = time.monotonic() + random.uniform(0, 0.5)
             while time.monotonic() < stop_s:
                 radio.transmit(BURST, radio.read().end + 4 * radio.node.latency_samples)
                 radio.read_chunks(8)
                 radio.set_tx_gain(radio.node.tx_gain_db)
-                radio.pause()
+                radio.retune(radio.settings.frequency_hz + 100)
             if seed % 2:  # or else it may strike during the muting
                 timer.join()
         timer.join()
@@ -89,6 +95,21 @@ def test_a_clock_that_waits_for_a_slow_host_runs_out_no_time_out(preset):
         threading.Timer(relay.node.timeout_s + 1, relay.pause).start()
         assert not any(chunk.lost for chunk in destination.read_chunks(16))
         assert destination.counters.reconnections == 0
+
+
+@pytest.mark.acceptance
+def test_a_second_failure_in_a_row_still_ends_muted(monkeypatch):
+    with contextlib.closing(VirtualAir(bench := pluto(), port := free_port())) as air:
+        with (
+            pytest.raises(RunError, match="stopped answering"),
+            open_bench(bench, False, ["relay"], port) as opened,
+        ):
+            radio = opened.radios["relay"]
+            honest = radio._ping
+            monkeypatch.setattr(radio, "_ping", lambda: (air.freeze("relay", 3.3), honest()))
+            radio.ping()
+        assert radio.counters.reconnections == 2
+        assert not air.radiating("relay")
 
 
 def pluto(**twin):

@@ -85,6 +85,7 @@ def write_folder(out: Path, bench: Bench, findings: Findings) -> None:
         page.table(("check", "outcome", "found"), rows)
         facts = [f"{name}: {value}" for name, value in radio.description.items() if isinstance(value, str)]
         page.text("; ".join(facts) + ". probe.json has its attributes." if facts else None)
+    page.origin(None, commands=[["hor", "probe"]])
     page.write()
 
 

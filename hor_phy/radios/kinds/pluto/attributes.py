@@ -43,8 +43,6 @@ USUAL_VALUES = {
     Attribute(PHY, "", "ensm_mode"): "fdd",
     Attribute(PHY, "debug", "loopback"): "0",
     RX_LO_OFF: "0",
-    RX_GAIN._replace(name="rf_port_select"): "A_BALANCED",
-    TX_GAIN._replace(name="rf_port_select"): "A",
 }
 
 

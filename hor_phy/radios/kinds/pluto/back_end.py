@@ -152,21 +152,27 @@ class PlutoRadio(Radio):
 
     def _reconnect(self) -> None:
         self._cancel_buffers()
-        with self._reading, self._sending, self._setting, self._talking():
+        with self._reading, self._sending, self._setting:
+            self._check_open()
             self._drop_buffers()
             if self._pushed is not None:
                 self.counters.underflows += 1
             self._pushed, self._held = None, self._held[:0]
             self._link = None  # over USB, the old context must go first
             self._link = Connection(self._address, self.node.timeout_s)
-            if self._muted:
-                self._link.silence()
-            if self._is_configured and self._link.read(GAIN_MODE) != "manual":
-                self._link.silence()
-                self._muted = True
-                raise RunError(f"{self} has restarted, and lost its settings")
-            if not self._muted:
-                self._open_tx_buffer()
+            self._is_broken = False
+            with self._talking():
+                self._carry_on()
+
+    def _carry_on(self) -> None:
+        if self._muted:
+            self._link.silence()
+        if self._is_configured and self._link.read(GAIN_MODE) != "manual":
+            self._muted = True
+            self._link.silence()
+            raise RunError(f"{self} has restarted, and lost its settings")
+        if not self._muted:
+            self._open_tx_buffer()
 
     def _tune(self, frequency_hz: float) -> float:
         with self._setting, self._talking():
@@ -195,14 +201,14 @@ class PlutoRadio(Radio):
 
     def _take_flag(self, device: Any, bit: int) -> bool:
         # Reading a register takes two exchanges, which no other may come between.
-        with self._setting, naming(_REGISTERS):
+        with self._setting, self._talking(), naming(_REGISTERS):
             raised = bool(device.reg_read(STATUS_REGISTER) & bit)
             if raised:
                 device.reg_write(STATUS_REGISTER, bit)
         return raised
 
     def _clear_flag(self, device: Any, bit: int) -> None:
-        with self._setting, naming(_REGISTERS):
+        with self._setting, self._talking(), naming(_REGISTERS):
             device.reg_write(STATUS_REGISTER, bit)
 
     def start(self) -> None:

@@ -48,7 +48,7 @@ class UsrpRadio(Radio):
 
     def __init__(self, role: str, node: BenchNode, address: str, transmits: bool, clock: Clock) -> None:
         super().__init__(role, node, address, transmits, clock)
-        self._is_receiving = self._is_dropping = self._has_cut_a_burst = False
+        self._is_receiving = self._has_cut_a_burst = False
         self._running: list[tuple[Any, Any]] = []
         self._sink: Any = None  # a node that only listens may have a board that cannot send
         self._in_burst, self._burst_at_s = False, -math.inf
@@ -84,15 +84,15 @@ class UsrpRadio(Radio):
 
     def _reconnect(self) -> None:
         """UHD gives a new connection only once every block of the old one has gone."""
-        self._is_dropping = True
         self._stop_flowgraphs()
         with self._reading, self._sending:
             gain_db = None if self._muted else self.settings.tx_gain_db
             self._let_go()
-            self._is_dropping = self._is_receiving = False
+            self._is_receiving = False
             self._in_burst, self._has_cut_a_burst = False, self.transmits  # one may have been on its way
             self._check_open()
             self._source = _connect("usrp_source", self._address, False)
+            self._is_broken = False
             try:
                 self._open()
                 self._chunks.is_lost = True
@@ -214,8 +214,8 @@ class UsrpRadio(Radio):
         probed_s, start_s = time.monotonic(), None
         while not (result := attempt(_PROBE_INTERVAL_S)):
             self._check_open()
-            if self._is_dropping:
-                raise RadioLostError(f"{self} is being opened anew")
+            if self._is_broken:  # by another thread's call
+                raise RadioLostError(f"{self} stopped answering")
             if time.monotonic() - probed_s >= _PROBE_INTERVAL_S:
                 self._source.get_time_now(0)
                 # By the air's clock, since a virtual one may be waiting for a slow host elsewhere.
@@ -279,7 +279,7 @@ class UsrpRadio(Radio):
 
     def pause(self) -> None:
         with self._reading:
-            if self._is_receiving and not self._closed:
+            if self._is_receiving and not (self._closed or self._is_broken):
                 self._is_receiving = False
                 with suppress(RuntimeError):  # a lost radio has stopped already, and the next read says so
                     self._command_stream("STREAM_MODE_STOP_CONTINUOUS")
@@ -289,13 +289,16 @@ class UsrpRadio(Radio):
         if at is not None:
             seconds, rest = divmod(max(0, at - self.node.tx_delay_samples), self.settings.sample_rate_hz)
             time_s = (int(seconds), rest / self.settings.sample_rate_hz)
+        self._surviving(lambda: self._give(samples, time_s, end))
+        if self.in_step:
+            self.flush()
+
+    def _give(self, samples: np.ndarray, time_s: tuple[int, float] | None, end: bool) -> None:
         with self._sending, self._talking():
             if not self._in_burst and len(samples):
                 self._burst_at_s = -math.inf if time_s is None else sum(time_s)
             self._in_burst = not end
             self._bursts.give(samples[:0] if self._muted else samples, time_s, end)
-        if self.in_step:
-            self.flush()
 
     def has_been_late(self) -> bool:
         """A report comes later, on another thread. Its time says whether it is of the last burst."""
