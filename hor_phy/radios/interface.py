@@ -32,6 +32,13 @@ class RefusedError(RunError):
     """A radio answered, but lacks a setting or will not take its value."""
 
 
+def _forget_locals(error: BaseException | None) -> None:
+    """A traceback's variables would keep the failed connection open, and UHD would hand it out again."""
+    while error:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
+
+
 def keep_trying(attempt: Callable[[], Result]) -> Result:
     """While the radio is lost, for PATIENCE_S. No attempt begins that would probably end after that."""
     deadline_s = time.monotonic() + PATIENCE_S
@@ -39,7 +46,8 @@ def keep_trying(attempt: Callable[[], Result]) -> Result:
         began_s = time.monotonic()
         try:
             return attempt()
-        except RadioLostError:
+        except RadioLostError as error:
+            _forget_locals(error)
             now_s = time.monotonic()
             if now_s + _RETRY_S + (now_s - began_s) > deadline_s:
                 raise
@@ -252,6 +260,7 @@ class Radio(ABC):
         try:
             return action()
         except RadioLostError as error:
+            _forget_locals(error)
             with self._recovering:
                 if self._closed or self._loss:
                     raise
@@ -303,7 +312,6 @@ class Radio(ABC):
             raise
         except self.library_error as error:
             self._is_broken = True
-            traceback.clear_frames(error.__traceback__)  # they would keep the connection open
             cause = getattr(error, "strerror", None) or error
             raise RadioLostError(f"{self} stopped answering ({cause})") from None
 
