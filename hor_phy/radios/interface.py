@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from enum import Enum
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +22,7 @@ FREQUENCY_TOLERANCE_HZ = 10.0
 RATE_TOLERANCE = 1e-5
 PATIENCE_S = 6.0  # after a failure, for which new connections are tried
 _RETRY_S = 0.2
+SOURCE_PIECE_S = 0.016384  # S answers nobody, so it hands its radio this much at once
 
 Result = TypeVar("Result")
 
@@ -82,6 +85,7 @@ class Counters:
     late_bursts: int = 0
     clipped_tx_samples: int = 0
     reconnections: int = 0
+    stream_starts: int = 0
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,14 @@ class Chunk:
         return bool(np.abs(self.samples.view(np.float32)).max() >= CLIP_LEVEL)
 
 
+class Pace(str, Enum):
+    """How a host bears on a virtual clock that waits for hosts."""
+
+    FREE = "free"  # the clock runs on by what it reads, and waits for it while its receiver is open
+    HOLDING = "holding"  # it is about to send, so the clock waits for it though it does not receive
+    FOLLOWING = "following"  # it reads only as far as the others take the clock
+
+
 @dataclass(frozen=True)
 class Clock:
     """The time on the air.
@@ -115,6 +127,7 @@ class Clock:
 
     now_s: Callable[[], float] = time.monotonic
     waits_for_hosts: bool = False
+    set_pace: Callable[[str, Pace], None] = lambda role, pace: None
 
 
 class Radio(ABC):
@@ -133,6 +146,7 @@ class Radio(ABC):
         """A back end connects to `address`, which for a virtual node is that of its twin."""
         self.role, self.node, self.transmits = role, node, transmits
         self.now_s, self.in_step = clock.now_s, clock.waits_for_hosts
+        self.set_pace = partial(clock.set_pace, role)
         self.exact_timing = node.kind.has_timestamps
         self.counters = Counters()
         self._reading, self._sending = threading.RLock(), threading.RLock()
@@ -212,6 +226,15 @@ class Radio(ABC):
         timestamps ignores it, and sends `node.latency_samples` of silence first, so that the host starts
         that far ahead. A muted radio sends nothing.
         """
+        self._transmit(self._clipped(samples), at, end, self.node.latency_samples)
+
+    def send_whole(self, samples: np.ndarray, lead_samples: int) -> None:
+        """Send a burst that many samples from now, or with 0 as soon as the radio has its first piece."""
+        present = self.present() if lead_samples else None
+        at = None if present is None else present + lead_samples
+        self._transmit(self._clipped(samples), at, True, lead_samples)
+
+    def _clipped(self, samples: np.ndarray) -> np.ndarray:
         self._check_transmits()
         parts = np.array(samples, np.complex64).view(np.float32)
         peak = np.abs(parts).max(initial=0.0)
@@ -221,10 +244,10 @@ class Radio(ABC):
             over = (np.abs(parts) > 1.0).reshape(-1, 2).any(axis=1)
             self.counters.clipped_tx_samples += int(over.sum())
             parts = parts.clip(-MAX_AMPLITUDE, MAX_AMPLITUDE)
-        self._transmit(parts.view(np.complex64), at, end)
+        return parts.view(np.complex64)
 
     @abstractmethod
-    def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None: ...
+    def _transmit(self, samples: np.ndarray, at: int | None, end: bool, lead_samples: int) -> None: ...
 
     @abstractmethod
     def flush(self) -> None:

@@ -124,7 +124,7 @@ def open_bench(
                 opened.air = air or VirtualAir(bench, air_port)
             clock = Clock()
             if opened.air and bench.waits_for_hosts:
-                clock = Clock(opened.air.now_s, waits_for_hosts=True)
+                clock = Clock(opened.air.now_s, waits_for_hosts=True, set_pace=opened.air.set_pace)
             for role in roles:
                 node = bench.radios[role]
                 address = opened.air.address(role) if opened.air else node.address

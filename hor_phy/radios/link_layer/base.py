@@ -13,7 +13,7 @@ from hor_phy.dsp.pulse import Lock, demodulate, modulate
 from hor_phy.nodes.protocol import Entry, Fault, Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.interface import Radio
+from hor_phy.radios.interface import Pace, Radio
 from hor_phy.radios.link_layer.layout import Layout, Turn
 from hor_phy.radios.link_layer.levels import LevelPlan
 from hor_phy.radios.link_layer.mailbox import Mailbox, RunEndedError
@@ -44,7 +44,10 @@ class LinkLayer:
             pass
         finally:
             with contextlib.suppress(HorError):
-                self.radio.pause()
+                self._let_go()
+
+    def _let_go(self) -> None:
+        self.radio.set_pace(Pace.FREE)
 
     def measured(self) -> dict[str, float]:
         """What this end has seen of the bench, in dB, by the name of the link or level."""

@@ -18,6 +18,7 @@ from hor_phy.dsp.pulse import REACH_SYMBOLS
 from hor_phy.dsp.tone import LEAD_SYMBOLS, TAIL_SYMBOLS
 from hor_phy.nodes.protocol import Kind
 from hor_phy.radios.bench import Bench, BenchNode
+from hor_phy.radios.interface import SOURCE_PIECE_S
 
 QUIET_SYMBOLS = 256  # before every train the band is empty, and shows the noise floor
 RELAY_PREAMBLE_SYMBOLS = LEAD_SYMBOLS + MARK_SYMBOLS + TAIL_SYMBOLS
@@ -99,7 +100,11 @@ class Layout:
         self._train_samples = sender.buffers * sender.chunk_samples if self.shares_radio else math.inf
 
         # A burst starts `latency_samples` after it is handed over. Without timestamps, up to twice that.
-        source_latency, source_jitter = self._start_symbols(sender)
+        # S's own radio is given a long first piece, which is head start enough unless the latency is longer.
+        piece_samples = round(SOURCE_PIECE_S * sender.sample_rate_hz) if roles["source"] == "source" else 0
+        self.source_lead_samples = max(sender.latency_samples - piece_samples, 0)
+        source_latency = math.ceil(self.source_lead_samples / self._per_symbol)
+        source_jitter = max(self._start_symbols(sender)[1], piece_samples // (2 * self._per_symbol))
         latency, self.jitter = self._start_symbols(answerer)
         chunk = math.ceil(answerer.chunk_samples / self._per_symbol)
         self.likely_start = source_latency + min(source_jitter, chunk)

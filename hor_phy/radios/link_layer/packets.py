@@ -65,8 +65,9 @@ class PacketWatch:
 
     def could_hide_a_mark(self, carrier: Lock, stop: float, noise: float) -> bool:
         """Whether something loud was in the band up to that sample, where no mark was found."""
-        blocks = int(stop / carrier.step - REACH_SYMBOLS) // _HIDING_SYMBOLS
-        span = slice(REACH_SYMBOLS, REACH_SYMBOLS + blocks * _HIDING_SYMBOLS)
+        first = REACH_SYMBOLS + round(self._tape.armed_at / carrier.step)
+        blocks = max(int(stop / carrier.step - first) // _HIDING_SYMBOLS, 1)
+        span = slice(first, first + blocks * _HIDING_SYMBOLS)
         powers = np.abs(demodulate(self._tape.samples, carrier, span).reshape(blocks, -1)) ** 2
         return bool(powers.mean(axis=1).max() > _HIDING_NOISE_FACTOR * noise)
 

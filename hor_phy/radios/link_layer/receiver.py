@@ -21,6 +21,7 @@ from hor_phy.radios.link_layer.faults import first_fault
 from hor_phy.radios.link_layer.layout import Turn
 from hor_phy.radios.link_layer.mailbox import Mailbox
 from hor_phy.radios.link_layer.packets import PacketWatch
+from hor_phy.radios.link_layer.stream import Stream
 from hor_phy.radios.link_layer.tape import Tape
 
 _MAX_OSCILLATOR_ERROR = 65e-6
@@ -65,7 +66,8 @@ class _Marks:
 class ReceivingLinkLayer(LinkLayer):
     def __init__(self, plan: RunPlan, bench: Bench, radio: Radio, mailbox: Mailbox) -> None:
         super().__init__(plan, bench, radio, mailbox)
-        self.tape = Tape(radio)
+        self._stream = Stream(radio)
+        self.tape = Tape(self._stream)
         self.floor = 0.0  # the noise at the matched filter's output, in full scale
         self._floors: deque[float] = deque(maxlen=_FLOOR_MEMORY)
         self._watch = PacketWatch(bench, self.layout, self.phy, mailbox.role)
@@ -80,6 +82,9 @@ class ReceivingLinkLayer(LinkLayer):
         self._is_faded_out = False  # nothing else explained S's last missed mark
         self._marks: defaultdict[str, _Marks] = defaultdict(_Marks)  # by link
         self._relayed_slot, self._attempt = -1, 0
+
+    def _let_go(self) -> None:
+        self._stream.stop()
 
     def _count_attempt(self, turn: Turn) -> dict[str, int]:
         """Call it once for each relayed turn. Returns the entry in a burst's `side` that marks a repeat."""
@@ -119,14 +124,14 @@ class ReceivingLinkLayer(LinkLayer):
         patience = layout.latest_start * carrier.step
         if not is_prompt:
             patience = 2 * patience + _ARMING_S * rate_hz
-        self.tape = tape = Tape(self.radio, round(2 * patience + (layout.end(turn) - opening) * carrier.step))
-        self.radio.start()
+        expected_samples = round(2 * patience + (layout.end(turn) - opening) * carrier.step)
+        self.tape = tape = Tape(self._stream, expected_samples, self._stream.arm())
         self.mailbox.cue(turn, "armed")
-        cued_at = self.mailbox.wait_for(turn, "source", "sending")["waited_s"] * rate_hz
+        self.mailbox.wait_for(turn, "source", "sending")
         search = MarkSearch(turn.opening("source"), carrier.frequency, carrier.step)
         while (sighting := search.advance(tape.samples)) is None:
-            if search.searched > cued_at + patience:
-                guess = replace(carrier, start=cued_at + layout.likely_start * carrier.step)
+            if search.searched > tape.armed_at + patience:
+                guess = replace(carrier, start=tape.armed_at + layout.likely_start * carrier.step)
                 return Arrival(guess.counted_from(-opening), None)
             tape.read()
         return Arrival(sighting.lock.counted_from(-opening), sighting)
@@ -236,6 +241,7 @@ class ReceivingLinkLayer(LinkLayer):
         """Between turns: bring S's carrier back to where the filters and DC leave it alone."""
         if abs(self._frequency - self._centre) * self.bench.samples_per_symbol > _RETUNE_BEYOND:
             heard_hz = self._heard_hz(self._frequency)
+            self._stream.stop()
             self.radio.retune(heard_hz)
             left_hz = heard_hz - self.radio.settings.frequency_hz
             self._frequency = self._centre + left_hz / self.bench.sample_rate_hz

@@ -15,7 +15,7 @@ from hor_phy.dsp.tone import BAND_CENTRE, add_tone
 from hor_phy.nodes.protocol import Fault, Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
-from hor_phy.radios.interface import Radio
+from hor_phy.radios.interface import Pace, Radio
 from hor_phy.radios.link_layer.base import LinkLayer
 from hor_phy.radios.link_layer.faults import REMEDIES, BenchFailingError, Referee, first_fault
 from hor_phy.radios.link_layer.layout import Turn, shape_of
@@ -118,23 +118,19 @@ class SourceLinkLayer(LinkLayer):
         mailbox.cue(turn, "next", first_slot=turn.first_slot, kinds=turn.kinds)
         for role in receivers:
             mailbox.wait_for(turn, role, "armed")
-        armed_at_s = radio.now_s()
-        holds_clock = radio.in_step and not layout.shares_radio
-        if holds_clock:
-            radio.start()
         self._sent_at_s = radio.now_s()
         if not layout.shares_radio:
-            mailbox.cue(turn, "sending", waited_s=self._sent_at_s - armed_at_s)
-        present = radio.present()
-        radio.transmit(samples, None if present is None else present + radio.node.latency_samples)
+            radio.set_pace(Pace.HOLDING)
+            mailbox.cue(turn, "sending")
+        radio.send_whole(samples, layout.source_lead_samples)
         radio.flush()
         # The radio reports no underflow for a burst that starts very late, which could pass for a deep fade.
         longest = len(samples) + 2 * layout.latest_start * self.bench.samples_per_symbol
         is_late = radio.now_s() - self._sent_at_s > longest / self.bench.sample_rate_hz
-        if holds_clock:
-            radio.pause()
         if layout.shares_radio:
-            mailbox.cue(turn, "sending", waited_s=self._sent_at_s - armed_at_s)
+            mailbox.cue(turn, "sending")
+        else:
+            radio.set_pace(Pace.FREE)
         reports = {role: mailbox.wait_for(turn, role, "done") for role in receivers}
         fault = self._transmit_fault()
         if is_late and not all(report["found"] for report in reports.values()):

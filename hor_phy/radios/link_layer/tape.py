@@ -7,13 +7,15 @@ import numpy as np
 from hor_phy.dsp.estimation import mean_power
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.nodes.protocol import Fault
-from hor_phy.radios.interface import Chunk, Radio
+from hor_phy.radios.interface import Chunk
 from hor_phy.radios.link_layer.faults import first_fault
+from hor_phy.radios.link_layer.stream import Stream
 
 
 class Tape:
-    def __init__(self, radio: Radio, expected_samples: int = 0) -> None:
-        self._radio = radio
+    def __init__(self, stream: Stream, expected_samples: int = 0, armed_at: float = 0.0) -> None:
+        self._stream, self._radio = stream, stream.radio
+        self.armed_at = armed_at  # what comes before may be the end of the last turn
         self._buffer: np.ndarray = np.empty(expected_samples, np.complex64)
         self.samples = self._buffer[:0]  # R takes its own signal off these
         self.radio_index = 0  # just past the last sample, on the radio's own count
@@ -24,7 +26,7 @@ class Tape:
         return len(self.samples)
 
     def read(self, most_chunks: int = 1) -> None:
-        for chunk in self._radio.read_chunks(most_chunks, polls=False):
+        for chunk in self._stream.read(most_chunks):
             span = slice(len(self), len(self) + len(chunk.samples))
             if span.stop > len(self._buffer):
                 self._buffer = np.concatenate([self.samples, np.empty(span.stop, np.complex64)])
@@ -37,10 +39,12 @@ class Tape:
             self.read(math.ceil(missing / self._radio.node.chunk_samples))
 
     def close(self) -> None:
-        """Stop the receiver, and note where samples were lost or clipped."""
+        """Leave the stream, and note where samples were lost or clipped."""
         if self._radio.has_overflowed():
             self._spoilt.append((slice(0, len(self)), Fault.LOST))
-        self._radio.pause()
+            self._stream.stop()  # the gap may be in the samples that are still queued
+        else:
+            self._stream.rest()
         start = 0
         for chunk in self._chunks:
             if chunk.lost and start:

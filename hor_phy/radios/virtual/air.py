@@ -3,7 +3,8 @@
 On the wall clock, an answer is simply held back until it is due. On the clock of samples nothing sleeps:
 each host has a time of its own, to which its exchanges and its work add. Only a push overlaps its work.
 A host whose receiver is open may yet send at that time, so no read is answered past it. A busy computer then
-stops the clock, and a design that needs too many exchanges is still late.
+stops the clock, and a design that needs too many exchanges is still late. A host that only follows the clock
+moves it no further, so the time between turns costs nothing.
 """
 
 import math
@@ -17,6 +18,7 @@ import numpy as np
 from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.dsp.randomness import stream_key
 from hor_phy.radios.bench import Bench
+from hor_phy.radios.interface import Pace
 from hor_phy.radios.virtual import truth
 from hor_phy.radios.virtual.host import Host, Stream
 from hor_phy.radios.virtual.propagation import Propagation
@@ -43,12 +45,19 @@ class Air:
         self._propagation = Propagation(bench, self.radios)
         self._leg_s = options.round_trip_ms / 2000
         self._started_at = time.monotonic() if options.clock == "wall" else None
+        self._reached_s = 0.0
 
     @property
     def now_s(self) -> float:
-        if self._started_at is None:
-            return max(host.time_s for host in self.hosts.values())
-        return time.monotonic() - self._started_at
+        return self._reached_s if self._started_at is None else time.monotonic() - self._started_at
+
+    def set_pace(self, radio: Transceiver, pace: Pace) -> None:
+        with self._changed:
+            host = self.hosts[radio]
+            host.time_s, host.pace = host.time_s if host.holds_clock else self.now_s, pace
+            if pace != Pace.FOLLOWING:
+                self._reached_s = max(self._reached_s, host.time_s)
+            self._changed.notify_all()
 
     @contextmanager
     def using(self, radio: Transceiver) -> Iterator[None]:
@@ -90,7 +99,7 @@ class Air:
     def _host_s(self, radio: Transceiver) -> float:
         """When the host made this request: at its own time if it holds up the clock, and otherwise now."""
         host = self.hosts[radio]
-        return host.awake_s(host.time_s if host.stream and self._started_at is None else self.now_s)
+        return host.awake_s(host.time_s if host.holds_clock and self._started_at is None else self.now_s)
 
     def _cable_s(self, count_bytes: int) -> float:
         return count_bytes / (1e6 * self.options.link_mb_per_s)
@@ -99,6 +108,8 @@ class Air:
         host = self.hosts[radio]
         answered_s = host.awake_s(time_s)
         host.time_s = max(host.time_s, answered_s)
+        if host.pace != Pace.FOLLOWING:
+            self._reached_s = max(self._reached_s, answered_s)
         self._changed.notify_all()
         return answered_s
 
@@ -241,7 +252,7 @@ class Air:
         self._sleep_until(full_s)
         with self.using(radio):
             while not self._changed.wait_for(
-                lambda: host.stream is not stream or self._is_known_until(full_s), _KEEP_ALIVE_S
+                lambda: host.stream is not stream or self._is_due(full_s, done_s), _KEEP_ALIVE_S
             ):
                 if self.is_answering(radio):
                     keep_alive()
@@ -272,14 +283,17 @@ class Air:
                 return float(np.mean(np.abs(segment.gain * segment.samples + radio.idle_carrier) ** 2))
         return abs(radio.idle_carrier) ** 2
 
-    def _is_known_until(self, time_s: float) -> bool:
-        """Whether no host can still send anything that would arrive before then."""
-        return self._started_at is not None or all(
-            max(host.time_s, radio.time_s(radio.queue_end))
-            + (radio.twin.delay_samples - self._propagation.lead_samples) / radio.rate_hz
-            >= time_s
-            for radio, host in self.hosts.items()
-            if host.stream
+    def _is_due(self, full_s: float, done_s: float) -> bool:
+        """Whether the clock has reached a read's answer, and no host can still send into its samples."""
+        return self._started_at is not None or (
+            self._reached_s >= done_s
+            and all(
+                max(host.time_s, radio.time_s(radio.queue_end))
+                + (radio.twin.delay_samples - self._propagation.lead_samples) / radio.rate_hz
+                >= full_s
+                for radio, host in self.hosts.items()
+                if host.holds_clock
+            )
         )
 
     def _forget_the_past(self) -> None:

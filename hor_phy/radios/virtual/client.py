@@ -12,6 +12,7 @@ from typing import Any
 
 from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import Bench
+from hor_phy.radios.interface import Pace
 from hor_phy.radios.virtual.connection import HOST, Connection
 
 _ANSWER_TIMEOUT_S = 120.0
@@ -65,6 +66,9 @@ class VirtualAir:
 
     def now_s(self) -> float:
         return self._ask("time")
+
+    def set_pace(self, role: str, pace: Pace) -> None:
+        self._ask("pace", role, pace)
 
     def drop_samples(self, role: str, count: int) -> None:
         self._ask("drop", role, count)

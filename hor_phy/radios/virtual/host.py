@@ -4,6 +4,7 @@ import itertools
 from collections import deque
 from dataclasses import dataclass, field
 
+from hor_phy.radios.interface import Pace
 from hor_phy.radios.virtual.options import Twin
 
 
@@ -22,6 +23,7 @@ class Host:
     def __init__(self, twin: Twin) -> None:
         self.time_s = 0.0  # when it had its last answer
         self.stream: Stream | None = None
+        self.pace = Pace.FREE
         self.spare_work_s = 0.0  # of its work on the last chunk, what no push has overlapped yet
         self.has_overflowed = False
         self.samples_to_drop = 0
@@ -31,6 +33,10 @@ class Host:
         self.frozen_until_s = self.cut_until_s = 0.0
         lengths_ms = itertools.cycle(twin.stall_ms)
         self._stalls_s = sorted((at_s, at_s + next(lengths_ms) / 1000) for at_s in twin.stall_at_s)
+
+    @property
+    def holds_clock(self) -> bool:
+        return self.stream is not None or self.pace == Pace.HOLDING
 
     def awake_s(self, time_s: float) -> float:
         """The first moment from then on at which it is not stalled."""

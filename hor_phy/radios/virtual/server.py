@@ -9,6 +9,7 @@ from typing import Any
 
 from hor_phy.basics.registry import Registry
 from hor_phy.radios.bench import Bench
+from hor_phy.radios.interface import Pace
 from hor_phy.radios.kinds import KINDS
 from hor_phy.radios.virtual.air import Air
 from hor_phy.radios.virtual.connection import HOST, Connection, Talk, serve
@@ -41,16 +42,19 @@ class Control:
     def talk(self, connection: Connection) -> None:
         with self._changed:
             self._clients += 1
+        paced: set[str] = set()
         try:
             for line in connection.lines():
                 with self._changed:
                     try:
-                        reply = {"value": self._answer(json.loads(line))}
+                        reply = {"value": self._answer(json.loads(line), paced)}
                     except (ValueError, KeyError, ConnectionError) as error:
                         reply = {"error": str(error)}
                 connection.send(json.dumps(reply))
         finally:
             with self._changed:
+                for role in paced:  # a host that has gone holds up nobody
+                    self._air.set_pace(self._air.radios[role], Pace.FREE)
                 self._clients -= 1
                 self._changed.notify_all()
 
@@ -68,7 +72,7 @@ class Control:
             raise ValueError("the virtual air on this port was started for a different bench")
         return self._ports
 
-    def _answer(self, request: Any) -> object:
+    def _answer(self, request: Any, paced: set[str]) -> object:
         match request:
             case ["join", dict(bench)]:
                 return self._join(bench)
@@ -78,6 +82,9 @@ class Control:
                 return self._ports
             case ["time"]:
                 return self._air.now_s
+            case ["pace", role, pace]:
+                self._air.set_pace(self._air.radios[role], Pace(pace))
+                paced.add(role)
             case ["meter", role, port]:
                 return self._air.meter_dbm(role, port)
             case ["radiating", role]:

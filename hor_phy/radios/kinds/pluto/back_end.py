@@ -12,6 +12,7 @@ import numpy as np
 from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import (
+    SOURCE_PIECE_S,
     Chunk,
     Clock,
     GainRange,
@@ -42,7 +43,6 @@ _REGISTERS = "direct_reg_access, through which lost samples are reported"
 _FULL_SCALE_COUNTS = 2048
 _SPARE_BITS = 4  # of a 16-bit word, the ADC fills the lower 12 and the DAC takes the upper 12
 _TX_KERNEL_BUFFERS = 64  # so that handing over a whole slot does not keep the caller from reading
-_SOURCE_BUFFER_S = 0.016384  # S answers nobody, so its buffers can be long and its pushes few
 _BANDWIDTH_LIMITS_HZ = (200_000, 40_000_000)
 
 
@@ -60,6 +60,7 @@ class PlutoRadio(Radio):
         self._writes: deque[Future[None]] = deque()
         self._held: np.ndarray = np.zeros(0, np.complex64)  # less than a buffer
         self._pushed: int | None = None  # buffers of this burst
+        self._lead_buffers = 1  # the silence before it, in which the DAC may still run dry
         self._is_configured = False
         self._link: Any = Connection(address, node.timeout_s)
         try:
@@ -220,6 +221,7 @@ class PlutoRadio(Radio):
                 self._sdr.rx_buffer_size = self.node.chunk_samples
                 self._sdr._rx_init_channels()
                 self._rx_buffer, self._is_starting = self._sdr._rxbuf, True
+                self.counters.stream_starts += 1
 
     def _refill(self) -> Chunk:
         self._start()
@@ -270,11 +272,11 @@ class PlutoRadio(Radio):
 
     @property
     def _tx_buffer_samples(self) -> int:
-        least = round(_SOURCE_BUFFER_S * self.node.sample_rate_hz / 512) * 512 if self.role == "source" else 0
+        least = round(SOURCE_PIECE_S * self.node.sample_rate_hz / 512) * 512 if self.role == "source" else 0
         return max(self.node.chunk_samples, least)
 
-    def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None:
-        self._write(lambda: self._send(samples, end))
+    def _transmit(self, samples: np.ndarray, at: int | None, end: bool, lead_samples: int) -> None:
+        self._write(lambda: self._send(samples, end, lead_samples))
 
     def flush(self) -> None:
         self._write(self._count_underflow)
@@ -294,12 +296,13 @@ class PlutoRadio(Radio):
         while self._writes and self._writes[0].done():
             self._writes.popleft().result()
 
-    def _send(self, samples: np.ndarray, end: bool) -> None:
+    def _send(self, samples: np.ndarray, end: bool, lead_samples: int) -> None:
         size = self._tx_buffer_samples
         if self._pushed is None:
             if not len(samples):
                 return
-            self._pushed, self._held = 0, np.zeros(self.node.latency_samples, np.complex64)
+            self._pushed, self._held = 0, np.zeros(lead_samples, np.complex64)
+            self._lead_buffers = max(lead_samples // size, 1)
         tail = -(len(self._held) + len(samples)) % size if end else 0
         stream = np.concatenate([self._held, samples, np.zeros(tail, np.complex64)])
         whole = len(stream) - len(stream) % size
@@ -316,11 +319,6 @@ class PlutoRadio(Radio):
         if end:
             self._count_underflow()  # now, while the last buffer still plays
             self._pushed = None
-
-    @property
-    def _lead_buffers(self) -> int:
-        """The silence before a burst, in which the DAC may still run dry."""
-        return max(self.node.latency_samples // self._tx_buffer_samples, 1)
 
     def _count_underflow(self) -> None:
         is_past_lead = self._pushed is not None and self._pushed >= self._lead_buffers

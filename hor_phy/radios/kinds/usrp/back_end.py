@@ -12,7 +12,16 @@ import numpy as np
 
 from hor_phy.basics.errors import InputError
 from hor_phy.radios.bench import BenchNode
-from hor_phy.radios.interface import Chunk, Clock, GainRange, Radio, RadioLostError, ReadBack, keep_trying
+from hor_phy.radios.interface import (
+    SOURCE_PIECE_S,
+    Chunk,
+    Clock,
+    GainRange,
+    Radio,
+    RadioLostError,
+    ReadBack,
+    keep_trying,
+)
 from hor_phy.radios.kinds.usrp.diagnosis import import_uhd, library_version
 
 _PROBE_INTERVAL_S = 0.5
@@ -123,6 +132,8 @@ class UsrpRadio(Radio):
         self._chunks = ChunkSink(self.settings.sample_rate_hz, self.counters, self._ask_for_time_tag)
         if self.transmits:
             self._bursts, self._events = BurstSource(), EventCounter(self.counters)
+            if self.role == "source":  # a block is offered half of its buffer
+                self._bursts.set_min_output_buffer(0, round(2 * SOURCE_PIECE_S * self.node.sample_rate_hz))
             sender = gr.top_block(f"{self.role} sender")
             sender.connect(self._bursts, self._sink)
             sender.msg_connect(self._sink, "async_msgs", self._events, "events")
@@ -265,6 +276,7 @@ class UsrpRadio(Radio):
                 self._command_stream("STREAM_MODE_START_CONTINUOUS")
                 self._ask_for_time_tag()
                 self._is_receiving = True
+                self.counters.stream_starts += 1
 
     def _command_stream(self, mode: str) -> None:
         uhd = import_uhd()
@@ -284,7 +296,7 @@ class UsrpRadio(Radio):
                 with suppress(RuntimeError):  # a lost radio has stopped already, and the next read says so
                     self._command_stream("STREAM_MODE_STOP_CONTINUOUS")
 
-    def _transmit(self, samples: np.ndarray, at: int | None, end: bool) -> None:
+    def _transmit(self, samples: np.ndarray, at: int | None, end: bool, lead_samples: int) -> None:
         time_s = None
         if at is not None:
             seconds, rest = divmod(max(0, at - self.node.tx_delay_samples), self.settings.sample_rate_hz)
@@ -296,7 +308,7 @@ class UsrpRadio(Radio):
     def _give(self, samples: np.ndarray, time_s: tuple[int, float] | None, end: bool) -> None:
         with self._sending, self._talking():
             if not self._in_burst and len(samples):
-                self._burst_at_s = -math.inf if time_s is None else sum(time_s)
+                self._burst_at_s = sum(time_s) if time_s else self._present() / self.settings.sample_rate_hz
             self._in_burst = not end
             self._bursts.give(samples[:0] if self._muted else samples, time_s, end)
 
