@@ -2,7 +2,6 @@
 
 import threading
 import time
-import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -35,11 +34,10 @@ class RefusedError(RunError):
     """A radio answered, but lacks a setting or will not take its value."""
 
 
-def _forget_locals(error: BaseException | None) -> None:
-    """A traceback's variables would keep the failed connection open, and UHD would hand it out again."""
+def _drop_tracebacks(error: BaseException | None) -> None:
+    """Their frames would keep the failed connection open, and UHD would hand it out again."""
     while error:
-        traceback.clear_frames(error.__traceback__)
-        error = error.__context__
+        error = error.with_traceback(None).__context__
 
 
 def keep_trying(attempt: Callable[[], Result]) -> Result:
@@ -50,7 +48,7 @@ def keep_trying(attempt: Callable[[], Result]) -> Result:
         try:
             return attempt()
         except RadioLostError as error:
-            _forget_locals(error)
+            _drop_tracebacks(error)
             now_s = time.monotonic()
             if now_s + _RETRY_S + (now_s - began_s) > deadline_s:
                 raise
@@ -283,7 +281,7 @@ class Radio(ABC):
         try:
             return action()
         except RadioLostError as error:
-            _forget_locals(error)
+            _drop_tracebacks(error)
             with self._recovering:
                 if self._closed or self._loss:
                     raise

@@ -98,7 +98,7 @@ def test_pieces_land_on_time_and_join_however_slow_the_host_is(opened):
         relay.pause()
     assert likeness(heard, BURST) > 0.99
     assert 0 <= came_at - at <= (0 if relay.exact_timing else relay.node.latency_samples)
-    assert relay.counters == Counters()
+    assert relay.counters == Counters(stream_starts=1)
 
 
 def test_a_late_burst_is_counted_and_not_sent(opened):

@@ -50,9 +50,12 @@ def spoiler(radio):
 
 
 @pytest.mark.acceptance
-@pytest.mark.parametrize("preset", [in_full_runs("virtual-pluto"), "virtual-usrp"])
-def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset, tmp_path):
-    with radio_stage(RELAYED_ONLY.with_values(slots=7), preset, transmit=False, calibration=None) as stage:
+@pytest.mark.parametrize(
+    ("preset", "report_delay_ms"), [("virtual-pluto", 0), ("virtual-usrp", 0), ("virtual-usrp", 300)]
+)
+def test_each_fault_has_its_own_slot_sent_again_and_the_recording_replays(preset, report_delay_ms, tmp_path):
+    bench = bench_file(tmp_path, preset, virtual={"relay": {"report_delay_ms": report_delay_ms}})
+    with radio_stage(RELAYED_ONLY.with_values(slots=7), bench, transmit=False, calibration=None) as stage:
         air, (_, relay, destination) = stage.opened.air, stage.opened.radios.values()
         spoil_relay, spoil_destination = spoiler(relay), spoiler(destination)
 

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from hor_phy.basics.errors import HorError
 from hor_phy.basics.units import db_to_ratio, ratio_to_db
+from hor_phy.dsp.marks import MARK_SYMBOLS
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.randomness import add_noise, stream_key
 from hor_phy.dsp.tone import ToneTracker
@@ -108,8 +109,15 @@ class RelayLinkLayer(ReceivingLinkLayer):
         is_silent = (
             fault == Fault.LATE and Fault.LATE not in seen and not (echo or forwarder.late_echo_power())
         )
-        if not fault:
-            fault = residual_fault(forwarder, cancellation, self.floor, spare_w, watts_per_unit)
+        # A burst that broke off leaves what looks like a packet, and its radio may not have reported it yet.
+        closing = forwarder.closing
+        if not fault or (
+            fault == Fault.INTERFERED
+            and not self._watch.is_hit(closing.start, closing.position(MARK_SYMBOLS))
+        ):
+            fault = first_fault(
+                fault, residual_fault(forwarder, cancellation, self.floor, spare_w, watts_per_unit)
+            )
         if echo and fault in (Fault.NONE, Fault.INTERFERED):  # most packets miss both marks
             self._note_link("relay", turn, echo)
             left = cancellation.residual(forwarder.closing, self.floor)

@@ -132,8 +132,10 @@ class UsrpRadio(Radio):
         self._chunks = ChunkSink(self.settings.sample_rate_hz, self.counters, self._ask_for_time_tag)
         if self.transmits:
             self._bursts, self._events = BurstSource(), EventCounter(self.counters)
-            if self.role == "source":  # a block is offered half of its buffer
-                self._bursts.set_min_output_buffer(0, round(2 * SOURCE_PIECE_S * self.node.sample_rate_hz))
+            if self.role == "source":
+                piece_samples = round(SOURCE_PIECE_S * self.node.sample_rate_hz)
+                self._bursts.set_min_output_buffer(0, 2 * piece_samples)  # a block is offered half at most
+                self._bursts.set_min_noutput_items(piece_samples)
             sender = gr.top_block(f"{self.role} sender")
             sender.connect(self._bursts, self._sink)
             sender.msg_connect(self._sink, "async_msgs", self._events, "events")

@@ -11,11 +11,13 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cerrno>
 #include <chrono>
 #include <complex>
 #include <condition_variable>
 #include <deque>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <sstream>
@@ -135,6 +137,15 @@ private:
     size_t requested = 0;
 };
 
+// SoapyUHD never lets go of a device that fails while it is being opened, and would be given it again.
+// Real UHD does let go, so the next opening on that port goes by another name.
+int failedOpenings(int port, int more = 0) {
+    static std::mutex mutex;
+    static std::map<int, int> counts;
+    std::lock_guard<std::mutex> lock(mutex);
+    return counts[port] += more;
+}
+
 class VirtualUsrp : public SoapySDR::Device {
 public:
     explicit VirtualUsrp(int port) : port(port), settings(port), transmitter(port) {}
@@ -202,6 +213,7 @@ public:
     SoapySDR::Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>&,
                                   const SoapySDR::Kwargs&) override {
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("the virtual USRP streams fc32 only");
+        hasStreamed = true;
         return direction == SOAPY_SDR_RX ? rxStream() : reinterpret_cast<SoapySDR::Stream*>(&transmitter);
     }
     size_t getStreamMTU(SoapySDR::Stream*) const override { return PACKET_SAMPLES; }
@@ -271,8 +283,13 @@ private:
 
     std::istringstream ask(const std::string& request) const {
         std::lock_guard<std::mutex> lock(settingsMutex);
-        settings.send(request);
-        return std::istringstream(settings.answer());
+        try {
+            settings.send(request);
+            return std::istringstream(settings.answer());
+        } catch (const Unplugged&) {
+            if (!hasStreamed) failedOpenings(port, 1);
+            throw;
+        }
     }
 
     template <typename Value>
@@ -326,6 +343,7 @@ private:
     }
 
     const int port;
+    std::atomic<bool> hasStreamed{false};
     mutable Connection settings;
     mutable std::mutex settingsMutex;
     Connection transmitter;
@@ -340,7 +358,8 @@ private:
 // Found only by its own port, so that a search for real radios never lists it.
 SoapySDR::KwargsList find(const SoapySDR::Kwargs& arguments) {
     if (arguments.count("port") == 0) return {};
-    return {{{"driver", "hor_virtual"}, {"port", arguments.at("port")}}};
+    const std::string port = arguments.at("port"), opening = std::to_string(failedOpenings(std::stoi(port)));
+    return {{{"driver", "hor_virtual"}, {"port", port}, {"opening", opening}}};
 }
 
 SoapySDR::Device* make(const SoapySDR::Kwargs& arguments) {
