@@ -116,6 +116,13 @@ def _give_up_on_lost_radios_quickly(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def _leave_the_signal_undrawn(request, monkeypatch):
+    """Those pictures take most of a report's time. Commands in a process of their own still draw them."""
+    if not request.node.get_closest_marker("draws_signals"):
+        monkeypatch.setattr("hor_phy.report.signals.read_views", lambda folder: {})
+
+
+@pytest.fixture(autouse=True)
 def _forget_plugins():
     """A warden that one test registers would watch the runs of the next."""
     yield

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis import link_budget, outage, spoilt
+from hor_phy.analysis import codeword_errors, link_budget, outage, spoilt
 from hor_phy.analysis.detection.bound import bound_notices
 from hor_phy.analysis.detection.covert import CovertTally
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
@@ -38,6 +38,7 @@ _COLUMNS = {
     *link_budget.COLUMNS,
     *CovertTally.COLUMNS,
     *spoilt.COLUMNS,
+    *codeword_errors.COLUMNS,
     "payload_crc32",
     "true_payload_crc32",
 }
@@ -53,6 +54,7 @@ class Analysis:
     prediction: OutagePrediction | None
     validation: Validation | None
     channel: ScenarioChannel
+    codewords: codeword_errors.CodewordTally
 
 
 class _Counts:
@@ -80,6 +82,7 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
     prediction = channel.prediction()
     counts, outage_tally, warden_tally = _Counts(), OutageTally(plan.scenario, prediction), WardenTally(plan)
     check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), link_budget.LinkBudgetTally(plan)
+    codewords = codeword_errors.CodewordTally(folder)
     for rows in folder.rows({*_COLUMNS, *warden_tally.columns}):
         is_valid = ~(rows["invalid"] > 0)
         counts.add(rows, is_valid)
@@ -87,6 +90,7 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
         budget_tally.add(valid)
         if plan.has_outage:
             outage_tally.add(valid)
+            codewords.add(valid)
         relayed = select(rows, is_valid & (rows["case"] == Kind.RELAYED) & ~np.isnan(rows["true_covert"]))
         if len(relayed["slot"]):
             relayed = channel.aged(relayed)
@@ -164,7 +168,9 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
     )
     if len(folder.runs) > 1:
         summary["runs"] = [{"folder": str(run.path), "seed": run.plan.seed} for run in folder.runs]
-    return Analysis(folder, summary, figures, by_warden, outage_tally, prediction, validation, channel)
+    return Analysis(
+        folder, summary, figures, by_warden, outage_tally, prediction, validation, channel, codewords
+    )
 
 
 def _symbols_per_second(folder: RunFolder, status: dict[str, Any]) -> float | None:

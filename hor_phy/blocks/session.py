@@ -2,13 +2,15 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from hor_phy.basics.errors import HorError, InputError, RunError
 from hor_phy.blocks.wiring import Wiring
-from hor_phy.nodes.protocol import Burst, Entry, File, Message
+from hor_phy.nodes.glimpses import SlotPicker
+from hor_phy.nodes.protocol import Burst, Entry, File, Glimpse, Message
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import log_columns
 from hor_phy.records.joined_columns import with_joined_columns
@@ -59,6 +61,9 @@ class Session:
             plan.first_slot,
             log_columns(plan.scenario),
         )
+        self.picker = SlotPicker(plan)
+        self.glimpses: deque[Glimpse] = deque()
+        self.show: Callable[[Glimpse], None] = self.glimpses.append
         self.ended = threading.Event()
         self.error: HorError | None = None
         self.stall_limit_s = STALL_LIMIT_S

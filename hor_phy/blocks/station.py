@@ -15,7 +15,7 @@ from hor_phy.blocks.session import Session
 from hor_phy.blocks.streams import BurstSink, BurstSource, bytes_to_pmt, pmt_to_bytes
 from hor_phy.blocks.wiring import title
 from hor_phy.channel.air import with_pending_noise
-from hor_phy.nodes.protocol import Burst, Entry, Message, Node, Output, Routed
+from hor_phy.nodes.protocol import Burst, Entry, Glimpse, Message, Node, Output, Routed
 
 CONTROL_IN, CONTROL_OUT = "control_in", "control_out"
 
@@ -89,6 +89,8 @@ class Station(gr.hier_block2):
         def hear() -> Iterable[Output]:
             for tap in self._session.taps:
                 tap.heard(self._name, burst)
+            for glimpse in self._session.picker.glimpses(self._name, burst):
+                self._session.show(glimpse)
             return self.node.hear(burst, port)
 
         self._act(hear)
@@ -126,5 +128,7 @@ class Station(gr.hier_block2):
             self._control.publish(output)
         elif isinstance(output, Entry):
             self._session.log(output)
+        elif isinstance(output, Glimpse):
+            self._session.show(output)
         else:
             self._session.keep(output)

@@ -25,6 +25,12 @@ def command(
             metavar="DIR", help="A new folder. Default: the run's own; for several, one under runs/."
         ),
     ] = None,
+    slots: Annotated[
+        list[int] | None,
+        typer.Option(
+            "--slot", metavar="N", min=0, help="Also draw this slot of a recorded run. Repeat it for more."
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Rebuild a run's summary and report from its log, or pool several runs."""
@@ -38,4 +44,4 @@ def command(
     else:
         out = out or dated_folder("pooled")
         make_new_folder(out)
-    report_and_print(runs, as_json, out)
+    report_and_print(runs, as_json, out, slots or ())

@@ -2,7 +2,7 @@
 
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from enum import Enum
 from pathlib import Path
@@ -96,12 +96,14 @@ def run_and_report(plan: "RunPlan", out: Path | None, as_json: bool, **options: 
     report_and_print(folder, as_json)
 
 
-def report_and_print(folder: "RunFolder", as_json: bool, out: Path | None = None) -> None:
+def report_and_print(
+    folder: "RunFolder", as_json: bool, out: Path | None = None, slots: Sequence[int] = ()
+) -> None:
     from hor_phy.report import natural, tables
     from hor_phy.report.run import write_report
     from hor_phy.report.validation import thresholds_table
 
-    analysis = write_report(folder, out)
+    analysis = write_report(folder, out, slots)
     summary = analysis.summary
     for notice in summary["notices"]:
         print(f"note: {notice}", file=sys.stderr)

@@ -43,13 +43,13 @@ class LockedReception:
             source, relay = _read_lock(lock["source"]), _read_lock(lock.get("relay", lock["source"]))
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise InputError(f"a burst's `lock` cannot be read: {error}") from None
-        self._locks = {"source": source, "relay": relay}
+        self.locks = {"source": source, "relay": relay}
         self._samples = np.array(samples[0], np.complex64)
         lag_samples = relay.position(frame.relay_data.start) - source.position(frame.source_data.start)
         self.delay_symbols = round(lag_samples / source.step)
 
     def symbols(self, transmitter: Transmitter, span: slice) -> np.ndarray:
-        return demodulate(self._samples, self._locks[transmitter], span)[None]
+        return demodulate(self._samples, self.locks[transmitter], span)[None]
 
     def subtract(self, transmitter: Transmitter, span: slice, symbols: np.ndarray) -> None:
-        modulate(self._samples, -symbols[0], self._locks[transmitter], span.start)
+        modulate(self._samples, -symbols[0], self.locks[transmitter], span.start)

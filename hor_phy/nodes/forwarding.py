@@ -31,8 +31,9 @@ class Forwarding:
         self._forwarded = np.zeros((len(slots), phy.frame.data_symbols), np.complex64)
         self._heard_symbols = 0
         self._forwarded_symbols = 0
-        self._gain = np.zeros(len(slots), np.complex128)
+        self.gain = np.zeros(len(slots), np.complex128)
         self._noise_w = np.zeros(len(slots))
+        self.decoder_inputs: list[np.ndarray] = []  # by codeword
         self._guesses: list[np.ndarray] = []
         self._passed: list[np.ndarray] = []
         self._interference_w: list[np.ndarray] = []
@@ -60,7 +61,7 @@ class Forwarding:
                 return
             yield self._transmit(self._decode(index))
 
-    def _split(self, span: slice) -> np.ndarray:
+    def split(self, span: slice) -> np.ndarray:
         split, noise_w = self._scenario.power_split, self._scenario.relay_noise_w
         key = stream_key(self._seed, "relay splitter")
         return decoder_branch(self._antenna[:, span], split, noise_w, key, self._slots, span.start)
@@ -69,17 +70,18 @@ class Forwarding:
         """The best guess at one codeword, encoded again."""
         phy = self._phy
         if index == 0:
-            self._gain, self._noise_w = fit_gain(self._split(phy.frame.source_pilot), phy.pilots["source"])
+            self.gain, self._noise_w = fit_gain(self.split(phy.frame.source_pilot), phy.pilots["source"])
         span = phy.frame.codeword("source", index, phy.codec.symbols)
-        heard = self._split(span)
+        heard = self.split(span)
         if self._scenario.digital_cancellation_db:
             loop_gain, _ = fit_gain(heard, self._sent[:, span])
             # What a real radio's distortion leaves of the echo counts toward what the scenario leaves.
             left = db_to_ratio(-self._scenario.digital_cancellation_db) - self._echo_left
             removed = 1 - math.sqrt(max(left, 0.0))
             add_scaled_rows(heard, self._sent[:, span], -removed * loop_gain)
-        interference_w = np.maximum(mean_power(heard) - np.abs(self._gain) ** 2, self._noise_w)
-        decoded = phy.decode(heard, index, self._gain, interference_w)
+        self.decoder_inputs.append(heard)
+        interference_w = np.maximum(mean_power(heard) - np.abs(self.gain) ** 2, self._noise_w)
+        decoded = phy.decode(heard, index, self.gain, interference_w)
         symbols = phy.codec.reencode(decoded) * phy.covers[index]
         # A codeword that is known gives a far finer estimate than a difference of powers.
         self._interference_w.append(np.where(decoded.crc_ok, fit_gain(heard, symbols)[1], interference_w))
@@ -131,8 +133,8 @@ class Forwarding:
         interference_w = sum(under_own_signal) / len(under_own_signal)
         kept = 1 - self._scenario.power_split
         return columns | {
-            "sinr_relay_db": ratio_to_db(np.abs(self._gain) ** 2 / interference_w),
-            "sr_pilot_dbm": w_to_dbm(np.abs(self._gain) ** 2 / kept) if kept else np.nan,
+            "sinr_relay_db": ratio_to_db(np.abs(self.gain) ** 2 / interference_w),
+            "sr_pilot_dbm": w_to_dbm(np.abs(self.gain) ** 2 / kept) if kept else np.nan,
             "relay_crc_failures": self._phy.codewords - np.sum(self._passed, axis=0),
             "relay_payload_crc32": checksums(np.hstack(self._guesses)),
         }

@@ -143,7 +143,23 @@ class File:
     content: bytes
 
 
-Output = Burst | Routed | Message | Entry | File
+@dataclass(frozen=True)
+class Glimpse:
+    """One slot at one receiver, for the report's pictures. `name` is its case, its fault, or `beacon`.
+
+    A radio's samples are in full scale, and have a second row where R's canceller has worked on them.
+    """
+
+    name: str
+    node: str
+    burst: Burst
+
+    @property
+    def is_from_radio(self) -> bool:
+        return "spans" in self.burst.side
+
+
+Output = Burst | Routed | Message | Entry | File | Glimpse
 
 
 class Node:

@@ -53,8 +53,7 @@ class Relay(Node):
             yield from self._close(burst, antenna_w, None, {})
             return
         if self._forwarding is None or burst.offset == 0:
-            covert = self._covert(burst.slots, burst.side.get(protocol.ATTEMPT, 0))
-            self._forwarding = Forwarding(self.scenario, self._phy, self._plan.seed, self._overlay, covert)
+            self._forwarding = self.new_forwarding(burst)
         forwarding = self._forwarding
         for sent in forwarding.hear(burst):
             yield replace(sent, scattered=burst.scattered)
@@ -63,6 +62,10 @@ class Relay(Node):
             columns = {"true_covert": self._is_covert(burst.slots), "invalid": forwarding.fault}
             powers_w = forwarding.antenna_w(), forwarding.without_echo_w()
             yield from self._close(burst, *powers_w, forwarding.columns() | columns)
+
+    def new_forwarding(self, burst: Burst) -> Forwarding:
+        covert = self._covert(burst.slots, burst.side.get(protocol.ATTEMPT, 0))
+        return Forwarding(self.scenario, self._phy, self._plan.seed, self._overlay, covert)
 
     def _is_covert(self, slots: np.ndarray) -> np.ndarray:
         if self._plan.alternates_hypotheses:

@@ -150,10 +150,20 @@ class RecordingReader:
     def events(self) -> Iterator[Burst | Message]:
         """In the order in which the node got them."""
         for start, event in self._outline():
-            if isinstance(event, Burst):
-                samples = self.capture.read(start, event.samples.size).astype(np.complex64, copy=False)
-                event = Burst.from_header(event.header(), samples)
-            yield event
+            yield self._filled(start, event) if isinstance(event, Burst) else event
+
+    def bursts_with(self, slot: int) -> Iterator[Burst]:
+        """The payload bursts that hold this slot. No others' samples are read."""
+        for start, event in self._outline():
+            if isinstance(event, Burst) and event.kind != Kind.SOUNDING:
+                if event.first_slot > slot:
+                    return
+                if slot in event.slots:
+                    yield self._filled(start, event)
+
+    def _filled(self, start: int, hollow: Burst) -> Burst:
+        samples = self.capture.read(start, hollow.samples.size).astype(np.complex64, copy=False)
+        return Burst.from_header(hollow.header(), samples)
 
     def last_payload_slot(self) -> int:
         """Where its last payload burst starts. Every earlier slot is whole."""

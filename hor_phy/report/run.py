@@ -1,5 +1,6 @@
 """summary.json and report.html of a run folder."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.ticker import EngFormatter
@@ -11,7 +12,8 @@ from hor_phy.basics.errors import RunError
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.basics.units import ratio_to_db, w_to_dbm
 from hor_phy.records.run_folder import RunFolder
-from hor_phy.report import outage_plots, tables
+from hor_phy.records.signal_files import SlotView
+from hor_phy.report import outage_plots, signals, tables
 from hor_phy.report.baselines import add_baselines
 from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Named, Page
@@ -30,17 +32,19 @@ _ADVICE = {
 }
 
 
-def write_report(folder: RunFolder, out: Path | None = None) -> Analysis:
+def write_report(folder: RunFolder, out: Path | None = None, slots: Sequence[int] = ()) -> Analysis:
+    """`slots` are drawn from the run's recording, besides those that the run kept."""
+    recorded = signals.recorded_views(folder, slots)
     analysis, out = analyse(folder), out or folder.path
     try:
         replace_text(out / "summary.json", to_json(analysis.summary))
-        _page(analysis, out).write()
+        _page(analysis, out, recorded).write()
     except OSError as error:
         raise RunError(f"{out}: cannot write the report: {error.strerror}. The log is as it was.") from None
     return analysis
 
 
-def _page(analysis: Analysis, out: Path) -> Page:
+def _page(analysis: Analysis, out: Path, recorded: list[tuple[str, SlotView]]) -> Page:
     folder, summary = analysis.folder, analysis.summary
     is_warden_run = folder.plan.validates_threshold
     page = Page(out, "Warden's experiment" if is_warden_run else "HOR link: measurement beside theory")
@@ -66,6 +70,9 @@ def _page(analysis: Analysis, out: Path) -> Page:
         page.heading("The covert file")
         page.text(tables.covert_sentence(summary["covert"]))
     _add_link_budget(page, summary)
+    signals.add_signals(page, folder, recorded)
+    if _has_outage(analysis):
+        signals.add_codeword_errors(page, analysis)
     _add_method(page, analysis)
     _add_origin(page, analysis)
     return page

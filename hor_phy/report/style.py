@@ -2,13 +2,14 @@
 
 import io
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -24,6 +25,8 @@ _DASHES = ("-", *((0, pattern) for pattern in _DASH_PATTERNS))
 _MARKERS = "osD^vP<>Xph*"
 _STACKED_PANEL_IN = 2.1
 _IS_SINGLE_COLUMN = ContextVar("is_single_column", default=False)
+
+Drawing = Callable[[Axes], None]
 
 
 @contextmanager
@@ -60,6 +63,26 @@ def new_figure(
         panel.set_axisbelow(True)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, figure.axes if rows * columns > 1 else figure.axes[0]
+
+
+def drawn_grid(
+    grid: Sequence[Sequence[Drawing | None]], column_shares: Sequence[float], row_in: float
+) -> Figure:
+    """A panel for each drawing. Rows and columns that have none are left out."""
+    used = [index for index in range(len(column_shares)) if any(row[index] for row in grid)]
+    cells = [row[index] for row in grid if any(row) for index in used]
+    if _IS_SINGLE_COLUMN.get():
+        cells, used = [cell for cell in cells if cell], used[:1]
+    rows = len(cells) // len(used)
+    figure, _ = new_figure(rows, len(used), (7.0, row_in * rows))
+    for panel, draw in zip(figure.axes, cells, strict=True):
+        if layout := panel.get_gridspec():
+            layout.set_width_ratios([column_shares[index] for index in used])
+        if draw:
+            draw(panel)
+        else:
+            panel.remove()
+    return figure
 
 
 def add_legend(figure: Figure, handles: Iterable[Any] = ()) -> None:

@@ -17,6 +17,7 @@ from hor_phy.parameters.plugins import require_code
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import SlotWriter
 from hor_phy.runs.record import SigmfRecorder
+from hor_phy.runs.signals import SignalKeeper
 from hor_phy.runs.stages.base import Stage
 from hor_phy.runs.stages.supervise import supervise
 from hor_phy.runs.stages.warm_up import warm_up
@@ -43,7 +44,9 @@ class ActiveRun:
             taps = [*taps, recorder.tap(self.folder)]
         self.session = Session(plan, stage.parts, self._writer.write, out, taps)
         self._status_due_at = 0.0
+        self._signals = SignalKeeper(self.folder, self.session.glimpses)
         if stage.failure:
+            self.session.glimpses += stage.glimpses
             self.session.fail("the survey", stage.failure)
 
     def save_status(self, state: str = "running") -> None:
@@ -51,6 +54,7 @@ class ActiveRun:
             return
         self._status_due_at = time.monotonic() + _STATUS_INTERVAL_S
         self.folder.write_status({"state": state} | self._status())
+        self._signals.save()
 
     def _open_folder(self, out: Path, facts: dict[str, Any]) -> tuple[RunFolder, SlotWriter]:
         folder = RunFolder.create(out, self.stage.plan, facts)

@@ -23,7 +23,7 @@ def test_a_run_writes_its_folder_and_report_rebuilds_it(hor, hor_in_process, tmp
     with (out / "slots.csv").open() as file:
         assert [int(row["slot"]) for row in csv.DictReader(file)] == list(range(1500))
     page = (out / "report.html").read_text()
-    assert page.count("data:image/png") == len(list(out.glob("plots/*.pdf"))) == 2
+    assert page.count("data:image/png") == len(list(out.glob("plots/*.pdf"))) == 5
     assert "<b>run" not in page
 
     (out / "summary.json").unlink()

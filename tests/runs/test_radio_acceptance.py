@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from hor_phy.analysis.summary import analyse
-from hor_phy.basics.errors import RunError
+from hor_phy.basics.errors import HorWarning, RunError
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
@@ -52,6 +52,19 @@ def run_both(plan, preset, tmp_path, **options):
 
 def measured(folder, name):
     return analyse(folder, with_validation=False).summary[name]["measured"]
+
+
+def test_natural_fading_runs_at_12_slots_a_second_on_streams_that_never_stop(preset, tmp_path):
+    bench = bench_file(tmp_path, preset, fading="natural")
+    with pytest.warns(HorWarning, match="hardly ever be asked"):
+        status = run_plan(
+            RunPlan(scenario=Scenario(), slots=30, seed=1), tmp_path / "run", bench=bench
+        ).read_status()
+    print(f"\n{preset}: {30 / status['air_time_s']:.1f} slots a second")
+    assert 30 / status["air_time_s"] >= 12
+    # For the survey, after tuning to S, and for the run.
+    starts = {role: radio["counters"]["stream_starts"] for role, radio in status["radios"].items()}
+    assert starts == {"source": 0, "relay": 3, "destination": 3}
 
 
 def test_the_default_scenario_runs_at_20_slots_a_second(preset, tmp_path):

@@ -41,7 +41,7 @@ class DestinationLinkLayer(ReceivingLinkLayer):
             noise = noises[index]
             if levels[index].gains and noise.real_w > DESTINATION_NOISE_FACTOR * noise.wanted_w:
                 faults[index] = first_fault(faults[index], Fault.OUT_OF_RANGE)
-        standing = self._report(turn, found, faults)
+        standing = self._report(turn, arrivals, found, faults)
         train_locks = {name: self._follow(turn, name, arrival) for name, arrival in arrivals.items()}
         for index, fault in enumerate(standing):
             slot, kind = turn.slots[index]

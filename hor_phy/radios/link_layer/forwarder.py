@@ -67,9 +67,13 @@ class Forwarder:
         return echo.power if echo else 0.0
 
     @property
+    def heard(self) -> Lock:
+        """Where the payload should be on the tape."""
+        return replace(self._lock, start=self._lock.start + self.offset)
+
+    @property
     def closing(self) -> Lock:
-        """Where the closing mark should be on the tape."""
-        return replace(self._lock, start=self._lock.position(self._layout.relay_closing) + self.offset)
+        return self.heard.counted_from(self._layout.relay_closing)
 
     def add(self, symbols: np.ndarray, first_symbol: int) -> None:
         modulate(self.samples, symbols, self._lock, first_symbol)

@@ -20,6 +20,7 @@ from hor_phy.nodes.protocol import Kind
 from hor_phy.radios.bench import Bench, BenchNode
 from hor_phy.radios.interface import SOURCE_PIECE_S
 
+MAX_BEACONS = 6
 QUIET_SYMBOLS = 256  # before every train the band is empty, and shows the noise floor
 RELAY_PREAMBLE_SYMBOLS = LEAD_SYMBOLS + MARK_SYMBOLS + TAIL_SYMBOLS
 _GUARD_SYMBOLS = 128

@@ -12,13 +12,14 @@ from hor_phy.dsp.frame import Transmitter
 from hor_phy.dsp.marks import FOUND_SCORE, MARK_SYMBOLS, MarkSearch, Sighting, examine_mark
 from hor_phy.dsp.pulse import Lock
 from hor_phy.dsp.tone import BAND_CENTRE, ToneTracker, likely_carriers
-from hor_phy.nodes.protocol import ATTEMPT, Fault
+from hor_phy.nodes.protocol import ATTEMPT, Fault, Glimpse
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.radios.bench import Bench
 from hor_phy.radios.interface import FREQUENCY_TOLERANCE_HZ, Radio
 from hor_phy.radios.link_layer.base import LinkLayer
+from hor_phy.radios.link_layer.cut_out import cut_out
 from hor_phy.radios.link_layer.faults import first_fault
-from hor_phy.radios.link_layer.layout import Turn
+from hor_phy.radios.link_layer.layout import MAX_BEACONS, Turn
 from hor_phy.radios.link_layer.mailbox import Mailbox
 from hor_phy.radios.link_layer.packets import PacketWatch
 from hor_phy.radios.link_layer.stream import Stream
@@ -148,12 +149,33 @@ class ReceivingLinkLayer(LinkLayer):
         self.tape.close()
         self._watch.listen(self.tape, turn)
 
-    def _report(self, turn: Turn, found: bool, faults: list[Fault], **details: float) -> list[Fault]:
+    def _report(
+        self,
+        turn: Turn,
+        arrivals: dict[Transmitter, Arrival],
+        found: bool,
+        faults: list[Fault],
+        **details: float,
+    ) -> list[Fault]:
         """Returns S's verdict: the faults of the slots that stand. The others will come again."""
+        if turn.is_beacon and turn.serial == MAX_BEACONS - 1 and not found:
+            self._show("beacon", turn, 0, {})
         self._retune()
         self.mailbox.cue(turn, "done", found=found, faults=faults, packets=self._watch.packets, **details)
-        verdict = [] if turn.is_beacon else self.mailbox.wait_for(turn, "source", "verdict")["faults"]
-        return list(map(Fault, verdict))
+        if turn.is_beacon:
+            return []
+        verdict = self.mailbox.wait_for(turn, "source", "verdict")
+        for name, index in verdict["show"].items():
+            self._show(
+                name, turn, index, {name: each.lock for name, each in arrivals.items() if each.sighting}
+            )
+        return list(map(Fault, verdict["faults"]))
+
+    def _show(self, name: str, turn: Turn, index: int, locks: dict[Transmitter, Lock]) -> None:
+        if self.mailbox.role != "covert":
+            is_spoilt = name != turn.shape.name.lower()  # and then the cause may be anywhere in the train
+            burst = cut_out(self.tape, self.layout, turn, index, locks, is_whole=is_spoilt)
+            self.mailbox.emit(Glimpse(name, self.mailbox.role, burst))
 
     def _follow(self, turn: Turn, transmitter: Transmitter, arrival: Arrival) -> Lock:
         if arrival.sighting is None:

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from hor_phy.basics.errors import HorError
 from hor_phy.basics.units import db_to_ratio, ratio_to_db
+from hor_phy.dsp.frame import Transmitter
 from hor_phy.dsp.marks import MARK_SYMBOLS
 from hor_phy.dsp.pulse import Lock, demodulate
 from hor_phy.dsp.randomness import add_noise, stream_key
@@ -68,7 +69,7 @@ class RelayLinkLayer(ReceivingLinkLayer):
             faults[index] = first_fault(faults[index], interference[index])
             if each.gains and self._headroom(turn, each, real_w[index]).spare_w < 0:
                 faults[index] = first_fault(faults[index], Fault.OUT_OF_RANGE)
-        standing = self._report(turn, arrival.sighting is not None, faults)
+        standing = self._report(turn, {"source": arrival}, arrival.sighting is not None, faults)
         lock, span = self._follow(turn, "source", arrival), self.layout.slot_span("source", turn.shape)
         for index, fault in enumerate(standing):
             slot, kind = turn.slots[index]
@@ -101,6 +102,7 @@ class RelayLinkLayer(ReceivingLinkLayer):
         self._forward(turn, levels, arrival.lock, forwarder, cancellation, loop_gain, real_w, side)
         self._hear_out(turn, arrival)
         self.radio.flush()
+        cancellation.catch_up()
 
         seen = [*self._check(turn, "source", arrival), self._transmit_fault()]
         seen += self._interference_in(turn, arrival, [levels], [real_w])
@@ -124,7 +126,8 @@ class RelayLinkLayer(ReceivingLinkLayer):
             self._cancellations.append(echo.power / max(left, _LEAST_RESIDUAL * self.floor, 1e-30))
         found = arrival.sighting is not None
         details = {"lead_symbols": forwarder.lead_symbols, "is_silent": is_silent}
-        for verdict in self._report(turn, found, [fault], **details):
+        arrivals: dict[Transmitter, Arrival] = {"source": arrival, "relay": Arrival(forwarder.heard, echo)}
+        for verdict in self._report(turn, arrivals, found, [fault], **details):
             silence = np.zeros((1, 1), np.complex64)
             self.mailbox.emit(Burst(Kind.RELAYED, slot, silence, self.phy.frame.source_data.stop, verdict))
             self._finish_slot(slot)

@@ -18,11 +18,9 @@ from hor_phy.radios.bench import Bench
 from hor_phy.radios.interface import Pace, Radio
 from hor_phy.radios.link_layer.base import LinkLayer
 from hor_phy.radios.link_layer.faults import REMEDIES, BenchFailingError, Referee, first_fault
-from hor_phy.radios.link_layer.layout import Turn, shape_of
+from hor_phy.radios.link_layer.layout import MAX_BEACONS, Turn, shape_of
 from hor_phy.radios.link_layer.levels import TONE_SHARE
 from hor_phy.radios.link_layer.mailbox import Mailbox
-
-_MAX_BEACONS = 6
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,7 @@ class SourceLinkLayer(LinkLayer):
         self._sounded_at_s: dict[int, float] = {}
         self._sent_at_s = self._air_time_s = 0.0
         self._harmless_packets = 0
+        self._shown: set[str] = set()
 
     def account(self) -> dict[str, Any]:
         return {
@@ -50,7 +49,7 @@ class SourceLinkLayer(LinkLayer):
 
     def _serve(self) -> None:
         serials = itertools.count()
-        for _ in range(_MAX_BEACONS):
+        for _ in range(MAX_BEACONS):
             reports = self._send(Turn(next(serials)), np.zeros(1, np.complex64))
             if not (deaf := [role for role, report in reports.items() if not report["found"]]):
                 break
@@ -63,16 +62,31 @@ class SourceLinkLayer(LinkLayer):
             turn = Turn(next(serials), train[0].slot, tuple(one.kind for one in train))
             reports = self._send(turn, np.concatenate([one.symbols for one in train]))
             by_slot = list(zip(*(report["faults"] for report in reports.values()), strict=True))
-            standing = self.referee.judge(turn, [first_fault(*seen) for seen in by_slot])
+            faults = [first_fault(*seen) for seen in by_slot]
+            standing = self.referee.judge(turn, faults)
             if (is_silent := reports.get("relay", {}).get("is_silent")) is not None:
                 self.referee.silent_turns = self.referee.silent_turns + 1 if is_silent else 0
             if not any(Fault.INTERFERED in seen for seen in by_slot):
                 self._harmless_packets += max(report.get("packets", 0) for report in reports.values())
             self._air_time_s = self.radio.now_s() - started_at_s
-            self.mailbox.cue(turn, "verdict", faults=standing)
+            self.mailbox.cue(
+                turn, "verdict", faults=standing, show=self._to_show(turn, faults, len(standing))
+            )
             self._log(turn, len(standing), self._sent_at_s - started_at_s)
             # Where faults are frequent, only a short train gets through.
             most_slots = 2 * most_slots if len(standing) == len(train) else 1
+
+    def _to_show(self, turn: Turn, faults: list[Fault], standing: int) -> dict[str, int]:
+        """The first slot of each case and the first attempt of each fault, by their places in the train."""
+        found = {}
+        for index, (kind, fault) in enumerate(zip(turn.kinds, faults, strict=True)):
+            name = (fault or kind).name.lower()
+            if name not in self._shown and (
+                fault or (index < standing and kind in (Kind.DIRECT, Kind.RELAYED))
+            ):
+                self._shown.add(name)
+                found[name] = index
+        return found
 
     def _gather(self, most_slots: float) -> list[_Waiting]:
         """The next train: the oldest slot that waits, and those after it that have the same shape."""
@@ -101,7 +115,7 @@ class SourceLinkLayer(LinkLayer):
                 self._finish_slot(slot, repeats=self.referee.close(slot, kind), time_s=time_s)
 
     def _complain_of(self, deaf: list[str]) -> None:
-        message = f"the {' and the '.join(deaf)} heard none of {_MAX_BEACONS} beacons from {self.radio}"
+        message = f"the {' and the '.join(deaf)} heard none of {MAX_BEACONS} beacons from {self.radio}"
         if deaf == ["destination"] and self.bench.fading == "natural":
             warn(f"{message}; the direct link is taken to be blocked")
         elif deaf:

@@ -153,7 +153,9 @@ class SpokeStage(NodeStage):
         warm_up(self.plan)
         network = self.network
         network.has_finished = False
-        self.session = session = Session(self.plan, [HUB_PART], taps=[TapSender(network, sends_bursts)])
+        sender = TapSender(network, sends_bursts)
+        self.session = session = Session(self.plan, [HUB_PART], taps=[sender])
+        session.show = sender.show
         network.on_heartbeat = lambda: network.send("reports", reports=self.radio_reports())
         network.handlers["progress"] = lambda _, packet: session.log(Entry(HUB_PART, packet["slots"], 0, {}))
 

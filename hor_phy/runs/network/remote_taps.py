@@ -3,11 +3,12 @@
 import threading
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hor_phy.blocks.session import Session, Tap
-from hor_phy.nodes.protocol import Burst, Entry, Message
+from hor_phy.nodes.protocol import Burst, Entry, Glimpse, Message
 from hor_phy.runs.network.sockets import Network, Packet
 
 HUB_PART = "hub"  # the only part of the log at R and D: the progress that the hub reports
@@ -18,6 +19,10 @@ def wants_bursts(session: Session) -> bool:
     return any(type(tap).heard is not Tap.heard for tap in session.taps)
 
 
+def _burst_in(packet: Packet) -> Burst:
+    return Burst.from_header(packet["header"], np.frombuffer(packet["attachment"], _SAMPLE_TYPE))
+
+
 class TapSender(Tap):
     def __init__(self, network: Network, sends_bursts: bool) -> None:
         self._network = network
@@ -25,8 +30,14 @@ class TapSender(Tap):
 
     def heard(self, node: str, burst: Burst) -> None:
         if node == self._node:
-            samples = np.asarray(burst.samples, _SAMPLE_TYPE).tobytes()
-            self._network.send("heard", attachment=samples, header=burst.header())
+            self._send("heard", burst)
+
+    def show(self, glimpse: Glimpse) -> None:
+        self._send("glimpse", glimpse.burst, name=glimpse.name)
+
+    def _send(self, kind: str, burst: Burst, **fields: Any) -> None:
+        samples = np.asarray(burst.samples, _SAMPLE_TYPE).tobytes()
+        self._network.send(kind, attachment=samples, header=burst.header(), **fields)
 
     def read(self, node: str, message: Message) -> None:
         if node == self._node and message.topic != "cue":
@@ -46,7 +57,13 @@ class TapReceiver(Tap):
     def __init__(self, network: Network, session: Session) -> None:
         self._session, self._delivering = session, threading.Lock()
         session.taps.insert(0, self)
-        for kind, take in (("heard", self._take_burst), ("read", self._take_message), ("entry", self._log)):
+        takers = {
+            "heard": self._take_burst,
+            "read": self._take_message,
+            "entry": self._log,
+            "glimpse": self._show,
+        }
+        for kind, take in takers.items():
             network.handlers[kind] = partial(self._deliver, take)
 
     def close(self) -> None:
@@ -59,9 +76,12 @@ class TapReceiver(Tap):
                 take(sender, packet)
 
     def _take_burst(self, sender: str, packet: Packet) -> None:
-        burst = Burst.from_header(packet["header"], np.frombuffer(packet["attachment"], _SAMPLE_TYPE))
+        burst = _burst_in(packet)
         for tap in self._session.taps:
             tap.heard(sender, burst)
+
+    def _show(self, sender: str, packet: Packet) -> None:
+        self._session.show(Glimpse(packet["name"], sender, _burst_in(packet)))
 
     def _take_message(self, sender: str, packet: Packet) -> None:
         for tap in self._session.taps:

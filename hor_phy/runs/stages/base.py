@@ -1,9 +1,11 @@
 """A stage is what stands around the nodes: the emulated air, radios, or a recording."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from hor_phy.basics.errors import RunError
 from hor_phy.blocks.session import Session
+from hor_phy.nodes.protocol import Glimpse
 from hor_phy.overlays import with_new_nonce
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.slot_log import NODE_PARTS
@@ -13,6 +15,7 @@ class Stage:
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
         self.failure: RunError | None = None  # of what came before the first slot
+        self.glimpses: Iterable[Glimpse] = ()  # of that too
 
     @property
     def parts(self) -> tuple[str, ...]:

@@ -140,6 +140,7 @@ class RadioStage(Stage):
             supervise(self.build(session), session, on_tick)
         finally:
             self.settle()
+            self.glimpses = [each for each in session.glimpses if each.is_from_radio]
         session.raise_error()
 
     def settle(self) -> None:
