@@ -1,5 +1,6 @@
 """Opens a bench so that it is checked first, and muted however the program ends."""
 
+import itertools
 import signal
 import sys
 import threading
@@ -131,7 +132,7 @@ def open_bench(
                 transmits = role in TRANSMITTERS and not listens_only
                 opened.radios[role] = _BACK_ENDS[node.radio](role, node, address, transmits, clock)
                 _check_serial(opened.radios[role])
-                _check_is_distinct(opened.radios[role], opened.radios.values())
+                check_serials_differ({name: radio.settings.serial for name, radio in opened.radios.items()})
             if unmutes:  # only now, so that nothing is sent on a bench of which some part is wrong
                 opened.unmute()
             yield opened
@@ -150,12 +151,12 @@ def _check_serial(radio: Radio) -> None:
         )
 
 
-def _check_is_distinct(radio: Radio, radios: Iterable[Radio]) -> None:
+def check_serials_differ(serials: dict[str, str]) -> None:
     """Every Pluto ships with one address, and two clients can share one without an error."""
-    for other in radios:
-        if other is not radio and radio.settings.serial and other.settings.serial == radio.settings.serial:
+    for one, other in itertools.combinations(serials, 2):
+        if serials[one] and serials[one] == serials[other]:
             raise InputError(
-                f"{other} and {radio} are one radio, with serial {radio.settings.serial!r}. Give each node a "
+                f"the {one} and the {other} are one radio, with serial {serials[one]!r}. Give each node a "
                 "radio of its own, and each radio its own address"
             )
 

@@ -14,10 +14,11 @@ from hor_phy.nodes.protocol import Kind, Message
 from hor_phy.radios.bench import ROLES
 from hor_phy.records.recorded_run import RecordedRun
 from hor_phy.records.run_folder import RunFolder
+from hor_phy.records.signal_files import read_views
 from hor_phy.runs.network.sockets import make_keys
 from hor_phy.runs.replay.stage import Replay
 from hor_phy.runs.run import run_plan, run_stage
-from tests.runs.radio_helpers import BUSY_FLAGS, BUSY_KEYS, assert_same_levels, free_port, log_of
+from tests.runs.radio_helpers import BUSY_FLAGS, BUSY_KEYS, assert_same_levels, bench_file, free_port, log_of
 
 
 @pytest.fixture
@@ -57,6 +58,18 @@ def test_the_three_flowgraphs_make_one_run_folder(start, compiled_flowgraphs, tm
     assert_same_levels(radios, loopback)
     assert set(folder.read_status()["radios"]) == set(ROLES)
     assert (tmp_path / "run/report.html").exists()
+    relayed = read_views(folder.path)["relayed"]
+    assert relayed.canceller and relayed.constellations.keys() == {"S at R", "S at D", "R at D"}
+
+
+@pytest.mark.acceptance
+def test_two_nodes_on_one_radio_are_refused(hor, start, tmp_path):
+    bench = bench_file(tmp_path, "virtual-pluto", virtual={"destination": {"serial": "virtual-pluto-relay"}})
+    shared = ("--bench", bench, "--hub", f"127.0.0.1:{free_port()}")
+    own = {"source": ("--out", tmp_path / "run")}
+    for node in [start(*hor.argv, "node", role, *shared, *own.get(role, ())) for role in ROLES]:
+        assert "the relay and the destination are one radio" in node.communicate(timeout=120)[1]
+        assert node.returncode
 
 
 def assert_replays_exactly(run, out):

@@ -22,7 +22,7 @@ from hor_phy.radios.bench import ROLES, load_bench
 from hor_phy.radios.calibrated import CalibratedBench, calibrate
 from hor_phy.radios.link_layer.fitting import fit_plan
 from hor_phy.radios.link_layer.mailbox import cue_audience
-from hor_phy.radios.opening import OpenBench, open_bench
+from hor_phy.radios.opening import OpenBench, check_serials_differ, open_bench
 from hor_phy.runs.network.remote_taps import HUB_PART, TapReceiver, TapSender, wants_bursts
 from hor_phy.runs.network.sockets import HUB_ROLE, Network, Packet, split_address
 from hor_phy.runs.stages.radio import RadioStage
@@ -191,7 +191,7 @@ def _joined(setup: NodeSetup, plan: RunPlan | None) -> Iterator[_Joined]:
         fit_plan(plan, applied.bench)  # refuses what cannot run before any radio is opened
     air_port = split_address(setup.hub)[1] + 1  # the one after the hub's
     with open_bench(applied.bench, setup.transmit, [setup.role], air_port) as opened, network:
-        network.join(setup.wait_s, **_greeting(applied))
+        network.join(setup.wait_s, serial=opened.radios[setup.role].settings.serial, **_greeting(applied))
         yield _Joined(setup, opened, applied, network)
 
 
@@ -203,14 +203,17 @@ def _greeting(applied: CalibratedBench) -> Packet:
 def hub_stage(setup: NodeSetup, plan: RunPlan) -> Iterator[HubStage]:
     """S, once R and D have joined."""
     with keeping_warnings(), _joined(setup, plan) as joined:
+        serials = {setup.role: joined.opened.radios[setup.role].settings.serial}
         for peer in joined.network.peers:
             greeting = joined.network.take(peer, "hello", setup.answer_wait_s)
+            serials[peer] = greeting.get("serial", "")
             for key, own in _greeting(joined.applied).items():
                 if greeting.get(key) != own:
                     raise InputError(
                         f"the {peer}'s {key} differs from the source's; "
                         "every node needs the same hor_phy, bench file and calibration"
                     )
+        check_serials_differ(serials)
         stage = HubStage(plan, joined)
         stage.survey()
         yield stage
