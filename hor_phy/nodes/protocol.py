@@ -85,8 +85,8 @@ class Burst:
         )
 
 
-# In the `side` of a relayed slot's pieces: it may be sent again, so R closes it only on a piece without this.
 ECHO_LEFT = "echo_left"  # in a burst's `side`: the share of R's echo that no linear canceller can remove
+# In the `side` of a relayed slot's pieces: it may be sent again, so R closes it only on a piece without this.
 UNJUDGED = "unjudged"
 # There too, where radios have sent the slot before: how often. It is public, like the slot's number.
 ATTEMPT = "attempt"

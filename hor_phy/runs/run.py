@@ -53,8 +53,8 @@ class ActiveRun:
         if state == "running" and time.monotonic() < self._status_due_at:
             return
         self._status_due_at = time.monotonic() + _STATUS_INTERVAL_S
+        self._signals.save()  # first, so that the status has any warning about it
         self.folder.write_status({"state": state} | self._status())
-        self._signals.save()
 
     def _open_folder(self, out: Path, facts: dict[str, Any]) -> tuple[RunFolder, SlotWriter]:
         folder = RunFolder.create(out, self.stage.plan, facts)
@@ -102,13 +102,13 @@ def run_stage(
 
 
 def carry_out(run: ActiveRun, progress: Progress | None) -> RunFolder:
-    stage, out = run.stage, run.folder.path
+    stage = run.stage
 
     def on_tick() -> None:
         try:
             run.save_status()
         except OSError as error:
-            run.session.fail("the log", RunError(f"{out}: cannot write: {error.strerror}"))
+            run.session.fail("the log", RunError(f"{error.filename}: cannot write: {error.strerror}"))
         if progress:
             progress(run.session.rows.slots_done)
 

@@ -4,7 +4,7 @@ import contextlib
 from collections import defaultdict, deque
 
 from hor_phy.analysis.signals import traced, view_of
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.nodes.protocol import Glimpse
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.signal_files import SlotView, as_counts, read_counts, read_views, write_signals
@@ -29,9 +29,8 @@ class SignalKeeper:
                 changed.add(glimpse.name)
         for name in sorted(changed):
             # D's last choice, since an R without a radio does not know which slots are invalid.
-            slot = sorted(self._glimpses[name], key=lambda each: each.node == "destination")[
-                -1
-            ].burst.first_slot
+            at_destination = [each for each in self._glimpses[name] if each.node == "destination"]
+            slot = (at_destination or self._glimpses[name])[-1].burst.first_slot
             glimpses = [each for each in self._glimpses[name] if each.burst.first_slot == slot]
             self._views[name] = view = view_of(self._folder, glimpses)
             self._counts = {key: counts for key, counts in self._counts.items() if not key.startswith(name)}
@@ -39,5 +38,8 @@ class SignalKeeper:
                 self._counts[f"{name} at {node}"] = as_counts(
                     traced(glimpses)[node].burst.samples[0], trace.peak
                 )
-        if changed:
-            write_signals(self._folder.path, self._views, self._counts)
+        try:
+            if changed:
+                write_signals(self._folder.path, self._views, self._counts)
+        except OSError as error:  # the log may still fit, and is worth more than the pictures
+            warn(f"{error.filename}: cannot write: {error.strerror}. The report may lack the signal")

@@ -1,5 +1,6 @@
 """The slots that a run keeps, and what is drawn of them."""
 
+import errno
 import json
 import shutil
 
@@ -9,7 +10,7 @@ import pytest
 from hor_phy.analysis.codeword_errors import CodewordTally, as_estimated
 from hor_phy.analysis.predictions import code_curve
 from hor_phy.analysis.signals import recorded_view
-from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.errors import HorWarning, InputError, RunError
 from hor_phy.basics.units import db_to_ratio, ratio_to_db
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
@@ -165,3 +166,14 @@ def test_a_run_that_never_hears_its_source_keeps_what_it_heard_instead(tmp_path)
     assert {name: [*view.receivers] for name, view in read_views(tmp_path / "run").items()} == {
         "beacon": ["relay"]
     }
+
+
+def test_samples_that_do_not_fit_on_the_disk_are_named_and_the_run_goes_on(tmp_path, monkeypatch):
+    def refuse(path, content):
+        raise OSError(errno.ENOSPC, "No space left on device", str(path))
+
+    monkeypatch.setattr("hor_phy.records.signal_files.replace_bytes", refuse)
+    with pytest.warns(HorWarning, match="signals.npz: cannot write: No space"):
+        status = run_plan(RunPlan(scenario=BUSY, slots=20), tmp_path).read_status()
+    assert (status["state"], status["slots"]) == ("finished", 20)
+    assert "signals.npz: cannot write" in status["notices"][0]
