@@ -3,6 +3,7 @@
 `as-read.json` holds the bench that 0.1.0 made of each file. None of the files is ever regenerated.
 """
 
+import csv
 import json
 import shutil
 from pathlib import Path
@@ -116,4 +117,9 @@ def test_a_sweep_of_format_2_is_taken_up_as_it_stands(hor_in_process, tmp_path):
     folder = Path(shutil.copytree(STORED / "sweep-format-2", tmp_path / "sweep"))
     command = json.loads((folder / "sweep.json").read_text())["command"]
     assert "4 were already done" in hor_in_process(*command, cwd=tmp_path).stdout
-    assert (folder / "points.csv").read_bytes() == (STORED / "sweep-format-2" / "points.csv").read_bytes()
+    then, now = (
+        list(csv.DictReader((each / "points.csv").read_text().splitlines()))
+        for each in (STORED / "sweep-format-2", folder)
+    )
+    assert all(float(row.pop("top_sounded")) > float(row["top_receiver_predicted"]) for row in now)
+    assert now == then

@@ -30,6 +30,8 @@ def first_difference(one: Any, other: Any, key: str = "") -> str:
     if isinstance(one, dict) and isinstance(other, dict):
         found = (first_difference(one.get(name), other.get(name), f"{key}.{name}") for name in one | other)
         return next(filter(None, found), "")
+    if key.endswith(".content_base64") and one != other:
+        return "their covert files differ"
     return "" if one == other else f"{key.lstrip('.')} is {_shown(one)} against {_shown(other)}"
 
 

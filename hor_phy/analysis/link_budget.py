@@ -5,7 +5,7 @@ An outage hardly moves when one of these is a few dB off, and cannot say which o
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ import numpy as np
 from hor_phy.analysis.predictions import shifted_scenario
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, ratio_to_db
 from hor_phy.fading import link_law
+from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.protocol import Kind
 from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.records.slot_log import Rows
+from hor_phy.records.slot_log import Rows, select
 from hor_phy.statistics.batches import Batches
 from hor_phy.statistics.means import Mean
 from hor_phy.statistics.verdict import (
@@ -37,12 +38,19 @@ LEVELS = {
     "destination_noise": "the noise at D",
     "overlay": "the overlay's power over R's",
     "harvest": "R's mean harvest",
+    "relay_noise": "the noise at R",
+    "source_power": "S's power",
+    "relay_power": "R's power",
+    "overlay_share": "the share of relayed slots with the overlay",
+    "transfer": "what R stores in a relayed slot",
 }
-POWERS = ("destination_noise", "harvest")  # the others are ratios
+# The others are ratios.
+POWERS = ("destination_noise", "harvest", "relay_noise", "source_power", "relay_power", "transfer")
+_KEYS_BEHIND = {"overlay_share": "covert_prior", "transfer": "transfer_efficiency and buffer_capacity_j"}
 COLUMNS = (
     *("case", "source_tx_dbm", "relay_tx_dbm", "relay_rx_dbm", "destination_noise_dbm", "harvested_j"),
     *("snr_sd_db", "sinr_rd_db", "floor_rise_db", "rd_pilot_dbm", "overlay_ratio", "true_covert"),
-    "forwarded_share",
+    *("forwarded_share", "relay_noise_dbm", "battery_j", "stored_j"),
 )
 # Some levels are measured to 0.01 dB, and a real receiver's own distortion is more than that.
 ALLOWANCE_DB = 0.2
@@ -98,8 +106,8 @@ class Level:
 class LinkBudgetTally:
     """Takes the valid rows of a log, chunk by chunk."""
 
-    def __init__(self, plan: RunPlan) -> None:
-        self._plan = plan
+    def __init__(self, plan: RunPlan, is_on_radios: bool) -> None:
+        self._plan, self._is_on_radios = plan, is_on_radios
         self._means: defaultdict[str, Batches] = defaultdict(Batches)
 
     def add(self, rows: Rows) -> None:
@@ -116,13 +124,23 @@ class LinkBudgetTally:
         overlay = np.where(
             np.isnan(rows["overlay_ratio"]) & (rows["true_covert"] == 0), 0, rows["overlay_ratio"]
         )
+        # Nor has one of format 2 the noise at R.
+        relay_noise_w = np.nan_to_num(dbm_to_w(rows["relay_noise_dbm"]), nan=scenario.relay_noise_w)
+        settled = select(rows, relayed & np.isfinite(rows["battery_j"] + rows["harvested_j"]))
+        due_j = Battery(scenario).stored_in_relayed_j(settled["battery_j"], settled["harvested_j"])
         values = {
             "sd": (db_to_ratio(rows["snr_sd_db"]) - bias) * noise_w / source_w,
-            "sr": ((heard_w - scenario.relay_noise_w) / source_w)[~relayed],
+            "sr": ((heard_w - relay_noise_w) / source_w)[~relayed],
             "rd": ((snr_rd - bias) * noise_rd_w * share * (1 + overlay) / relay_w)[relayed],
             "destination_noise": noise_w / _MILLIWATT,
             "overlay": overlay[rows["true_covert"] == 1],
             "harvest": rows["harvested_j"][~relayed] / scenario.slot_time_s / _MILLIWATT,
+            "relay_noise": dbm_to_w(rows["relay_noise_dbm"]) / _MILLIWATT,
+            "source_power": source_w / _MILLIWATT,
+            "relay_power": (relay_w / (1 + overlay))[rows["true_covert"] == 0] / _MILLIWATT,
+            "overlay_share": rows["true_covert"][relayed],
+            "transfer": settled["stored_j"] / scenario.slot_time_s / _MILLIWATT,
+            "stored too much": (settled["stored_j"] - due_j) / scenario.slot_time_s / _MILLIWATT,
             "heard alone": heard_w[~relayed],
             "heard while sending": heard_w[relayed],
             "sent": relay_w[relayed],
@@ -137,9 +155,19 @@ class LinkBudgetTally:
             self._means[name].mean() for name in ("heard while sending", "heard alone", "sent")
         )
         means["self_interference"] = sending.less(alone).over(sent.value)
-        expected = _expected(plan.scenario)
+        # A few slots may all be alike, and then show no spread of their own.
+        shares, prior = means["overlay_share"], plan.scenario.covert_prior
+        due_stderr = math.sqrt(prior * (1 - prior) / max(shares.slots, 1))
+        means["overlay_share"] = replace(shares, stderr=max(shares.stderr, due_stderr))
+        # It is set against what the scenario's battery would store of the very same harvests.
+        excess = self._means["stored too much"].mean()
+        means["transfer"] = replace(means["transfer"], stderr=excess.stderr)
+        due_mw = max(means["transfer"].value - excess.value, 0.0) if excess.slots else 0.0
+        if self._is_on_radios:  # they may add noise where it does no harm, and mark a slot where it does
+            means["relay_noise"] = Mean()
+        expected = _expected(plan.scenario, due_mw)
         below, above = calibration_spread(
-            lambda key, shift_db: _expected(shifted_scenario(plan.scenario, key, shift_db)),
+            lambda key, shift_db: _expected(shifted_scenario(plan.scenario, key, shift_db), due_mw),
             expected,
             plan.uncertainty_db,
         )
@@ -170,7 +198,7 @@ def _slots_per_harvest(scenario: Scenario) -> float:
     return float(weights @ (harvests_w / mean_w) ** 2) if mean_w else math.inf
 
 
-def _expected(scenario: Scenario) -> np.ndarray:
+def _expected(scenario: Scenario, transfer_mw: float) -> np.ndarray:
     harvests_w, weights = _harvests_w(scenario)
     return np.array(
         [
@@ -179,6 +207,11 @@ def _expected(scenario: Scenario) -> np.ndarray:
             scenario.destination_noise_w / _MILLIWATT,
             OVERLAYS[scenario.overlay].powers(scenario)[1].ratio,
             weights @ harvests_w / _MILLIWATT,
+            scenario.relay_noise_w / _MILLIWATT,
+            scenario.source_power_w / _MILLIWATT,
+            scenario.relay_power_w / _MILLIWATT,
+            scenario.covert_prior,
+            transfer_mw,
         ]
     )
 
@@ -196,8 +229,12 @@ def link_budget_notices(levels: dict[str, Level]) -> list[str]:
         else:
             error_db = numbers["measured_db"] - numbers["expected_db"]
             how = f"{abs(error_db):.1f} dB {'above' if error_db > 0 else 'below'} {level.reference}"
+            if name == "overlay_share":
+                how = f"{level.measured.value:.2g}, against {level.reference} {level.expected:.2g}"
         what = (LINKS | LEVELS)[name]
         notices.append(f"{what[0].upper()}{what[1:]} is {how}, {level.consequence}.")
-        if name == "harvest" and levels["sr"].verdict != DISAGREES:
+        if name in _KEYS_BEHIND:
+            notices[-1] += f" Check {_KEYS_BEHIND[name]}."
+        if name == "harvest" and DISAGREES not in (levels["sr"].verdict, levels["source_power"].verdict):
             notices[-1] += " The S–R link does not explain it: check harvest_gain_db, and the rectifier."
     return notices

@@ -14,13 +14,14 @@ from hor_phy.statistics.batches import Batches
 from hor_phy.statistics.shares import Share
 from hor_phy.statistics.tally import FEWEST_CHARGES, SETTLING_CHARGES, SlotTally
 from hor_phy.statistics.verdict import DISAGREES, FEWEST_EVENTS, Comparison
+from hor_phy.theory.battery_memory import battery_memory
 from hor_phy.theory.charging import charging_slots
 from hor_phy.theory.fading import direct_share_below
-from hor_phy.theory.rules import paper_sinr, receiver_sinr
+from hor_phy.theory.rules import Sinrs
 
 TRACE_SLOTS = 600
 _HISTOGRAM_BINS = 51
-_FINE_PILOT_SYMBOLS = 128
+_NOTABLE_SHIFT = 0.03
 _ENERGIES = ("harvested_j", "stored_j", "spent_j")
 _SINRS = ("snr_sd_db", "sinr_relay_db", "floor_rise_db", "sinr_rd_db")
 COLUMNS = ("slot", "case", "slot_error", "relay_ready", "battery_j", "battery_level", *_SINRS, *_ENERGIES)
@@ -28,15 +29,18 @@ COLUMNS = ("slot", "case", "slot_error", "relay_ready", "battery_j", "battery_le
 
 def lost_slots(rows: Rows, required_snr: float) -> dict[str, np.ndarray]:
     """Whether each slot is lost, by each of the three rules, from the SINRs that the nodes estimated."""
-    direct, at_relay, floor_rise, from_relay = (db_to_ratio(rows[name]) for name in _SINRS)
-    relayed = rows["case"] == Kind.RELAYED
-    unaided = (rows["case"] == Kind.CHARGE) | (direct < required_snr)
-    by_receiver = receiver_sinr(direct / floor_rise, from_relay, at_relay >= required_snr)
-    return {
-        "top": np.where(relayed, paper_sinr(direct, at_relay, from_relay) < required_snr, unaided),
-        "top_receiver": np.where(relayed, by_receiver < required_snr, unaided),
+    sinrs = Sinrs(*(db_to_ratio(rows[name]) for name in _SINRS))
+    return lost_by_case(rows["case"], sinrs, required_snr) | {
         "slot_error_rate": rows["slot_error"] == 1,
-        "no_relay": direct < required_snr,
+        "no_relay": sinrs.direct < required_snr,
+    }
+
+
+def lost_by_case(cases: np.ndarray, sinrs: Sinrs, required_snr: float) -> dict[str, np.ndarray]:
+    unaided = (cases == Kind.CHARGE) | (sinrs.direct < required_snr)
+    return {
+        name: np.where(cases == Kind.RELAYED, lost, unaided)
+        for name, lost in sinrs.lost(required_snr).items()
     }
 
 
@@ -49,13 +53,14 @@ class OutageTally:
         self.levels_per_bin = math.ceil(levels / _HISTOGRAM_BINS)
         self._bins = math.ceil(levels / self.levels_per_bin)
         if prediction:  # with natural fading, it knows the channel better than the scenario does
-            weak_share, charging = prediction.outage.q_sd, prediction.charging_slots
-        else:
-            weak_share, charging = (
-                direct_share_below(scenario, scenario.snr_threshold),
-                charging_slots(scenario),
+            self._slots = SlotTally(
+                self._bins, prediction.outage.q_sd, prediction.charging_slots, prediction.memory
             )
-        self._slots = SlotTally(self._bins, weak_share, charging)
+        else:
+            weak_share = direct_share_below(scenario, scenario.snr_threshold)
+            self._slots = SlotTally(
+                self._bins, weak_share, charging_slots(scenario), battery_memory(scenario)
+            )
         self.without_relay, self._relayed = Batches(), Batches()
         self._energy_j = dict.fromkeys(_ENERGIES, 0.0)
         self.trace: Rows = {name: np.empty(0) for name in ("slot", "case", "battery_j")}
@@ -121,22 +126,36 @@ class OutageTally:
         if first_ready is None and self._slots.longest_wait:
             notices.append("R never became ready to relay.")
         if self.is_too_short:
-            needed = (FEWEST_CHARGES + SETTLING_CHARGES) * (first_ready or self._slots.longest_wait)
+            needed = (FEWEST_CHARGES + SETTLING_CHARGES) * (
+                self._slots.memory_slots or self._slots.longest_wait
+            )
             when = f" and was first ready in slot {first_ready:,.0f}" if first_ready else ""
+            if self._slots.memory_slots > (first_ready or 0):
+                when = f" and takes about {SETTLING_CHARGES * self._slots.memory_slots:,.0f} slots to settle"
             notices.append(
                 f"This run is too short for its battery, which starts empty{when}. The predictions are for "
                 f"the long run, and the intervals may miss it. Run {needed:,.0f} slots or more."
             )
-        if self._prediction and scenario.pilot_symbols < _FINE_PILOT_SYMBOLS:
+        if shifts := self._estimators_shifts():
             notices.append(
-                f"top and top_receiver rest on SINRs estimated from {scenario.pilot_symbols} pilot symbols, "
-                "and their predictions on the true SINRs, so the two may differ by several per cent."
+                f"The nodes estimate the SINRs from {scenario.pilot_symbols} pilot symbols, and the "
+                f"predictions use the true ones. On the estimates, expect {' and '.join(shifts)}. The "
+                "verdicts allow for that."
             )
         if scenario.noise_uncertainty_db and self.has_battery:
             notices.append(
                 "The outage predictions take D's noise at its nominal level, without its uncertainty."
             )
         return notices
+
+    def _estimators_shifts(self) -> list[str]:
+        if (prediction := self._prediction) is None:
+            return []
+        return [
+            f"a {name} of {value:.3g} for {ideal:.3g}"
+            for name, value in prediction.as_estimated.items()
+            if abs(value - (ideal := prediction.values[name])) > max(_NOTABLE_SHIFT * ideal, 1e-6)
+        ]
 
     def energy(self) -> dict[str, float | None]:
         return {name: total if self.has_battery else None for name, total in self._energy_j.items()}

@@ -13,7 +13,10 @@ from hor_phy.records.slot_log import Rows
 
 SURVEY_TOLERANCE_DB = 0.5
 # No prediction depends on these, but for the last, which follows from the bench and which old runs lack.
-_FREE_SETTINGS = {"seed", "slots", "batch_slots", "batches_ahead", "nonces", "has_side_information"}
+_FREE_SETTINGS = {
+    *("seed", "slots", "batch_slots", "batches_ahead", "nonces", "planned_ends", "format_2_slots"),
+    "has_side_information",
+}
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ def open_runs(paths: Sequence[Path]) -> RunFolder:
     for before, run in itertools.pairwise(runs):
         if difference := first_difference(_settings(first, first), _settings(run, first)):
             raise InputError(f"{first.path} and {run.path} cannot be pooled: {difference}")
+        if run.plan.covert_keys != first.plan.covert_keys and not (run.lacks_keys or first.lacks_keys):
+            raise InputError(f"{first.path} and {run.path} cannot be pooled: their covert keys differ")
         if run.plan.seed == before.plan.seed:
             raise InputError(
                 f"{before.path} and {run.path} cannot be pooled: both have seed {run.plan.seed}, so their "

@@ -1,6 +1,6 @@
 """What the model predicts for a run's outage figures and battery, and how sure that is."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Final
 
 import numpy as np
@@ -11,9 +11,12 @@ from hor_phy.dsp.error_curve import measure_curve
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.statistics.shares import Z_95
+from hor_phy.statistics.tally import NO_MEMORY, BatteryMemory
 from hor_phy.statistics.verdict import calibration_spread
+from hor_phy.theory.battery_memory import battery_memory
 from hor_phy.theory.charging import charging_slots
 from hor_phy.theory.code_curve import CodeCurve
+from hor_phy.theory.estimated_outage import outage_as_estimated
 from hor_phy.theory.outage import Outage, predict_outage
 from hor_phy.theory.slot_errors import LossRate, SlotErrors, predict_coded_errors
 
@@ -33,6 +36,8 @@ class OutagePrediction:
     bands: dict[str, tuple[float, float]]
     without_relay: dict[str, float]
     charging_slots: float  # about how long an empty battery takes to become ready
+    memory: BatteryMemory = NO_MEMORY
+    as_estimated: dict[str, float] = field(default_factory=dict)  # on the nodes' estimates of the SINRs
 
 
 def code_curve(scenario: Scenario, required_snr: float) -> CodeCurve:
@@ -55,10 +60,13 @@ def predict_run(plan: RunPlan, required_snr: float) -> OutagePrediction:
     by_curve = _values(outage, predict_coded_errors(scenario, _worse(curve))) - values
     allowed = CODE_MODEL_ALLOWANCE * values * np.isin(names, ("slot_error_rate", RELAYED_ERRORS))
     slack = np.linalg.norm([[Z_95 * stderr.get(name, 0.0) for name in names], by_curve, allowed], axis=0)
-    lows, highs = (
-        np.maximum(values - below - slack, 0).tolist(),
-        np.minimum(values + above + slack, 1).tolist(),
-    )
+    # A band reaches from the ideal value to the one that the nodes' estimators should give.
+    estimated = outage_as_estimated(scenario, curve, outage)
+    others, stderrs = np.array(
+        [estimated.get(name, (value, 0.0)) for name, value in zip(names, values, strict=True)]
+    ).T
+    lows = np.maximum(np.minimum(values, others - Z_95 * stderrs) - below - slack, 0).tolist()
+    highs = np.minimum(np.maximum(values, others + Z_95 * stderrs) + above + slack, 1).tolist()
     alone = dict.fromkeys(("top", "top_receiver"), outage.top_no_relay)
     alone["slot_error_rate"] = errors.overall.without_relay
     return OutagePrediction(
@@ -67,6 +75,8 @@ def predict_run(plan: RunPlan, required_snr: float) -> OutagePrediction:
         {name: (low, high) for name, low, high in zip(names, lows, highs, strict=True) if low < high},
         alone | ({RELAYED_ERRORS: relayed.without_relay} if errors.relayed else {}),
         charging_slots(scenario),
+        battery_memory(scenario),
+        {name: each.value for name, each in estimated.items()},
     )
 
 

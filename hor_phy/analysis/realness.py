@@ -17,7 +17,7 @@ def what_is_real(
 ) -> dict[str, Part] | None:
     """None on loopback. `natural` is that part of the summary."""
     bench, scenario = folder.header["bench"], folder.plan.scenario
-    if "connection" not in bench:
+    if not folder.is_on_radios:
         return None
     is_natural = bench.get("fading") == "natural"
     has_relay_radio = "source" in bench and "relay" in bench

@@ -9,6 +9,7 @@ from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows
 from hor_phy.statistics.verdict import Comparison
 from hor_phy.theory.baselines import beside_receiver
+from hor_phy.theory.sounding import Predicted, predict_sounded
 
 
 class ScenarioChannel:
@@ -25,6 +26,9 @@ class ScenarioChannel:
 
     def baselines(self, prediction: OutagePrediction | None) -> dict[str, Any] | None:
         return beside_receiver(self._folder.plan.scenario, prediction.outage) if prediction else None
+
+    def sounded(self, prediction: OutagePrediction | None) -> Predicted | None:
+        return predict_sounded(self._folder.plan.scenario) if prediction else None
 
     def p_e_bound(self) -> float | None:
         return bound_of_run(self._folder.plan)

@@ -44,7 +44,7 @@ def view_of(folder: RunFolder, glimpses: list[Glimpse]) -> SlotView:
             continue
         if glimpse.node == "destination":
             parts["constellations"] |= _at_destination(folder, burst)
-        elif burst.kind == Kind.RELAYED:
+        elif burst.kind == Kind.RELAYED and not folder.lacks_keys:  # R's own signal follows from its key
             parts["constellations"]["S at R"], parts["echo"] = _at_relay(folder, burst)
     receivers = {node: _trace(folder, glimpse) for node, glimpse in traced(glimpses).items()}
     return SlotView.checked({"slot": glimpses[0].burst.first_slot, "receivers": receivers, **parts})

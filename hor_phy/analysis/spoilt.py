@@ -20,7 +20,7 @@ COLUMNS = ("case", "invalid", "repeats", "true_covert")
 # A gain has no two outcomes. The strongest 1% of Rayleigh gains hold 0.2 dB of their mean.
 _HARMLESS_SHARE = 0.01
 _BUSY_SHARE = 0.05
-_RELAYED_LEVELS = ("rd", "self_interference", "overlay")
+_RELAYED_LEVELS = ("rd", "self_interference", "overlay", "relay_power", "overlay_share", "transfer")
 
 
 class SpoiltTally:

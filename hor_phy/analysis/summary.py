@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.analysis import codeword_errors, link_budget, outage, spoilt
+from hor_phy.analysis import codeword_errors, link_budget, outage, spoilt, thresholds, true_outage
 from hor_phy.analysis.detection.bound import bound_notices
 from hor_phy.analysis.detection.covert import CovertTally
 from hor_phy.analysis.detection.threshold_check import ThresholdCheck
@@ -23,7 +23,7 @@ from hor_phy.analysis.predictions import PREDICTED_FIGURES, RELAYED_ERRORS, Outa
 from hor_phy.analysis.realness import what_is_real
 from hor_phy.analysis.scenario_channel import ScenarioChannel
 from hor_phy.analysis.spoilt import SpoiltTally
-from hor_phy.analysis.summary_keys import Summary
+from hor_phy.analysis.summary_keys import Sounded, Summary, TrueOutage
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.run_folder import FORMAT, RunFolder
@@ -32,6 +32,7 @@ from hor_phy.statistics.shares import Share
 from hor_phy.statistics.validation import Validation
 from hor_phy.statistics.verdict import NOTHING, Comparison
 from hor_phy.theory.rectifier_range import harvest_gain_notice, rectifier_notice
+from hor_phy.theory.sounding import Predicted
 
 _COLUMNS = {
     *outage.COLUMNS,
@@ -39,6 +40,8 @@ _COLUMNS = {
     *CovertTally.COLUMNS,
     *spoilt.COLUMNS,
     *codeword_errors.COLUMNS,
+    *thresholds.COLUMNS,
+    *true_outage.COLUMNS,
     "payload_crc32",
     "true_payload_crc32",
 }
@@ -81,8 +84,13 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
     plan, channel = folder.plan, channel_of(folder)
     prediction = channel.prediction()
     counts, outage_tally, warden_tally = _Counts(), OutageTally(plan.scenario, prediction), WardenTally(plan)
-    check, covert, budget_tally = ThresholdCheck(plan), CovertTally(folder), link_budget.LinkBudgetTally(plan)
+    check, covert, answers = ThresholdCheck(plan), CovertTally(folder), thresholds.AnswerTally(plan)
+    budget_tally = link_budget.LinkBudgetTally(plan, folder.is_on_radios)
     codewords = codeword_errors.CodewordTally(folder)
+    # Radios and a user's own blocks change the gains, so only the emulated air alone knows the true ones.
+    truth = None
+    if prediction and not (folder.is_on_radios or folder.header.get("changed_connections")):
+        truth = true_outage.TrueOutageTally(plan.scenario, prediction)
     for rows in folder.rows({*_COLUMNS, *warden_tally.columns}):
         is_valid = ~(rows["invalid"] > 0)
         counts.add(rows, is_valid)
@@ -91,6 +99,9 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
         if plan.has_outage:
             outage_tally.add(valid)
             codewords.add(valid)
+            answers.add(valid)
+        if truth:
+            truth.add(valid)
         relayed = select(rows, is_valid & (rows["case"] == Kind.RELAYED) & ~np.isnan(rows["true_covert"]))
         if len(relayed["slot"]):
             relayed = channel.aged(relayed)
@@ -124,6 +135,7 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
         *_notices(folder, status, counts),
         *fit_notices,
         *link_budget.link_budget_notices(levels),
+        *answers.notices(),
         *outage_tally.notices(),
         *warden_tally.notices(),
         *bound_notices(bound, by_warden),
@@ -144,6 +156,7 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
         symbols_per_second=_symbols_per_second(folder, status),
         top=figures["top"].figure(),
         top_receiver=figures["top_receiver"].figure(),
+        top_sounded=_sounded(channel.sounded(prediction), truth.share() if truth else Share(0, 0)),
         slot_error_rate=figures["slot_error_rate"].figure(),
         p_ready=figures["p_ready"].figure(),
         relayed_slot_error_rate=figures[RELAYED_ERRORS].figure(),
@@ -173,6 +186,17 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
     )
 
 
+def _sounded(predicted: Predicted | None, true: Share) -> Sounded:
+    low, high = true.interval()
+    return Sounded(
+        measured=None,
+        low=None,
+        high=None,
+        predicted=predicted.value if predicted else None,
+        by_true_gains=TrueOutage(value=true.value, low=low, high=high) if true.trials else None,
+    )
+
+
 def _symbols_per_second(folder: RunFolder, status: dict[str, Any]) -> float | None:
     slots, wall_time_s = status.get("slots"), status.get("wall_time_s")
     return slots * folder.phy_number("symbols_per_slot") / wall_time_s if slots and wall_time_s else None
@@ -192,6 +216,12 @@ def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list
             f"The log holds {counts.slots:,} of the {plan.slots:,} slots that were planned.{cause}"
         )
     notices += counts.spoilt.notices()
+    has_own_wardens = any(plugin.kind == "warden" for plugin in plan.scenario.plugins)
+    if has_own_wardens and plan.balances_hypotheses and any(run.plan.format_2_slots for run in folder.runs):
+        notices.append(
+            "These slots take H0 and H1 in turn, as early releases did. A plug-in warden that uses a slot's "
+            "number or its neighbours therefore does better here than it could in earnest."
+        )
     if counts.undetected_errors:
         notices.append(f"In {counts.undetected_errors:,} slots every CRC passed, but the bits were not S's.")
     if plan.has_battery and (notice := harvest_gain_notice(plan.scenario)):

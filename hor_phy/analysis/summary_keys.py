@@ -6,6 +6,18 @@ from hor_phy.analysis.realness import Part
 from hor_phy.statistics.verdict import Details, Figure
 
 
+class TrueOutage(TypedDict):
+    value: float
+    low: float
+    high: float
+
+
+class Sounded(Figure):
+    """No node can measure it, so only `predicted` is ever set."""
+
+    by_true_gains: TrueOutage | None
+
+
 class _OfAPool(TypedDict, total=False):
     runs: list[dict[str, Any]]
 
@@ -25,6 +37,7 @@ class Summary(_OfAPool):
     symbols_per_second: float | None
     top: Figure
     top_receiver: Figure
+    top_sounded: Sounded
     slot_error_rate: Figure
     p_ready: Figure
     relayed_slot_error_rate: Figure

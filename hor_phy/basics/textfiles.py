@@ -166,11 +166,12 @@ def replace_text(path: Path, text: str) -> None:
     replace_bytes(path, text.encode(errors="replace"))  # a file's name, quoted in it, need not be UTF-8
 
 
-def replace_bytes(path: Path, content: bytes) -> None:
+def replace_bytes(path: Path, content: bytes, mode: int = 0o666) -> None:
     """Write the file so that an interruption leaves either the old content or the new."""
     scratch = path.with_name(f".{path.name[:50]}.{os.getpid()}.part")
     try:
-        with scratch.open("wb") as file:
+        scratch.unlink(missing_ok=True)  # one that a killed process left would keep its own mode
+        with open(scratch, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())

@@ -41,6 +41,7 @@ class CovertReceiverBlock(Station):
     def __init__(self, session: Session) -> None:
         if (file := session.plan.covert_file) is None:
             raise InputError("the covert receiver needs a run with a covert file")
+        assert file.receiver_key is not None
         node = CovertReceiver(session.plan, file.receiver_key)
         super().__init__(session, "covert", node, inputs=1, outputs=0)
 

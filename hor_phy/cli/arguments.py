@@ -77,9 +77,8 @@ def _check(name: str, value: Any) -> None:
         try:
             os.fspath(value).encode()
         except UnicodeEncodeError:
-            raise InputError(
-                f"{flag} {os.fsencode(value)!r}: this is not UTF-8; choose another name"
-            ) from None
+            shown = "" if name.endswith("_key") else f" {os.fsencode(value)!r}"
+            raise InputError(f"{flag}{shown}: this is not UTF-8; choose another name") from None
 
 
 def _wrong_kind(module: str, arguments: Mapping[str, Any], complaint: str) -> str | None:

@@ -37,7 +37,7 @@ def command(
 
     scenario = load_scenario(scenario_file, assignments or (), {"warden": warden} if warden else None)
     with interruptible_progress("search", MOST_STEPS, lambda: "") as progress:
-        result = largest_covert_ratio(scenario, epsilon, trials, seed, progress)
+        result = largest_covert_ratio(scenario.with_loaded_plugins(), epsilon, trials, seed, progress)
     if as_json:
         print_json(result)
         return

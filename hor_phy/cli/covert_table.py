@@ -52,6 +52,7 @@ def command(
             name: load_scenario(changes=own).with_values(**changes)
             for name, own in REFERENCE_SCENARIOS.items()
         }
+    scenarios = {name: scenario.with_loaded_plugins() for name, scenario in scenarios.items()}
     with interruptible_progress("rows", len(scenarios) * len(OVERLAYS), lambda: "") as progress:
         rows = compare_overlays(scenarios, epsilon, trials, seed, progress)
     if as_json:

@@ -38,9 +38,9 @@ def command(
     from hor_phy.records.scenario_file import load_scenario
     from hor_phy.report.covertness import fresh_run_sentence
     from hor_phy.report.tables import watched
-    from hor_phy.theory.outage import has_closed_form
+    from hor_phy.theory.chain import has_closed_form
 
-    scenario = load_scenario(scenario_file, assignments or ())
+    scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
     if epsilon is not None or not has_closed_form(scenario):
         print("Searching; this can take a minute.", file=sys.stderr)
     start, best = optimise(scenario, figure, epsilon, against, trials, seed)

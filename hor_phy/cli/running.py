@@ -121,6 +121,7 @@ def report_and_print(
         if rows:
             print_table(header, rows)
             print()
+    _print_paragraph(" ".join(tables.inconclusive_sentences(summary)))
     if summary["relayed_slots"]:
         _print_paragraph(tables.bound_sentence(summary))
     top = "" if analysis.validation else "top is the transmission outage probability (TOP). "

@@ -5,6 +5,7 @@ from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, p
 _OUTAGES = {
     "top": "transmission outage probability (TOP) by the paper's rule",
     "top_receiver": "TOP of a real decode-and-forward receiver with an ideal code",
+    "top_sounded": "the same, where a pilot's estimate chooses each slot's case",
     "top_no_relay": "TOP without a relay",
 }
 _PARTS = {

@@ -41,18 +41,19 @@ def command(
     from hor_phy.experiments.covert.tradeoff import measure_tradeoff
     from hor_phy.experiments.sweeps import how_to_resume
     from hor_phy.records.scenario_file import load_scenario
-    from hor_phy.report.tradeoff import tradeoff_table, write_tradeoff_report
+    from hor_phy.report.tradeoff import INTERVALS, tradeoff_table, write_tradeoff_report
 
     try:
         values = sorted({float(text) for text in ratios.split(",")})
     except ValueError:
         raise InputError(f"--ratios {ratios}: expected numbers with commas between them") from None
-    scenario, folder = load_scenario(scenario_file, assignments or ()), out or dated_folder("tradeoff")
+    scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
+    folder = out or dated_folder("tradeoff")
     with interruptible_progress("ratios", len(values), lambda: how_to_resume(folder)) as progress:
-        points = measure_tradeoff(scenario, values, trials, slots, seed, folder, progress)
-    report = write_tradeoff_report(points, folder, seed, scenario)
+        points, notices = measure_tradeoff(scenario, values, trials, slots, seed, folder, progress)
+    report = write_tradeoff_report(points, folder, seed, scenario, notices)
     if as_json:
         print_json(read_json(folder / "summary.json"))
     else:
         print_table(*tradeoff_table(points))
-        print(f"\nReport: {report}")
+        print(f"\n{INTERVALS}\n\nReport: {report}")

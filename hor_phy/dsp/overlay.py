@@ -1,7 +1,10 @@
-"""The overlay that carries a file: fountain packets, LDPC-coded, and spread with chips that the key fixes.
+"""The overlay that carries a file: fountain packets, LDPC-coded, and spread with keyed chips.
 
 A packet is one QPSK (648, 1/2) codeword: the number of chunks in the file, then one fountain sum.
 """
+
+import json
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,13 +17,20 @@ from hor_phy.dsp.randomness import qpsk_symbols, random_bits, stream_key
 PACKET_SYMBOLS = 324
 _COUNT_BYTES = 2
 
+NonceAt = Callable[[int], str]  # by slot
+
+
+def with_nonce(key: str, nonce: str, attempt: int = 0) -> str:
+    """What fixes the chips. Without a nonce they are the same whenever the key is."""
+    return json.dumps([key, nonce, attempt]) if nonce else key
+
 
 class _Spreading:
     """What both ends derive from the key."""
 
-    def __init__(self, key: str, spreading: int, slot_chips: int) -> None:
+    def __init__(self, key: str, spreading: int, slot_chips: int, nonce_at: NonceAt) -> None:
         self._codec = codec_for(1.0, 2 * PACKET_SYMBOLS)
-        self._chip_key, self._mix_key = stream_key(key, "overlay chips"), stream_key(key, "overlay mix")
+        self._key, self._nonce_at, self._mix_key = key, nonce_at, stream_key(key, "overlay mix")
         self._spreading, self._slot_chips = spreading, slot_chips
         self.packets_per_slot = slot_chips // (spreading * self._codec.symbols)
         if not self.packets_per_slot:
@@ -30,39 +40,43 @@ class _Spreading:
             )
         self._used_chips = self.packets_per_slot * spreading * self._codec.symbols
 
-    def _cover(self, slots: np.ndarray) -> np.ndarray:
-        return qpsk_symbols(self._chip_key, slots, self._slot_chips)
+    def _cover(self, slots: np.ndarray, attempt: int) -> np.ndarray:
+        rows = []
+        for slot in slots.tolist():
+            key = stream_key(with_nonce(self._key, self._nonce_at(slot), attempt), "overlay chips")
+            rows.append(qpsk_symbols(key, np.array([slot]), self._slot_chips))
+        return np.vstack(rows)
 
     def _packet_numbers(self, slots: np.ndarray) -> np.ndarray:
         return (slots[:, None] * self.packets_per_slot + np.arange(self.packets_per_slot)).ravel()
 
 
 class OverlaySender(_Spreading):
-    def __init__(self, key: str, spreading: int, slot_chips: int, content: bytes) -> None:
-        super().__init__(key, spreading, slot_chips)
+    def __init__(self, key: str, spreading: int, slot_chips: int, content: bytes, nonce_at: NonceAt) -> None:
+        super().__init__(key, spreading, slot_chips, nonce_at)
         self._chunks = split_into_chunks(content)
 
-    def chips(self, slots: np.ndarray) -> np.ndarray:
+    def chips(self, slots: np.ndarray, attempt: int = 0) -> np.ndarray:
         """(slots, chips) QPSK of unit power."""
         count = np.frombuffer(len(self._chunks).to_bytes(_COUNT_BYTES, "big"), np.uint8)
         choices = random_bits(self._mix_key, self._packet_numbers(slots), len(self._chunks))
         packets = np.array([np.concatenate([count, mix(self._chunks, chosen)]) for chosen in choices])
         symbols = self._codec.encode(np.unpackbits(packets, axis=1, count=self._codec.payload_bits))
-        chips = self._cover(slots)
+        chips = self._cover(slots, attempt)
         # Each symbol recurs all through the slot, so it shares in whatever the receiver can subtract.
         chips[:, : self._used_chips] *= np.tile(symbols.reshape(len(slots), -1), self._spreading)
         return chips
 
 
 class OverlayReceiver(_Spreading):
-    def __init__(self, key: str, spreading: int, slot_chips: int) -> None:
-        super().__init__(key, spreading, slot_chips)
+    def __init__(self, key: str, spreading: int, slot_chips: int, nonce_at: NonceAt) -> None:
+        super().__init__(key, spreading, slot_chips, nonce_at)
         self._fountain: FountainDecoder | None = None
         self.content: bytes | None = None
 
-    def receive(self, slots: np.ndarray, chips: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    def receive(self, slots: np.ndarray, chips: np.ndarray, gain: np.ndarray, attempt: int = 0) -> np.ndarray:
         """Decode (slots, chips) whose overlay arrived at `gain`. Gives the packets passed in each slot."""
-        plain = (chips * self._cover(slots).conj())[:, : self._used_chips]
+        plain = (chips * self._cover(slots, attempt).conj())[:, : self._used_chips]
         repeats = np.ascontiguousarray(plain).reshape(len(slots) * self._spreading, -1)
         # Stretches in which S or R could not be subtracted count for less.
         weights = 1 / np.maximum(mean_power(repeats), 1e-30).reshape(len(slots), -1)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hor_phy.analysis import outage, spoilt
+from hor_phy.analysis.detection.bound import bound_notices, bound_of_run
 from hor_phy.analysis.detection.wardens import WardenTally
 from hor_phy.analysis.natural.measured_channel import MeasuredChannel
 from hor_phy.analysis.natural.outage import fitted_scenario
@@ -25,6 +26,7 @@ from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.run_folder import RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.statistics.error_sum import ErrorSum
+from hor_phy.statistics.verdict import Comparison
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.outcomes import Outcomes
 
@@ -74,6 +76,8 @@ class FlowgraphSampler:
         errors = self._spoilt.widened("p_e", figure, plan.scenario.warden_slots).measured
         if not isinstance(errors, ErrorSum) or math.isnan(errors.value):
             raise RunError(f"the {plan.scenario.warden} warden has too few valid trials; raise max_slots")
+        bound = bound_of_run(plan.with_values(scenario=self.scenario))
+        self.notices += bound_notices(bound, {plan.scenario.warden: Comparison(errors)}, self._point.place)
         return errors
 
     def _plan(self, slots: int) -> RunPlan:

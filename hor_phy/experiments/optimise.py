@@ -15,7 +15,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 from hor_phy.analysis.detection.bound import bound_of_scenario
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.settings import unknown_name
 from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.covert import limit
@@ -23,8 +23,9 @@ from hor_phy.experiments.detection_study import DEFAULT_SAMPLES
 from hor_phy.experiments.outage_study import code_curve, with_real_code
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.parameters.variants import PAPERS_WARDEN
+from hor_phy.theory.chain import has_closed_form
 from hor_phy.theory.detection import average_errors
-from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
+from hor_phy.theory.outage import Outage, predict_outage
 from hor_phy.theory.slot_errors import LossRate, predict_coded_errors
 from hor_phy.wardens import chosen_warden, warden_plan
 from hor_phy.wardens.base import Warden
@@ -78,6 +79,8 @@ def optimise(
         raise InputError(
             f"battery_levels = {scenario.battery_levels}: the search takes {MAX_LEVELS} at most, or inf"
         )
+    if against != BEST and (own := [each.name for each in scenario.plugins if each.kind == "warden"]):
+        warn(f"only --against {BEST} measures wardens, so this search takes no account of {', '.join(own)}")
     search = _Search(scenario, figure, against)
     start = Choice(*(float(getattr(scenario, key)) for key in KEYS))
     if epsilon is None:

@@ -10,6 +10,7 @@ from hor_phy.theory.baselines import BASELINES, predict_baselines
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.estimation import Sampler, measure_outage
 from hor_phy.theory.outage import predict_outage, with_required_snr
+from hor_phy.theory.sounding import predict_sounded
 
 FIGURES = ("top", "top_receiver", "slot_error_rate", "p_ready")
 COLUMNS = (
@@ -20,6 +21,7 @@ COLUMNS = (
     "prediction",
     "weighted",
     "too_short",
+    "top_sounded",
 )
 
 
@@ -64,11 +66,16 @@ def evaluate(point: Point) -> Result:
     return Result([replace(row, estimates=row.estimates | estimates, effort=effort)], notices=sampler.notices)
 
 
+def predictions_beside(scenario: Scenario) -> dict[str, float]:
+    """Those to set beside `top_receiver`, which no engine measures."""
+    return predict_baselines(scenario).outages | {"top_sounded": predict_sounded(scenario).value}
+
+
 def _predict(point: Point, scenario: Scenario) -> Row:
     outage = predict_outage(scenario)
     predicted = {"top": outage.top, "top_receiver": outage.top_receiver, "p_ready": outage.p_ready}
     extras = {"top_no_relay": outage.top_no_relay, "prediction": outage.method}
-    extras |= predict_baselines(scenario).outages
+    extras |= predictions_beside(scenario)
     stderr = dict(outage.stderr)
     if point.figure == "slot_error_rate" or point.engine == "flowgraph":
         from hor_phy.theory.slot_errors import predict_coded_errors  # Numba is slow to import

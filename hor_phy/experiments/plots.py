@@ -32,6 +32,7 @@ _REFERENCES = {  # column: the panels that show it, label, marker
     "slot_error_rate_no_relay": (("slot_error_rate",), "no relay", "|"),
     "top_no_relay_equal_airtime": (("top_receiver",), "no relay, equal airtime", "1"),
     "top_half_duplex": (("top_receiver",), "half duplex", "x"),
+    "top_sounded": (("top_receiver",), "case chosen on a pilot", "2"),
     "p_e_paper_formula": (("p_e",), "the paper's formula", "|"),
 }
 ENGINE_NAMES = {"theory": "theory", "montecarlo": "Monte Carlo", "flowgraph": "flowgraph"}

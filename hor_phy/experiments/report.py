@@ -11,7 +11,7 @@ from hor_phy.experiments.break_even import break_even_table
 from hor_phy.experiments.covert.report import add_covert_bits
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
-from hor_phy.experiments.limits import limits_of
+from hor_phy.experiments.limits import limits_of, warn_of_broken_bounds
 from hor_phy.experiments.plots import ENGINE_NAMES, MAX_CURVES, caption, draw_sweep, drawn_figures
 from hor_phy.experiments.rows import Row
 from hor_phy.parameters.terms import key_label, term
@@ -84,7 +84,8 @@ def _add_points(page: Page, folder: SweepFolder) -> dict[str, tuple[int, int]]:
         page.text(coverage_sentence(coverage))
     if facts["too short"]:
         warnings.warn(_too_short_sentence(facts["too short"]), HorWarning, stacklevel=2)
-    page.notice(*(*_notices(experiment, facts), *_bench_notices(folder)))
+    own = dict.fromkeys((*warn_of_broken_bounds(folder), *_bench_notices(folder)))
+    page.notice(*_notices(experiment, facts), *own)
     if "top_receiver" in figures:
         _add_break_even(page, folder)
     page.heading("Points")

@@ -11,12 +11,13 @@ from hor_phy.experiments import engines
 from hor_phy.experiments.experiment import Experiment, load_experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of
+from hor_phy.experiments.outage_study import predictions_beside
 from hor_phy.experiments.points import Point, points_of
 from hor_phy.experiments.rows import Cells, Result
 from hor_phy.experiments.workers import Workers
 from hor_phy.parameters.plugins import MAX_QUANTILES, loaded_plugin, require_code
 from hor_phy.parameters.variants import PLUGGABLE
-from hor_phy.theory.baselines import BASELINES, predict_baselines
+from hor_phy.theory.baselines import BASELINES
 
 Progress = Callable[[int], None]
 
@@ -139,15 +140,15 @@ def take_points(
 
 
 def _with_baselines(folder: SweepFolder) -> Iterator[tuple[int, Result]]:
-    """Finished points from before there were baselines. Radios may have realised another scenario."""
+    """Finished points from before these were predicted. Radios may have realised another scenario."""
     experiment = folder.experiment
     for index, result in folder.indexed_results():
         row = result.rows[0]
         is_on_radios = row.engine == "flowgraph" and experiment.flowgraph.bench != "loopback"
-        lacks_them = "top" in row.predicted and not BASELINES.keys() <= row.extras.keys()
+        lacks_them = "top" in row.predicted and not {*BASELINES, "top_sounded"} <= row.extras.keys()
         if lacks_them and folder.has(index) and not is_on_radios:
-            baselines = predict_baselines(experiment.scenario.with_values(**row.values)).outages
-            yield index, replace(result, rows=[replace(row, extras=row.extras | baselines)])
+            baselines = predictions_beside(experiment.scenario.with_values(**row.values))
+            yield index, replace(result, rows=[replace(row, extras=baselines | row.extras)])
 
 
 def how_to_resume(out: Path) -> str:

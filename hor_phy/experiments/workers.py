@@ -18,7 +18,7 @@ from hor_phy.experiments.engines import evaluate
 from hor_phy.experiments.points import Point
 from hor_phy.experiments.rows import Result
 from hor_phy.parameters.plugin_code import packed_code, unpack_code
-from hor_phy.theory.outage import has_closed_form
+from hor_phy.theory.chain import has_closed_form
 
 MAX_WORKERS = 512
 _QUICK_BATCH = 100

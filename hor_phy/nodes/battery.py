@@ -35,6 +35,10 @@ class Battery:
         (battery.forward if row["spent_j"] else battery.charge)(np.array([row["harvested_j"]]))
         return battery.held
 
+    @property
+    def ready_at_j(self) -> float:
+        return self.ready_at * self._unit_j
+
     def is_ready(self, after_relayed_slots: int = 0) -> bool:
         """Whether R is sure to be ready after that many more relayed slots, whatever it harvests."""
         return self.held - after_relayed_slots * self._cost >= self.ready_at
@@ -65,6 +69,12 @@ class Battery:
     def after(self, charge: float, gain: float, relayed: bool) -> float:
         # Only a replay with other settings can ask an unready battery to forward.
         return min((max(charge - self._cost, 0.0) if relayed else charge) + gain, self.capacity)
+
+    def stored_in_relayed_j(self, held_j: np.ndarray, harvested_j: np.ndarray) -> np.ndarray:
+        """What it would store in separate relayed slots, each begun with its own charge."""
+        steps = zip((held_j / self._unit_j).tolist(), self.gains(harvested_j, relayed=True), strict=True)
+        changes = [self.after(held, gain, relayed=True) - held for held, gain in steps]
+        return (np.array(changes) + self._cost) * self._unit_j
 
     def settle(self, steps: Sequence[tuple[float, bool]]) -> dict[str, np.ndarray]:
         """The next slots, each as its gain and whether it was relayed. Gives their columns of the log."""

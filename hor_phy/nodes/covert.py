@@ -15,7 +15,8 @@ class CovertReceiver(Node):
     def __init__(self, plan: RunPlan, key: str) -> None:
         self._phy = Phy(plan)
         self._overlay = OVERLAYS[plan.scenario.overlay](plan, key)
-        self._receiver = OverlayReceiver(key, plan.scenario.covert_spreading, self._phy.frame.data_symbols)
+        spreading, chips = plan.scenario.covert_spreading, self._phy.frame.data_symbols
+        self._receiver = OverlayReceiver(key, spreading, chips, plan.chip_nonce_at)
 
     def hear(self, burst: Burst, port: int = 0) -> Iterator[Output]:
         if burst.kind != Kind.RELAYED:
@@ -27,8 +28,9 @@ class CovertReceiver(Node):
         decode_successively(phy, reception, pilots)
         left = reception.symbols("relay", phy.frame.relay_data)
         had_file = receiver.content is not None
-        chips = self._overlay.unmasked(burst.slots, burst.side.get(ATTEMPT, 0), left)
-        passed = receiver.receive(burst.slots, chips, self._overlay.chip_gain(pilots.relay))
+        attempt = burst.side.get(ATTEMPT, 0)
+        chips = self._overlay.unmasked(burst.slots, attempt, left)
+        passed = receiver.receive(burst.slots, chips, self._overlay.chip_gain(pilots.relay), attempt)
         if receiver.content is not None and not had_file:
             yield File(COVERT_FILE, receiver.content)
         yield burst.entry(

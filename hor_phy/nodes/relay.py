@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from hor_phy.basics.units import w_to_dbm
-from hor_phy.dsp.estimation import mean_power
+from hor_phy.dsp.estimation import fit_gain, mean_power
 from hor_phy.dsp.overlay import OverlaySender
 from hor_phy.dsp.phy import Phy
-from hor_phy.dsp.randomness import stream_key, uniform
+from hor_phy.dsp.randomness import stream_key
 from hor_phy.nodes import protocol
 from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.forwarding import Forwarding
+from hor_phy.nodes.hypotheses import is_covert
 from hor_phy.nodes.protocol import Burst, Kind, Message, Node, Output
 from hor_phy.nodes.splitter import harvested_energy_j
 from hor_phy.overlays import OVERLAYS
@@ -36,8 +37,9 @@ class Relay(Node):
         self._overlay = OVERLAYS[plan.scenario.overlay](plan, key)
         self._sender = None
         if file := plan.covert_file:
-            spreading = plan.scenario.covert_spreading
-            self._sender = OverlaySender(file.key, spreading, self._phy.frame.data_symbols, file.content)
+            assert key is not None
+            spreading, chips = plan.scenario.covert_spreading, self._phy.frame.data_symbols
+            self._sender = OverlaySender(key, spreading, chips, file.content, plan.chip_nonce_at)
 
     def read(self, message: Message) -> Iterator[Output]:
         if message.topic == "notice":
@@ -49,8 +51,10 @@ class Relay(Node):
         if burst.kind == Kind.SOUNDING:
             return
         if burst.kind != Kind.RELAYED:
-            antenna_w = mean_power(burst.samples[:, self._phy.frame.source_data])
-            yield from self._close(burst, antenna_w, None, {})
+            frame = self._phy.frame
+            antenna_w = mean_power(burst.samples[:, frame.source_data])
+            _, noise_w = fit_gain(burst.samples[:, frame.source_pilot], self._phy.pilots["source"])
+            yield from self._close(burst, antenna_w, None, {"relay_noise_dbm": w_to_dbm(noise_w)})
             return
         if self._forwarding is None or burst.offset == 0:
             self._forwarding = self.new_forwarding(burst)
@@ -68,18 +72,13 @@ class Relay(Node):
         return Forwarding(self.scenario, self._phy, self._plan.seed, self._overlay, covert)
 
     def _is_covert(self, slots: np.ndarray) -> np.ndarray:
-        if self._plan.alternates_hypotheses:
-            return slots // self.scenario.warden_slots % 2 == 1
-        return (
-            uniform(stream_key(self._plan.seed, "relay hypothesis"), slots, 1)[:, 0]
-            < self.scenario.covert_prior
-        )
+        return is_covert(self._plan, self.scenario, slots)
 
     def _covert(self, slots: np.ndarray, attempt: int) -> Covert:
         chips = np.zeros((len(slots), self._phy.frame.data_symbols), np.complex64)
         covert = self._is_covert(slots)
         if covert.any() and self._sender:
-            chips[covert] = self._sender.chips(slots[covert])
+            chips[covert] = self._sender.chips(slots[covert], attempt)
         elif covert.any():
             key = stream_key(self._plan.seed, "relay overlay")
             chips[covert] = self._phy.random_symbols(key, slots[covert], chips.shape[1])

@@ -10,8 +10,9 @@ OVERLAYS: Registry[type[Overlay]] = Registry(__name__)
 
 
 def with_new_nonce(plan: RunPlan) -> RunPlan:
-    """From `first_slot` on, where a keyed overlay needs one. A slot that is run again gets new noise."""
-    if not (plan.covert_file and OVERLAYS[plan.scenario.overlay].needs_nonce):
+    """From `first_slot` on, for a run with a key. A slot that is run again gets a new overlay."""
+    if plan.covert_file is None:
         return plan
+    nonce = secrets.token_hex(16) if plan.covert_file.is_secret else f"seed {plan.seed}"
     kept = [entry for entry in plan.nonces if entry[0] < plan.first_slot]
-    return plan.with_values(nonces=(*kept, (plan.first_slot, secrets.token_hex(16))))
+    return plan.with_values(nonces=(*kept, (plan.first_slot, nonce)))

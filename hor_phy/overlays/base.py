@@ -42,7 +42,6 @@ class Overlay(ABC):
 
     description = ""  # in reports
     is_gaussian = False  # to all who lack the key, whatever the run's waveform
-    needs_nonce = False
 
     def __init__(self, plan: RunPlan, key: str | None) -> None:
         """`key` is the one that this end holds, or None without a covert file."""

@@ -15,7 +15,6 @@ from hor_phy.parameters.scenario import Scenario
 class Masked(Overlay):
     description = "always adds keyed noise, whose phase carries the covert symbols"
     is_gaussian = True
-    needs_nonce = True
 
     @staticmethod
     def powers(scenario: Scenario) -> tuple[Powers, Powers]:

@@ -1,7 +1,7 @@
 """Everything that fixes a run. The nodes, the air and the analysis all start from it."""
 
 import base64
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
@@ -17,13 +17,22 @@ class CovertFile(Settings):
     """A file that R sends in its overlay, and the key that each end holds."""
 
     content_base64: str = Field(max_length=4 * (MAX_COVERT_BYTES + 2) // 3)
-    key: str
-    receiver_key: str
+    # No dump or repr holds a key. They are None in a run folder that has lost its key file.
+    key: str | None = Field(default=None, exclude=True, repr=False)
+    receiver_key: str | None = Field(default=None, exclude=True, repr=False)
+    receiver_has_key: bool = True
+    is_secret: bool = True  # a study's own key is not, so its nonces come from the seed
 
     @classmethod
-    def of(cls, content: bytes, key: str, receiver_key: str | None = None) -> "CovertFile":
-        receiver_key = key if receiver_key is None else receiver_key
-        return cls(content_base64=base64.b64encode(content).decode(), key=key, receiver_key=receiver_key)
+    def of(
+        cls, content: bytes, key: str, receiver_key: str | None = None, is_secret: bool = True
+    ) -> "CovertFile":
+        file = cls(content_base64=base64.b64encode(content).decode(), is_secret=is_secret)
+        return file.with_keys(key, key if receiver_key is None else receiver_key)
+
+    def with_keys(self, key: str, receiver_key: str) -> "CovertFile":
+        keys = {"key": key, "receiver_key": receiver_key, "receiver_has_key": key == receiver_key}
+        return self.model_copy(update=keys)
 
     @property
     def content(self) -> bytes:
@@ -35,7 +44,7 @@ class RunPlan(Settings):
     slots: int = Field(ge=1, le=MAX_SLOTS)
     seed: int = Field(default=0, ge=0, lt=2**63)
 
-    # A warden run relays every slot, and holds H0 and H1 in turn, for `warden_slots` slots each.
+    # A warden run relays every slot, and holds H0 and H1 in a random order, for `warden_slots` slots each.
     kind: Literal["run", "warden"] = "run"
     waveform: Literal["coded", "gaussian", "qpsk"] = "coded"
     trial_samples: int = Field(default=1000, ge=1, le=MAX_WARDEN_SAMPLES)  # the overlap of an uncoded frame
@@ -43,6 +52,9 @@ class RunPlan(Settings):
     h_rd_hat: tuple[float, float] | None = None
     covert_file: CovertFile | None = None
     nonces: tuple[tuple[int, str], ...] = ()  # public; each holds from its slot on
+    planned_ends: tuple[Annotated[int, Field(ge=1, le=MAX_SLOTS)], ...] = ()  # `slots`, at each earlier start
+    # The first slots, as formats 1 and 2 sent them: H0 and H1 in turn, and chips without a nonce.
+    format_2_slots: int = Field(default=0, ge=0)
 
     # For stratified sampling: R's answer is forced, and g_SD comes from between two quantiles of its law.
     relay_policy: Literal["battery", "always_ready", "never_ready"] = "battery"
@@ -71,6 +83,8 @@ class RunPlan(Settings):
             raise ValueError("a covert file needs --waveform coded")
         if self.sd_quantiles and not 0 <= self.sd_quantiles[0] < self.sd_quantiles[1] <= 1:
             raise ValueError("sd_quantiles must rise, from 0 to 1")
+        if list(self.planned_ends) != sorted(self.planned_ends):
+            raise ValueError("planned_ends must rise")
         return self
 
     def with_values(self, **changes: Any) -> "RunPlan":
@@ -82,14 +96,27 @@ class RunPlan(Settings):
                 return nonce
         raise InputError(f"overlay = {self.scenario.overlay!r}: the run's `nonces` has none for slot {slot}")
 
+    def chip_nonce_at(self, slot: int) -> str:
+        return "" if slot < self.format_2_slots else self.nonce_at(slot)
+
+    @property
+    def covert_keys(self) -> tuple[str | None, ...]:
+        return (self.covert_file.key, self.covert_file.receiver_key) if self.covert_file else ()
+
+    @property
+    def every_end(self) -> tuple[int, ...]:
+        """Up to each of these slots, a warden run holds H0 and H1 equally often."""
+        is_extended = self.slots > max(self.planned_ends, default=0)
+        return (*self.planned_ends, self.slots) if is_extended else self.planned_ends
+
     @property
     def relays_every_slot(self) -> bool:
         """Whether D calls every slot weak, and R is always ready."""
         return self.kind == "warden"
 
     @property
-    def alternates_hypotheses(self) -> bool:
-        """Whether R takes H0 and H1 in turn, and does not draw them."""
+    def balances_hypotheses(self) -> bool:
+        """Whether R holds H0 and H1 equally often, and does not draw each slot's by `covert_prior`."""
         return self.kind == "warden"
 
     @property

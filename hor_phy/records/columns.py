@@ -72,6 +72,7 @@ COLUMNS: dict[str, str | tuple[str, ...]] = {
 }
 # The order above is stored. Any other column that a warden logs follows it.
 COLUMNS |= {name: _FINE for warden in WARDENS.values() for name in warden.columns if name not in COLUMNS}
+COLUMNS["relay_noise_dbm"] = _LEVEL
 
 
 def log_columns(scenario: Scenario) -> tuple[str, ...]:

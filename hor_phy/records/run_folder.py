@@ -1,5 +1,6 @@
 """A run folder: what fixed the run, its log, and how far it got."""
 
+import contextlib
 import platform
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -17,11 +18,12 @@ from hor_phy.basics.version import VERSION
 from hor_phy.nodes.protocol import Kind
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import COLUMNS, log_columns
+from hor_phy.records.key_file import with_stored_keys, write_keys
 from hor_phy.records.log_reader import read_rows
 from hor_phy.records.run_documents import Header, Status
 from hor_phy.records.slot_log import Rows
 
-FORMAT = 2
+FORMAT = 3
 # Later formats list their columns in run.json.
 _COLUMNS_OF_FORMAT_1 = list(COLUMNS)[: list(COLUMNS).index("overlay_ratio")]
 
@@ -36,13 +38,14 @@ class RunFolder:
     def create(cls, path: Path, plan: RunPlan, facts: dict[str, Any]) -> "RunFolder":
         """Make the folder and write run.json. `facts` holds the bench, the physical layer and the like."""
         make_new_folder(path)
-        settings = plan.model_dump(mode="json", exclude={"first_slot", "first_charge", "first_time_s"})
+        if plan.covert_file and "replay" not in facts:  # a replay takes the keys from its recording
+            write_keys(path, plan.covert_file)
         header = {
             "format": FORMAT,
-            **provenance(),
-            "seed": settings.pop("seed"),
-            "scenario": settings.pop("scenario"),
-            "plan": settings,
+            **provenance(plan.covert_keys),
+            "seed": plan.seed,
+            "scenario": plan.scenario.model_dump(mode="json"),
+            "plan": stored_settings(plan),
             **facts,
             "columns": list(log_columns(plan.scenario)),
             "versions": library_versions() | facts.get("versions", {}),
@@ -67,12 +70,34 @@ class RunFolder:
             )
         Header.check(header, file)
         settings = header["plan"] | {"scenario": header["scenario"], "seed": header.get("seed")}
-        return cls(path, RunPlan.checked(settings, file), header)
+        plan = RunPlan.checked(settings, file)
+        if version < 3:
+            plan = _from_format_2(plan)
+        elif plan.covert_file:
+            with contextlib.suppress(InputError):  # a report needs no key, and `require_keys` gives the cause
+                plan = plan.with_values(covert_file=with_stored_keys(plan.covert_file, path))
+        return cls(path, plan, header)
+
+    @property
+    def lacks_keys(self) -> bool:
+        return None in self.plan.covert_keys
+
+    def require_keys(self, purpose: str) -> None:
+        if self.plan.covert_file and self.lacks_keys:
+            try:
+                with_stored_keys(self.plan.covert_file, self.path)
+            except InputError as error:
+                raise InputError(f"{error}. {purpose} needs the run's covert key") from None
+            raise InputError(f"{self.path / 'run.json'}: has lost its covert key. {purpose} needs it")
 
     @property
     def runs(self) -> tuple["RunFolder", ...]:
         """The runs whose slots `rows` gives. A pool has several."""
         return (self,)
+
+    @property
+    def is_on_radios(self) -> bool:
+        return "connection" in self.header["bench"]
 
     @property
     def log_path(self) -> Path:
@@ -131,6 +156,20 @@ class RunFolder:
 
     def write_status(self, status: dict[str, Any]) -> None:
         replace_text(self.path / "status.json", to_json(status))
+
+
+def stored_settings(plan: RunPlan) -> dict[str, Any]:
+    """The `plan` of run.json."""
+    left_out = {"seed", "scenario", "first_slot", "first_charge", "first_time_s"}
+    ends = {"planned_ends": list(plan.every_end)} if plan.balances_hypotheses else {}
+    return plan.model_dump(mode="json", exclude=left_out) | ends
+
+
+def _from_format_2(plan: RunPlan) -> RunPlan:
+    """Or from format 1. Both had the keys in run.json."""
+    if (file := plan.covert_file) and file.key is not None and file.receiver_key is not None:
+        plan = plan.with_values(covert_file=file.with_keys(file.key, file.receiver_key))
+    return plan.with_values(format_2_slots=plan.slots, planned_ends=(plan.slots,))
 
 
 def joined_status(*statuses: dict[str, Any]) -> dict[str, Any]:

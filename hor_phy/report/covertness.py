@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hor_phy.report.tables import Table, interval, number, watched
+from hor_phy.report.tables import Table, interval, number, watched, with_reach
 
 
 def fresh_run_sentence(p_e: dict[str, Any]) -> str:
@@ -43,13 +43,6 @@ def limit_sentences(result: dict[str, Any]) -> list[str]:
 
 def overlays_table(rows: list[dict[str, Any]]) -> Table:
     """Of `hor covert-table`."""
-
-    def spread(figure: dict[str, Any], digits: int) -> str:
-        if figure["measured"] is None:
-            return "–"
-        reach = max(figure["high"] - figure["measured"], figure["measured"] - figure["low"])
-        return f"{figure['measured']:.{digits}f} ± {reach:.{digits}f}"
-
     lines = []
     for row in rows:
         unseen = row["certified"]
@@ -57,12 +50,12 @@ def overlays_table(rows: list[dict[str, Any]]) -> Table:
             (
                 row["scenario"],
                 row["overlay"],
-                *(spread(p_e, 2) for p_e in row["wardens"].values()),
+                *(with_reach(p_e, 2) for p_e in row["wardens"].values()),
                 "–" if row["p_e_bound"] is None else f"{row['p_e_bound']:.3f}",
                 f"{row['top_receiver']:.5f}",
-                spread(row["bits_per_overlay_slot"], 0),
+                with_reach(row["bits_per_overlay_slot"], 0),
                 f"{unseen['covert_ratio']:.2g}" if unseen else "–",
-                spread(unseen["covert_bits"], 0) if unseen else "–",
+                with_reach(unseen["covert_bits"], 0) if unseen else "–",
                 f"{unseen['added_outage']:.5f}" if unseen else "–",
             )
         )

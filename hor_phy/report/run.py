@@ -9,6 +9,7 @@ from hor_phy.analysis.natural.summary import NaturalFading
 from hor_phy.analysis.summary import Analysis, analyse
 from hor_phy.analysis.summary_keys import Summary
 from hor_phy.basics.errors import RunError
+from hor_phy.basics.provenance import without_keys
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.basics.units import ratio_to_db, w_to_dbm
 from hor_phy.records.run_folder import RunFolder
@@ -18,18 +19,14 @@ from hor_phy.report.baselines import add_baselines
 from hor_phy.report.natural import add_channel
 from hor_phy.report.page import Named, Page
 from hor_phy.report.validation import add_validation
-from hor_phy.statistics.verdict import FEWEST_EVENTS, INCONCLUSIVE, TOO_FEW, VERDICT_CONFIDENCE
+from hor_phy.statistics.verdict import FEWEST_EVENTS, TOO_FEW, VERDICT_CONFIDENCE
 from hor_phy.wardens import wardens_of
 
 _NODES = (
     "The source S sends to the destination D. When their link is weak, the relay R forwards on harvested "
     "energy, and may add a covert overlay, which wardens at D try to detect."
 )
-_ADVICE = {
-    INCONCLUSIVE: "Inconclusive: the measurement fits its prediction, but would fit a link without a relay "
-    "too, or invalid slots could hide a difference.",
-    TOO_FEW: f"Too few events: a verdict takes {FEWEST_EVENTS} of the rarer outcome; run more slots.",
-}
+_TOO_FEW_ADVICE = f"Too few events: a verdict takes {FEWEST_EVENTS} of the rarer outcome; run more slots."
 
 
 def write_report(folder: RunFolder, out: Path | None = None, slots: Sequence[int] = ()) -> Analysis:
@@ -86,12 +83,14 @@ def _add_link(page: Page, analysis: Analysis) -> None:
     summary, folder = analysis.summary, analysis.folder
     header, rows = tables.figures_table(summary)
     page.table(header, [(Named(tables.MEANINGS[key], key), *cells) for key, *cells in rows])
-    page.text(" ".join(advice for verdict, advice in _ADVICE.items() if any(verdict in row for row in rows)))
+    page.text(*tables.inconclusive_sentences(summary))
+    page.text(_TOO_FEW_ADVICE if any(TOO_FEW in row for row in rows) else None)
     gap_db = ratio_to_db(folder.phy_number("required_snr") / folder.plan.scenario.required_snr)
     page.text(
-        "The first three metrics differ for two reasons. The paper's rule credits a relay that failed to "
+        "The outages differ. The paper's rule credits a relay that failed to "
         "decode and ignores that S and R overlap at D, and a real receiver can do neither. A real code also "
-        f"needs more SNR than an ideal one ({gap_db:.2f} dB more, as measured for this code)."
+        f"needs more SNR than an ideal one ({gap_db:.2f} dB more, as measured for this code). "
+        + tables.sounded_sentence(summary)
     )
     caption = f"Measurements (points) on their predictions (bars). {tables.P_E_DEFINITION}"
     page.plot("figures", outage_plots.figures_plot(analysis), caption)
@@ -133,6 +132,7 @@ def _add_wardens(page: Page, analysis: Analysis) -> None:
         tables.bound_sentence(analysis.summary),
     )
     if not _has_outage(analysis):
+        page.text(*tables.inconclusive_sentences(analysis.summary))
         page.plot("wardens", outage_plots.wardens_plot(analysis), "The wardens, on the same slots.")
 
 
@@ -161,7 +161,6 @@ def _add_method(page: Page, analysis: Analysis) -> None:
 
 def _add_origin(page: Page, analysis: Analysis) -> None:
     folder, rate = analysis.folder, analysis.summary["symbols_per_second"]
-    starts = [start for run in folder.runs for start in (run.header, *(run.header.get("resumed") or ()))]
     versions = folder.header.get("versions", {})
     facts = {
         "forwarding power": f"{w_to_dbm(folder.plan.scenario.relay_power_w):.2f} dBm",
@@ -170,5 +169,9 @@ def _add_origin(page: Page, analysis: Analysis) -> None:
         "versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
     }
     seeds = ", ".join(str(run.plan.seed) for run in folder.runs)
-    commands = [start.get("command", ()) for start in starts]
+    commands = [
+        without_keys(start.get("command", ()), run.plan.covert_keys)
+        for run in folder.runs
+        for start in (run.header, *(run.header.get("resumed") or ()))
+    ]
     page.origin(seeds, folder.plan.scenario, commands, facts)

@@ -7,6 +7,7 @@ from hor_phy.analysis import link_budget
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE
 from hor_phy.analysis.spoilt import by_cause
 from hor_phy.analysis.summary_keys import Summary, figure_of
+from hor_phy.statistics.verdict import INCONCLUSIVE
 from hor_phy.wardens import WARDENS
 
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
@@ -14,6 +15,7 @@ Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 MEANINGS = {
     "top": "transmission outage probability (TOP) by the paper's rule",
     "top_receiver": "TOP of a real receiver with an ideal code",
+    "top_sounded": "the same, where the pilot's estimate chooses each slot's case",
     "slot_error_rate": "slots lost to a failed CRC, or to charging",
     "relayed_slot_error_rate": "share of the relayed slots that were lost",
     "p_ready": "share of slots in which R has the energy to forward",
@@ -40,6 +42,14 @@ def interval(low: float | None, high: float | None) -> str:
     return "–" if low is None else f"{number(low)} to {number(high)}"
 
 
+def with_reach(figure: Mapping[str, Any], digits: int) -> str:
+    """The measurement, ± the longer side of its interval."""
+    if figure["measured"] is None:
+        return "–"
+    reach = max(figure["high"] - figure["measured"], figure["measured"] - figure["low"])
+    return f"{figure['measured']:.{digits}f} ± {reach:.{digits}f}"
+
+
 def decibels(value: float | None) -> str:
     return "–" if value is None else f"{value:.2f}"
 
@@ -58,11 +68,40 @@ def measured_cells(figure: Mapping[str, Any]) -> tuple[str, str, str]:
 def figures_table(summary: Summary) -> Table:
     rows: list[tuple[str, ...]] = []
     for name in MEANINGS:
-        figure, details = figure_of(summary, name), summary["details"][name]
+        figure, details = figure_of(summary, name), summary["details"].get(name)
         if figure["measured"] is not None or figure["predicted"] is not None or name == "p_e":
-            alone = details["without_relay"]["predicted"] if "without_relay" in details else None
-            rows.append((name, *measured_cells(figure), details["verdict"] or "–", number(alone)))
+            alone = details["without_relay"]["predicted"] if details and "without_relay" in details else None
+            verdict = details["verdict"] if details else None
+            rows.append((name, *measured_cells(figure), verdict or "–", number(alone)))
     return ("metric", "measured", "95% interval", "predicted", "verdict", "without a relay"), rows
+
+
+def inconclusive_sentences(summary: Summary) -> list[str]:
+    figures: dict[str, Mapping[str, Any]] = dict(summary["details"])
+    figures |= {f"The {name} warden's P_E": each for name, each in summary["wardens"].items()}
+    sentences = [
+        f"{name} is inconclusive: {figure['why_inconclusive']}."
+        for name, figure in figures.items()
+        if figure["why_inconclusive"] and name != "p_e"  # that is one of the wardens'
+    ]
+    if any(level["verdict"] == INCONCLUSIVE for level in (summary["links"] | summary["levels"]).values()):
+        sentences.append(
+            "A level of the link budget is inconclusive where invalid slots could hide an error."
+        )
+    return sentences
+
+
+def sounded_sentence(summary: Summary) -> str:
+    if summary["top_sounded"]["predicted"] is None:
+        return ""
+    sentence = (
+        "top_sounded also counts the weak slots that D took for strong, which no node can know of. It is the "
+        "outage of the link that really ran."
+    )
+    if true := summary["top_sounded"]["by_true_gains"]:
+        span = interval(true["low"], true["high"])
+        sentence += f" By the emulated channel's true gains, this run lost {number(true['value'])} ({span})."
+    return sentence
 
 
 def link_budget_table(summary: Summary) -> Table:
@@ -83,7 +122,7 @@ def allowances_sentence(summary: Summary) -> str:
     bands = [
         f"{name} from {interval(details['predicted_low'], details['predicted_high'])}"
         for name, details in summary["details"].items()
-        if details["predicted_low"] is not None
+        if number(details["predicted_low"]) != number(details["predicted_high"])
     ]
     sentence = f"The verdicts allow ±{link_budget.ALLOWANCE_DB:g} dB on the link budget"
     if summary["slot_error_rate"]["predicted"] is not None:

@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.page import Page
 from hor_phy.report.style import COLUMN_WIDTH_IN, new_figure, point_style
-from hor_phy.report.tables import Table, number
+from hor_phy.report.tables import Table, number, with_reach
 from hor_phy.theory.rectifier_range import harvest_gain_notice
 
 Points = list[dict[str, Any]]
 _OUTAGES = {"top": "the paper's rule", "top_receiver": "a real receiver", "slot_error_rate": "the real code"}
 _BITS = "covert_bits_per_overlay_slot"
+INTERVALS = "± is the longer side of the 95% interval. A P_E may lie below its bound by that much, by chance."
 
 
 def _wardens(points: Points) -> list[str]:
@@ -24,12 +25,12 @@ def _wardens(points: Points) -> list[str]:
 
 
 def tradeoff_table(points: Points) -> Table:
-    names = (*(f"p_e_{warden}" for warden in _wardens(points)), _BITS, "slot_error_rate")
+    digits = {f"p_e_{warden}": 2 for warden in _wardens(points)} | {_BITS: 0, "slot_error_rate": 4}
     rows: list[tuple[str, ...]] = [
         (
             f"{point['covert_ratio']:g}",
             number(point["p_e_bound"]),
-            *(number(point[name]["measured"]) for name in names),
+            *(with_reach(point[name], count) for name, count in digits.items()),
             *(f"{point[name]:.0%}" for name in ("decoded_share", "subtracted_share")),
         )
         for point in points
@@ -45,7 +46,9 @@ def tradeoff_table(points: Points) -> Table:
     ), rows
 
 
-def write_tradeoff_report(points: Points, out: Path, seed: int, scenario: Scenario) -> Path:
+def write_tradeoff_report(
+    points: Points, out: Path, seed: int, scenario: Scenario, notices: list[str]
+) -> Path:
     page = Page(out, "How much can the relay say before it is caught?")
     page.plot(
         "tradeoff",
@@ -53,6 +56,7 @@ def write_tradeoff_report(points: Points, out: Path, seed: int, scenario: Scenar
         "Points are measured, with 95% intervals. Lines are predicted. No warden can enter the shade.",
     )
     page.table(*tradeoff_table(points))
+    page.text(INTERVALS)
     shares = [point["overlay_slot_share"] for point in points]
     page.text(
         "Covert bits are those that passed their CRC at the covert receiver, in each slot that carried the "
@@ -62,7 +66,7 @@ def write_tradeoff_report(points: Points, out: Path, seed: int, scenario: Scenar
         "on the paper's radiometer. The overlay is at most as covert as the lowest P_E says, and "
         "at least as covert as the bound."
     )
-    page.notice(harvest_gain_notice(scenario))
+    page.notice(*notices, harvest_gain_notice(scenario))
     page.origin(seed, scenario)
     return page.write()
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from hor_phy.report.page import Page
 from hor_phy.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, add_legend, new_figure
 from hor_phy.report.tables import Table, measured_cells
+from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.validation import BAND_CONFIDENCE, GRID_STEP, Mark, Validation
 
 _MARK_STYLES = ((GREEN, "v"), (RED, "s"), (GREY, "^"))  # colour and marker
@@ -31,7 +32,12 @@ def add_validation(page: Page, validation: Validation) -> None:
         *validation.verdict(),
     )
     page.table(*thresholds_table(validation))
-    page.text("The empirical best is chosen on one half of the trials, and scored on the other half.")
+    page.text(
+        "The empirical best is chosen on one half of the trials, and scored on the other half. A threshold "
+        "that changes from slot to slot is scored as it changes, and its τ here is the median. The plots' "
+        "markers show this table's errors, so they need not lie on the curves, which take all the trials "
+        "at one τ."
+    )
     page.plot("histograms", _histograms(validation), "T under each hypothesis, and the predicted densities.")
     page.plot(
         "errors",
@@ -54,8 +60,6 @@ def _marks(validation: Validation) -> list[tuple[Mark, dict[str, Any]]]:
 
 def _finish_threshold_axis(figure: Figure, axes: Axes, validation: Validation, quantity: str) -> None:
     marks, grid = _marks(validation), validation.grid
-    for index, (mark, style) in enumerate(marks):  # of different heights, so that no marker hides another
-        axes.axvline(mark.threshold, ymax=0.97 - 0.06 * index, linewidth=0.9, markevery=[1], ms=5, **style)
     places = [grid[0], grid[-1], *(mark.threshold for mark, _ in marks if mark.threshold / grid[0] > 0.1)]
     if _is_wide(grid):
         axes.set_xscale("log")
@@ -93,6 +97,8 @@ def _histograms(validation: Validation) -> Figure:
         model = _short(curves.name)
         axes.plot(middles, h0, line, color=BLUE, label=f"$H_0$, {model}")
         axes.plot(middles, h1, line, color=ORANGE, marker="x", markevery=0.08, label=f"$H_1$, {model}")
+    for index, (mark, style) in enumerate(_marks(validation)):  # of different heights, so that none is hidden
+        axes.axvline(mark.threshold, ymax=0.97 - 0.06 * index, linewidth=0.9, markevery=[1], ms=5, **style)
     axes.set_ylabel("Probability per dB" if is_wide else "Probability density")
     _finish_threshold_axis(figure, axes, validation, "Mean power $T$")
     return figure
@@ -113,6 +119,10 @@ def _error_curves(validation: Validation) -> Figure:
     for curves, line in zip(validation.predictions, _LINES, strict=False):
         predicted = np.array([curves.p_fa, curves.p_md, curves.p_fa + curves.p_md]).T
         axes.plot(validation.grid, predicted, line, color="black", linewidth=0.8, label=_short(curves.name))
+    for mark, style in _marks(validation):
+        axes.plot(
+            [mark.threshold] * 2, [0, mark.result.measured.value], linewidth=0.9, markevery=[1], ms=5, **style
+        )
     axes.set_ylabel("Probability")
     _finish_threshold_axis(figure, axes, validation, "Threshold $τ$")
     return figure
@@ -126,8 +136,8 @@ def _roc(validation: Validation) -> Figure:
     for curves, line in zip(validation.predictions, _LINES, strict=False):
         axes.plot(curves.p_fa, 1 - curves.p_md, line, color="black", linewidth=0.8, label=_short(curves.name))
     for mark, style in _marks(validation):
-        point = (np.interp(mark.threshold, validation.tally.edges, curve) for curve in (p_fa, 1 - p_md))
-        axes.plot(*point, linestyle="", **style)
+        if isinstance(errors := mark.result.measured, ErrorSum):
+            axes.plot(errors.false_alarms.value, 1 - errors.misses.value, linestyle="", **style)
     axes.set(xlabel=r"False-alarm probability $P_\mathrm{FA}$", xlim=(-0.02, 1.02))
     axes.set(ylabel=r"Detection probability $1 - P_\mathrm{MD}$", ylim=(-0.02, 1.02))
     add_legend(figure)

@@ -13,14 +13,15 @@ import numpy as np
 
 from hor_phy.analysis.likeness import conditions, first_difference
 from hor_phy.basics.errors import InputError
-from hor_phy.basics.provenance import provenance
+from hor_phy.basics.provenance import provenance, without_keys
 from hor_phy.basics.textfiles import lock_folder, replace_text, to_json, unlock_folder
 from hor_phy.nodes.battery import Battery
 from hor_phy.nodes.protocol import COVERT_FILE
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.records.columns import log_columns
+from hor_phy.records.key_file import write_keys
 from hor_phy.records.recorded_run import IQ_FOLDER
-from hor_phy.records.run_folder import FORMAT, RunFolder, joined_status, library_versions
+from hor_phy.records.run_folder import FORMAT, RunFolder, joined_status, library_versions, stored_settings
 from hor_phy.records.slot_log import Rows, SlotWriter, rewrite_table, select
 from hor_phy.runs.record import ContinuedRecorder
 from hor_phy.runs.run import ActiveRun, Progress, carry_out, open_stage
@@ -45,6 +46,8 @@ class StoppedRun:
             raise InputError(f"--slots {slots}: counts all the run's slots, and it already has {logged:,}")
         has_every_slot = logged == slots == folder.plan.slots
         self.is_done = has_every_slot and folder.read_status().get("state") == "finished"
+        if not self.is_done:
+            folder.require_keys("To go on, it")
         self.plan = folder.plan.with_values(
             slots=slots,
             first_slot=first_slot,
@@ -152,10 +155,14 @@ class ResumedRun(ActiveRun):
             "versions": library_versions() | facts["versions"],
             "status_before": self._earlier,
         }
-        changes = {"slots": plan.slots, "nonces": self.stage.plan.nonces}
+        changes = {key: getattr(self.stage.plan, key) for key in ("slots", "nonces", "format_2_slots")}
+        whole = folder.plan.with_values(**changes)
+        if whole.covert_file and folder.header["format"] < FORMAT:  # the keys move out of run.json
+            write_keys(out, whole.covert_file)
         header = folder.header | {
             "format": FORMAT,
-            "plan": folder.header["plan"] | changes,
+            "command": without_keys(folder.header.get("command", ()), whole.covert_keys),
+            "plan": stored_settings(whole),
             "columns": list(columns),
             "resumed": [*folder.header.get("resumed", ()), sitting],
         }
@@ -163,7 +170,7 @@ class ResumedRun(ActiveRun):
             notice = f"The first {plan.first_slot:,} slots were measured by an earlier release of hor_phy."
             header["notices"] = [*folder.header.get("notices", ()), notice]
         replace_text(out / "run.json", to_json(header))
-        return replace(folder, plan=folder.plan.with_values(**changes), header=header), writer
+        return replace(folder, plan=whole, header=header), writer
 
     def _status(self) -> dict[str, Any]:
         status, earlier = super()._status(), dict(self._earlier)

@@ -9,17 +9,28 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from hor_phy.statistics.batches import Batches
 from hor_phy.statistics.shares import Share
 
-# In units of the slots that the battery takes to become ready, which is the scale of its memory.
+# In units of `SlotTally.memory_slots`.
 SETTLING_CHARGES = 3
 FEWEST_CHARGES = 30
 _BATCH_CHARGES = 10
 _OVERDUE_CHARGES = 20
+
+
+class BatteryMemory(NamedTuple):
+    """The model's: for how long readiness is correlated, and how much that multiplies its mean's variance."""
+
+    slots: float
+    inflation: float
+
+
+NO_MEMORY = BatteryMemory(0.0, 1.0)
 
 
 class _Counts:
@@ -37,10 +48,13 @@ class _Counts:
 
 
 class SlotTally:
-    """`weak_share` and `charging_slots` are the model's. They bound only what a run may have missed."""
+    """The last three arguments are the model's. They bound only what a run may have missed."""
 
-    def __init__(self, levels: int, weak_share: float, charging_slots: float) -> None:
-        self._weak_share, self._charging_slots = max(weak_share, 1e-300), charging_slots
+    def __init__(
+        self, levels: int, weak_share: float, charging_slots: float, memory: BatteryMemory = NO_MEMORY
+    ) -> None:
+        self._weak_share, self._charging_slots, self._memory = max(weak_share, 1e-300), charging_slots, memory
+        self._lost_while_ready: Counter[str] = Counter()
         self._start_up, self._settled = _Counts(levels), _Counts(levels)
         self._first_ready_slots: list[int] = []
         self.longest_wait = 0  # of a run in which R did not become ready
@@ -58,6 +72,9 @@ class SlotTally:
         levels: np.ndarray | None = None,
     ) -> None:
         """Valid slots, by their numbers. A number that does not rise begins another run."""
+        self._lost_while_ready.update(
+            {name: int(np.count_nonzero(each & ready)) for name, each in lost.items()}
+        )
         starts = np.flatnonzero(slots[1:] <= slots[:-1]) + 1
         for start, stop in pairwise([0, *starts.tolist(), len(slots)]):
             if start < stop:
@@ -76,7 +93,7 @@ class SlotTally:
         self._last_slot = int(slots[-1])
         if self._settled_from == math.inf and ready.any():
             self._first_ready_slots.append(int(slots[np.argmax(ready)]))
-            self._settled_from = SETTLING_CHARGES * self._first_ready_slots[-1]
+            self._settled_from = SETTLING_CHARGES * max(self._first_ready_slots[-1], self._memory.slots)
         elif self._settled_from == math.inf:
             self.longest_wait = max(self.longest_wait, int(slots[-1]) + 1)
 
@@ -91,11 +108,25 @@ class SlotTally:
     def share(self, name: str) -> Share:
         """Of `p_ready`, or of the slots that one rule loses."""
         share = self._joined(self._start_up.flags[name], self._settled.flags[name], 0)
+        if (inflation := self._modelled_inflation(name, share)) > share.inflation:
+            share = replace(share, inflation=inflation, degrees_of_freedom=Share.degrees_of_freedom)
         less_ready, more_ready = self._unseen_spells()
         if name == "p_ready":
             return replace(share, unseen=(less_ready, more_ready))
         # Readiness matters in weak slots only.
         return replace(share, unseen=(self._weak_share * more_ready, self._weak_share * less_ready))
+
+    def _modelled_inflation(self, name: str, share: Share) -> float:
+        """An outage has the battery's memory as far as it differs between a ready R and one that is not."""
+        ready, unready = self._spell_slots[True], self._spell_slots[False]
+        if name == "p_ready" or self._memory == NO_MEMORY:
+            return self._memory.inflation
+        if not (ready and unready and 0 < share.events < share.trials):
+            return 1.0
+        while_ready = self._lost_while_ready[name]
+        step = (share.events - while_ready) / unready - while_ready / ready
+        explained = step**2 * ready * unready / (share.events * (share.trials - share.events))
+        return 1 + (self._memory.inflation - 1) * explained
 
     def level_share(self, level: int) -> Share:
         return self._joined(self._start_up.levels, self._settled.levels, level)
@@ -117,7 +148,7 @@ class SlotTally:
     def _most_batches(self) -> int:
         """A batch must hold several cycles of the battery, or its neighbours still resemble it."""
         by_cycles = min(max(self.discharges // 4, 8), 32) if self.discharges else 32
-        by_charges = self._settled.slots // (_BATCH_CHARGES * max(self.first_ready_slot or 0, 1))
+        by_charges = self._settled.slots // (_BATCH_CHARGES * max(self.memory_slots, 1))
         return min(max(int(by_charges), 6), by_cycles) if self._settled.slots else by_cycles
 
     def _unseen_spells(self) -> tuple[float, float]:
@@ -142,9 +173,14 @@ class SlotTally:
         return float(np.mean(self._first_ready_slots)) if self._first_ready_slots else None
 
     @property
+    def memory_slots(self) -> float:
+        """The time that R took to become ready, or the model's memory if that is longer. 0 before then."""
+        return 0.0 if self.first_ready_slot is None else max(self.first_ready_slot, self._memory.slots)
+
+    @property
     def missing_slots(self) -> int:
         """How many more settled slots it takes before an interval can be trusted, once R has been ready."""
-        return max(math.ceil(FEWEST_CHARGES * (self.first_ready_slot or 0)) - self._settled.slots, 0)
+        return max(math.ceil(FEWEST_CHARGES * self.memory_slots) - self._settled.slots, 0)
 
     @property
     def is_overdue(self) -> bool:

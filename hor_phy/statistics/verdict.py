@@ -32,6 +32,7 @@ class _OfAnOutage(TypedDict, total=False):
 
 class Details(_OfAnOutage):
     verdict: str | None
+    why_inconclusive: str | None
     events: float
     trials: float
     stderr: float | None
@@ -67,15 +68,27 @@ class Comparison:
             return DISAGREES
         if highest - lowest > _WIDEST_BAND:
             return TOO_FEW
+        return INCONCLUSIVE if self._doubt() else AGREES
+
+    def _doubt(self) -> str | None:
+        """Why a measurement that fits its prediction may still not confirm it."""
+        assert self.predicted is not None
+        lowest, highest = self.band or (self.predicted, self.predicted)
         for as_events in (False, True):  # a verdict must hold whatever the invalid slots were
-            least, most = measured.scored(as_events).interval(VERDICT_CONFIDENCE)
+            least, most = self.measured.scored(as_events).interval(VERDICT_CONFIDENCE)
             if least > highest or most < lowest:
-                return INCONCLUSIVE
+                return f"it would disagree if {'all' if as_events else 'none'} of the invalid slots counted"
         if self.without_relay is None:
-            return AGREES
-        # That prediction is as uncertain as this one.
-        shift = self.without_relay - self.predicted
-        return INCONCLUSIVE if low <= highest + shift and lowest + shift <= high else AGREES
+            return None
+        low, high = self.measured.interval(VERDICT_CONFIDENCE)
+        shift = self.without_relay - self.predicted  # that prediction is as uncertain as this one
+        if low > highest + shift or lowest + shift > high:
+            return None
+        ends = dict.fromkeys(f"{min(max(end + shift, 0), 1):.3g}" for end in (lowest, highest))
+        return (
+            f"a verdict takes the {VERDICT_CONFIDENCE:.1%} interval, and {low:.3g} to {high:.3g} also fits "
+            f"a link without a relay ({' to '.join(ends)})"
+        )
 
     def figure(self) -> Figure:
         if math.isnan(self.measured.value):
@@ -87,6 +100,7 @@ class Comparison:
         low, high = self.band or (None, None)
         return Details(
             verdict=self.verdict,
+            why_inconclusive=self._doubt() if self.verdict == INCONCLUSIVE else None,
             events=self.measured.events,
             trials=self.measured.trials,
             stderr=None if math.isnan(self.measured.value) else self.measured.stderr,

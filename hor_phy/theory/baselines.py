@@ -9,11 +9,12 @@ import numpy as np
 
 from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.theory.chain import stationary_law
+from hor_phy.theory.chain import has_closed_form, stationary_law
 from hor_phy.theory.fading import direct_share_below, unit_quadrature
 from hor_phy.theory.harvest import relayed_hypotheses
-from hor_phy.theory.outage import Outage, has_closed_form, predict_outage
+from hor_phy.theory.outage import Outage, predict_outage
 from hor_phy.theory.rectifier_range import harvest_gain_notice
+from hor_phy.theory.sounding import predict_sounded
 
 BASELINES = {
     "top_no_relay_equal_airtime": "a direct link with the same airtime",
@@ -58,8 +59,13 @@ def beside_receiver(scenario: Scenario, outage: Outage) -> dict[str, Any]:
 
 def predict_with_baselines(scenario: Scenario) -> dict[str, Any]:
     """The object of `hor theory --json`."""
-    outage, baselines = predict_outage(scenario), predict_baselines(scenario)
-    predicted = asdict(outage) | baselines.outages | {"stderr": outage.stderr | baselines.stderr}
+    outage, baselines, sounded = (
+        predict_outage(scenario),
+        predict_baselines(scenario),
+        predict_sounded(scenario),
+    )
+    stderr = outage.stderr | baselines.stderr | ({"top_sounded": sounded.stderr} if outage.stderr else {})
+    predicted = asdict(outage) | baselines.outages | {"top_sounded": sounded.value, "stderr": stderr}
     return predicted | {"notices": [notice]} if (notice := harvest_gain_notice(scenario)) else predicted
 
 

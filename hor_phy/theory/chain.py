@@ -4,11 +4,16 @@ import math
 
 import numpy as np
 
+from hor_phy.fading import distribution_of
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.harvest import harvest_only_law, relayed_law
 
 _BLOCK = 64
 _NEVER = 1e-250
+
+
+def has_closed_form(scenario: Scenario) -> bool:
+    return distribution_of(scenario).has_closed_form and not scenario.continuous_battery
 
 
 def mean_direct_snr(scenario: Scenario) -> float:
@@ -26,12 +31,19 @@ def transition_matrix(scenario: Scenario) -> np.ndarray:
     >>> np.allclose(transition_matrix(Scenario()).sum(axis=1), 1)
     True
     """
-    matrix = _shifted_rows(harvest_only_law(scenario))
-    ready, cost = scenario.ready_level, scenario.cost_levels
+    depth = scenario.snr_threshold / mean_direct_snr(scenario)
+    laws = harvest_only_law(scenario), relayed_law(scenario)
+    return chain_of(scenario, *laws, strong_share=math.exp(-depth), weak_share=-math.expm1(-depth))
+
+
+def chain_of(
+    scenario: Scenario, harvest_only: np.ndarray, relayed: np.ndarray, strong_share: float, weak_share: float
+) -> np.ndarray:
+    """The same, for any laws of the levels gained. Both shares are given, since either may be tiny."""
+    matrix, ready, cost = _shifted_rows(harvest_only), scenario.ready_level, scenario.cost_levels
     if ready < len(matrix):
-        depth = scenario.snr_threshold / mean_direct_snr(scenario)
-        matrix[ready:] *= math.exp(-depth)
-        matrix[ready:] -= math.expm1(-depth) * _shifted_rows(relayed_law(scenario))[ready - cost : -cost]
+        matrix[ready:] *= strong_share
+        matrix[ready:] += weak_share * _shifted_rows(relayed)[ready - cost : -cost]
     return matrix
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.statistics.tally import SlotTally
+from hor_phy.theory.battery_memory import battery_memory
 from hor_phy.theory.fading import direct_share_below, unit_quadrature
 
 
@@ -23,4 +24,5 @@ def charging_slots(scenario: Scenario) -> float:
 
 def battery_tally(scenario: Scenario) -> SlotTally:
     levels = 1 if scenario.continuous_battery else int(scenario.battery_levels) + 1
-    return SlotTally(levels, direct_share_below(scenario, scenario.snr_threshold), charging_slots(scenario))
+    weak_share = direct_share_below(scenario, scenario.snr_threshold)
+    return SlotTally(levels, weak_share, charging_slots(scenario), battery_memory(scenario))

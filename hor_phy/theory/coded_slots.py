@@ -3,6 +3,7 @@
 It follows the receivers' steps on gains alone. Each receiver's powers are in units of its nominal noise.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from hor_phy.overlays import OVERLAYS
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.harvest import draw_powers
+from hor_phy.theory.rules import Sinrs
 
 _QAM_POWER_VARIANCE = 0.32
 
@@ -76,23 +78,67 @@ class CodedSlots:
             survives *= 1 - np.minimum(self._error_rate(copies), self._error_rate(copies[:1]))
         return 1 - survives
 
+    def relayed_sinrs(self, sounded_snr: np.ndarray) -> tuple[Sinrs, Sinrs]:
+        """As the model has them, and as the nodes would estimate and log them."""
+        scenario, random = self._scenario, self._random
+        forwarded, overlay, pilot = draw_powers(scenario, random, self._count)
+        at_relay, estimated_at_relay = self._relay_sinrs(forwarded, overlay)
+        nominal_w = scenario.relay_power_w * self._gain("rd") / scenario.destination_noise_w
+        rise = 1 + overlay * nominal_w
+        true = Sinrs(self._source**2, at_relay, rise, forwarded * nominal_w / rise)
+
+        noise = db_to_ratio(scenario.noise_uncertainty_db * random.uniform(-1, 1, self._count))
+        floor = self._noise_estimate(noise, pilots=2)
+        pilot_snr = np.abs(self._estimate(np.sqrt(pilot * nominal_w), noise)) ** 2 / floor
+        # R fits the forwarded symbols to what it sent, under its own overlay.
+        data_symbols = scenario.codewords_per_slot * self._curve.symbols
+        fitted = forwarded + np.sqrt(2 * forwarded * overlay / data_symbols) * self._normal()
+        fitted = np.maximum(fitted, 1e-30)
+        snr = pilot_snr * np.where(pilot == forwarded, 1.0, fitted / pilot)
+        # Where D decodes, it measures what is left. Elsewhere the log joins R's measurement to D's.
+        is_cleared = true.by_the_receiver(self._code_snr) >= self._code_snr
+        left = (noise + overlay * nominal_w) * (1 + self._normal() / math.sqrt(data_symbols))
+        rise = np.where(is_cleared & (at_relay >= self._code_snr), left / floor, 1 + snr * overlay / fitted)
+        return true, Sinrs(sounded_snr, estimated_at_relay, rise, snr / rise)
+
+    def _relay_sinrs(self, forwarded: np.ndarray, overlay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """γ_R, and R's estimate of it, which is far coarser where a codeword fails."""
+        _, copy, floor = self._at_relay(forwarded, overlay)
+        sinr = copy.amplitude**2 / copy.rest
+        codewords = self._scenario.codewords_per_slot - self._scenario.relay_delay_codewords
+        unknown_w = self._rest_estimate(copy, floor, codewords)
+        return sinr, np.abs(copy.estimate) ** 2 / np.where(sinr >= self._code_snr, copy.rest, unknown_w)
+
+    @property
+    def _code_snr(self) -> float:
+        """At which half of the codewords fail."""
+        levels_db, rates = self._curve.errors
+        return float(db_to_ratio(levels_db[np.argmin(np.abs(rates - 0.5))]))
+
     def _with_overlay(self, noise: Any, overlay_w: np.ndarray) -> tuple[Any, Any]:
         """The Gaussian noise, and what of the overlay is an interferer with a constellation."""
         is_noise = OVERLAYS[self._scenario.overlay].is_gaussian
         return (noise + overlay_w, 0.0) if is_noise else (noise, overlay_w)
 
-    def _forwarded_likeness(self, forwarded: np.ndarray, overlay: np.ndarray) -> list[np.ndarray]:
-        """The correlation of each codeword that R sends with the right one."""
+    def _at_relay(self, forwarded: np.ndarray, overlay: np.ndarray) -> tuple[_Copy, _Copy, np.ndarray]:
+        """A codeword before R sends, one under its own signal, and its estimate of the noise."""
         scenario, kept = self._scenario, (1 - self._scenario.power_split) / self._scenario.relay_noise_w
         source = np.sqrt(kept * scenario.source_power_w * self._gain("sr"))
         echo = kept * scenario.decoder_si_residual * scenario.relay_power_w * self._gain("rr")
         estimate, floor = self._estimate(source, 1.0), self._noise_estimate(1.0, pilots=1)
         rest, overlay_w = self._with_overlay(1.0, overlay * echo)
-        own = (forwarded * echo, overlay_w)
-        likeness = []
-        for index in range(scenario.codewords_per_slot):
-            is_sending = index >= scenario.relay_delay_codewords
-            copy = _Copy(source, estimate, rest, own) if is_sending else _Copy(source, estimate, 1.0)
+        return (
+            _Copy(source, estimate, 1.0),
+            _Copy(source, estimate, rest, (forwarded * echo, overlay_w)),
+            floor,
+        )
+
+    def _forwarded_likeness(self, forwarded: np.ndarray, overlay: np.ndarray) -> list[np.ndarray]:
+        """The correlation of each codeword that R sends with the right one."""
+        alone, under_echo, floor = self._at_relay(forwarded, overlay)
+        source, likeness = alone.amplitude, []
+        for index in range(self._scenario.codewords_per_slot):
+            copy = under_echo if index >= self._scenario.relay_delay_codewords else alone
             errors = self._error_rate([(copy, self._rest_estimate(copy, floor))])
             # A wrong guess keeps most of the information bits, and none of the parity.
             guess = self._curve.code_rate * source / np.sqrt(source**2 + copy.rest)
@@ -115,6 +161,9 @@ class CodedSlots:
     def _gain(self, link: str) -> np.ndarray:
         return link_law(self._scenario, link).draw(self._random, self._count)
 
+    def _normal(self) -> np.ndarray:
+        return self._random.standard_normal(self._count)
+
     def _estimate(self, amplitude: np.ndarray, noise: Any) -> np.ndarray:
         errors = self._random.standard_normal(2 * self._count).view(complex)
         return amplitude + errors * np.sqrt(noise / (2 * self._scenario.pilot_symbols))
@@ -123,12 +172,12 @@ class CodedSlots:
         samples = pilots * (self._scenario.pilot_symbols - 1)
         return noise * self._random.standard_gamma(samples, self._count) / samples
 
-    def _rest_estimate(self, copy: _Copy, floor: np.ndarray) -> np.ndarray:
-        """A codeword's measured power less its pilot's."""
+    def _rest_estimate(self, copy: _Copy, floor: np.ndarray, codewords: int = 1) -> np.ndarray:
+        """The measured power of that many codewords, less their pilot's."""
         signal, rest = copy.amplitude**2, copy.rest
         variance = rest * (2 * signal + rest) - sum(power**2 for power in copy.interferers)
         if self._curve.bits_per_symbol > 2:
             variance += _QAM_POWER_VARIANCE * (signal**2 + sum(power**2 for power in copy.interferers))
-        spread = np.sqrt(np.maximum(variance, 0) / self._curve.symbols)
-        power = signal + rest + spread * self._random.standard_normal(self._count)
+        spread = np.sqrt(np.maximum(variance, 0) / (codewords * self._curve.symbols))
+        power = signal + rest + spread * self._normal()
         return np.maximum(power - np.abs(copy.estimate) ** 2, floor)

@@ -112,7 +112,7 @@ def measure_outage(
         estimate, parts = design.estimate(rule.figure)
         by_errors = Z_95 / math.sqrt(rule.errors) if rule.errors else 0.0
         left, battery = rule.max_slots - sum(design.spent), design.battery
-        start_up_slots = round(SETTLING_CHARGES * (battery.first_ready_slot or 0))
+        start_up_slots = round(SETTLING_CHARGES * battery.memory_slots)
         if battery.missing_slots and left > 2 * start_up_slots:
             # Until the battery has run long enough, no interval says how precise the estimate is.
             wanted = [min(battery.missing_slots + 2 * start_up_slots, left)] + [0] * len(design.cells)

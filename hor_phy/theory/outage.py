@@ -7,9 +7,8 @@ from typing import Literal
 import numpy as np
 
 from hor_phy.basics.errors import InputError
-from hor_phy.fading import distribution_of
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.theory.chain import mean_direct_snr, stationary_law
+from hor_phy.theory.chain import has_closed_form, mean_direct_snr, stationary_law
 from hor_phy.theory.fading import direct_share_below
 from hor_phy.theory.relayed_loss import paper_loss, receiver_loss
 
@@ -35,10 +34,6 @@ class Outage:
     stationary: np.ndarray | None
     method: Literal["analytical", "simulation"] = "analytical"
     stderr: dict[str, float] = field(default_factory=dict)
-
-
-def has_closed_form(scenario: Scenario) -> bool:
-    return distribution_of(scenario).has_closed_form and not scenario.continuous_battery
 
 
 def predict_outage(scenario: Scenario) -> Outage:

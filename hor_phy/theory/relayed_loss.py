@@ -42,16 +42,21 @@ def paper_loss(scenario: Scenario) -> float:
 
 
 def receiver_loss(scenario: Scenario) -> float:
-    """By A + B / (1 + A) < x where R decodes, and A / (1 + B) < x where it does not."""
-    x, total = scenario.required_snr, 0.0
+    """The same by the receiver's rule."""
+    total = 0.0
     for probability, powers in relayed_hypotheses(scenario):
-        delta, mean_w = powers.ratio, _mean_relayed_snr(scenario, powers)
-        snr_sd, weights = _over_direct_snr(scenario, scenario.snr_threshold, _receiver_corners(x, delta))
-        jammed = np.exp(-np.maximum(snr_sd / x - 1.0, 0.0) / ((1.0 + delta) * mean_w))
-        depth = float(_relay_depth(scenario, powers, x))
-        lost = math.exp(-depth) * _combining_fails(snr_sd, x, delta, mean_w) - math.expm1(-depth) * jammed
-        total += probability * float(weights @ lost)
+        corners = receiver_corners(scenario.required_snr, powers.ratio)
+        snr_sd, weights = _over_direct_snr(scenario, scenario.snr_threshold, corners)
+        total += probability * float(weights @ receiver_loss_at(scenario, powers, snr_sd))
     return total
+
+
+def receiver_loss_at(scenario: Scenario, powers: Powers, snr_sd: np.ndarray) -> np.ndarray:
+    """Given γ_SD: by A + B / (1 + A) < x where R decodes, and A / (1 + B) < x where it does not."""
+    x, delta, mean_w = scenario.required_snr, powers.ratio, _mean_relayed_snr(scenario, powers)
+    jammed = np.exp(-np.maximum(snr_sd / x - 1.0, 0.0) / ((1.0 + delta) * mean_w))
+    depth = float(_relay_depth(scenario, powers, x))
+    return math.exp(-depth) * _combining_fails(snr_sd, x, delta, mean_w) - math.expm1(-depth) * jammed
 
 
 def _mean_relayed_snr(scenario: Scenario, powers: Powers) -> float:
@@ -81,7 +86,7 @@ def _over_direct_snr(
     return snr_sd, (widths / mean * _WEIGHTS).ravel() * np.exp(-snr_sd / mean)
 
 
-def _receiver_corners(x: float, delta: float) -> list[float]:
+def receiver_corners(x: float, delta: float) -> list[float]:
     """The s at which a root of the quadratic in `_combining_fails` appears, crosses 0 or flees."""
     reciprocals = [1.0 / x]
     if 2 * x * delta != 1:

@@ -1,6 +1,6 @@
 """The two rules for D's SINR in a relayed slot. A slot is lost when the result is below x."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,3 +23,21 @@ def receiver_sinr(sinr_sd: Any, sinr_rd: Any, relay_decodes: Any) -> np.ndarray:
     [1.5, 0.2]
     """
     return np.where(relay_decodes, sinr_sd + sinr_rd / (1.0 + sinr_sd), sinr_sd / (1.0 + sinr_rd))
+
+
+class Sinrs(NamedTuple):
+    """Of relayed slots: γ_SD, γ_R, how far the overlay lifts D's noise, and B."""
+
+    direct: np.ndarray
+    at_relay: np.ndarray
+    floor_rise: np.ndarray
+    from_relay: np.ndarray
+
+    def by_the_receiver(self, required_snr: float) -> np.ndarray:
+        return receiver_sinr(self.direct / self.floor_rise, self.from_relay, self.at_relay >= required_snr)
+
+    def lost(self, required_snr: float) -> dict[str, np.ndarray]:
+        return {
+            "top": paper_sinr(self.direct, self.at_relay, self.from_relay) < required_snr,
+            "top_receiver": self.by_the_receiver(required_snr) < required_snr,
+        }

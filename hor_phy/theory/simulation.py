@@ -9,7 +9,7 @@ from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.harvest import ROUNDING_ALLOWANCE, draw_powers
 from hor_phy.theory.outcomes import Outcomes
-from hor_phy.theory.rules import paper_sinr, receiver_sinr
+from hor_phy.theory.rules import Sinrs
 
 _CHUNK_SLOTS = 1 << 14  # its arrays stay in the processor's cache
 
@@ -82,10 +82,13 @@ class GainSimulation:
             count = len(numbers)
             snr_sd = self._snr_per_gain * gain_at(self._random.random(count))
             weak_slots = np.flatnonzero(self._is_weak(snr_sd))
-            source_w = self.scenario.source_power_w * self._draw("sr", len(weak_slots))
-            losses, _ = self._relay(snr_sd[weak_slots], source_w)
+            losses = self.relayed_losses(snr_sd[weak_slots])
             state = np.full(count, ready)
             yield Outcomes(numbers, state, self._score(snr_sd, weak_slots, state, losses), snr_sd)
+
+    def relayed_losses(self, snr_sd: np.ndarray) -> dict[str, np.ndarray]:
+        """Whether relaying would lose these slots, by each rule. The other gains are drawn."""
+        return self._relay(snr_sd, self.scenario.source_power_w * self._draw("sr", len(snr_sd)))[0]
 
     def _is_weak(self, snr_sd: np.ndarray) -> np.ndarray:
         return snr_sd < self.scenario.snr_threshold
@@ -111,11 +114,7 @@ class GainSimulation:
         snr_per_w = self._draw("rd", count) / scenario.destination_noise_w
         noise_rise = 1.0 + covert_w * snr_per_w
         sinr_rd = forwarded_w * snr_per_w / noise_rise
-        x = scenario.required_snr
-        losses = {
-            "top": paper_sinr(snr_sd, sinr_relay, sinr_rd) < x,
-            "top_receiver": receiver_sinr(snr_sd / noise_rise, sinr_rd, sinr_relay >= x) < x,
-        }
+        losses = Sinrs(snr_sd, sinr_relay, noise_rise, sinr_rd).lost(scenario.required_snr)
         input_w = scenario.harvest_gain * source_w + scenario.si_residual * echo_w
         harvest_w = scenario.harvested_w(scenario.power_split * input_w)
         return losses, np.minimum(harvest_w * scenario.slot_time_s, scenario.buffer_capacity_j)
@@ -131,6 +130,17 @@ class GainSimulation:
             lost[figure] = unrelayed.copy()
             lost[figure][weak_slots] = flags | ~relayed
         return lost | {"top_fs": lost["top"] & ~unrelayed}
+
+
+class WeakAtRandom(GainSimulation):
+    """Slots are called weak at a given rate, whatever their direct link."""
+
+    def __init__(self, scenario: Scenario, weak_share: float) -> None:
+        super().__init__(scenario, 0)
+        self._weak_share = weak_share
+
+    def _is_weak(self, snr_sd: np.ndarray) -> np.ndarray:
+        return self._random.random(len(snr_sd)) < self._weak_share
 
 
 def _chunks(slots: int) -> Iterator[np.ndarray]:

@@ -5,22 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.fading import link_law
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.statistics.shares import Z_95
-from hor_phy.theory.chain import mean_direct_snr, stationary_law
-from hor_phy.theory.charging import battery_tally
 from hor_phy.theory.code_curve import CodeCurve
 from hor_phy.theory.coded_slots import CodedSlots
 from hor_phy.theory.fading import unit_quadrature
-from hor_phy.theory.outage import has_closed_form
 from hor_phy.theory.simulation import GainSimulation
+from hor_phy.theory.sounding import called_weak, drawn_evenly, sounded_readiness
 
 _BATCH_SLOTS, _MOST_CODEWORDS, _PRECISION = 1 << 14, 1 << 20, 0.003
-_BATTERY_SLOTS = 1 << 21
 _SAFE_MARGIN_DB = 8.0  # above the error curve, where not even the shortest pilot loses a direct slot
 
 
@@ -54,10 +49,8 @@ def predict_coded_errors(scenario: Scenario, curve: CodeCurve) -> SlotErrors:
             return np.zeros(2)
         random = np.random.default_rng(0)
         losses: np.ndarray = np.empty(0)
-        cumulative = np.cumsum(mass) / probability
         while True:
-            evenly = (np.arange(_BATCH_SLOTS) + random.random()) / _BATCH_SLOTS
-            chosen = snr_sd[np.minimum(np.searchsorted(cumulative, evenly), len(snr_sd) - 1)]
+            chosen = drawn_evenly(snr_sd, mass, _BATCH_SLOTS, random)
             losses = np.append(losses, loss(CodedSlots(scenario, curve, chosen, random)))
             mean, stderr = losses.mean(), losses.std() / math.sqrt(len(losses))
             if (
@@ -70,7 +63,7 @@ def predict_coded_errors(scenario: Scenario, curve: CodeCurve) -> SlotErrors:
     direct = total(CodedSlots.direct_loss, (weights - weak) * at_risk, 1, beside=relayed[0])
     unaided = total(CodedSlots.direct_loss, weak * at_risk, 1)[0]
     weak_share = min(float(weak.sum()), 1.0)
-    p_ready, ready_stderr = _readiness(scenario, weak_share)
+    p_ready, ready_stderr = sounded_readiness(scenario)
     overall = LossRate(
         min(float(direct[0] + p_ready * relayed[0] + (1 - p_ready) * weak_share), 1.0),
         math.hypot(direct[1], p_ready * relayed[1], ready_stderr * (weak_share - relayed[0])),
@@ -81,22 +74,6 @@ def predict_coded_errors(scenario: Scenario, curve: CodeCurve) -> SlotErrors:
     return SlotErrors(
         overall, LossRate(*(min(float(each) / weak_share, 1.0) for each in (*relayed, unaided)))
     )
-
-
-def called_weak(snr_sd: np.ndarray, threshold: float, pilot_symbols: int) -> np.ndarray:
-    """Pr(D's estimate of γ_SD is below the threshold). The estimate has a non-central F distribution."""
-    if threshold == 0:
-        return np.zeros_like(snr_sd)
-    spread = math.sqrt(1 / (2 * pilot_symbols) + threshold / (4 * (pilot_symbols - 1)))
-    mean_noise_amplitude = 1 - 1 / (8 * (pilot_symbols - 1))
-    margin = (math.sqrt(threshold) * mean_noise_amplitude - np.sqrt(snr_sd)) / spread
-    shares = special.ndtr(margin)
-    # That normal distribution of the amplitudes holds unless the pilot's energy is small.
-    exact = (pilot_symbols * snr_sd < 500) & (np.abs(margin) < 8)
-    shares[exact] = special.ncfdtr(
-        2, 2 * (pilot_symbols - 1), 2 * pilot_symbols * snr_sd[exact], pilot_symbols * threshold
-    )
-    return np.clip(np.nan_to_num(shares), 0, 1)
 
 
 def _safe_snr(curve: CodeCurve) -> float:
@@ -127,27 +104,3 @@ class CodedSimulation(GainSimulation):
         losses, buffered_j = super()._relay(snr_sd, source_w)
         lost = self._random.random(len(snr_sd)) < self._slots(snr_sd).relayed_loss()
         return losses | {"top_receiver": lost}, buffered_j
-
-
-class _SoundedSimulation(GainSimulation):
-    """Slots are called weak at a given rate, which is all that the battery knows of the direct link."""
-
-    def __init__(self, scenario: Scenario, weak_share: float) -> None:
-        super().__init__(scenario, 0)
-        self._weak_share = weak_share
-
-    def _is_weak(self, snr_sd: np.ndarray) -> np.ndarray:
-        return self._random.random(len(snr_sd)) < self._weak_share
-
-
-def _readiness(scenario: Scenario, weak_share: float) -> tuple[float, float]:
-    """p_ready when that share of slots is called weak, and its standard error."""
-    if has_closed_form(scenario):
-        threshold = -mean_direct_snr(scenario) * math.log1p(-min(weak_share, 1 - 1e-16))
-        law = stationary_law(scenario.model_copy(update={"snr_threshold": threshold}))
-        return min(float(law[scenario.ready_level :].sum()), 1.0), 0.0
-    tally = battery_tally(scenario)
-    for outcomes in _SoundedSimulation(scenario, weak_share).unweighted(_BATTERY_SLOTS):
-        outcomes.count_in(tally)
-    ready = tally.share("p_ready").estimate()
-    return ready.value, ready.reach / Z_95

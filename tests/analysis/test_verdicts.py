@@ -12,6 +12,7 @@ from hor_phy.parameters.scenario import Scenario
 from hor_phy.records.columns import COLUMNS
 from hor_phy.statistics.error_sum import ErrorSum
 from hor_phy.statistics.shares import Share
+from hor_phy.statistics.tally import SETTLING_CHARGES
 from hor_phy.statistics.validation import (
     GRID_STEP,
     Curves,
@@ -21,6 +22,7 @@ from hor_phy.statistics.validation import (
     edges_around,
 )
 from hor_phy.statistics.verdict import Comparison
+from hor_phy.theory.battery_memory import battery_memory
 from hor_phy.theory.charging import battery_tally
 from hor_phy.theory.estimation import StoppingRule, measure_outage
 from hor_phy.theory.outage import predict_outage
@@ -51,6 +53,18 @@ def test_verdicts(measured, predicted, band, verdict):
 )
 def test_a_measurement_that_a_link_without_a_relay_would_give_too_is_inconclusive(lost, trials, verdict):
     assert Comparison(Share(lost, trials), 0.04, without_relay=0.044).verdict == verdict
+
+
+def test_an_inconclusive_verdict_says_why():
+    alone = Comparison(Share(400, 10_000), 0.04, without_relay=0.046)
+    assert alone.figure()["high"] < 0.046  # so the 95% interval seems to settle it
+    assert (
+        "99.9% interval, and 0.034 to 0.047 also fits a link without a relay (0.046)"
+        in alone.details()["why_inconclusive"]
+    )
+    spoilt = Comparison(Share(400, 10_000, unscored=300), 0.04).details()
+    assert "if all of the invalid slots counted" in spoilt["why_inconclusive"]
+    assert Comparison(Share(400, 10_000), 0.04).details()["why_inconclusive"] is None
 
 
 def test_the_interval_of_p_e_covers():
@@ -110,6 +124,43 @@ def test_a_sweeps_intervals_cover_although_the_battery_starts_empty(slots, is_to
     assert np.mean(covered, axis=0).min() >= 0.92
 
 
+BALANCED = Scenario(battery_levels=500, battery_capacity_j=2e-5, relay_power_dbm=-27.5, energy_threshold=0.1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "slots", "is_too_short"),
+    [
+        ({}, 10_000, True),
+        ({}, 100_000, False),
+        pytest.param({}, 17_000, False, marks=pytest.mark.acceptance),
+        pytest.param({"fading": "rician", "rician_k_db": -10}, 100_000, False, marks=pytest.mark.acceptance),
+        pytest.param(
+            {"battery_levels": np.inf, "relay_power_dbm": -26.8}, 100_000, False, marks=pytest.mark.acceptance
+        ),
+    ],
+)
+def test_the_intervals_of_a_nearly_balanced_battery_cover(changes, slots, is_too_short):
+    scenario = BALANCED.with_values(**changes)
+    outage, covered = predict_outage(scenario), []
+    for seed in range(1, 301):
+        tally = battery_tally(scenario)
+        for outcomes in GainSimulation(scenario, seed).unweighted(slots):
+            outcomes.count_in(tally)
+        assert tally.is_too_short(lambda: outage.p_ready) == is_too_short
+        intervals = {name: tally.share(name).interval() for name in ("p_ready", "top_receiver")}
+        covered.append([low <= getattr(outage, name) <= high for name, (low, high) in intervals.items()])
+    print(outage.p_ready, np.mean(covered, axis=0))
+    assert np.mean(covered, axis=0).min() >= 0.93
+
+
+def test_the_chain_gives_the_start_up_and_the_variance_of_readiness():
+    memory, outage = battery_memory(BALANCED), predict_outage(BALANCED)
+    assert SETTLING_CHARGES * memory.slots > 1000
+    ready = np.concatenate([each.ready for each in GainSimulation(BALANCED, 1).unweighted(20_000_000)])
+    variance = ready.reshape(-1, 20_000).mean(axis=1).var() * 20_000
+    assert variance / (outage.p_ready * (1 - outage.p_ready)) == pytest.approx(memory.inflation, rel=0.2)
+
+
 def test_a_runs_interval_covers_although_the_battery_starts_empty():
     scenario, random = SLOW_BATTERY.with_values(si_residual=0), np.random.default_rng(1)
     prediction, covered = predict_run(RunPlan(scenario=scenario, slots=1), 1.3), []
@@ -133,7 +184,7 @@ def test_a_relay_that_is_ready_although_it_can_harvest_nothing_disagrees():
 
 
 def test_each_pooled_run_has_its_own_start_up():
-    tally, slots = battery_tally(Scenario()), np.tile(np.arange(20), 2)
+    tally, slots = battery_tally(Scenario(source_power_dbm=0)), np.tile(np.arange(20), 2)
     is_early = slots < np.repeat([6, 12], 20)  # three times the slots to the first charge
     tally.add(slots, {"early": is_early}, ready=slots >= np.repeat([2, 4], 20))
     share = tally.share("early")

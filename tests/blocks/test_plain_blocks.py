@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import HorWarning, InputError
 from hor_phy.blocks.plain import CovertOverlay, Harvester, Radiometer, SelfInterferenceCanceller
 from hor_phy.cli.radiometer import command
 from hor_phy.dsp.overlay import OverlayReceiver
@@ -165,12 +165,23 @@ def test_a_message_switches_the_overlay(message):
     assert [pmt.to_python(tag.value) for tag in sink.tags()] == [False]
 
 
+def test_each_nonce_gives_new_chips_and_an_overlay_without_one_warns():
+    with pytest.warns(HorWarning, match="new nonce"):
+        blocks = [CovertOverlay("key", 0, nonce=nonce) for nonce in ("", "a", "b")]
+    chips = [data(block, np.zeros(10_000, np.complex64))[0] for block in blocks]
+    assert np.abs(np.corrcoef(chips) - np.eye(3)).max() < 0.04
+
+
 def test_the_covert_receivers_despreader_gets_the_file_with_the_key(tmp_path):
     (tmp_path / "file").write_bytes(b"under the noise")
-    block = CovertOverlay("key", -5, file=tmp_path / "file")
+    block = CovertOverlay("key", -5, file=tmp_path / "file", nonce="today")
     chips = data(block, noise(20 * block.slot_chips))[0].astype(np.complex64).reshape(20, -1)
-    for key, content in (("key", b"under the noise"), ("another", None)):
-        receiver = OverlayReceiver(key, 12, block.slot_chips)
+    for key, nonce, content in (
+        ("key", "today", b"under the noise"),
+        ("kex", "today", None),
+        ("key", "", None),
+    ):
+        receiver = OverlayReceiver(key, 12, block.slot_chips, lambda slot, nonce=nonce: nonce)
         receiver.receive(np.arange(20), chips, np.full(20, 10**-0.25, complex))
         assert receiver.content == content
 

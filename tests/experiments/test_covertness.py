@@ -168,3 +168,54 @@ def test_no_warden_beats_the_bound_and_none_beats_the_combined_one(hor_in_proces
         highs = [p_e["measured"] + 1.7 * (p_e["high"] - p_e["measured"]) for p_e in row["wardens"].values()]
         assert min(highs) >= row["p_e_bound"], row
         assert row["wardens"]["combined"]["low"] <= min(highs), row
+
+
+@pytest.fixture
+def cheat(tmp_path, monkeypatch):
+    """A plug-in warden that is always right, since R is made to send its overlay in the odd slots."""
+    monkeypatch.setattr("hor_phy.nodes.relay.is_covert", lambda plan, scenario, slots: slots % 2 == 1)
+    file = tmp_path / "cheat.py"
+    file.write_text("import hor_phy\nhor_phy.register_warden('cheat')(lambda slot: slot.number % 2)\n")
+    return "--plugin", file, "--set", "covert_ratio=0.002"
+
+
+@pytest.mark.acceptance
+def test_a_plug_in_that_wins_is_the_best_warden(hor_in_process, cheat):
+    search = ("--epsilon", 0.5, "--trials", 32)
+    done = hor_in_process("covert-limit", *search, *cheat)
+    assert "Against the best warden here (cheat)" in done.stdout
+    assert "cheat warden's P_E is below the bound" in done.stderr
+    small = ("--set", "battery_levels=3")
+    refused = hor_in_process("optimise", *search, "--against", "best", *small, *cheat, status=2)
+    assert "a P_E no higher than 0.0000" in refused.stderr
+    assert "takes no account of cheat" in hor_in_process("optimise", *small, *cheat).stderr
+
+
+@pytest.mark.acceptance
+@pytest.mark.parametrize(
+    "words",
+    [
+        (
+            "sweep",
+            "--figure",
+            "p_e",
+            "--engine",
+            "flowgraph",
+            "--set",
+            "warden=cheat",
+            "--max-slots",
+            200,
+            "--workers",
+            1,
+        ),
+        ("tradeoff", "--ratios", 0.002, "--trials", 40, "--slots", 20),
+    ],
+    ids=lambda words: words[0],
+)
+def test_a_study_says_when_a_warden_is_below_the_bound(hor_in_process, cheat, tmp_path, words):
+    done = hor_in_process(*words, *cheat, "--out", tmp_path / "out")
+    assert "the cheat warden's P_E is below the bound" in done.stderr
+    assert "P_E is below the bound" in (tmp_path / "out" / "report.html").read_text()
+    if words[0] == "tradeoff":
+        assert "P_E cheat" in done.stdout
+        assert "0.00 ± 0.12" in done.stdout

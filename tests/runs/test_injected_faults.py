@@ -33,6 +33,11 @@ FAULTS = {
     "quiet": ({"destination_noise_dbm": -61}, ["destination_noise"], -1, None),
     "loud overlay": ({"covert_ratio": 2.0}, ["overlay"], 10, 2500),
     "low harvest": ({"harvest_efficiency": 0.28}, ["harvest"], -1.55, 600),
+    "noisy relay": ({"relay_noise_dbm": -40}, ["relay_noise"], 20, 600),
+    "loud source": ({"source_power_dbm": -8}, ["harvest", "source_power"], 2, 600),
+    "weak relay": ({"relay_power_dbm": -33}, ["relay_power"], -0.8, 2500),
+    "eager overlay": ({"covert_prior": 0.9}, ["overlay_share"], 2.55, 2500),
+    "poor transfer": ({"transfer_efficiency": 0.2}, ["transfer"], -10, 2500),  # with the rounding to levels
 }
 
 
@@ -69,6 +74,12 @@ def test_the_report_points_to_the_fault(tmp_path, fault, slots):
     assert verdicts["relayed_slot_error_rate"] == (
         "disagrees" if slots == DEFAULT_SLOTS else "too few events"
     )
+
+
+@pytest.mark.parametrize(("key", "value"), [("snr_threshold", 1.3), ("energy_threshold", 0.8)])
+def test_a_threshold_that_is_not_the_scenarios_is_named(tmp_path, key, value):
+    notices = summary_as_default(tmp_path, {key: value}, 600)["notices"]
+    assert [key in notice for notice in notices if "does not follow from" in notice] == [True]
 
 
 @pytest.mark.acceptance

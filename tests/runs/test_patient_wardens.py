@@ -68,7 +68,7 @@ def test_no_warden_beats_the_combined_one(run, scenario, overlay, covert_ratio):
 
 def test_a_warden_run_holds_each_hypothesis_and_counts_decisions(run):
     folder = run(Scenario(warden_slots=10), 30)
-    assert columns(folder, "true_covert")[0].tolist() == ([0] * 10 + [1] * 10) * 30
+    assert sorted(columns(folder, "true_covert")[0].reshape(60, 10).sum(axis=1)) == [0] * 30 + [10] * 30
     summary = analyse(folder, with_validation=False).summary
     assert (summary["slots"], summary["warden_slots"]) == (600, 10)
     for warden in summary["wardens"].values():

@@ -32,7 +32,7 @@ def test_a_file_reaches_a_fourth_radio_of_another_kind_and_replays(tmp_path):
 @pytest.mark.acceptance
 @pytest.mark.parametrize("receiver_key", ["key", "another"])
 def test_the_same_packets_arrive_as_on_loopback(receiver_key, tmp_path):
-    file = CovertFile.of(CONTENT, "key", receiver_key)
+    file = CovertFile.of(CONTENT, "key", receiver_key, is_secret=False)  # so that both runs have one nonce
     faint = BUSY.with_values(covert_noise_dbm=-48)  # so that C's own fading decides which packets arrive
     folder = run_plan(
         warden_plan(faint, 60, seed=1, covert_file=file), tmp_path / "radios", bench="virtual-pluto"

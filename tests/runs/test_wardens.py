@@ -9,6 +9,7 @@ from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
 from hor_phy.parameters.plan import CovertFile
 from hor_phy.parameters.scenario import Scenario
+from hor_phy.report.validation import _error_curves, _roc
 from hor_phy.runs.run import run_plan
 from hor_phy.wardens import warden_plan
 
@@ -145,3 +146,14 @@ def test_packets_that_share_a_fade_do_not_count_as_independent(measure):
     scenario = Scenario(covert_spreading=1, distance_rc_m=1)
     errors = measure(scenario, 60, covert_file=CovertFile.of(b"x", "key"))["covert"]["packet_error_rate"]
     assert errors["high"] - errors["low"] > 0.15  # 720 independent packets would give 0.07
+
+
+def test_the_plots_markers_show_the_errors_of_the_table(tmp_path):
+    validation = analyse(run_plan(warden_plan(Scenario(), 200), tmp_path)).validation
+    due = {f"{each['name']} τ": each["measured"] for each in validation.summary()["thresholds"]}
+    on_roc, on_curves = (
+        {line.get_label(): line.get_xydata()[-1] for line in plot(validation).axes[0].lines}
+        for plot in (_roc, _error_curves)
+    )
+    assert {name: on_roc[name][0] + 1 - on_roc[name][1] for name in due} == pytest.approx(due)
+    assert {name: on_curves[name][1] for name in due} == pytest.approx(due)

@@ -13,6 +13,7 @@ from hor_phy.theory.covertness_bound import p_e_bound
 from hor_phy.wardens import warden_plan
 
 LEAST_RATIO, MOST_RATIO = 1e-30, 100.0
+BELOW_THE_BOUND = "below the bound"
 _NOTICE_CONFIDENCE = 0.999
 
 
@@ -24,10 +25,13 @@ def bound_of_run(plan: RunPlan) -> float | None:
     )
 
 
-def bound_notices(bound: float | None, wardens: Mapping[str, Comparison]) -> list[str]:
+def bound_notices(bound: float | None, wardens: Mapping[str, Comparison], place: str = "") -> list[str]:
+    """`place` names a point of a study."""
+    opening = f"At {place}, the" if place else "The"
     return [
-        f"The {name} warden's P_E is below the bound of {bound:.3f}, by more than chance explains. This run "
-        "shows the warden something that the bound does not allow for, so do not rely on the bound here."
+        f"{opening} {name} warden's P_E is {BELOW_THE_BOUND} of {bound:.3f}, by more than chance explains. "
+        "This run shows the warden something that the bound does not allow for, so do not rely on the bound "
+        "here."
         for name, each in wardens.items()
         if bound and each.measured.trials and each.measured.interval(_NOTICE_CONFIDENCE)[1] < bound
     ]

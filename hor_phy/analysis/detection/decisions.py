@@ -14,7 +14,7 @@ _TRIALS_BEFORE_BINNING = 4096
 
 
 def halves(slots: np.ndarray, held_slots: int) -> np.ndarray:
-    """Which half of the trials each slot is in. They go in pairs, as a warden run alternates H0 and H1."""
+    """Which half of the trials each slot is in. They go in pairs, as old warden runs alternate H0 and H1."""
     return slots // (2 * held_slots) % 2
 
 

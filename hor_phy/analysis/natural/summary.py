@@ -46,6 +46,9 @@ class UnfittedFading(ScenarioChannel):
             predict_run(plan, self._folder.phy_number("required_snr")) if plan.follows_the_protocol else None
         )
 
+    def sounded(self, prediction: OutagePrediction | None) -> None:
+        """It takes the sounding and the payload to meet one gain."""
+
     def p_e_bound(self) -> None:
         """The bound needs the scenario's independent gains."""
 
@@ -95,13 +98,12 @@ class NaturalFading(UnfittedFading):
         """The link budget. No gain is expected of real air: the survey saw too little of it to judge by."""
         fits = self.channel.fits
         echo = fits["rr"].mean().over(1 / (self.channel.plan.scenario.si_residual or 1))
-        return {
+        return levels | {
             "sd": Level(fits["sd"].mean()),
             "sr": Level(fits["sr"].mean()),
             "rd": relay_link_level(self.channel, self._folder),
             "self_interference": Level(echo),
             "destination_noise": noise_level(self.channel, levels["destination_noise"]),
-            "overlay": levels["overlay"],
             "harvest": harvest_level(self.channel),
         }
 

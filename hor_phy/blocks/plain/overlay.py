@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pmt
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.basics.textfiles import read_bytes
 from hor_phy.basics.units import db_to_amplitude
 from hor_phy.blocks.plain.base import PlainBlock, checked
-from hor_phy.dsp.overlay import OverlaySender
+from hor_phy.dsp.overlay import OverlaySender, with_nonce
 from hor_phy.dsp.phy import Phy
 from hor_phy.dsp.randomness import qpsk_symbols, stream_key
 from hor_phy.parameters.plan import MAX_COVERT_BYTES, RunPlan
@@ -22,23 +22,30 @@ _BATCH_SLOTS = 16
 
 
 class CovertOverlay(PlainBlock):
-    """Adds QPSK chips that the key fixes, one a sample. With a file they carry it, as R's do.
+    """Adds QPSK chips that the key and the nonce fix, one a sample. With a file they carry it, as R's do.
 
     The chips go by the sample's number, whether the overlay is on or off. A tag marks each switching.
     """
 
     def __init__(
-        self, key: str, level_dbfs: float = -30.0, is_on: bool = True, file: str | Path = ""
+        self, key: str, level_dbfs: float = -30.0, is_on: bool = True, file: str | Path = "", nonce: str = ""
     ) -> None:
         super().__init__("HOR Covert Overlay", 1, [np.complex64])
         if not key:
             raise InputError("key: the overlay needs one")
+        if not nonce:
+            warn(
+                "HOR Covert Overlay: without a nonce its chips are the same in every run, so a warden can "
+                "find them by correlating with an earlier recording. Give each run a new nonce"
+            )
         plan = RunPlan(scenario=Scenario(), slots=1)
-        self._key, self.slot_chips = stream_key(key, "relay overlay"), Phy(plan).frame.data_symbols
+        self._key = stream_key(with_nonce(key, nonce), "relay overlay")
+        self.slot_chips = Phy(plan).frame.data_symbols
         self._sender = None
         if file:
             content = read_bytes(Path(file), MAX_COVERT_BYTES)
-            self._sender = OverlaySender(key, plan.scenario.covert_spreading, self.slot_chips, content)
+            spreading = plan.scenario.covert_spreading
+            self._sender = OverlaySender(key, spreading, self.slot_chips, content, lambda slot: nonce)
         self._batch, self._chips = 0, self._chips_of(0)
         self._was_on: bool | None = None
         self.set_on(is_on)

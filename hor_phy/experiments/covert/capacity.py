@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from hor_phy.analysis.detection.bound import bound_of_scenario, certified_ratio
+from hor_phy.analysis.detection.bound import bound_notices, bound_of_scenario, certified_ratio
 from hor_phy.analysis.summary import analyse
 from hor_phy.analysis.summary_keys import Summary
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, warn
 from hor_phy.dsp.overlay import PACKET_SYMBOLS
 from hor_phy.dsp.phy import Phy
 from hor_phy.experiments.points import derived_seed
@@ -17,7 +17,7 @@ from hor_phy.runs.run import run_plan
 from hor_phy.theory.outage import predict_outage
 from hor_phy.wardens import warden_plan
 
-PROBE = CovertFile.of(b"any content gives the same throughput", "tradeoff")
+PROBE = CovertFile.of(b"any content gives the same throughput", "tradeoff", is_secret=False)
 SEARCH_TRIALS = 100
 _MOST_SPREADING = 512
 _PAST_THE_PEAK = 0.7
@@ -33,7 +33,11 @@ def check_epsilon(epsilon: float) -> None:
 def summary_of(plan: RunPlan) -> Summary:
     """Of a run on loopback that is not kept."""
     with tempfile.TemporaryDirectory(prefix="hor-covert-") as scratch:
-        return analyse(run_plan(plan, Path(scratch)), with_validation=False).summary
+        analysis = analyse(run_plan(plan, Path(scratch)), with_validation=False)
+    place = f"overlay = {plan.scenario.overlay}, covert_ratio = {plan.scenario.covert_ratio:.3g}"
+    for notice in bound_notices(analysis.summary["p_e_bound"], analysis.wardens, place):
+        warn(notice)
+    return analysis.summary
 
 
 def bits_per_slot(scenario: Scenario, trials: int, seed: int) -> Figure:

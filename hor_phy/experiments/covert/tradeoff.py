@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from hor_phy.analysis.detection.bound import bound_notices
 from hor_phy.analysis.predictions import OUTAGE_FIGURES
 from hor_phy.analysis.summary import analyse
 from hor_phy.basics.errors import InputError
@@ -12,6 +13,7 @@ from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.experiments.covert.capacity import PROBE
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
+from hor_phy.experiments.limits import warn_of_broken_bounds
 from hor_phy.experiments.points import Point, points_of
 from hor_phy.experiments.rows import FIGURE_SUFFIXES, NUMBER_FORMAT, Result, Row, figure_columns
 from hor_phy.experiments.sweeps import Progress, take_points
@@ -54,8 +56,8 @@ def measure_tradeoff(
     seed: int,
     out: Path,
     progress: Progress,
-) -> list[dict[str, Any]]:
-    """Write points.csv and summary.json, and give the latter's points. The same call resumes."""
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """Write points.csv and summary.json. Gives the latter's points, and notices. The same call resumes."""
     if not 1 <= len(ratios) <= MAX_RATIOS:
         raise InputError(f"--ratios: give from 1 to {MAX_RATIOS} values")
     settings = {"scenario": scenario, "seed": seed, "warden_trials": trials, "link_slots": slots}
@@ -66,7 +68,7 @@ def measure_tradeoff(
 
     def evaluate(points: Iterable[Point]) -> Iterator[list[tuple[int, Result]]]:
         for point in points:
-            yield [(point.index, Result([_measure(point, plans[point.index], out / "runs")]))]
+            yield [(point.index, _measure(point, plans[point.index], out / "runs"))]
 
     with SweepFolder(out, tradeoff) as folder:
         try:
@@ -75,16 +77,16 @@ def measure_tradeoff(
             points = [_summary_point(row, tradeoff.figures) for row in folder.rows()]
             summary = {"format": FORMAT, "scenario": scenario.model_dump(mode="json"), "seed": seed}
             replace_text(out / "summary.json", to_json(summary | {"trials": trials, "points": points}))
-    return points
+        return points, warn_of_broken_bounds(folder)
 
 
-def _measure(point: Point, plans: dict[str, RunPlan], runs: Path) -> Row:
-    summaries = {}
+def _measure(point: Point, plans: dict[str, RunPlan], runs: Path) -> Result:
+    analyses = {}
     for name, plan in plans.items():
         path = runs / f"{name}-{point.scenario.covert_ratio!r}"
         shutil.rmtree(path, ignore_errors=True)  # what a stopped sweep left of this point
-        summaries[name] = analyse(run_plan(plan, path), with_validation=False).summary
-    watched, link = summaries["warden"], summaries["link"]
+        analyses[name] = analyse(run_plan(plan, path), with_validation=False)
+    watched, link = analyses["warden"].summary, analyses["link"].summary
     assert watched["covert"] is not None
     figures: dict[str, Any] = {f"p_e_{name}": each for name, each in watched["wardens"].items()}
     figures |= {name: link[name] for name in OUTAGE_FIGURES}
@@ -101,7 +103,7 @@ def _measure(point: Point, plans: dict[str, RunPlan], runs: Path) -> Row:
             row.estimates[name] = Estimate(figure["measured"], figure["low"], figure["high"])
             if figure.get("predicted") is not None:
                 row.predicted[name] = figure["predicted"]
-    return row
+    return Result([row], notices=bound_notices(watched["p_e_bound"], analyses["warden"].wardens, point.place))
 
 
 def _summary_point(row: Row, figures: Iterable[str]) -> dict[str, Any]:

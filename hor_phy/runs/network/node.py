@@ -187,6 +187,8 @@ def _joined(setup: NodeSetup, plan: RunPlan | None) -> Iterator[_Joined]:
         raise InputError(
             f"{setup.bench}: `hor node` needs a bench of three radios; use `hor run` or `hor warden`"
         )
+    if plan is not None and plan.covert_file:
+        raise InputError("`hor node` has no covert receiver; use `hor resume` for a run with a covert file")
     if plan is not None:
         fit_plan(plan, applied.bench)  # refuses what cannot run before any radio is opened
     air_port = split_address(setup.hub)[1] + 1  # the one after the hub's

@@ -79,7 +79,7 @@ class Changes:
         new, old = (each.model_dump(mode="json", exclude={"plugins"}) for each in (self.scenario, before))
         self.values = {key: value for key, value in new.items() if value != old[key]}
         free = set(RECEIVING_KEYS)
-        if not recorded.folder.plan.alternates_hypotheses:  # there, R holds each hypothesis for warden_slots
+        if not recorded.folder.plan.balances_hypotheses:  # there, R holds each hypothesis for warden_slots
             free.add("warden_slots")
         # The user's own keys sort first, so that the message names one of those.
         if fixed := sorted(self.values.keys() - free, key=lambda key: key not in values):

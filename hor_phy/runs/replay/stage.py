@@ -36,6 +36,7 @@ class Replay(Stage):
         self, path: Path, changes: Mapping[str, Any] | None = None, calibration: Path | None = None
     ) -> None:
         self._recorded = recorded = RecordedRun(path)
+        recorded.folder.require_keys("A replay")
         self._changes = Changes(recorded, changes or {}, is_recalibrated=calibration is not None)
         self._levels = Recalibration.of(recorded.folder, calibration)
         self._session: Session | None = None

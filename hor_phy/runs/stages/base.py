@@ -24,8 +24,9 @@ class Stage:
         return (*parts, "covert") if self.plan.covert_file else parts
 
     def renew_nonce(self) -> None:
-        """Called before anything is sent, so that two runs of one plan never share their keyed noise."""
-        self.plan = with_new_nonce(self.plan)
+        """Called before anything is sent, so that two runs of one plan never send the same keyed overlay."""
+        plan = self.plan
+        self.plan = with_new_nonce(plan.with_values(format_2_slots=min(plan.format_2_slots, plan.first_slot)))
 
     def facts(self) -> dict[str, Any]:
         """For run.json: `bench`, a table with a `name`, and anything else. `notices` go on the report."""

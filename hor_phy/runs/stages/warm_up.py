@@ -2,6 +2,7 @@
 
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.blocks.session import Session
+from hor_phy.overlays import with_new_nonce
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.runs.stages.base import Stage
@@ -21,7 +22,8 @@ def warm_up(plan: RunPlan) -> None:
     # A user's warden must not see the throw-away slots.
     channels = tuple(each for each in plan.scenario.plugins if each.kind != "warden")
     scenario = plan.scenario.with_values(warden=PAPERS_WARDEN, warden_slots=1, plugins=channels)
-    trial = plan.with_values(scenario=scenario, kind="warden", first_slot=0, slots=2, relayed_only=False)
+    one_trial = {"kind": "warden", "first_slot": 0, "slots": 2, "planned_ends": (), "relayed_only": False}
+    trial = with_new_nonce(plan.with_values(scenario=scenario, **one_trial))
     session = Session(trial, Stage(trial).parts)
     session.stall_limit_s = _COMPILE_LIMIT_S
     supervise(LoopbackGraph(session), session)
