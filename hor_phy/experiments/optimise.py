@@ -242,7 +242,7 @@ class _Search:
         low = high = choice.energy_threshold
         while low > _LEAST_ENERGY_THRESHOLD and not is_covert(low):
             high, low = low, max(low / 8, _LEAST_ENERGY_THRESHOLD)
-        return _as_printed(limit.last_covert(is_covert, (low, high), 3))
+        return _as_printed(limit.last_covert(is_covert, (low, high), precision=0.3))
 
     def _descend(self, best: Choice) -> Choice:
         for _ in range(_MOST_ROUNDS):

@@ -10,6 +10,7 @@ from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import read_json
 from hor_phy.experiments.covert.limit import (
     _measured_limit,
+    _predicted_limit,
     best_warden,
     largest_covert_ratio,
     measure_wardens,
@@ -80,12 +81,25 @@ def test_a_search_on_noisy_measurements_errs_on_the_safe_side():
             measured = 1 - ratio**0.5 + random.normal(0, 0.015)
             return {"measured": measured, "low": measured - 0.03, "high": measured + 0.03}
 
-        return _measured_limit(p_e, 0.9, 0.001)
+        return _measured_limit(p_e, 0.9, 0.001, 0.15)
 
     limits = [search() for _ in range(200)]
     assert sum(each["covert_ratio"] > 0.01 for each in limits) <= 10  # the true limit
     assert sum(each["high"] < 0.01 for each in limits) <= 10
     assert np.median([each["covert_ratio"] for each in limits]) > 0.004
+
+
+def test_a_search_on_predictions_takes_few_runs_and_ends_on_the_safe_side():
+    tried = []
+
+    def p_e(ratio):
+        tried.append(ratio)
+        return 1 / (1 + 4 * ratio)
+
+    limit = _predicted_limit(p_e, 0.9, 0.0027)
+    assert 0.995 / 36 < limit["covert_ratio"] <= 1 / 36
+    assert len(tried) <= 7
+    assert min(tried) > 0.0027
 
 
 def test_the_optimiser_asks_the_warden_whether_it_has_a_prediction():
