@@ -2,7 +2,7 @@ BIN := .venv/bin
 LEFT_OUT := outside_ci
 STAMP := $(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: setup demo test test-long lint kernels acceptance benchmarks figures check-install
+.PHONY: setup demo test test-long lint kernels acceptance benchmarks figures docs check-install
 
 setup:
 	@bash scripts/setup.sh
@@ -35,6 +35,9 @@ benchmarks: setup
 
 figures: setup
 	$(BIN)/hor figures --out runs/figures-$(STAMP)
+
+docs: setup
+	$(BIN)/mkdocs build
 
 check-install: setup
 	bash scripts/check_install.sh $(WAYS)

@@ -2,7 +2,7 @@
 
 from setuptools import find_namespace_packages, setup
 
-SHIPPED = {f"hor_phy.shipped.{folder}": folder for folder in ("flowgraphs", "experiments")}
+SHIPPED = {f"hor_phy.shipped.{folder}": folder for folder in ("flowgraphs", "experiments", "calibration")}
 
 setup(
     packages=[*find_namespace_packages(include=["hor_phy*"]), *SHIPPED],

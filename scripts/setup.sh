@@ -53,7 +53,7 @@ import numpy
 is_recent = numpy.lib.NumpyVersion(numpy.__version__) >= "1.26.0"
 print(f"numpy=={numpy.__version__}" if is_recent else "numpy<2")
 PYTHON
-logged .venv/bin/python -m pip install --no-warn-conflicts -c .venv/constraints.txt -e ".[radios,cluster,dev]"
+logged .venv/bin/python -m pip install --no-warn-conflicts -c .venv/constraints.txt -e ".[radios,cluster,dev,docs]"
 
 bash scripts/setup_radios.sh
 

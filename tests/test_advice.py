@@ -27,7 +27,7 @@ def advised(text, *keys):
 @pytest.mark.parametrize(
     ("spread", "share", "remark"),
     [
-        (1.03, 1, "no more than its error"),
+        (1.03, 1, "It is capped"),
         (3, 1, "does not fit"),
         (0.5, 0.5, ""),
         (2e-4, 0.001, "does not fit"),

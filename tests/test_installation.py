@@ -12,6 +12,7 @@ from packaging.requirements import Requirement
 import hor_phy
 from hor_phy.basics import environment
 from hor_phy.basics.errors import RunError
+from hor_phy.basics.progress import COMPILING
 from hor_phy.basics.textfiles import read_toml
 from hor_phy.cli import first_run
 
@@ -94,4 +95,4 @@ def test_compiling_is_announced_once_and_not_when_cached(tmp_path, capsys):
         with first_run.first_run_notices(["run"]):
             kernel = numba.njit(cache=True)(names["double"])
             assert (kernel(2), kernel(0.25)) == (4, 0.5)
-        assert capsys.readouterr().err.count(first_run.COMPILING) == times
+        assert capsys.readouterr().err.count(COMPILING) == times

@@ -11,7 +11,8 @@ SOURCES = ("flowgraphs", "hor_phy", "experiments", "tests", "calibration")
 
 
 def shipped_files():
-    return [*ROOT.glob("flowgraphs/*.grc"), *ROOT.glob("experiments/*.toml")]
+    patterns = ("flowgraphs/*.grc", "experiments/*.toml", "experiments/*.ipynb", "calibration/*.toml")
+    return [path for pattern in patterns for path in ROOT.glob(pattern)]
 
 
 def test_the_top_level_is_fixed_and_holds_the_only_copy():
@@ -27,7 +28,7 @@ def test_the_top_level_is_fixed_and_holds_the_only_copy():
 
 def test_a_wheel_carries_the_shipped_files_and_finds_them(tmp_path):
     source = tmp_path / "source"
-    for name in ("flowgraphs", "hor_phy", "experiments"):
+    for name in ("flowgraphs", "hor_phy", "experiments", "calibration"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "setup.py", "README.md"):
         shutil.copy(ROOT / name, source)
@@ -36,7 +37,8 @@ def test_a_wheel_carries_the_shipped_files_and_finds_them(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     zipfile.ZipFile(wheel).extractall(site := tmp_path / "site")
 
-    listing = "from hor_phy.basics.shipped import *; print(*FLOWGRAPHS.iterdir(), *EXPERIMENTS.iterdir())"
+    folders = "*FLOWGRAPHS.iterdir(), *EXPERIMENTS.iterdir(), *CALIBRATION.iterdir()"
+    listing = f"from hor_phy.basics.shipped import *; print({folders})"
     found = subprocess.check_output([sys.executable, "-c", listing], cwd=site, text=True).split()
     assert set(found) == {str(site / "hor_phy/shipped" / path.relative_to(ROOT)) for path in shipped_files()}
     files = (path for path in (ROOT / "hor_phy").rglob("*") if path.is_file())

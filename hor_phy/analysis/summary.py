@@ -29,7 +29,7 @@ from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.run_folder import FORMAT, RunFolder
 from hor_phy.records.slot_log import Rows, select
 from hor_phy.statistics.shares import Share
-from hor_phy.statistics.validation import Validation
+from hor_phy.statistics.validation import StatisticTally, Validation
 from hor_phy.statistics.verdict import NOTHING, Comparison
 from hor_phy.theory.rectifier_range import harvest_gain_notice, rectifier_notice
 from hor_phy.theory.sounding import Predicted
@@ -58,6 +58,7 @@ class Analysis:
     validation: Validation | None
     channel: ScenarioChannel
     codewords: codeword_errors.CodewordTally
+    other_statistics: dict[str, StatisticTally]
 
 
 class _Counts:
@@ -181,8 +182,9 @@ def analyse(folder: RunFolder, with_validation: bool = True) -> Analysis:
     )
     if len(folder.runs) > 1:
         summary["runs"] = [{"folder": str(run.path), "seed": run.plan.seed} for run in folder.runs]
+    others = warden_tally.other_statistics() if validation else {}
     return Analysis(
-        folder, summary, figures, by_warden, outage_tally, prediction, validation, channel, codewords
+        folder, summary, figures, by_warden, outage_tally, prediction, validation, channel, codewords, others
     )
 
 

@@ -7,3 +7,6 @@ _ROOT = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.pa
 
 FLOWGRAPHS = _ROOT / "flowgraphs"
 EXPERIMENTS = _ROOT / "experiments"
+CALIBRATION = _ROOT / "calibration"
+
+EXAMPLE = "example"  # in place of a path, it has a flowgraph make its own input

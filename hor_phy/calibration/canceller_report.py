@@ -62,7 +62,7 @@ def write_report(
     folder: Path, score: CancellerScore, files: dict[str, str | None], sample_rate_hz: float | None
 ) -> Path:
     replace_text(folder / "canceller.json", to_json({"format": 1, **files, **score.summary()}) + "\n")
-    page = Page(folder, "Digital self-interference canceller")
+    page = Page("Digital self-interference canceller")
     page.text(
         f"Sent: {files['tx']}. Received: {files['rx']}. The canceller was fitted on the first 90% of the "
         "samples that the two share. Every metric is of the last 10%; DC does not count as cancelled."
@@ -70,4 +70,4 @@ def write_report(
     page.notice(*score.notices)
     page.table(HEADER, score_rows(score))
     page.plot("spectra", plot_spectra(score, sample_rate_hz), "Spectra of the held-out samples.")
-    return page.write()
+    return page.write(folder)

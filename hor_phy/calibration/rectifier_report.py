@@ -88,7 +88,7 @@ def write_report(folder: Path, curve: Rectifier, scenario: Scenario, figures: di
         axes.axvline(curve.turn_on_dbm, color=GREY, linestyle=":", linewidth=1, label="Turn-on")
     add_legend(figure)
 
-    page = Page(folder, "Rectifier")
+    page = Page("Rectifier")
     page.text(f'Measured in {curve.measured_in}. To use it, give a scenario rectifier = "{folder}".')
     page.notice(rectifier_notice(scenario))
     page.table(HEADER, summary_rows(figures))
@@ -99,4 +99,4 @@ def write_report(folder: Path, curve: Rectifier, scenario: Scenario, figures: di
         "Bottom: the scenario's input to the rectifier while the relay only harvests.",
     )
     page.origin(None, scenario)
-    return page.write()
+    return page.write(folder)

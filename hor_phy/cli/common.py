@@ -10,7 +10,11 @@ from typing import Annotated, Any
 import typer
 
 from hor_phy.basics.errors import RunError
+from hor_phy.basics.progress import progress_bar
+from hor_phy.basics.tables import as_text
 from hor_phy.basics.textfiles import to_json
+
+shown_warnings: dict[str, str] = {}  # this command's, by their plain form
 
 ScenarioFile = Annotated[
     Path | None, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML). Default: the paper's.")
@@ -61,22 +65,23 @@ def print_json(document: Any) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Aligned columns of plain text, so that nothing is cut or read as markup."""
-    lines = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+    print(as_text(header, rows))
 
 
-@contextmanager
-def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """A bar on standard error. Call what it yields with the amount done so far."""
-    from rich.console import Console
-    from rich.progress import Progress
+def print_warning(message: object, *_: object, **__: object) -> None:
+    """In the place of `warnings.showwarning`."""
+    shown_warnings[_plain(str(message))] = str(message)
+    print(f"warning: {message}", file=sys.stderr)
 
-    with Progress(console=Console(file=sys.stderr), refresh_per_second=4, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda done: bar.update(task, completed=done)
+
+def print_note(notice: str) -> None:
+    """Unless this command has given it as a warning."""
+    if _plain(notice) not in shown_warnings:
+        print(f"note: {notice}", file=sys.stderr)
+
+
+def _plain(sentence: str) -> str:
+    return sentence.lower().removesuffix(".")
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from hor_phy.cli.common import (
     ScenarioFile,
     Seed,
     interruptible_progress,
-    print_json,
 )
+from hor_phy.cli.study import Study, StudyOut
 
 
 def command(
@@ -28,6 +28,7 @@ def command(
     ] = None,
     seed: Seed = 0,
     plugins: PluginFiles = None,
+    out: StudyOut = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the largest covert_ratio that keeps P_E at 1 − ε or above: certified, and as measured."""
@@ -36,9 +37,7 @@ def command(
     from hor_phy.report.covertness import limit_sentences
 
     scenario = load_scenario(scenario_file, assignments or (), {"warden": warden} if warden else None)
+    study = Study("The largest covert ratio", out, scenario, seed)
     with interruptible_progress("search", MOST_STEPS, lambda: "") as progress:
         result = largest_covert_ratio(scenario.with_loaded_plugins(), epsilon, trials, seed, progress)
-    if as_json:
-        print_json(result)
-        return
-    print("\n\n".join(limit_sentences(result)))
+    study.finish(result, limit_sentences(result), as_json)

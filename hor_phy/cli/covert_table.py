@@ -1,6 +1,5 @@
 """`hor covert-table`."""
 
-import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -12,9 +11,8 @@ from hor_phy.cli.common import (
     PluginFiles,
     Seed,
     interruptible_progress,
-    print_json,
-    print_table,
 )
+from hor_phy.cli.study import Study, StudyOut
 
 
 def command(
@@ -33,6 +31,7 @@ def command(
     ] = 2000,
     seed: Seed = 0,
     plugins: PluginFiles = None,
+    out: StudyOut = None,
     as_json: AsJson = False,
 ) -> None:
     """Set every overlay against every warden, with the bound, the outage and the covert bits."""
@@ -53,12 +52,9 @@ def command(
             for name, own in REFERENCE_SCENARIOS.items()
         }
     scenarios = {name: scenario.with_loaded_plugins() for name, scenario in scenarios.items()}
+    study = Study("Every overlay against every warden", out, next(iter(scenarios.values())), seed)
     with interruptible_progress("rows", len(scenarios) * len(OVERLAYS), lambda: "") as progress:
         rows = compare_overlays(scenarios, epsilon, trials, seed, progress)
-    if as_json:
-        print_json({"epsilon": epsilon, "trials": trials, "seed": seed, "rows": rows})
-        return
-    print_table(*overlays_table(rows))
     slots = watched(rows[0]["warden_slots"])
     legend = (
         f"Up to `bits a slot`, covert_ratio is {rows[0]['covert_ratio']:g}. Each warden's column is its "
@@ -67,4 +63,5 @@ def command(
         "their CRC at the covert receiver, at the best covert_spreading. Outages are predicted for a real "
         "receiver."
     )
-    print(f"\n{textwrap.fill(legend, 100)}")
+    summary = {"epsilon": epsilon, "trials": trials, "seed": seed, "rows": rows}
+    study.finish(summary, [overlays_table(rows), legend], as_json, naming_columns=2)

@@ -25,9 +25,15 @@ def command(
     if as_json:
         print_json({"keys": chosen})
         return
-    header = ("key", "default", "meaning", "symbol", "unit", "values")
-    print_table(header, ([_as_text(each[name]) for name in header] for each in chosen))
-    print("\nChange one with --set KEY=VALUE, or in a scenario file. docs/scenario.md explains each.")
+    print_table(("key", "default", "meaning", "values"), map(_row, chosen))
+    print(
+        "\nChange one with --set KEY=VALUE, or in a scenario file. The manual's Scenarios page explains each."
+    )
+
+
+def _row(key: dict[str, Any]) -> tuple[str, ...]:
+    meaning = ", ".join(filter(None, (key["meaning"], key["symbol"])))
+    return key["key"], _as_text(key["default"]), meaning, f"{key['values']} {key['unit']}".strip()
 
 
 def _described_keys() -> list[dict[str, Any]]:

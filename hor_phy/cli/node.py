@@ -8,9 +8,10 @@ import typer
 
 from hor_phy.basics.environment import require_gnuradio
 from hor_phy.basics.errors import InputError, RunError
+from hor_phy.basics.progress import progress_bar
 from hor_phy.basics.textfiles import dated_folder
 from hor_phy.cli import running, warden
-from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, print_json, progress_bar
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, print_json
 
 if TYPE_CHECKING:
     from hor_phy.runs.network.node import NodeSetup

@@ -5,7 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, Seed, print_json, print_table
+from hor_phy.basics.tables import Table
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, Seed
+from hor_phy.cli.study import Study, StudyOut
 from hor_phy.parameters.variants import PAPERS_WARDEN
 
 
@@ -31,6 +33,7 @@ def command(
     ] = None,
     seed: Seed = 0,
     plugins: PluginFiles = None,
+    out: StudyOut = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the power_split, energy_threshold and snr_threshold of least predicted outage."""
@@ -41,42 +44,42 @@ def command(
     from hor_phy.theory.chain import has_closed_form
 
     scenario = load_scenario(scenario_file, assignments or ()).with_loaded_plugins()
+    study = Study(f"The settings of least {figure}", out, scenario, seed)
     if epsilon is not None or not has_closed_form(scenario):
         print("Searching; this can take a minute.", file=sys.stderr)
     start, best = optimise(scenario, figure, epsilon, against, trials, seed)
     before, after = _figures(start, figure), _figures(best, figure)
-    if as_json:
-        print_json(
-            after
-            | {
-                "figure": figure,
-                "epsilon": epsilon,
-                "against": against,
-                "best_warden": best.best_warden,
-                "method": best.outage.method,
-                "start": before,
-                "warden_samples": radiometer_of(scenario).samples,
-            }
-        )
-        return
+    samples = radiometer_of(scenario).samples
+    summary = after | {
+        "figure": figure,
+        "epsilon": epsilon,
+        "against": against,
+        "best_warden": best.best_warden,
+        "method": best.outage.method,
+        "start": before,
+        "warden_samples": samples,
+    }
     digits = dict.fromkeys(after, ".4g") | dict.fromkeys(best.settings, ".6g")
-    rows = (
+    rows: list[tuple[str, ...]] = [
         (name, format(before[name], form), format(after[name], form))
         for name, form in digits.items()
         if after[name] is not None
-    )
-    print_table(("", "as given", f"least {figure}"), rows)
-    print()
+    ]
+    parts: list[str | Table] = [(("", "as given", f"least {figure}"), rows)]
     if best.p_e is not None:
-        samples = radiometer_of(scenario).samples
-        print(f"p_e is the radiometer's at n = {samples:,}, averaged over relayed slots.")
+        parts.append(f"p_e is the radiometer's at n = {samples:,}, averaged over relayed slots.")
     if best.p_e_bound is not None:
-        print(f"No warden that watches {watched(scenario.warden_slots)} can have a P_E below p_e_bound.")
+        parts.append(
+            f"No warden that watches {watched(scenario.warden_slots)} can have a P_E below p_e_bound."
+        )
     if fresh := best.best_warden:
-        print(f"The best warden there is {fresh['warden']}. {fresh_run_sentence(fresh)}")
-    print(" ".join(f"--set {key}={value:.6g}" for key, value in best.settings.items()))
+        parts.append(f"The best warden there is {fresh['warden']}. {fresh_run_sentence(fresh)}")
+    parts.append(" ".join(f"--set {key}={value:.6g}" for key, value in best.settings.items()))
     if best.outage.method == "simulation":
-        print("\nNo closed form holds here, so the search compared simulations, each good to about 0.3%.")
+        parts.append(
+            "No closed form holds here, so the search compared simulations, each good to about 0.3%."
+        )
+    study.finish(summary, parts, as_json)
 
 
 def _figures(candidate: Any, figure: str) -> dict[str, float]:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hor_phy.basics.errors import InputError
-from hor_phy.cli.common import AsJson, Join, KeepAllNoise, print_json, print_table, progress_bar
+from hor_phy.basics.progress import progress_bar
+from hor_phy.basics.tables import parts_as_text
+from hor_phy.cli.common import AsJson, Join, KeepAllNoise, print_json
 from hor_phy.cli.running import CalibrationFile
 
 if TYPE_CHECKING:
     from hor_phy.offline_radiometer.api import RadiometerResult
-
-_SAMPLES_WORTH_A_BAR = 1 << 22
 
 
 def command(
@@ -147,25 +147,15 @@ def _parse_band(text: str | None) -> tuple[float, float] | None:
 
 
 def _bar(label: str, samples: int) -> contextlib.AbstractContextManager[Callable[[float], None]]:
-    if samples < _SAMPLES_WORTH_A_BAR:
+    from hor_phy.offline_radiometer.api import SAMPLES_WORTH_A_BAR
+
+    if samples < SAMPLES_WORTH_A_BAR:
         return contextlib.nullcontext(lambda share: None)
     return progress_bar(label, 1.0)
 
 
 def _print(result: "RadiometerResult", out: Path | None) -> None:
-    from hor_phy.offline_radiometer.text import facts, noise_sentences
-
-    analysis, summary = result.analysis, result.summary
-    first, *rest = facts(summary)
-    print_table(first, rest)
-    if summary["noise"]:
-        print("", *noise_sentences(summary["noise"]), sep="\n")
-    if analysis.validation:
-        from hor_phy.report.validation import thresholds_table
-
-        print()
-        print_table(*thresholds_table(analysis.validation))
-        print("", *analysis.validation.verdict(), sep="\n")
+    print(parts_as_text(result._parts()))
     if out:
         print(f"\nReport: {out / 'report.html'}")
     else:

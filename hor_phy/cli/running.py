@@ -1,7 +1,5 @@
 """Options, progress and output for the commands that write a run folder."""
 
-import sys
-import textwrap
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from enum import Enum
@@ -11,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.tables import parts_as_text
 from hor_phy.basics.textfiles import dated_folder, read_bytes
-from hor_phy.cli.common import interruptible_progress, print_json, print_table
+from hor_phy.cli.common import interruptible_progress, print_json, print_note
 
 if TYPE_CHECKING:
     from hor_phy.parameters.plan import CovertFile, RunPlan
@@ -99,40 +98,13 @@ def run_and_report(plan: "RunPlan", out: Path | None, as_json: bool, **options: 
 def report_and_print(
     folder: "RunFolder", as_json: bool, out: Path | None = None, slots: Sequence[int] = ()
 ) -> None:
-    from hor_phy.report import natural, tables
+    from hor_phy.report.brief import brief, urgent_notices
     from hor_phy.report.run import write_report
-    from hor_phy.report.validation import thresholds_table
 
     analysis = write_report(folder, out, slots)
-    summary = analysis.summary
-    for notice in summary["notices"]:
-        print(f"note: {notice}", file=sys.stderr)
+    for notice in urgent_notices(analysis):
+        print_note(notice)
     if as_json:
-        print_json(summary)
-        return
-    _print_paragraph(
-        f"{summary['slots']:,} slots, {summary['relayed_slots']:,} relayed, "
-        f"{summary['invalid_slots']:,} invalid"
-    )
-    _print_paragraph(tables.air_sentence(summary))
-    first = thresholds_table(analysis.validation) if analysis.validation else tables.figures_table(summary)
-    fitted = natural.fits_table(summary), natural.predictions_table(summary)
-    for header, rows in (first, tables.wardens_table(summary), *fitted, tables.link_budget_table(summary)):
-        if rows:
-            print_table(header, rows)
-            print()
-    _print_paragraph(" ".join(tables.inconclusive_sentences(summary)))
-    if summary["relayed_slots"]:
-        _print_paragraph(tables.bound_sentence(summary))
-    top = "" if analysis.validation else "top is the transmission outage probability (TOP). "
-    _print_paragraph(f"{top}{tables.P_E_DEFINITION} {tables.allowances_sentence(summary)}")
-    if analysis.validation:
-        print("\n".join(analysis.validation.verdict()), end="\n\n")
-    if summary["covert"]:
-        print(tables.covert_sentence(summary["covert"]), end="\n\n")
-    print(f"Report: {(out or folder.path) / 'report.html'}")
-
-
-def _print_paragraph(text: str) -> None:
-    if text:
-        print(textwrap.fill(text, 100), end="\n\n")
+        print_json(analysis.summary)
+    else:
+        print(f"{parts_as_text(brief(analysis))}\n\nReport: {(out or folder.path) / 'report.html'}")

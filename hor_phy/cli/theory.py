@@ -1,6 +1,8 @@
 """`hor theory`."""
 
-from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, print_json, print_table
+from hor_phy.basics.tables import Table
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile
+from hor_phy.cli.study import Study, StudyOut
 
 _OUTAGES = {
     "top": "transmission outage probability (TOP) by the paper's rule",
@@ -20,22 +22,24 @@ def command(
     scenario_file: ScenarioFile = None,
     assignments: Assignments = None,
     plugins: PluginFiles = None,
+    out: StudyOut = None,
     as_json: AsJson = False,
 ) -> None:
     """Predict a scenario's outage, that of two fair baselines, and the distribution of its battery."""
     from hor_phy.records.scenario_file import load_scenario
     from hor_phy.theory.baselines import BASELINES, comparison_sentence, predict_with_baselines
 
-    predicted = predict_with_baselines(load_scenario(scenario_file, assignments or ()))
-    if as_json:
-        print_json(predicted)
-        return
+    scenario = load_scenario(scenario_file, assignments or ())
+    study = Study("Predicted outage", out, scenario)
+    predicted = predict_with_baselines(scenario)
     meanings = _OUTAGES | {name: f"TOP of {rival}" for name, rival in BASELINES.items()} | _PARTS
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for name, meaning in meanings.items():
         error = f" ± {predicted['stderr'][name]:.1g}" if name in predicted["stderr"] else ""
         rows.append((name, f"{predicted[name]:.4g}{error}", meaning))
-    print_table(("metric", "predicted", "meaning"), rows)
-    print(f"\n{comparison_sentence(predicted)}")
+    parts: list[str | Table] = [(("metric", "predicted", "meaning"), rows), comparison_sentence(predicted)]
     if predicted["method"] == "simulation":
-        print("No closed form holds here. These come from a gain-level simulation; ± is a standard error.")
+        parts.append(
+            "No closed form holds here. These come from a gain-level simulation; ± is a standard error."
+        )
+    study.finish(predicted, parts, as_json)

@@ -6,8 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.tables import Table
 from hor_phy.cli.arguments import parse_complex
-from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile, print_json, print_table
+from hor_phy.cli.common import AsJson, Assignments, PluginFiles, ScenarioFile
+from hor_phy.cli.study import Study, StudyOut
 from hor_phy.parameters.variants import PAPERS_WARDEN
 
 
@@ -26,6 +28,7 @@ def command(
     tau_w: Annotated[float | None, typer.Option(metavar="W", help="Use this threshold, in watts.")] = None,
     waveform: Annotated[str, typer.Option(metavar="gaussian|qpsk", help="The signals.")] = "gaussian",
     plugins: PluginFiles = None,
+    out: StudyOut = None,
     as_json: AsJson = False,
 ) -> None:
     """Predict the radiometer's threshold and errors, beside the paper's.
@@ -40,6 +43,7 @@ def command(
         if not 0 < tau_w < math.inf:
             raise InputError(f"--tau-w {tau_w}: should be a power in watts, above 0")
         scenario = scenario.with_values(warden_threshold_w=tau_w)
+    study = Study("The radiometer's predicted threshold", out, scenario)
     predicted = predict_threshold(
         scenario,
         h_sd=parse_complex("--h-sd", h_sd),
@@ -47,27 +51,27 @@ def command(
         samples=None if samples is None else _parse_samples(samples),
         waveform=waveform,
     )
-    if as_json:
-        print_json(predicted)
-        return
     count = predicted["samples"]
-    print(f"A radiometer with n = {count:,}, {waveform} signals and csi_model = {scenario.csi_model}.")
+    opening = f"A radiometer with n = {count:,}, {waveform} signals and csi_model = {scenario.csi_model}."
     if averaged := predicted["averaged_over"]:
-        print(f"Averaged over {' and '.join(averaged)}, as they are in relayed slots.")
-    print()
-    print_table(
-        ("", "tau_w", "p_fa", "p_md", "p_e"),
-        [
-            _row(f"at the {predicted['threshold']} threshold", predicted),
-            _row("at the paper's threshold", predicted["at_paper_threshold"]),
-            _row("the paper's formula", predicted["paper_formula"]),
-        ],
-    )
-    print("\np_e = 1 is a blind warden. The paper's formula holds only for csi_model = paper and n → ∞.")
+        opening += f" Averaged over {' and '.join(averaged)}, as they are in relayed slots."
+    rows = [
+        _row(f"at the {predicted['threshold']} threshold", predicted),
+        _row("at the paper's threshold", predicted["at_paper_threshold"]),
+        _row("the paper's formula", predicted["paper_formula"]),
+    ]
+    parts: list[str | Table] = [
+        opening,
+        (("", "tau_w", "p_fa", "p_md", "p_e"), rows),
+        "p_e = 1 is a blind warden. The paper's formula holds only for csi_model = paper and n → ∞.",
+    ]
     if scenario.warden_slots > 1:
-        print(f"This is for one slot: `hor warden` measures P_E on warden_slots = {scenario.warden_slots}.")
+        parts.append(
+            f"This is for one slot: `hor warden` measures P_E on warden_slots = {scenario.warden_slots}."
+        )
     if scenario.warden != PAPERS_WARDEN:
-        print(f"The {scenario.warden} warden has no prediction here: `hor warden` measures it.")
+        parts.append(f"The {scenario.warden} warden has no prediction here: `hor warden` measures it.")
+    study.finish(predicted, parts, as_json)
 
 
 def _parse_samples(text: str) -> float:
@@ -82,6 +86,6 @@ def _parse_samples(text: str) -> float:
     return count if count == math.inf else int(count)
 
 
-def _row(label: str, errors: dict[str, Any]) -> list[str]:
+def _row(label: str, errors: dict[str, Any]) -> tuple[str, ...]:
     tau = "per slot" if errors["tau_w"] is None else f"{errors['tau_w']:.6g}"
-    return [label, tau, *(f"{errors[key]:.4g}" for key in ("p_fa", "p_md", "p_e"))]
+    return (label, tau, *(f"{errors[key]:.4g}" for key in ("p_fa", "p_md", "p_e")))

@@ -50,7 +50,7 @@ def build_gallery(
             inside_before, count_before = coverage.get(engine, (0, 0))
             coverage[engine] = (inside_before + inside, count_before + count)
 
-    page = Page(out, "The paper's figures, predicted and measured")
+    page = Page("The paper's figures, predicted and measured")
     page.text(f"After {PAPER}. TOP is the transmission outage probability.")
     if coverage:
         page.text(coverage_sentence(coverage))
@@ -59,13 +59,15 @@ def build_gallery(
         page.text(*paragraphs(each.experiment))
         covering = coverage_sentence(each.coverage) if each.coverage else ""
         place = f"The points, the PDF and a report are in {each.folder.name}/."
-        page.image(each.folder / "plots" / "figure.png", f"{caption(each.experiment)} {covering} {place}")
-    for title, conditions, header, rows in claim_tables(judge_claims()):
+        page.image(
+            Path(each.folder.name, "plots", "figure.png"), f"{caption(each.experiment)} {covering} {place}"
+        )
+    for title, conditions, table in claim_tables(judge_claims()):
         page.heading(title)
         page.text(conditions)
-        page.table(header, rows)
+        page.table(*table)
     page.origin(", ".join(dict.fromkeys(str(each.experiment.seed) for each in sweeps)))
-    page.write()
+    page.write(out)
     return sum(each.resumed_points for each in sweeps), coverage
 
 

@@ -27,33 +27,24 @@ _PANELS = {  # metric: title, vertical axis
     "p_ready": ("", "Probability that R is ready"),
     "p_e": ("", r"Detection error $P_\mathrm{E}$"),
 }
-_REFERENCES = {  # column: the panels that show it, label, marker
-    "top_no_relay": (("top", "top_receiver"), "no relay", "|"),
-    "slot_error_rate_no_relay": (("slot_error_rate",), "no relay", "|"),
-    "top_no_relay_equal_airtime": (("top_receiver",), "no relay, equal airtime", "1"),
-    "top_half_duplex": (("top_receiver",), "half duplex", "x"),
-    "top_sounded": (("top_receiver",), "case chosen on a pilot", "2"),
-    "p_e_paper_formula": (("p_e",), "the paper's formula", "|"),
+_REFERENCES = {  # column: the panels that show it, label, dashes, and its marker among several curves
+    "top_no_relay": (("top", "top_receiver"), "no relay", (7, 2), "|"),
+    "slot_error_rate_no_relay": (("slot_error_rate",), "no relay", (7, 2), "|"),
+    "top_no_relay_equal_airtime": (("top_receiver",), "no relay, equal airtime", (6, 2, 1, 2), "1"),
+    "top_half_duplex": (("top_receiver",), "half duplex", (1, 1.5), "x"),
+    "top_sounded": (("top_receiver",), "case chosen on a pilot", (3, 3), "+"),
+    "p_e_paper_formula": (("p_e",), "the paper's formula", (7, 2), "|"),
 }
-ENGINE_NAMES = {"theory": "theory", "montecarlo": "Monte Carlo", "flowgraph": "flowgraph"}
-_WEIGHTED: dict[str, Any] = {
-    "marker": ".",
-    "ms": 4,
-    "color": "black",
-    "mec": "white",
-    "mew": 0.4,
-    "linestyle": "",
-    "zorder": 4,
-}
+ENGINE_NAMES = {"theory": "theory", "montecarlo": "Monte Carlo", "flowgraph": "measured on waveforms"}
 
-# By engine and column: x, value, and for a measurement low, high and whether it is weighted.
+# By engine and column: x, value, and for a measurement low and high.
 # Lists of numbers, so that a large sweep's rows need not be kept.
 Curve = dict[tuple[str, str], list[tuple[float, ...]]]
 
 
 def drawn_figures(experiment: Experiment) -> tuple[str, ...]:
-    """The paper's outage is never drawn without the receiver's."""
-    if experiment.figure in ("top", "top_receiver"):
+    """Unless one was asked for, the paper's outage is drawn beside the receiver's."""
+    if "figure" not in experiment.model_fields_set:
         return ("top", "top_receiver")
     return ("share",) if experiment.figure == "battery" else (experiment.metric,)
 
@@ -65,7 +56,7 @@ def caption(experiment: Experiment, has_predictions: bool = True) -> str:
     sentences = {
         f"{'Columns' if is_battery else 'Lines'} are predictions.": has_predictions,
         "Open markers are a Monte Carlo simulation of the gains.": "montecarlo" in experiment.engines,
-        "Filled markers are measured on waveforms in the flowgraph.": "flowgraph" in experiment.engines,
+        "Filled markers are measured on waveforms.": "flowgraph" in experiment.engines,
         "Error bars are 95% intervals.": experiment.engines != ("theory",),
         P_E_DEFINITION: experiment.figure == "p_e",
         **{f"{each.symbol}: {each.words}.": bool(each.symbol) for each in named},
@@ -135,11 +126,15 @@ def _draw_line(panel: Any, x: np.ndarray, y: np.ndarray, joined: bool, style: di
 
 
 def _draw_references(panel: Any, curves: list[Curve], name: str, joined: bool) -> list[Line2D]:
-    """Thin lines: grey where all curves share one, and otherwise like its curve. Gives the legend's."""
+    """Thin lines: grey where all curves share one, or else in its curve's colour. Gives the legend's."""
     handles = []
-    for column, (panels, label, marker) in _REFERENCES.items():
+    for column, (panels, label, dashes, marker) in _REFERENCES.items():
+        if column == "top_sounded" and len(curves) > 1:  # it lies so near each curve that it would blur them
+            continue
         if name in panels and any(np.isfinite(_predicted(each, column)[1]).any() for each in curves):
-            thin: dict[str, Any] = {"linewidth": 0.6, "marker": marker, "ms": 5, "mew": 0.7, "zorder": 1}
+            thin: dict[str, Any] = {"linewidth": 0.9, "linestyle": (0, dashes), "zorder": 1}
+            if len(curves) > 1:
+                thin |= {"marker": marker, "ms": 7, "mew": 0.9}
             is_shared = _is_shared(curves, column)
             for index, curve in enumerate(curves[:1] if is_shared else curves):
                 style = {"color": GREY} if is_shared else _curve_style(index)
@@ -213,7 +208,7 @@ def _file_row(curve: Curve, row: Row, x: float, names: tuple[str, ...], experime
     if row.effort:
         for name in names:
             measured = row.estimates[name]
-            point = x, measured.value, measured.low, measured.high, bool(row.effort.weighted)
+            point = x, measured.value, measured.low, measured.high
             curve.setdefault((row.engine, name), []).append(point)
 
 
@@ -230,24 +225,17 @@ def _engine_style(engine: str, index: int) -> dict[str, Any]:
 def _draw_points(panel: Any, curve: Curve, name: str, index: int) -> None:
     for (engine, column), points in curve.items():
         if engine != "theory" and column == name:
-            x, value, low, high, weighted = np.array(points).T
+            x, value, low, high = np.array(points).T
             bars = np.maximum([value - low, high - value], 0)
             panel.errorbar(x, value, bars, elinewidth=0.8, zorder=3, **_engine_style(engine, index))
-            panel.plot(x[weighted > 0], value[weighted > 0], **_WEIGHTED)
 
 
 def _engine_handles(curves: Iterable[Curve]) -> list[Line2D]:
-    measured = [
-        (engine, points) for curve in curves for (engine, _), points in curve.items() if engine != "theory"
-    ]
     black: dict[str, Any] = {"color": "black"}
-    handles = [
-        Line2D([], [], label=ENGINE_NAMES[engine], **_engine_style(engine, 0) | black)
-        for engine, _ in measured
+    engines = dict.fromkeys(engine for curve in curves for engine, _ in curve if engine != "theory")
+    return [
+        Line2D([], [], label=ENGINE_NAMES[engine], **_engine_style(engine, 0) | black) for engine in engines
     ]
-    if any(is_weighted for _, points in measured for *_, is_weighted in points):
-        handles.append(Line2D([], [], label="dot: weighted", **_WEIGHTED))
-    return handles
 
 
 def _scale_vertically(panel: Any, curves: list[Curve]) -> None:

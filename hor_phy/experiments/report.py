@@ -6,9 +6,10 @@ from collections import Counter
 from itertools import compress
 
 from hor_phy.basics.errors import HorWarning
+from hor_phy.basics.tables import Table
 from hor_phy.basics.version import VERSION
 from hor_phy.experiments.break_even import break_even_table
-from hor_phy.experiments.covert.report import add_covert_bits
+from hor_phy.experiments.covert.report import add_covert_bits, draw_covert_bits
 from hor_phy.experiments.experiment import Experiment
 from hor_phy.experiments.folder import SweepFolder
 from hor_phy.experiments.limits import limits_of, warn_of_broken_bounds
@@ -16,6 +17,7 @@ from hor_phy.experiments.plots import ENGINE_NAMES, MAX_CURVES, caption, draw_sw
 from hor_phy.experiments.rows import Row
 from hor_phy.parameters.terms import key_label, term
 from hor_phy.report.page import Page
+from hor_phy.report.style import Figures
 from hor_phy.theory.baselines import BASELINES
 
 _MAX_TABLE_ROWS = 300
@@ -34,7 +36,7 @@ _METRICS = {
 def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
     """Write report.html and the figure. Gives what `Sweep.coverage` holds."""
     experiment = folder.experiment
-    page = Page(folder.path, experiment.title or _title(experiment))
+    page = Page(experiment.title or _title(experiment))
     page.text(*paragraphs(experiment))
     coverage: dict[str, tuple[int, int]] = {}
     if experiment.figure == "covert_bits":  # which nothing predicts
@@ -52,7 +54,7 @@ def write_report(folder: SweepFolder) -> dict[str, tuple[int, int]]:
         "bench": bench,
     }
     page.origin(experiment.seed, experiment.scenario, [folder.command], made)
-    page.write()
+    page.write(folder.path)
     return coverage
 
 
@@ -73,7 +75,7 @@ def _add_points(page: Page, folder: SweepFolder) -> dict[str, tuple[int, int]]:
             facts.update(weighted=bool(effort.weighted), invalid=effort.invalid_slots)
             facts["too short"] += bool(effort.too_short) and not row.extras.get("level")
             facts["budget"] += effort.stopped_by == "budget"
-        if effort or experiment.engines == ("theory",):
+        if is_listed(experiment, row):
             facts["rows"] += 1
             if len(shown) < _MAX_TABLE_ROWS:
                 shown.append(row)
@@ -91,15 +93,34 @@ def _add_points(page: Page, folder: SweepFolder) -> dict[str, tuple[int, int]]:
     page.heading("Points")
     if facts["rows"] > len(shown):
         page.text(f"The first {len(shown)} of {facts['rows']:,}; points.csv has them all.")
+    if figures[0].startswith("top"):
+        page.text("TOP is the transmission outage probability.")
+    page.table(*points_table(experiment, shown))
+    return coverage
+
+
+def is_listed(experiment: Experiment, row: Row) -> bool:
+    """Predictions get rows of their own only where nothing was measured."""
+    return row.effort is not None or experiment.engines == ("theory",)
+
+
+def points_table(experiment: Experiment, rows: list[Row]) -> Table:
+    figures = drawn_figures(experiment)
     keys = [*experiment.vary, "level"] if experiment.figure == "battery" else [*experiment.vary]
     metrics = [f"{_METRICS[name]}{part}" for name in figures for part in (" (95% interval)", ", predicted")]
     header = [*map(key_label, [*keys, "engine"]), *metrics, "Slots", "Stopped by"]
-    lines = [_table_row(row, keys, figures) for row in shown]
+    lines = [_table_row(row, keys, figures) for row in rows]
     filled = [any(line[place] for line in lines) for place in range(len(header))]
-    if "top_receiver" in figures:
-        page.text("TOP is the transmission outage probability.")
-    page.table(list(compress(header, filled)), (list(compress(line, filled)) for line in lines))
-    return coverage
+    return tuple(compress(header, filled)), [tuple(compress(line, filled)) for line in lines]
+
+
+def sweep_figures(folder: SweepFolder) -> Figures:
+    figures = Figures()
+    if folder.experiment.figure == "covert_bits":
+        figures.add("figure", draw_covert_bits(folder, list(folder.rows())))
+    else:
+        figures.add("figure", draw_sweep(folder.experiment, folder.results()))
+    return figures
 
 
 def _title(experiment: Experiment) -> str:

@@ -1,12 +1,17 @@
 """Run an experiment into a folder."""
 
+import itertools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hor_phy.basics.errors import HorWarning, InputError, RunError
+from hor_phy.basics.progress import progress_if_watched
+from hor_phy.basics.python_words import speaks_python
+from hor_phy.basics.tables import Shown, Table
+from hor_phy.basics.textfiles import dated_folder
 from hor_phy.experiments import engines
 from hor_phy.experiments.experiment import Experiment, load_experiment
 from hor_phy.experiments.folder import SweepFolder
@@ -17,16 +22,24 @@ from hor_phy.experiments.rows import Cells, Result
 from hor_phy.experiments.workers import Workers
 from hor_phy.parameters.plugins import MAX_QUANTILES, loaded_plugin, require_code
 from hor_phy.parameters.variants import PLUGGABLE
+from hor_phy.records.replacing import replacing
 from hor_phy.theory.baselines import BASELINES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Progress = Callable[[int], None]
 
+_SHOWN_ROWS = 20
 _MAX_STORED_QUANTILES = 3 * MAX_QUANTILES  # so that sweep.json stays within what is read back
 
 
 @dataclass(frozen=True)
-class Sweep:
-    """A finished sweep. `coverage` has, by engine, the intervals that cover their prediction, and all."""
+class Sweep(Shown):
+    """A finished sweep in `folder`, which a notebook shows as a table of its points.
+
+    `coverage` has two counts for each engine: the intervals that cover their prediction, and all.
+    """
 
     folder: Path
     experiment: Experiment
@@ -39,26 +52,54 @@ class Sweep:
         with SweepFolder(self.folder, self.experiment) as folder:
             return list(folder.cells())
 
+    def plot(self) -> dict[str, "Figure"]:
+        """A new Matplotlib figure of the sweep, under the name "figure", to change or save."""
+        from hor_phy.experiments.report import sweep_figures  # Matplotlib is slow to import
 
+        with SweepFolder(self.folder, self.experiment) as folder:
+            return sweep_figures(folder)
+
+    def _parts(self) -> list[str | Table]:
+        from hor_phy.experiments import report
+
+        with SweepFolder(self.folder, self.experiment) as folder:
+            listed = (row for row in folder.rows() if report.is_listed(self.experiment, row))
+            rows = list(itertools.islice(listed, _SHOWN_ROWS + 1))
+        return [
+            f"Sweep in {self.folder}",
+            report.points_table(self.experiment, rows[:_SHOWN_ROWS]),
+            f"The first {_SHOWN_ROWS} rows; `points` has them all." if len(rows) > _SHOWN_ROWS else "",
+            report.coverage_sentence(self.coverage) if self.coverage else "",
+        ]
+
+
+@speaks_python
 def sweep(
     experiment: Path | str | None = None,
     *,
-    out: Path | str,
+    out: Path | str | None = None,
+    overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     transmit: bool = False,
     **settings: Any,
 ) -> Sweep:
-    """Evaluate every point, and write points.csv, the figure and a report into `out`.
+    """Evaluate every point, and write points.csv, the figure and a report into `out`, or under `runs/`.
 
     `experiment` is a file or a shipped experiment's name. `settings` are keys of an experiment file, laid
     over it: `vary={"power_split": [0.2, 0.5, 0.8]}`, `engines=["theory"]`, `scenario=...`. The same call
     resumes a sweep that was stopped, and with a larger budget refines one that has finished.
+    `overwrite` starts anew instead.
     """
     loaded = load_experiment(experiment, settings)
     check_experiment(loaded)
-    with Workers(workers, scheduler) as pool:
-        return run_experiment(loaded, Path(out), pool, transmit)
+    folder = dated_folder("sweep") if out is None else Path(out)
+    with (
+        replacing(out, overwrite),
+        progress_if_watched("points", loaded.points) as progress,
+        Workers(workers, scheduler) as pool,
+    ):
+        return run_experiment(loaded, folder, pool, transmit, progress)
 
 
 def check_experiment(experiment: Experiment) -> None:

@@ -6,11 +6,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hor_phy.basics.errors import HorWarning, InputError, warn
+from hor_phy.basics.progress import progress_if_watched
+from hor_phy.basics.python_words import speaks_python
+from hor_phy.basics.tables import Shown, Table
 from hor_phy.basics.textfiles import replace_text, to_json
 from hor_phy.basics.units import db_to_ratio
 from hor_phy.offline_radiometer.analysis import (
@@ -21,25 +24,48 @@ from hor_phy.offline_radiometer.analysis import (
     set_frequency,
 )
 from hor_phy.offline_radiometer.power import PowerMeter, Progress, Reading
+from hor_phy.offline_radiometer.text import facts, noise_sentences
 from hor_phy.offline_radiometer.window_files import results_folder
 from hor_phy.records.iq.capture import Capture
 from hor_phy.records.iq.opening import open_capture
+from hor_phy.records.replacing import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DEFAULT_FALSE_ALARM_RATE = 0.01
+SAMPLES_WORTH_A_BAR = 1 << 22
 Samples = Path | str | np.ndarray
 # For each pass over a capture, by its label and its number of samples: what takes the share that is done.
 Bar = Callable[[str, int], contextlib.AbstractContextManager[Progress]]
 
 
 @dataclass(frozen=True, eq=False)
-class RadiometerResult:
-    """`summary` has the keys of `hor radiometer --json`."""
+class RadiometerResult(Shown):
+    """What `run_radiometer` gives. `summary` has the keys of `hor radiometer --json`."""
 
     analysis: CaptureAnalysis
     summary: dict[str, Any]
 
     def __repr__(self) -> str:
         return f"<RadiometerResult of {self.summary['file']}: {self.summary['windows']:,} windows>"
+
+    def _parts(self) -> list[str | Table]:
+        header, *rows = facts(self.summary)
+        parts: list[str | Table] = [(header, list(rows))]
+        if self.summary["noise"]:
+            parts += noise_sentences(self.summary["noise"])
+        if validation := self.analysis.validation:
+            from hor_phy.report.validation import thresholds_table  # Matplotlib is slow to import
+
+            parts += [thresholds_table(validation), *validation.verdict()]
+        return parts
+
+    def plot(self) -> dict[str, "Figure"]:
+        """The report's plots, by the names of their files, as new Matplotlib figures to change or save."""
+        from hor_phy.offline_radiometer.report import capture_page
+
+        return capture_page(self.analysis, self.summary).figures
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every window, in the columns of the command's table. The samples are read again for it."""
@@ -49,10 +75,13 @@ class RadiometerResult:
         return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
-def _no_bar(label: str, samples: int) -> contextlib.nullcontext[Progress]:
-    return contextlib.nullcontext(lambda share: None)
+def _bar_if_long(label: str, samples: int) -> contextlib.AbstractContextManager[Progress]:
+    if samples < SAMPLES_WORTH_A_BAR:
+        return contextlib.nullcontext(lambda share: None)
+    return progress_if_watched(label, 1.0)
 
 
+@speaks_python
 def run_radiometer(
     samples: Samples,
     *,
@@ -79,9 +108,14 @@ def run_radiometer(
     noise_start: int = 0,
     noise_count: int | None = None,
     keep_all_noise: bool = False,
-    bar: Bar = _no_bar,
+    overwrite: bool = False,
+    bar: Bar = _bar_if_long,
 ) -> RadiometerResult:
-    """What `hor radiometer` does, with its flags as keywords. Each capture is a file or a vector."""
+    """What `hor radiometer` does, with its flags as keywords. `band` is a pair.
+
+    `samples`, `noise` and `h1` are files or one-dimensional arrays. In an array of floats, a power of 1 is
+    0 dBFS. An array is copied to a temporary file, and checked as a `.npy` file is.
+    """
     _check_whole_numbers(1, window=window)
     _check_whole_numbers(1, may_be_absent=True, count=count, noise_count=noise_count)
     _check_whole_numbers(0, start=start, noise_start=noise_start, skip_bytes=skip_bytes)
@@ -117,7 +151,7 @@ def run_radiometer(
             set_frequency(capture, frequency, must_agree=calibration is not None)
         return capture
 
-    with results_folder(folder), _noting_warnings() as notices:
+    with replacing(out, overwrite, samples, noise, h1), results_folder(folder), _noting_warnings() as notices:
         meter = PowerMeter(open_named("samples", samples), reading)
         levels, meters = own_levels(meter.capture), [meter]
         for name, source in (("noise", noise), ("h1", h1)):
@@ -140,10 +174,10 @@ def run_radiometer(
             analysis.scan(folder, progress)
     summary = analysis.summary(notices)
     if folder:
-        from hor_phy.offline_radiometer.report import write_capture_report  # Matplotlib is slow to import
+        from hor_phy.offline_radiometer.report import capture_page  # Matplotlib is slow to import
 
         replace_text(folder / "summary.json", to_json(summary))
-        write_capture_report(folder, analysis, summary)
+        capture_page(analysis, summary).write(folder)
     return RadiometerResult(analysis, summary)
 
 

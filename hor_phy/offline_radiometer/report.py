@@ -17,8 +17,8 @@ from hor_phy.report.validation import add_validation
 _LISTED_STRETCHES = 20
 
 
-def write_capture_report(folder: Path, analysis: CaptureAnalysis, summary: dict[str, Any]) -> Path:
-    page = Page(folder, "Radiometer: " + printable(Path(summary["file"]).name))
+def capture_page(analysis: CaptureAnalysis, summary: dict[str, Any]) -> Page:
+    page = Page("Radiometer: " + printable(Path(summary["file"]).name))
     page.notice(*map(printable, summary["notices"]))
     description = analysis.meter.capture.metadata.get("core:description")
     described = [("description", printable(str(description)[:1000]))] if description else []
@@ -44,7 +44,7 @@ def write_capture_report(folder: Path, analysis: CaptureAnalysis, summary: dict[
     if analysis.validation:
         add_validation(page, analysis.validation)
         page.text(P_E_DEFINITION)
-    return page.write()
+    return page
 
 
 def _power_caption(analysis: CaptureAnalysis) -> str:

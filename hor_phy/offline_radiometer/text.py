@@ -90,7 +90,7 @@ def noise_sentences(noise: dict[str, Any]) -> list[str]:
             "Gaussian noise does not fit this capture, or it is chance, as for 1 white capture in 40. "
         )
     elif abs(share * noise["variance_ratio"] - 1) > 1e-9:
-        limit = "That is the end of the key's range, which the estimate passes by no more than its error. "
+        limit = "It is capped at the end of the key's range. "
     sentences.append(
         f"{colour} The variance of a window's power is {noise['variance_ratio']:.2f} times the textbook "
         f"value, so effective_sample_share = {share:.3g} (95% interval: {least:.3g} to {most:.3g}). "

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hor_phy.basics.textfiles import make_new_folder
+from hor_phy.basics.textfiles import make_new_folder, unlock_folder
 from hor_phy.basics.units import ratio_to_db
 from hor_phy.basics.version import VERSION
 from hor_phy.offline_radiometer.power import Windows
@@ -34,6 +34,9 @@ def results_folder(folder: Path | None) -> Iterator[None]:
             for name in (POWER_FILE, DETECTIONS_NAME + META_SUFFIX, DETECTIONS_NAME + DATA_SUFFIX):
                 (folder / name).unlink(missing_ok=True)
         raise
+    finally:
+        if folder:
+            unlock_folder(folder)
 
 
 class PowerTable:

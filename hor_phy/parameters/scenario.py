@@ -16,10 +16,12 @@ from pydantic import (
 )
 
 from hor_phy.basics.settings import Settings
+from hor_phy.basics.tables import Shown, Table
 from hor_phy.basics.textfiles import named_path
 from hor_phy.basics.units import db_to_ratio, dbm_to_w, w_to_dbm
 from hor_phy.parameters.plugins import Plugin, is_among, loaded_plugin
 from hor_phy.parameters.rectifier import Rectifier, load_rectifier
+from hor_phy.parameters.terms import LINKS, term
 from hor_phy.parameters.variants import FADING_NAMES, OVERLAY_NAMES, PLUGGABLE, WARDEN_NAMES
 
 MAX_BATTERY_LEVELS = 5000
@@ -27,8 +29,8 @@ MAX_WARDEN_SAMPLES = 1_000_000
 MAX_WARDEN_SLOTS = 100_000
 MAX_CODEWORDS_PER_SLOT = 128
 LEAST_SAMPLE_SHARE = 1e-3
-LINKS = ("sd", "sr", "rd", "rr", "sc", "rc")
 _DEFAULT_EFFICIENCY = 0.4
+_MAIN_KEYS = ("source_power_dbm", "fading", "power_split", "si_residual", "overlay", "covert_ratio", "warden")
 
 PowerDbm = Annotated[float, Field(ge=-200, le=100)]
 DistanceM = Annotated[float, Field(ge=0, le=1e5)]
@@ -37,8 +39,11 @@ EnergyJ = Annotated[float, Field(ge=1e-18, le=1e6)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class Scenario(Settings):
-    """Every key of a scenario file. docs/scenario.md says what each means."""
+class Scenario(Shown, Settings):
+    """The model's parameters, frozen. Each key of a scenario file is a keyword and an attribute.
+
+    `hor keys` lists them. A bad value raises a `ValueError`.
+    """
 
     plugins: tuple[Plugin, ...] = ()  # filled in by the product; first, as `fading` and `warden` look here
 
@@ -137,7 +142,9 @@ class Scenario(Settings):
         try:
             return name if is_among(info.data.get("plugins", ()), kind, name) else PLUGGABLE[kind].check(name)
         except ValueError as error:
-            raise ValueError(f"{error}; one of your own needs --plugin FILE.py") from None
+            raise ValueError(
+                f"{error}; one of your own must be registered (in a command, by --plugin)"
+            ) from None
 
     @model_serializer(mode="wrap")
     def _no_key_for_no_plugins(self, dump: Any) -> dict[str, Any]:
@@ -188,6 +195,24 @@ class Scenario(Settings):
         if isinstance(origin, Path) and isinstance(name := values.get("rectifier"), str):
             values = {**values, "rectifier": str(origin.parent / named_path(name))}
         return super().checked(values, origin)
+
+    def _changes(self) -> dict[str, Any]:
+        """The keys that differ from the default, for a reader."""
+        default = Scenario().model_dump(mode="json")
+        return {
+            key: "a measured curve" if isinstance(value, dict) else value
+            for key, value in self.model_dump(mode="json", exclude={"plugins"}).items()
+            if value is not None and value != default.get(key)
+        }
+
+    def _parts(self) -> list[str | Table]:
+        changes, default = self._changes(), Scenario()
+        values = changes | {key: getattr(self, key) for key in _MAIN_KEYS}
+        rows: list[tuple[str, ...]] = [
+            (key, str(value), str(getattr(default, key)) if key in changes else "", term(key).words)
+            for key, value in values.items()
+        ]
+        return [(("key", "value", "changed from", "meaning"), rows), "The other keys are at their defaults."]
 
     def with_values(self, **changes: Any) -> "Scenario":
         """A validated copy. A link's new gain replaces its distance, a curve η, and the reverse."""

@@ -3,8 +3,7 @@
 import re
 from typing import NamedTuple
 
-from hor_phy.parameters.scenario import LINKS
-
+LINKS = ("sd", "sr", "rd", "rr", "sc", "rc")
 _UNITS = {"dbm": "dBm", "db": "dB", "m": "m", "j": "J", "s": "s", "w": "W", "hz": "Hz"}
 _ENDS = {link: "–".join(link.upper()) for link in LINKS}
 

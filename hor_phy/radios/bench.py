@@ -24,8 +24,8 @@ VIRTUAL_ADDRESS = "virtual"
 ROLES = ("source", "relay", "destination")
 TRANSMITTERS = ("source", "relay")
 RECEIVERS = ("relay", "destination")
-_PRESET_FILES = {path.stem: path for path in Path(__file__).parent.glob("kinds/*/presets/*.toml")}
-PRESETS = tuple(sorted(_PRESET_FILES))
+PRESET_FILES = {path.stem: path for path in Path(__file__).parent.glob("kinds/*/presets/*.toml")}
+PRESETS = tuple(sorted(PRESET_FILES))
 TIMING_KEYS = ("latency_samples", "chunk_samples")
 _SHARED_KEYS = ("frequency_hz", "sample_rate_hz")
 
@@ -242,7 +242,7 @@ def _expand(values: dict[str, Any], origin: object) -> dict[str, Any]:
     if (preset := values.pop("preset", None)) is not None:
         if preset not in PRESETS:
             raise InputError(f"{origin}: {unknown_name('preset', str(preset), PRESETS)}")
-        base = _expand(read_toml(_PRESET_FILES[preset]), preset)
+        base = _expand(read_toml(PRESET_FILES[preset]), preset)
     for role in ROLES:
         table = values.get(role, {} if role in base else None)
         if isinstance(table, dict):
@@ -256,7 +256,7 @@ def _expand(values: dict[str, Any], origin: object) -> dict[str, Any]:
 
 def load_bench(name: Path | str) -> Bench:
     """One of PRESETS, or a bench file."""
-    path = _PRESET_FILES.get(str(name), Path(name))
+    path = PRESET_FILES.get(str(name), Path(name))
     if not path.exists():
         raise InputError(f"{name}: no such bench file, nor one of the presets {', '.join(PRESETS)}")
     return Bench.checked(_expand(read_toml(path), name), name)

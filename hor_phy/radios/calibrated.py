@@ -117,13 +117,11 @@ def calibrate(bench: Bench, path: Path | None) -> CalibratedBench:
         if role in TRANSMITTERS:
             transmitters[role] = entry = _find(path, calibration.transmitters, role, node, "tx")
             changes[role] |= {"serial": entry.port.serial, "tx_full_scale_dbm": entry.full_scale_dbm.value}
-            notices += level_notices(path, "transmitter", entry)
             node = node.model_copy(update={"serial": entry.port.serial})
         if role in RECEIVERS:
             receivers[role] = entry = _find(path, calibration.receivers, role, node, "rx")
             changes[role] |= {"serial": entry.port.serial, "rx_full_scale_dbm": entry.full_scale_dbm.value}
             changes[role]["noise_dbfs"] = entry.band_noise_dbfs.value
-            notices += level_notices(path, "receiver", entry)
     for name in bench.link_names:
         sender, receiver = transmitters[LINK_ENDS[name].sender], receivers[LINK_ENDS[name].receiver]
         link = entry_for(calibration.links, sender.port, receiver.port)
@@ -141,6 +139,7 @@ def calibrate(bench: Bench, path: Path | None) -> CalibratedBench:
         if link.tx_delay_samples is not None:
             changes["relay"]["tx_delay_samples"] = max(0, round(link.tx_delay_samples.value))
     levels = [*transmitters.values(), *receivers.values()]
+    notices += level_notices(path, levels)
     record = file_record(path) | {"absolute": all(entry.is_absolute for entry in levels)}
     for part, used in (("transmitters", transmitters), ("receivers", receivers), ("links", links)):
         record[part] = {name: one.model_dump(mode="json", exclude_none=True) for name, one in used.items()}

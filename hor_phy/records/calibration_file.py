@@ -13,6 +13,7 @@ from pydantic import AwareDatetime, Field
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.settings import Settings
 from hor_phy.basics.textfiles import read_json, read_text, read_toml, replace_text, to_json
+from hor_phy.records.setup_notices import RELATIVE
 
 CALIBRATION_FORMAT = 2
 MAX_CALIBRATION_BYTES = 1 << 20
@@ -219,13 +220,21 @@ def no_such_entry(path: Path, kind: str, wanted: dict[str, Any], entries: Sequen
     )
 
 
-def level_notices(path: Path, kind: str, entry: LevelEntry) -> list[str]:
-    """What the user must be told whenever this entry is applied."""
-    subject = f"{path.name}, the {entry.port.role}'s {kind}"
-    age_days = (datetime.now(timezone.utc) - min(entry.date, entry.reference_date)).days
-    notices = [] if entry.is_absolute else [f"{subject}: relative levels only; {RELATIVE_NOTICE}."]
-    if age_days > STALE_AFTER_DAYS:
-        notices.append(f"{subject}: measured {age_days} days ago.")
+def level_notices(path: Path, entries: list[LevelEntry]) -> list[str]:
+    """What the user must be told whenever these entries are applied: each cause once."""
+
+    def subject(chosen: list[LevelEntry]) -> str:
+        roles = dict.fromkeys(entry.port.role for entry in chosen)
+        return f"{path.name}, for the {' and the '.join(roles)}"
+
+    def age_days(entry: LevelEntry) -> int:
+        return (datetime.now(timezone.utc) - min(entry.date, entry.reference_date)).days
+
+    notices = []
+    if relative := [entry for entry in entries if not entry.is_absolute]:
+        notices.append(f"{subject(relative)}: {RELATIVE}; {RELATIVE_NOTICE}.")
+    if stale := [entry for entry in entries if age_days(entry) > STALE_AFTER_DAYS]:
+        notices.append(f"{subject(stale)}: measured {max(map(age_days, stale))} days ago. Calibrate again.")
     return notices
 
 
@@ -294,7 +303,7 @@ def find_receiver(
         listed = "; ".join(describe_settings(entry.port.key) for entry in found[:6])
         raise InputError(f"{path}: {len(found)} receivers fit this capture ({listed}); say which one made it")
     entry = found[0]
-    notices = level_notices(path, "receiver", entry)
+    notices = level_notices(path, [entry])
     if assumed := {key: value for key, value in entry.port.key.items() if wanted[key] is None}:
         notices.append(
             f"{path.name} holds for {describe_settings(assumed)}. The capture does not say; it is assumed."

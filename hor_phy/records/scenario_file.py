@@ -6,6 +6,7 @@ from typing import Any
 
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.file_kinds import Kind, expecting
+from hor_phy.basics.python_words import speaks_python
 from hor_phy.basics.textfiles import parse_toml_value, read_toml
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.rectifier_range import warn_of_harvest
@@ -22,6 +23,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return values
 
 
+@speaks_python
 def load_scenario(
     path: Path | str | None = None, assignments: Iterable[str] = (), changes: Mapping[str, Any] | None = None
 ) -> Scenario:

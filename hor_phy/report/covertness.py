@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from hor_phy.report.tables import Table, interval, number, watched, with_reach
+from hor_phy.basics.tables import Table
+from hor_phy.report.tables import interval, number, watched, with_reach
 
 
 def fresh_run_sentence(p_e: dict[str, Any]) -> str:

@@ -12,7 +12,7 @@ from hor_phy.basics.provenance import command_line, this_command
 from hor_phy.basics.textfiles import replace_text
 from hor_phy.basics.version import VERSION
 from hor_phy.parameters.scenario import Scenario
-from hor_phy.report.style import PNG_DPI, save_figure
+from hor_phy.report.style import PNG_DPI, Figures, save_figure
 
 _SCREEN_DPI = 130
 _NO_SEED = "none: nothing here is drawn at random"
@@ -26,11 +26,11 @@ class Named(NamedTuple):
 
 
 class Page:
-    """A report in `folder`. Its plots also go to `folder/plots` as PDF and PNG."""
+    """A report. Nothing is drawn or stored until `write`."""
 
-    def __init__(self, folder: Path, title: str) -> None:
-        self._folder = folder
+    def __init__(self, title: str) -> None:
         self._title = title
+        self.figures = Figures()
         self._parts: list[dict[str, Any]] = []
         self.origin(None)
 
@@ -49,13 +49,12 @@ class Page:
         self._parts.append({"kind": "table", "header": header, "rows": list(rows)})
 
     def plot(self, name: str, figure: Figure, caption: str) -> None:
-        self.image(save_figure(figure, self._folder / "plots", name), caption)
+        self.figures.add(name, figure)
+        self.image(Path("plots", f"{name}.png"), caption)
 
     def image(self, png: Path, caption: str) -> None:
-        data = png.read_bytes()
-        width = int.from_bytes(data[16:20], "big") * _SCREEN_DPI // PNG_DPI  # from the PNG's header
-        encoded = base64.b64encode(data).decode()
-        self._parts.append({"kind": "image", "data": encoded, "width": width, "text": caption})
+        """`png` counts from the report's folder."""
+        self._parts.append({"kind": "image", "png": png, "text": caption})
 
     def origin(
         self,
@@ -71,24 +70,25 @@ class Page:
             "seed": _NO_SEED if seed is None else seed,
         }
         if scenario:
-            changes = _changes(scenario)
+            changes = "\n".join(f"{key} = {value}" for key, value in scenario._changes().items())
             self._origin["scenario"] = f"the default, but for\n{changes}" if changes else "the default"
         if scenario and scenario.plugins:
             listed = (f"{each.kind} {each.name}, SHA-256 {each.sha256}" for each in scenario.plugins)
             self._origin["plug-ins"] = "\n".join(listed)
         self._origin |= {"versions": f"hor_phy {VERSION}", **(facts or {})}
 
-    def write(self) -> Path:
+    def write(self, folder: Path) -> Path:
+        """Write report.html, and its plots in `folder/plots` as PDF and PNG."""
+        for name, figure in self.figures.items():
+            save_figure(figure, folder / "plots", name)
+        parts = [part | _embedded(folder / part["png"]) if "png" in part else part for part in self._parts]
         templates = jinja2.Environment(loader=jinja2.PackageLoader("hor_phy.report", "."), autoescape=True)
-        path, template = self._folder / "report.html", templates.get_template("page.html")
-        replace_text(path, template.render(title=self._title, parts=self._parts, origin=self._origin))
+        path, template = folder / "report.html", templates.get_template("page.html")
+        replace_text(path, template.render(title=self._title, parts=parts, origin=self._origin))
         return path
 
 
-def _changes(scenario: Scenario) -> str:
-    default = Scenario().model_dump(mode="json")
-    return "\n".join(
-        f"{key} = {'a measured curve' if isinstance(value, dict) else value}"
-        for key, value in scenario.model_dump(mode="json", exclude={"plugins"}).items()
-        if value is not None and value != default.get(key)
-    )
+def _embedded(png: Path) -> dict[str, Any]:
+    data = png.read_bytes()
+    width = int.from_bytes(data[16:20], "big") * _SCREEN_DPI // PNG_DPI  # from the PNG's header
+    return {"data": base64.b64encode(data).decode(), "width": width}

@@ -35,16 +35,16 @@ def write_report(folder: RunFolder, out: Path | None = None, slots: Sequence[int
     analysis, out = analyse(folder), out or folder.path
     try:
         replace_text(out / "summary.json", to_json(analysis.summary))
-        _page(analysis, out, recorded).write()
+        run_page(analysis, recorded).write(out)
     except OSError as error:
         raise RunError(f"{out}: cannot write the report: {error.strerror}. The log is as it was.") from None
     return analysis
 
 
-def _page(analysis: Analysis, out: Path, recorded: list[tuple[str, SlotView]]) -> Page:
+def run_page(analysis: Analysis, recorded: list[tuple[str, SlotView]]) -> Page:
     folder, summary = analysis.folder, analysis.summary
     is_warden_run = folder.plan.validates_threshold
-    page = Page(out, "Warden's experiment" if is_warden_run else "HOR link: measurement beside theory")
+    page = Page("Warden's experiment" if is_warden_run else "HOR link: measurement beside theory")
     bench, phy = folder.header["bench"].get("name"), folder.header["phy"].get("name")
     page.text(f"{summary['slots']:,} slots on {bench}, {summary['relayed_slots']:,} of them relayed; {phy}.")
     page.text(tables.air_sentence(summary), _NODES)
@@ -60,7 +60,9 @@ def _page(analysis: Analysis, out: Path, recorded: list[tuple[str, SlotView]]) -
     if isinstance(analysis.channel, NaturalFading):
         add_channel(page, summary, analysis.channel.channel)
     if analysis.validation:
-        add_validation(page, analysis.validation)
+        add_validation(
+            page, analysis.validation, analysis.other_statistics, folder.plan.scenario.warden_slots
+        )
     if summary["relayed_slots"]:
         _add_wardens(page, analysis)
     if summary["covert"]:

@@ -19,6 +19,7 @@ from hor_phy.basics.textfiles import replace_bytes
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#666666")
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE
 PNG_DPI = 200
+_NOTEBOOK_DPI = 110
 COLUMN_WIDTH_IN = 3.5
 _DASH_PATTERNS = ((4, 1.5), (5, 1.5, 1, 1.5), (1, 1.2), (9, 2), (4, 1, 1, 1, 1, 1))
 _DASHES = ("-", *((0, pattern) for pattern in _DASH_PATTERNS))
@@ -27,6 +28,28 @@ _STACKED_PANEL_IN = 2.1
 _IS_SINGLE_COLUMN = ContextVar("is_single_column", default=False)
 
 Drawing = Callable[[Axes], None]
+
+
+class _ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot has made one."""
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=_NOTEBOOK_DPI)
+        return png.getvalue()
+
+
+class Figures(dict[str, Figure]):
+    """Matplotlib figures by name. A notebook shows them all."""
+
+    def add(self, name: str, figure: Figure) -> None:
+        for text in figure.findobj(Text):
+            text.set_fontsize(min(float(text.get_fontsize()), _font_size(figure)))
+        self[name] = figure
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        display(*self.values())
 
 
 @contextmanager
@@ -55,7 +78,7 @@ def new_figure(
     if _IS_SINGLE_COLUMN.get():
         rows, columns = rows * columns, 1
         size_in = COLUMN_WIDTH_IN, _STACKED_PANEL_IN * rows + 0.4
-    figure = Figure(figsize=size_in, layout="constrained")
+    figure = _ShownFigure(figsize=size_in, layout="constrained")
     figure.subplots(rows, columns)
     for panel in figure.axes:
         panel.set_prop_cycle(color=PALETTE)
@@ -104,8 +127,6 @@ def add_legend(figure: Figure, handles: Iterable[Any] = ()) -> None:
 def save_figure(figure: Figure, folder: Path, name: str) -> Path:
     """Write NAME.pdf and NAME.png, and give the path of the PNG."""
     folder.mkdir(parents=True, exist_ok=True)
-    for text in figure.findobj(Text):
-        text.set_fontsize(min(float(text.get_fontsize()), _font_size(figure)))
     # Drawn in memory, because Matplotlib answers a full disk with an error of its own and half a file.
     pdf, png = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", dpi=PNG_DPI)

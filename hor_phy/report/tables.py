@@ -7,10 +7,9 @@ from hor_phy.analysis import link_budget
 from hor_phy.analysis.predictions import CODE_MODEL_ALLOWANCE
 from hor_phy.analysis.spoilt import by_cause
 from hor_phy.analysis.summary_keys import Summary, figure_of
-from hor_phy.statistics.verdict import INCONCLUSIVE
+from hor_phy.basics.tables import Table
+from hor_phy.statistics.verdict import AGREES, DISAGREES, INCONCLUSIVE
 from hor_phy.wardens import WARDENS
-
-Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 
 MEANINGS = {
     "top": "transmission outage probability (TOP) by the paper's rule",
@@ -115,6 +114,15 @@ def link_budget_table(summary: Summary) -> Table:
             expected = decibels(level["expected_db"])
             rows.append((f"{label} ({unit})", measured, span, expected, level["verdict"] or "–"))
     return ("link budget", "measured", "95% interval", "expected", "verdict"), rows
+
+
+def link_budget_outcome(summary: Summary) -> str | Table:
+    """The levels that disagree, or else a sentence."""
+    header, rows = link_budget_table(summary)
+    if wrong := [row for row in rows if row[-1] == DISAGREES]:
+        return header, wrong
+    agreeing = sum(row[-1] == AGREES for row in rows)
+    return f"Link budget: {agreeing} of {len(rows)} levels agree, and none disagrees." if rows else ""
 
 
 def allowances_sentence(summary: Summary) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hor_phy.basics.tables import Table
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.page import Page
 from hor_phy.report.style import COLUMN_WIDTH_IN, new_figure, point_style
-from hor_phy.report.tables import Table, number, with_reach
+from hor_phy.report.tables import number, with_reach
 from hor_phy.theory.rectifier_range import harvest_gain_notice
 
 Points = list[dict[str, Any]]
@@ -49,7 +50,7 @@ def tradeoff_table(points: Points) -> Table:
 def write_tradeoff_report(
     points: Points, out: Path, seed: int, scenario: Scenario, notices: list[str]
 ) -> Path:
-    page = Page(out, "How much can the relay say before it is caught?")
+    page = Page("How much can the relay say before it is caught?")
     page.plot(
         "tradeoff",
         _plot(points),
@@ -68,7 +69,7 @@ def write_tradeoff_report(
     )
     page.notice(*notices, harvest_gain_notice(scenario))
     page.origin(seed, scenario)
-    return page.write()
+    return page.write(out)
 
 
 def _draw(axes: Axes, points: Points, name: str, label: str, index: int) -> None:

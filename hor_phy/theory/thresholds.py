@@ -5,12 +5,14 @@ from dataclasses import asdict
 from typing import Any
 
 from hor_phy.basics.errors import InputError
+from hor_phy.basics.python_words import speaks_python
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.theory.detection import Detection, model_over_fading
 
 MAX_SAMPLES = 1_000_000_000
 
 
+@speaks_python
 def predict_threshold(
     scenario: Scenario | None = None,
     *,

@@ -23,8 +23,8 @@ def test_a_runs_report_has_the_baselines_of_its_scenario(stored_run):
 )
 def test_the_measured_interval_decides_the_standing(tmp_path, low, high, words):
     baselines = {"top_no_relay_equal_airtime": 0.0247, "top_half_duplex": 0.0267, "top_receiver": 0.0273}
-    page = Page(tmp_path, "")
+    page = Page("")
     add_baselines(page, {"baselines": baselines, "top_receiver": {"low": low, "high": high}})
-    text = html.unescape(page.write().read_text("utf-8"))
+    text = html.unescape(page.write(tmp_path).read_text("utf-8"))
     rows = [line for line in text.splitlines() if "<code>" in line]
     assert all(f">{word} (" in row for word, row in zip(words, rows, strict=True))

@@ -72,7 +72,7 @@ def test_a_program_that_an_earlier_release_generated_still_runs(tmp_path):
     ("module", "names"),
     [
         ("companion", "AirBlock CovertReceiverBlock DestinationBlock RelayBlock SourceBlock finish open_run"),
-        ("companion.plain", "canceller_block harvester_block overlay_block radiometer_block"),
+        ("companion.plain", "canceller_block capture_block harvester_block overlay_block radiometer_block"),
         ("companion_live", "Dashboard EqualiserBlock open_live"),
         ("companion_radio", "finish network_block open_node radio_block"),
         ("companion_replay", "open_replay player_block"),
@@ -105,7 +105,7 @@ def test_the_radiometer_window_detects_a_signal_in_a_file(compiled_flowgraphs, t
     samples.tofile(tmp_path / "capture.cf32")
     environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
     program, log = compiled_flowgraphs / "hor_live_radiometer.py", tmp_path / "log.csv"
-    options = ("--window-samples", "100", "--log", log)
+    options = ("--capture", "capture.cf32", "--window-samples", "100", "--log", log)
     with subprocess.Popen([sys.executable, program, *options], cwd=tmp_path, env=environment) as window:
         while window.poll() is None and not (log.exists() and log.read_text().count("\n") > 4000):
             time.sleep(0.05)
@@ -114,6 +114,54 @@ def test_the_radiometer_window_detects_a_signal_in_a_file(compiled_flowgraphs, t
     assert np.isnan(detected[:1000]).all()
     assert detected[1000:1500].mean() < 0.04
     assert detected[1500:2000].all()
+
+
+DRIVE_THE_RADIOMETER = """
+import time
+from PyQt5 import Qt
+from hor_live_radiometer import hor_live_radiometer
+
+application = Qt.QApplication([])
+window = hor_live_radiometer()
+window.start()
+while window.radiometer.nitems_written(0) < 1500:
+    application.processEvents()
+    time.sleep(0.02)
+window.stop()
+window.wait()
+"""
+
+
+@pytest.mark.acceptance
+@pytest.mark.parametrize(
+    "programs",
+    [
+        ["hor_replay.py"],
+        ["hor_source_radio.py", "hor_relay_radio.py", "hor_destination_radio.py"],
+        [DRIVE_THE_RADIOMETER],
+    ],
+    ids=["replay", "radios", "radiometer"],
+)
+def test_a_flowgraph_runs_as_it_is_twice_in_a_row(compiled_flowgraphs, tmp_path, programs):
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen", "PYTHONPATH": str(compiled_flowgraphs)}
+    is_window = not programs[0].endswith(".py")
+    commands = [["-c", each] if is_window else [compiled_flowgraphs / each] for each in programs]
+    for _ in range(2):
+        started = [
+            subprocess.Popen([sys.executable, *each], cwd=tmp_path, env=environment) for each in commands
+        ]
+        assert [process.wait() for process in started] == [0] * len(started)
+    assert len(list(tmp_path.glob("runs/*/report.html"))) == (0 if is_window else 2)
+
+
+def test_the_radiometers_example_has_a_step_and_a_missing_capture_is_named(tmp_path):
+    from hor_phy.blocks.plain.capture import _example
+    from hor_phy.companion.plain import capture_block
+
+    levels_dbfs = 10 * np.log10(np.mean(np.abs(_example().reshape(3, -1)) ** 2, axis=1))
+    assert levels_dbfs == pytest.approx([-37, -37, -36.36], abs=0.02)
+    with pytest.raises(SystemExit, match="is no file of samples"):
+        capture_block(str(tmp_path / "capture.cf32"))
 
 
 @pytest.mark.parametrize("path", sorted(DEFINITIONS.iterdir()), ids=lambda path: path.name)

@@ -10,6 +10,7 @@ from hor_phy.blocks.plain import CovertOverlay, Harvester, Radiometer, SelfInter
 from hor_phy.cli.radiometer import command
 from hor_phy.dsp.overlay import OverlayReceiver
 from hor_phy.offline_radiometer.api import run_radiometer
+from hor_phy.report.page import Page
 
 
 def noise(count, power=1.0, seed=1):
@@ -45,9 +46,7 @@ def data(*arguments, **options):
 def test_the_radiometer_logs_what_the_command_does(tmp_path, monkeypatch, window, chunk):
     samples = noise(3 * window + 20_011, 1e-3)
     samples.tofile(file := tmp_path / "capture.cf32")
-    monkeypatch.setattr(
-        "hor_phy.offline_radiometer.report.write_capture_report", lambda *arguments: None
-    )  # slow
+    monkeypatch.setattr("hor_phy.offline_radiometer.report.capture_page", lambda *arguments: Page(""))  # slow
     command(str(file), window=window, threshold_dbfs=-30.0, as_json=True, out=tmp_path / "out")
     block = Radiometer(window, threshold_dbfs=-30, log=tmp_path / "log.csv")
     power, decision = data(block, blocks.file_source(8, str(file)), outputs=2, chunk=chunk)

@@ -115,7 +115,7 @@ def test_without_a_reference_levels_are_relative_and_an_earlier_reference_is_kep
     relative = measure(opened, out)
     applied = calibrate(opened.bench, out)
     assert not applied.is_absolute and all("relative levels only" in notice for notice in applied.notices)
-    assert len(applied.notices) == 2
+    assert len(applied.notices) == 1
     assert relative.receivers[0].full_scale_dbm.value == -32  # nominal
 
     absolute = measure(opened, out, meter_of(opened))
@@ -198,4 +198,4 @@ def test_a_relay_that_does_not_hear_itself_is_still_calibrated_as_a_transmitter(
         with pytest.warns(HorWarning, match="does not hear itself"):
             measured = measure(opened, tmp_path / "lab.json", meter_of(opened))
         assert measured.transmitters[0].is_absolute and not measured.receivers[0].is_absolute
-        assert "did not hear itself" in calibrate(opened.bench, tmp_path / "lab.json").notices[-1]
+        assert "did not hear itself" in calibrate(opened.bench, tmp_path / "lab.json").notices[0]

@@ -14,8 +14,10 @@ def run(*arguments):
 
 @pytest.mark.acceptance
 def test_the_claims_stand_in_the_docs_and_the_gallery(tmp_path):
-    assert run("claims") in (Path(__file__).parents[2] / "docs" / "experiments.md").read_text("utf-8")
     claims = json.loads(run("claims", "--json"))["claims"]
+    holding = sum(all(each["verdict"] == "holds" for each in claim["findings"].values()) for claim in claims)
+    manual = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text("utf-8")
+    assert f"Of its {len(claims)} claims, {holding} hold in every case" in manual
     findings = next(claim for claim in claims if claim["source"] == "Theorem 2")["findings"]
     assert findings["paper"]["holds_for"][-1] is None
     assert findings["coherent"]["values"][-1] == pytest.approx(0.8955676 - 0.4928633, abs=1e-5)

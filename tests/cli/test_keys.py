@@ -10,7 +10,9 @@ from hor_phy.records.scenario_file import load_scenario
 
 def test_every_key_is_listed_with_a_default_that_set_takes(capsys):
     keys.command()
-    rows = [line.split() for line in capsys.readouterr().out.split("\n\n")[0].splitlines()[1:]]
+    rows = [
+        line.split() for line in capsys.readouterr().out.split("\n\n")[0].splitlines()[1:] if line[0] != " "
+    ]
     assert [row[0] for row in rows] == list(Scenario().model_dump())
     assert load_scenario(None, [f"{key}={default}" for key, default, *_ in rows]) == Scenario()
 

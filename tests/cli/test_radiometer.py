@@ -97,11 +97,11 @@ def test_a_failure_leaves_no_half_table_and_no_folder_is_overwritten(tmp_path):
     [
         ({"window": 5001}, "more than its 5,000 samples"),
         ({"start": 5000}, "no samples from 5,000 on"),
-        ({"band": "1:2"}, "give --sample-rate"),
+        ({"band": "1:2"}, "give `sample_rate`"),
         ({"band": "2:1"}, "expected LOW:HIGH"),
         ({"band": "1:2", "sample_rate": 1e6}, "narrower than"),
         ({"sample_rate": float("nan")}, "expected a positive number"),
-        ({"false_alarm_rate": 0.1}, "needs --noise"),
+        ({"false_alarm_rate": 0.1}, "needs `noise`"),
         ({"noise": "a.cfile", "false_alarm_rate": 5}, "expected a probability"),
         ({"noise": "a.cfile"}, "5 windows are too few"),
         ({"noise": "a.cfile", "h1": "a.cfile"}, "give one of"),

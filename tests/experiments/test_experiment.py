@@ -15,6 +15,8 @@ def test_every_figure_of_the_paper_is_shipped_and_can_run():
     shipped = shipped_experiments()
     assert {int(name[3:5]) for name in shipped} == set(range(2, 13))
     for name, path in shipped_experiments("*").items():
+        if name.endswith(".scenario"):
+            continue
         experiment = load_experiment(path)
         only_measured = name == "square-root"  # nothing predicts the bits that C receives
         assert experiment.engines == ("theory", "montecarlo", "flowgraph")[2 * only_measured :]

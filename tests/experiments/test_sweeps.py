@@ -130,7 +130,7 @@ def test_a_bench_that_changes_the_scenario_changes_the_prediction(tmp_path, monk
 
 def test_natural_fading_is_neither_weighted_nor_set_beside_the_scenarios_curve(tmp_path):
     (tmp_path / "bench.toml").write_text('preset = "virtual-usrp"\nfading = "natural"')
-    with pytest.raises(InputError, match="--engine flowgraph --weighting never"):
+    with pytest.raises(InputError, match=r'engines=.*flowgraph={"weighting": "never"}'):
         sweep(out=tmp_path / "out", engines="flowgraph", flowgraph={"bench": str(tmp_path / "bench.toml")})
 
 

@@ -5,6 +5,7 @@ from hor_phy.offline_radiometer import report
 from hor_phy.offline_radiometer.api import run_radiometer
 from hor_phy.offline_radiometer.plots import power_plot, stretches_plot
 from hor_phy.offline_radiometer.spectrogram import Spectrogram
+from hor_phy.report.page import Page
 
 pytestmark = pytest.mark.filterwarnings("ignore::hor_phy.basics.errors.HorWarning")
 
@@ -15,7 +16,7 @@ def noise(count, seed=1):
 
 @pytest.fixture
 def analyse(tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "write_capture_report", lambda *arguments: None)  # drawing is slow
+    monkeypatch.setattr(report, "capture_page", lambda *arguments: Page(""))  # drawing is slow
     return lambda samples, **options: run_radiometer(samples, out=tmp_path / "out", **options)
 
 

@@ -88,7 +88,7 @@ def test_the_user_can_keep_it_all_or_choose_a_part():
     assert (spans(part), part["noise"]["windows"], part["notices"]) == ([], 380, [])
     assert study(noise, noise_count=2000)["noise"]["windows"] == 20
     for options in ({"noise_start": 5}, {"keep_all_noise": True}):
-        with pytest.raises(InputError, match="--noise FILE"):
+        with pytest.raises(InputError, match=r"needs? `noise`"):
             run_radiometer(noise, **options)
 
 

@@ -50,7 +50,7 @@ def test_the_command_can_be_typed_again(monkeypatch, argv, line):
 
 def test_every_page_ends_with_its_command_and_seed(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "argv", ["hor", "radiometer", "a.cf32"])
-    Page(tmp_path, "").write()
+    Page("").write(tmp_path)
     assert "<th>command</th><td>hor radiometer a.cf32<" in text_of(tmp_path)
     assert "<th>seed</th><td>none" in text_of(tmp_path)
 

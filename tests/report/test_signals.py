@@ -109,8 +109,8 @@ def test_a_slot_that_was_not_recorded_is_refused(recorded, stored_run):
 @pytest.mark.draws_signals
 def test_a_damaged_file_costs_only_the_pictures(stored_run):
     (stored_run / "signals.json").write_text(json.dumps({"format": 1, "views": {"direct": {"slot": "x"}}}))
-    add_signals(page := Page(stored_run, "title"), RunFolder.open(stored_run), [])
-    assert "The signal is not drawn" in page.write().read_text()
+    add_signals(page := Page("title"), RunFolder.open(stored_run), [])
+    assert "The signal is not drawn" in page.write(stored_run).read_text()
 
 
 def test_long_slots_lose_their_ends_and_short_ones_stay_whole(tmp_path):

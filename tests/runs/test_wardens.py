@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from hor_phy.analysis.summary import analyse
+from hor_phy.api import Run
 from hor_phy.basics.errors import InputError
 from hor_phy.parameters.plan import CovertFile
 from hor_phy.parameters.scenario import Scenario
 from hor_phy.report.validation import _error_curves, _roc
 from hor_phy.runs.run import run_plan
-from hor_phy.wardens import warden_plan
+from hor_phy.wardens import WARDENS, warden_plan
 
 EXAMPLE = {"h_sd": -0.001 - 0.0027j, "h_rd_hat": 0.0261 + 0.0526j}
 DECODABLE = Scenario(distance_sr_m=2, distance_rd_m=3, si_residual=0.01)
@@ -148,12 +149,22 @@ def test_packets_that_share_a_fade_do_not_count_as_independent(measure):
     assert errors["high"] - errors["low"] > 0.15  # 720 independent packets would give 0.07
 
 
+def test_the_plots_are_uncluttered_and_the_roc_has_every_warden(tmp_path):
+    figures = Run(run_plan(warden_plan(Scenario(), 100, waveform="coded"), tmp_path)).plot()
+    assert len(figures["histograms"].legends[0].get_texts()) == 4
+    bands = [band for axes in figures["errors"].axes for band in axes.collections]
+    assert [band.get_paths()[0].vertices[:, 1].max() for band in bands] == [1, 1, 1]
+    curves = {line.get_label(): line.get_xydata() for line in figures["roc"].axes[1].lines}
+    least_p_e = {name: np.min(curves[name][:, 0] + 1 - curves[name][:, 1]) for name in WARDENS}
+    assert least_p_e["combined"] < least_p_e["pilot"] < 0.6 < least_p_e["radiometer"]
+
+
 def test_the_plots_markers_show_the_errors_of_the_table(tmp_path):
     validation = analyse(run_plan(warden_plan(Scenario(), 200), tmp_path)).validation
     due = {f"{each['name']} τ": each["measured"] for each in validation.summary()["thresholds"]}
     on_roc, on_curves = (
-        {line.get_label(): line.get_xydata()[-1] for line in plot(validation).axes[0].lines}
-        for plot in (_roc, _error_curves)
+        {line.get_label(): line.get_xydata()[-1] for line in axes.lines}
+        for axes in (_roc(validation, {}, 1).axes[0], _error_curves(validation).axes[2])
     )
     assert {name: on_roc[name][0] + 1 - on_roc[name][1] for name in due} == pytest.approx(due)
     assert {name: on_curves[name][1] for name in due} == pytest.approx(due)

@@ -44,8 +44,13 @@ class OwnDecisions:
 
     def __init__(self, warden: RadiometerWarden) -> None:
         self._warden, self._errors, self._predicted = warden, ErrorSum(), 0.0
+        self._ratios = CrossValidation(warden)
+
+    def tally(self) -> StatisticTally | None:
+        return self._ratios.tally()
 
     def add(self, rows: Rows, groups: Rows) -> None:
+        self._ratios.add(rows, groups)
         prefix = self._warden.prefix
         self._errors += ErrorSum.count(rows[f"{prefix}decision"] == 1, rows["true_covert"] == 1)
         self._predicted += float(np.sum(rows[f"{prefix}p_fa_predicted"] + rows[f"{prefix}p_md_predicted"]))
@@ -113,6 +118,9 @@ class RatioTest:
             return NOTHING
         (_, first, first_edge), (_, second, second_edge) = self._choice(own, 0), self._choice(own, 1)
         return Comparison(first.score(first_edge, 1) + second.score(second_edge, 0))
+
+    def tally(self) -> StatisticTally | None:
+        return self._own.tally()
 
     def borrowed_from(self) -> list[str]:
         own = self._own.tally()

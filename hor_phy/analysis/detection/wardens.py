@@ -14,6 +14,7 @@ from hor_phy.analysis.detection.radiometer_model import (
 from hor_phy.parameters.plan import RunPlan
 from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.records.slot_log import Rows
+from hor_phy.statistics.validation import StatisticTally
 from hor_phy.statistics.verdict import NOTHING, Comparison, calibration_spread
 from hor_phy.wardens import WARDENS, wardens_of
 from hor_phy.wardens.base import RadiometerWarden, RatioWarden, StatisticWarden, Warden
@@ -73,6 +74,13 @@ class WardenTally:
         if (predicted := (papers := figures[PAPERS_WARDEN]).predicted) is not None:
             figures[PAPERS_WARDEN] = Comparison(papers.measured, predicted, self._band(predicted))
         return figures
+
+    def other_statistics(self) -> dict[str, StatisticTally]:
+        """For the ROC of each warden but the paper's, whose T is validated by itself."""
+        tallies = {name: score.tally() for name, score in self._scores.items() if name != PAPERS_WARDEN}
+        return {
+            name: each for name, each in tallies.items() if each and each.trials(False) and each.trials(True)
+        }
 
     def extras(self) -> dict[str, dict[str, Any]]:
         """What stands beside each warden's P_E."""

@@ -39,6 +39,7 @@ documentation: |-
   The replay of a recorded run. It takes the place of HOR Run: the HOR Player and the receivers name it.
 
   Recorded run: the folder of `hor run --record` or `hor warden --record`.
+  The word example records a short run first, and replays that.
   Changed keys: a dict of keys of the receiving side, such as {"warden": "pilot"}.
   Run folder: it must be new. Leave it empty for one under runs/.
   Calibration: a file of `hor calibrate bench`, for a run on radios with natural fading.

@@ -63,7 +63,7 @@ def failures(findings: Findings) -> list[str]:
 def write_folder(out: Path, bench: Bench, findings: Findings) -> None:
     summary = summary_of(findings)
     replace_text(out / "probe.json", to_json(summary))
-    page = Page(out, "First contact with the radios")
+    page = Page("First contact with the radios")
     page.text("Every check that was tried passes." if findings.ok else None)
     page.text("These are virtual radios." if bench.is_virtual else None)
     page.notice(*failures(findings))
@@ -86,7 +86,7 @@ def write_folder(out: Path, bench: Bench, findings: Findings) -> None:
         facts = [f"{name}: {value}" for name, value in radio.description.items() if isinstance(value, str)]
         page.text("; ".join(facts) + ". probe.json has its attributes." if facts else None)
     page.origin(None, commands=[["hor", "probe"]])
-    page.write()
+    page.write(out)
 
 
 def quiet_sentence(quiet_hz: list[float]) -> str:

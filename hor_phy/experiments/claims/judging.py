@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from hor_phy.basics.tables import Table
 from hor_phy.experiments.claims import detection, outage
 from hor_phy.experiments.claims.claim import Claim
 from hor_phy.parameters.scenario import Scenario
@@ -79,32 +80,23 @@ def judge_claims() -> list[Judgement]:
     ]
 
 
-def claim_tables(judgements: Sequence[Judgement]) -> Iterator[tuple[str, str, list[str], list[list[str]]]]:
-    """A title, the conditions, a header and rows, for each topic."""
+def claim_tables(judgements: Sequence[Judgement]) -> Iterator[tuple[str, str, Table]]:
+    """A title, the conditions and a table, for each topic."""
     names = {"top": "The paper's rule", "top_receiver": "A real receiver"}
     for topic in ("outage", "detection"):
         chosen = [each for each in judgements if each.topic == topic]
         variants = list(chosen[0].findings)
-        header = ["Where", "Claim", "Cases", *(names.get(each, f"csi_model = {each}") for each in variants)]
+        header = ("Claim", "Cases", *(names.get(each, f"csi_model = {each}") for each in variants))
         rows = [
-            [
-                each.claim.source,
-                each.claim.statement,
+            (
+                f"{each.claim.source}: {each.claim.statement}",
                 f"{each.claim.key} = {_listed(each.claim.cases)}",
                 *map(each.verdict_text, variants),
-            ]
+            )
             for each in chosen
         ]
-        yield f"Claims about {topic}", CONDITIONS[topic], header, rows
+        yield f"Claims about {topic}", CONDITIONS[topic], (header, rows)
 
 
 def _listed(cases: Sequence[Any]) -> str:
     return ", ".join("∞" if case is None else str(case) for case in cases)
-
-
-def markdown(judgements: Sequence[Judgement]) -> str:
-    sections = []
-    for title, conditions, header, rows in claim_tables(judgements):
-        lines = (f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *rows))
-        sections.append(f"### {title}\n\n{conditions}\n\n" + "\n".join(lines))
-    return "\n\n".join(sections)

@@ -20,7 +20,7 @@ def add_covert_bits(page: Page, folder: SweepFolder, most_rows: int) -> None:
         f"watches. The overlay is as loud as covert_ratio and a bound of {1 - experiment.epsilon:g} on P_E "
         "allow. The outage that it adds is predicted for a real receiver."
     )
-    page.plot("figure", _draw(folder, rows), caption)
+    page.plot("figure", draw_covert_bits(folder, rows), caption)
     page.heading("Points")
     if len(rows) > most_rows:
         page.text(f"The first {most_rows} of {len(rows):,}; points.csv has them all.")
@@ -42,7 +42,7 @@ def _table_row(row: Row) -> tuple[object, ...]:
     )
 
 
-def _draw(folder: SweepFolder, rows: list[Row]) -> Figure:
+def draw_covert_bits(folder: SweepFolder, rows: list[Row]) -> Figure:
     keys, axis = list(folder.experiment.vary), Axis(folder.experiment)
     curves: dict[str, list[tuple[float, ...]]] = {}
     for row in rows:

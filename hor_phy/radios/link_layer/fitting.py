@@ -14,6 +14,7 @@ from hor_phy.parameters.variants import PAPERS_WARDEN
 from hor_phy.radios.bench import LINK_ENDS, RECEIVERS, TRANSMITTERS, Bench
 from hor_phy.radios.link_layer.layout import has_relay_radio, least_delay_codewords, radio_link
 from hor_phy.radios.link_layer.levels import DRIVE_DBFS
+from hor_phy.records.setup_notices import FITTED, SURVEYED
 
 MAX_PAYLOAD_SAMPLES = 1 << 20
 SURVEY_SLOTS = 24
@@ -46,7 +47,7 @@ def fit_plan(plan: RunPlan, bench: Bench) -> tuple[RunPlan, list[str]]:
             f"a payload of {samples} samples is too long for radios ({MAX_PAYLOAD_SAMPLES}); lower {key}"
         )
     listed = ", ".join(f"{key} = {value:g}" for key, value in changes.items())
-    return fitted, [f"To suit this bench the run uses {listed}."] if changes else []
+    return fitted, [f"{FITTED} {listed}."] if changes else []
 
 
 def fit_covert_radio(plan: RunPlan, bench: Bench) -> Bench:
@@ -169,7 +170,7 @@ def with_measured_channel(plan: RunPlan, bench: Bench, measured: Measured) -> tu
             notices.append(f"The {role}'s own noise is above {key} = {wanted_dbm:g}, so none is added there.")
     listed = ", ".join(f"{key} = {value:.1f}" for key, value in found.items())
     scenario = plan.scenario.with_values(fading=NO_FADING, si_residual=1.0, **changes)
-    notice = f"Fading is natural. A survey of {SURVEY_SLOTS} slots before the run measured {listed}."
+    notice = f"{SURVEYED} {SURVEY_SLOTS} slots before the run measured {listed}."
     return plan.with_values(scenario=scenario), [notice, *notices]
 
 
