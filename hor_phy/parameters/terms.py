@@ -17,7 +17,7 @@ _KEYS = {
     **{f"distance_{link}_m": (f"{ends} distance", f"d_{link.upper()}") for link, ends in _ENDS.items()},
     **{f"gain_{link}_db": (f"{ends} mean gain", f"Ω_{link.upper()}") for link, ends in _ENDS.items()},
     "path_loss_exponent": ("path-loss exponent", "α"),
-    "rician_k_db": ("Rician factor", "K"),
+    "rician_k_db": ("Rician factor", "κ"),
     "nakagami_m": ("Nakagami shape", "m"),
     "target_rate": ("target rate", "R_th"),
     "snr_threshold": ("SNR threshold", "γ_th"),

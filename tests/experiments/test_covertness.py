@@ -8,6 +8,7 @@ import pytest
 from hor_phy.analysis.detection.bound import bound_of_scenario
 from hor_phy.basics.errors import InputError
 from hor_phy.basics.textfiles import read_json
+from hor_phy.experiments.covert.capacity import tuned_for_c
 from hor_phy.experiments.covert.limit import (
     _measured_limit,
     _predicted_limit,
@@ -100,6 +101,13 @@ def test_a_search_on_predictions_takes_few_runs_and_ends_on_the_safe_side():
     assert 0.995 / 36 < limit["covert_ratio"] <= 1 / 36
     assert len(tried) <= 7
     assert min(tried) > 0.0027
+
+
+@pytest.mark.acceptance
+def test_the_best_spreading_is_found_beyond_a_first_peak():
+    assert (
+        tuned_for_c(Scenario(), 0).covert_spreading == 1
+    )  # 1,200 bits, against 760 at 4 and 510 at 2
 
 
 def test_the_optimiser_asks_the_warden_whether_it_has_a_prediction():

@@ -20,7 +20,6 @@ from hor_phy.wardens import warden_plan
 PROBE = CovertFile.of(b"any content gives the same throughput", "tradeoff", is_secret=False)
 SEARCH_TRIALS = 100
 _MOST_SPREADING = 512
-_PAST_THE_PEAK = 0.7
 
 Figure = dict[str, Any]  # measured, low and high
 
@@ -58,12 +57,15 @@ def spreadings(scenario: Scenario) -> list[int]:
 
 
 def tuned_for_c(scenario: Scenario, seed: int) -> Scenario:
-    """With the spreading at which short runs brought C the most."""
+    """With the spreading at which short runs brought C the most.
+
+    There can be two peaks: one for all slots, and one for those in which C decodes R and subtracts it.
+    """
     best, most = scenario.with_values(covert_spreading=spreadings(scenario)[0]), 0.0
     for spreading in spreadings(scenario):
         tried = scenario.with_values(covert_spreading=spreading)
         bits = bits_per_slot(tried, SEARCH_TRIALS, derived_seed(seed, "spreading"))["measured"]
-        if bits <= _PAST_THE_PEAK * most:
+        if not bits:  # and none will come with less spreading
             break
         if bits > most:
             best, most = tried, bits
