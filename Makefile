@@ -37,7 +37,7 @@ figures: setup
 	$(BIN)/hor figures --out runs/figures-$(STAMP)
 
 docs: setup
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 check-install: setup
 	bash scripts/check_install.sh $(WAYS)

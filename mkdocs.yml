@@ -45,4 +45,4 @@ nav:
   - "Reference: radios": [bench.md, probe.md, calibration.md, radio-link.md, natural-fading.md, canceller.md, virtual-radios.md]
   - "Reference: files": [run-folder.md, recordings.md, captures.md]
   - "Reference: programming": [python.md, api.md, plugins.md, companion.md, stream-blocks.md, architecture.md]
-  - Validation: validation.md
+  - Results: [validation.md, performance.md]

@@ -1,6 +1,6 @@
 """An SDR testbed for the harvest-and-opportunistically-relay (HOR) protocol.
 
-The names in `__all__` are the public API, which docs/python.md describes. The modules are internal.
+The names in `__all__` are the public API, which docs/api.md lists. The modules are internal.
 """
 
 import importlib

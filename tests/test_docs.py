@@ -1,7 +1,11 @@
 """The manual's examples run, and what it names exists."""
 
+import os
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -65,10 +69,12 @@ def test_links_commands_and_flags_exist(page):
 
 def test_every_column_and_public_name_is_described():
     columns, api = (
-        (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("run-folder.md", "python.md")
+        (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("run-folder.md", "api.md")
     )
     assert not [name for name in COLUMNS if f"`{name}`" not in columns]
-    assert not [name for name in hor_phy.__all__ if f"`{name}" not in api or not getattr(hor_phy, name)]
+    assert not [
+        name for name in hor_phy.__all__ if f"::: hor_phy.{name}\n" not in api or not getattr(hor_phy, name)
+    ]
 
 
 def test_plots_and_the_manual_use_the_same_symbols():
@@ -80,6 +86,36 @@ def test_plots_and_the_manual_use_the_same_symbols():
 def test_the_readme_links_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert not [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in readme]
+
+
+def test_the_manual_stays_short_and_gives_each_symbol_one_meaning():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in ROOT.glob("docs/*.md")) <= 30_000
+    symbols = [symbol for key in hor_phy.Scenario.model_fields if (symbol := term(key).symbol)]
+    assert len(set(symbols)) == len(symbols)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {hor_phy.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+@pytest.mark.acceptance
+def test_the_site_is_typeset_fetches_nothing_and_fails_on_a_broken_link(tmp_path):
+    for name in ("docs", "scripts"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "mkdocs.yml", tmp_path)
+    build = [sys.executable, "-m", "mkdocs", "build"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    subprocess.run(build, cwd=tmp_path, env=environment, check=True)
+    pages = {page.name: page.read_text(encoding="utf-8") for page in tmp_path.glob("site/*.html")}
+    assert "<mfrac>" in pages["model.html"]
+    assert "Run the link in GNU Radio" in pages["api.html"]
+    for name, page in pages.items():
+        assert not re.search(r'<(script|link|img)[^>]*(src|href)="(https?:)?//|\$\$|arithmatex', page), name
+    with (tmp_path / "docs/index.md").open("a") as page:
+        page.write("\n[Gone](model.md#no-such-heading)\n")
+    broken = subprocess.run(build, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert broken.returncode
+    assert "no-such-heading" in broken.stderr
 
 
 def test_no_two_pages_write_to_one_folder():

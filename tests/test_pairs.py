@@ -92,8 +92,7 @@ def plans(monkeypatch):
     made, create = [], RunFolder.create
     monkeypatch.setattr(RunFolder, "create", lambda *given: made.append(given[1]) or create(*given))
     monkeypatch.setattr(capacity, "SEARCH_TRIALS", 2)
-    monkeypatch.setattr(limit, "_BISECTIONS", 1)
-    monkeypatch.setattr(limit, "_PREDICTED_BISECTIONS", 1)
+    monkeypatch.setattr(limit, "_PREDICTED_PRECISION", 0.5)
     monkeypatch.setattr(optimise, "_MOST_ROUNDS", 0)
     monkeypatch.setattr("hor_phy.theory.outage._MAX_SLOTS", 1 << 16)
     monkeypatch.setattr("hor_phy.report.page.Page.plot", lambda *_: None)

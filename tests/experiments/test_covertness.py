@@ -105,9 +105,7 @@ def test_a_search_on_predictions_takes_few_runs_and_ends_on_the_safe_side():
 
 @pytest.mark.acceptance
 def test_the_best_spreading_is_found_beyond_a_first_peak():
-    assert (
-        tuned_for_c(Scenario(), 0).covert_spreading == 1
-    )  # 1,200 bits, against 760 at 4 and 510 at 2
+    assert tuned_for_c(Scenario(), 0).covert_spreading == 1  # 1,200 bits, against 760 at 4 and 510 at 2
 
 
 def test_the_optimiser_asks_the_warden_whether_it_has_a_prediction():

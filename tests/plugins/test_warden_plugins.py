@@ -188,7 +188,7 @@ def test_a_scenario_only_names_a_plugin(plugin, tmp_path, monkeypatch):
     monkeypatch.chdir(plugin.parent)
     for line in ('warden = "mine"', 'fading = "mine.py"', 'plugins = ["mine.py"]'):
         (file := tmp_path / "scenario.toml").write_text(line)
-        with pytest.raises(InputError, match="plugin"):
+        with pytest.raises(InputError, match=r"plugins|must be registered"):
             hor_phy.load_scenario(file)
     assert not WARDEN_NAMES.plugged
 

@@ -93,6 +93,7 @@ def test_only_its_owner_reads_it_and_a_programs_own_flag_for_it_is_hidden(tmp_pa
     ]
 
 
+@pytest.mark.acceptance
 def test_a_folder_without_its_key_reports_and_says_what_needs_it(hor_in_process, tmp_path):
     folder = run_plan(warden_plan(NEAR, 4, covert_file=FILE), tmp_path / "run", recorder=SigmfRecorder())
     with_key = json.loads(json.dumps(analyse(folder, with_validation=False).summary["covert"]))
@@ -106,6 +107,7 @@ def test_a_folder_without_its_key_reports_and_says_what_needs_it(hor_in_process,
         assert re.search("covert.key: cannot read.* covert key", hor_in_process(*words, status=2).stderr)
 
 
+@pytest.mark.acceptance
 @pytest.mark.parametrize("overlay", ["additive", "masked"])
 def test_a_folder_of_format_2_replays_and_resumes_and_never_shows_its_key(hor_in_process, tmp_path, overlay):
     old = Path(shutil.copytree(STORED / overlay, tmp_path / "old"))
@@ -123,7 +125,8 @@ def test_a_folder_of_format_2_replays_and_resumes_and_never_shows_its_key(hor_in
     for name, values in resumed.items():
         assert replayed[name][4:].tobytes() == values[4:].tobytes()
         # The stored rows are from one kind of processor, and another rounds their last digits otherwise.
-        assert replayed[name].tolist() == pytest.approx(values.tolist(), rel=1e-3, nan_ok=True)
+        due = pytest.approx(values, rel=1e-3, nan_ok=True) if values.dtype.kind == "f" else values.tolist()
+        assert replayed[name].tolist() == due
 
     now = hor_phy.replay(STORED / overlay, out=tmp_path / "as it was").columns()
     for name in ("true_covert", "covert_bits", "payload_crc32", "relay_payload_crc32"):
