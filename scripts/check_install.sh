@@ -42,6 +42,8 @@ install_and_use() (
   }
   PATH=$2/bin:$(dirname "$1"):$PATH
   as_new_user hor doctor
+  as_new_user hor examples antennas
+  as_new_user hor examples first-steps
   as_new_user hor run --slots 2000 --out run
   as_new_user hor sweep fig06-power-split --engine theory --out sweep
   as_new_user hor companion --flowgraphs flowgraphs
@@ -58,7 +60,7 @@ for way in "$@"; do
     install_and_use "$scratch/conda/bin/python" "$scratch/conda" wheels/*.whl
   else
     "$python" -m venv --system-site-packages "$way"
-    [ "$way" = git ] && source=git+file://$root || source=$(echo wheels/*.whl)
+    [ "$way" = git ] && source="hor_phy[radios] @ git+file://$root" || source=$(echo wheels/*.whl)
     install_and_use "$python" "$scratch/$way" "$source"
   fi
 done
