@@ -60,7 +60,7 @@ for way in "$@"; do
     install_and_use "$scratch/conda/bin/python" "$scratch/conda" wheels/*.whl
   else
     "$python" -m venv --system-site-packages "$way"
-    [ "$way" = git ] && source="hor_phy[radios] @ git+file://$root" || source=$(echo wheels/*.whl)
+    [ "$way" = git ] && source="hor_phy[radios] @ git+file://localhost$root" || source=$(echo wheels/*.whl)
     install_and_use "$python" "$scratch/$way" "$source"
   fi
 done
