@@ -211,13 +211,13 @@ def _is_complete(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> 
 
 
 def _notices(folder: RunFolder, status: dict[str, Any], counts: _Counts) -> list[str]:
-    plan, notices = folder.plan, [*folder.header.get("notices", ()), *status.get("notices", ())]
+    plan, notices = folder.plan, []
     if not _is_complete(folder, status, counts):
         cause = f" It failed: {status['error']}" if "error" in status else ""
         notices.append(
             f"The log holds {counts.slots:,} of the {plan.slots:,} slots that were planned.{cause}"
         )
-    notices += counts.spoilt.notices()
+    notices += [*folder.header.get("notices", ()), *status.get("notices", ()), *counts.spoilt.notices()]
     has_own_wardens = any(plugin.kind == "warden" for plugin in plan.scenario.plugins)
     if has_own_wardens and plan.balances_hypotheses and any(run.plan.format_2_slots for run in folder.runs):
         notices.append(

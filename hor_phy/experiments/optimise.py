@@ -90,8 +90,8 @@ def optimise(
         choice = search.run_on_measurements(search.run(start), 1.0 - epsilon, trials, seed)
         found, fresh = (search.best_warden(choice, trials, each) for each in (seed, seed ^ 1))
         best = replace(search.candidate(choice), best_warden=fresh)
-        # The search must have shown that the setting is covert, and the fresh run must not refute that.
-        reached = min(found["low"], fresh["high"])
+        # The search or the bound must show that the setting is covert, and no fresh run refute that.
+        reached = min(max(found["low"], best.p_e_bound or 0.0), fresh["high"])
         advice = "lower covert_ratio, allow a larger epsilon, or raise --trials"
     else:
         choice = search.run_covertly(search.run(start), 1.0 - epsilon)
@@ -233,15 +233,19 @@ class _Search:
         return limit.best_warden(limit.measure_wardens(scenario, trials, seed))
 
     def _measured_energy_threshold(self, choice: Choice, least_p_e: float, trials: int, seed: int) -> float:
-        """The highest, up to the choice's own, at which the best warden's whole interval is high enough."""
+        """The highest, up to the choice's own, at which the best warden's whole interval is high enough.
+
+        Chance in a measurement never takes it below what the bound certifies.
+        """
+        floor = self._highest_energy_threshold(choice.snr_threshold, least_p_e)
 
         def is_covert(energy: float) -> bool:
             tried = choice._replace(energy_threshold=_as_printed(energy))
-            return self.best_warden(tried, trials, seed)["low"] >= least_p_e
+            return energy <= floor or self.best_warden(tried, trials, seed)["low"] >= least_p_e
 
         low = high = choice.energy_threshold
-        while low > _LEAST_ENERGY_THRESHOLD and not is_covert(low):
-            high, low = low, max(low / 8, _LEAST_ENERGY_THRESHOLD)
+        while not is_covert(low):
+            high, low = low, max(low / 8, floor)
         return _as_printed(limit.last_covert(is_covert, (low, high), precision=0.3))
 
     def _descend(self, best: Choice) -> Choice:
@@ -312,11 +316,11 @@ class _Search:
         return self._values[choice]
 
     def held_p_e(self, choice: Choice) -> float:
-        """The prediction that `epsilon` limits."""
+        """The prediction that `epsilon` limits. Against the best warden it is the bound, as a floor."""
         snr_threshold, energy_threshold, _ = choice
         scenario = self._scenario.with_values(snr_threshold=snr_threshold, energy_threshold=energy_threshold)
         if (key := (snr_threshold, scenario.relay_power_w)) not in self._errors:
-            is_bound = self._against == BOUND
+            is_bound = self._against != PAPERS_WARDEN
             self._errors[key] = (
                 (bound_of_scenario(scenario) or 0.0) if is_bound else self._radiometer_p_e(scenario)
             )

@@ -64,11 +64,12 @@ def test_a_stopped_tradeoff_resumes_to_the_same_points(tmp_path):
 
 @pytest.mark.acceptance
 @pytest.mark.parametrize(
-    ("warden", "epsilon"),
-    [("radiometer", 0.3), ("pilot", 0.3), ("cancelling", 0.5)],
+    ("warden", "epsilon", "trials"),
+    # A measured limit stands two standard errors to the safe side, so that one needs more trials.
+    [("radiometer", 0.3, 80), ("pilot", 0.3, 80), ("cancelling", 0.5, 400)],
 )
-def test_a_fresh_run_at_the_limit_sits_at_the_target(warden, epsilon):
-    result = largest_covert_ratio(DECODABLE.with_values(warden=warden), epsilon, 80, 1, lambda _: None)
+def test_a_fresh_run_at_the_limit_sits_at_the_target(warden, epsilon, trials):
+    result = largest_covert_ratio(DECODABLE.with_values(warden=warden), epsilon, trials, 1, lambda _: None)
     assert result["p_e"]["measured"] == pytest.approx(1 - epsilon, abs=0.2)
     assert (result["covert_ratio"] > 0.5) if warden == "radiometer" else (0 < result["covert_ratio"] < 0.05)
 
@@ -149,7 +150,7 @@ def test_the_optimiser_holds_the_bound():
 @pytest.mark.acceptance
 def test_the_optimiser_holds_the_best_warden():
     scenario = Scenario(battery_levels=5)
-    _, best = optimise(scenario, "top_receiver", 0.25, "best", 500)
+    _, best = optimise(scenario, "top_receiver", 0.25, "best", 1200)
     _, certified = optimise(scenario, "top_receiver", 0.25, "bound")
     assert best_warden(measure_wardens(scenario, 500, 7))["high"] < 0.6
     assert best.best_warden["high"] > 0.75 > best.p_e_bound

@@ -87,17 +87,17 @@ def test_a_folder_names_its_plugins_and_reports_without_them(recorded, plugin):
 
 @pytest.mark.acceptance
 def test_a_replay_and_recorded_slots_show_the_same_slots(recorded, tmp_path):
-    with pytest.raises(InputError, match=r"'mean-power'.*--plugin"):
+    with pytest.raises(InputError, match=r"'mean-power'.*register_warden"):
         hor_phy.replay(recorded, out=tmp_path / "refused")
-    seen = []
-    hor_phy.register_warden("keeper")(lambda slot: seen.append(slot) or slot.number % 2)
+    seen, truth = [], recorded.columns("true_covert")["true_covert"].tolist()
+    hor_phy.register_warden("keeper")(lambda slot: seen.append(slot) or truth[slot.number])
     hor_phy.register_fading("uniform")(lambda u: 3 * u**2)
     replayed = hor_phy.replay(recorded, out=tmp_path / "replay", warden="keeper")
     assert replayed.summary["p_e"]["measured"] == 0
     assert any("'mean-power' is not loaded" in notice for notice in replayed.summary["notices"])
     assert replayed.scenario.plugins[0] == recorded.scenario.plugins[0]  # the channel that was recorded
     slots = list(recorded.recorded_slots())
-    assert [(slot.number, slot.true_covert) for slot in slots] == [(n, n % 2 == 1) for n in range(80)]
+    assert [(slot.number, slot.true_covert) for slot in slots] == list(zip(range(80), truth, strict=True))
     for slot, live in zip(slots, seen, strict=True):
         assert np.array_equal(slot.samples, live.samples)
         assert np.array_equal(slot.overlap, live.overlap)
@@ -130,7 +130,7 @@ def test_mean_power_gives_the_papers_example_in_a_sweep(plugin, tmp_path):
     hor_phy.register_warden("mean-power")(lambda slot: 0)
     with pytest.raises(InputError, match=r"another sweep.*plugins"):
         hor_phy.sweep(out=tmp_path, workers=1, **settings)
-    with pytest.raises(InputError, match="--engine flowgraph"):
+    with pytest.raises(InputError, match=r'engines=\["flowgraph"]'):
         hor_phy.sweep(out=tmp_path / "other", **SWEEP | {"engines": "theory"})
 
 

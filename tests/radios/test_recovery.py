@@ -98,6 +98,19 @@ def test_a_clock_that_waits_for_a_slow_host_runs_out_no_time_out(preset):
 
 
 @pytest.mark.acceptance
+def test_a_usrp_that_is_lost_as_its_stream_starts_gives_an_error_and_is_muted(monkeypatch):
+    from gnuradio import gr
+
+    bench = load_bench("virtual-usrp").with_values(source=None, destination=None, relay={"timeout_s": 0.5})
+    with contextlib.closing(VirtualAir(bench, port := free_port())) as air:
+        honest = gr.top_block.start
+        monkeypatch.setattr(gr.top_block, "start", lambda graph: (air.cut("relay", 0.2), honest(graph)))
+        with pytest.raises(RunError, match="as its stream started"), open_bench(bench, air_port=port):
+            pass
+        assert not air.radiating("relay")
+
+
+@pytest.mark.acceptance
 def test_a_second_failure_in_a_row_still_ends_muted(monkeypatch):
     with contextlib.closing(VirtualAir(bench := pluto(), port := free_port())) as air:
         with (

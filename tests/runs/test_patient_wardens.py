@@ -46,7 +46,11 @@ def test_the_combined_warden_wins_on_its_own_ratio_which_is_a_true_one(run, scen
     folder = run(scenario, 200, waveform)
     wardens = analyse(folder, with_validation=False).summary["wardens"]
     combined = wardens["combined"]
-    assert combined["measured"] < min(wardens[name]["measured"] or 1 for name in RIVALS)
+    best_rival = min(wardens[name]["measured"] or 1 for name in RIVALS)
+    if scenario.si_residual == DECODABLE.si_residual:  # where D decodes, the cancelling warden is as good
+        assert combined["low"] < best_rival < combined["high"]
+    else:
+        assert combined["measured"] < best_rival
     assert combined["high"] < 0.8
     # A true likelihood ratio also says how often it is wrong.
     ratio, covert = columns(folder, "combined_log_ratio", "true_covert")

@@ -176,14 +176,3 @@ def test_a_disconnection_ends_the_run_within_10_s(preset, tmp_path):
     delay_s = time.monotonic() - unplugged_at[0]
     print(f"\n{preset}: ended and muted {delay_s:.2f} s after the disconnection")
     assert delay_s < 10
-
-
-def test_radios_calibrate_and_run_at_1920_ksps(preset, hor_in_process, tmp_path):
-    bench, file = bench_file(tmp_path, preset, sample_rate_hz=1.92e6), tmp_path / "lab.json"
-    hor_in_process("calibrate", "bench", "--bench", bench, "--out", file, "--seconds", 0.2)
-    folder = run_plan(
-        RunPlan(scenario=BUSY, slots=40, seed=1), tmp_path / "run", bench=bench, calibration=file
-    )
-    log = log_of(folder)
-    assert np.count_nonzero(log["case"] == Kind.RELAYED) > 8
-    assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))

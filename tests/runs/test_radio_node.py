@@ -107,7 +107,8 @@ def test_a_warden_run_measures_what_it_does_on_loopback(hor, start, tmp_path):
     run = RunFolder.open(tmp_path / "run")
     assert (run.plan.kind, run.plan.h_sd, run.plan.trial_samples) == ("warden", (0.01, 0), 2000)
     radios, loopback = log_of(run), log_of(run_plan(run.plan, tmp_path / "loopback"))
-    assert radios["true_covert"].tolist() == [0, 1] * 3
+    assert radios["true_covert"].tolist() == loopback["true_covert"].tolist()
+    assert radios["true_covert"].sum() == 3
     valid = radios["invalid"] == 0
     assert valid.sum() >= 5
     # Five standard deviations of the difference between two means of 2000 samples of noise.

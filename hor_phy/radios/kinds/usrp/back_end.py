@@ -1,8 +1,10 @@
 """USRP through gr-uhd, with timed bursts. Receiving and sending each have a small flowgraph."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hor_phy.basics.errors import InputError
+from hor_phy.basics.errors import InputError, RunError
 from hor_phy.radios.bench import BenchNode
 from hor_phy.radios.interface import (
     SOURCE_PIECE_S,
@@ -29,6 +31,7 @@ _FIRST_SEND_POLL_S, _LONGEST_SEND_POLL_S = 2e-4, 2e-3
 _LEAST_BUFFER_SAMPLES = 4096
 _ROOMY_BUFFER_SAMPLES = 1 << 17  # for the times when the sink must wait for the interpreter
 _LOCK_POLL_S = 0.002
+_START_TIMEOUTS = 3
 _NO_GAIN_RANGE = GainRange(0.0, 0.0, 0.0)
 _RECEIVE_TIMEOUT_S = 0.35  # over the 0.25 s for which GNU Radio pauses another source after a timeout
 Result = TypeVar("Result")
@@ -139,12 +142,30 @@ class UsrpRadio(Radio):
             sender = gr.top_block(f"{self.role} sender")
             sender.connect(self._bursts, self._sink)
             sender.msg_connect(self._sink, "async_msgs", self._events, "events")
-            sender.start()
+            self._start_in_time(sender)
             self._running.append((sender, self._bursts))
         receiver = gr.top_block(f"{self.role} receiver")
         receiver.connect(self._source, self._chunks)
-        receiver.start()
+        self._start_in_time(receiver)
         self._running.append((receiver, self._chunks))
+
+    def _start_in_time(self, flowgraph: Any) -> None:
+        """gr-uhd's blocks talk to the radio as they start. If that fails, GNU Radio waits for ever."""
+        started: Future[None] = Future()
+
+        def start() -> None:
+            try:
+                started.set_result(flowgraph.start())
+            except Exception as error:
+                started.set_exception(error)
+
+        threading.Thread(target=start, daemon=True).start()
+        if not wait([started], _START_TIMEOUTS * self.node.timeout_s).done:
+            # That thread keeps the failed connection, so UHD would give no new one.
+            cause = f"{self} stopped answering as its stream started; restart this program"
+            self._loss = RadioLostError(cause)
+            raise RunError(cause)
+        started.result()
 
     def _configure(self) -> None:
         node, source, sink = self.node, self._source, self._sink
