@@ -107,10 +107,11 @@ def test_a_natural_run_of_format_2_keeps_its_figures_and_its_real_noise(tmp_path
 def test_a_natural_run_of_format_2_resumes(hor_in_process, tmp_path):
     shutil.copytree(STORED / "calibration-format-2", tmp_path, dirs_exist_ok=True)
     folder = Path(shutil.copytree(STORED / "radio-run-format-2", tmp_path / "run"))
-    before = (folder / "slots.csv").read_bytes()
+    before = (folder / "slots.csv").read_text().splitlines()
     summary = hor_in_process.json("resume", folder, "--slots", 34, cwd=tmp_path)
     assert (summary["slots"], summary["invalid_slots"], summary["complete"]) == (34, 0, True)
-    assert (folder / "slots.csv").read_bytes().startswith(before)
+    after = (folder / "slots.csv").read_text().splitlines()
+    assert [line.rpartition(",")[0] for line in after[: len(before)]] == before  # one column is new
 
 
 def test_a_sweep_of_format_2_is_taken_up_as_it_stands(hor_in_process, tmp_path):

@@ -116,42 +116,28 @@ def test_the_radiometer_window_detects_a_signal_in_a_file(compiled_flowgraphs, t
     assert detected[1500:2000].all()
 
 
-DRIVE_THE_RADIOMETER = """
-import time
-from PyQt5 import Qt
-from hor_live_radiometer import hor_live_radiometer
-
-application = Qt.QApplication([])
-window = hor_live_radiometer()
-window.start()
-while window.radiometer.nitems_written(0) < 1500:
-    application.processEvents()
-    time.sleep(0.02)
-window.stop()
-window.wait()
-"""
+@pytest.mark.acceptance
+@pytest.mark.parametrize("names", [["replay"], ["source_radio", "relay_radio", "destination_radio"]])
+def test_a_flowgraph_runs_as_it_is_twice_in_a_row(compiled_flowgraphs, tmp_path, names):
+    commands = [[sys.executable, compiled_flowgraphs / f"hor_{name}.py"] for name in names]
+    for _ in range(2):
+        started = [subprocess.Popen(command, cwd=tmp_path) for command in commands]
+        assert [process.wait() for process in started] == [0] * len(names)
+    assert len(list(tmp_path.glob("runs/*/report.html"))) == 2
 
 
 @pytest.mark.acceptance
-@pytest.mark.parametrize(
-    "programs",
-    [
-        ["hor_replay.py"],
-        ["hor_source_radio.py", "hor_relay_radio.py", "hor_destination_radio.py"],
-        [DRIVE_THE_RADIOMETER],
-    ],
-    ids=["replay", "radios", "radiometer"],
-)
-def test_a_flowgraph_runs_as_it_is_twice_in_a_row(compiled_flowgraphs, tmp_path, programs):
-    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen", "PYTHONPATH": str(compiled_flowgraphs)}
-    is_window = not programs[0].endswith(".py")
-    commands = [["-c", each] if is_window else [compiled_flowgraphs / each] for each in programs]
-    for _ in range(2):
-        started = [
-            subprocess.Popen([sys.executable, *each], cwd=tmp_path, env=environment) for each in commands
-        ]
-        assert [process.wait() for process in started] == [0] * len(started)
-    assert len(list(tmp_path.glob("runs/*/report.html"))) == (0 if is_window else 2)
+def test_the_radiometer_window_runs_without_a_capture_twice_in_a_row(compiled_flowgraphs, tmp_path):
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    for log in (tmp_path / "first.csv", tmp_path / "second.csv"):
+        command = [sys.executable, compiled_flowgraphs / "hor_live_radiometer.py", "--log", log]
+        with subprocess.Popen(command, cwd=tmp_path, env=environment) as window:
+            while window.poll() is None and not (log.exists() and log.read_text().count("\n") > 3000):
+                time.sleep(0.05)
+            window.terminate()
+        detected = np.genfromtxt(log, delimiter=",", names=True, max_rows=3000)["detected"]
+        assert detected[1000:2000].mean() < 0.04
+        assert detected[2000:].mean() > 0.9
 
 
 def test_the_radiometers_example_has_a_step_and_a_missing_capture_is_named(tmp_path):

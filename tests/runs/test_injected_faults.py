@@ -37,7 +37,8 @@ FAULTS = {
     "loud source": ({"source_power_dbm": -8}, ["harvest", "source_power"], 2, 600),
     "weak relay": ({"relay_power_dbm": -33}, ["relay_power"], -0.8, 2500),
     "eager overlay": ({"covert_prior": 0.9}, ["overlay_share"], 2.55, 2500),
-    "poor transfer": ({"transfer_efficiency": 0.2}, ["transfer"], -10, 2500),  # with the rounding to levels
+    # The dB are those of the mean levels gained, by `relayed_law`. Few slots gain any, so it takes many.
+    "poor transfer": ({"transfer_efficiency": 0.2}, ["transfer"], -12.06, 0),
 }
 
 

@@ -86,7 +86,11 @@ def test_a_run_that_is_killed_and_resumed_has_the_log_of_an_unbroken_one(hor, ho
     [
         (PLAN, ("cf32", False)),
         (PLAN.with_values(scenario=Scenario(**SETTINGS, **NEVER_FULL)), ("ci16", True)),
-        (warden_plan(Scenario(), 60, samples=50).with_values(batch_slots=16), ("cf32", False)),
+        # H0 and H1 are balanced up to each end that a run was given.
+        (
+            warden_plan(Scenario(), 60, samples=50).with_values(batch_slots=16, planned_ends=(70,)),
+            ("cf32", False),
+        ),
     ],
     ids=["levels", "continuous battery", "warden"],
 )

@@ -46,7 +46,7 @@ def test_a_busy_relay_needs_far_fewer_bursts(tmp_path):
         ({"battery_levels": float("inf"), "distance_sr_m": 2.5}, {}),
         ({"source_power_dbm": -26, "distance_sr_m": 1.2}, {"batch_slots": 5}),
         ({}, {"relay_policy": "always_ready"}),
-        ({}, {"covert_file": CovertFile.of(b"hello", "key")}),
+        ({}, {"covert_file": CovertFile.of(b"hello", "key", is_secret=False)}),
     ],
 )
 def test_the_log_is_the_same(tmp_path, changes, settings):
