@@ -183,7 +183,7 @@ def test_unseen_bits_grow_as_the_root_of_k_or_as_k(tmp_path):
 def test_no_warden_beats_the_bound_and_none_beats_the_combined_one(hor_in_process, ratio, slots, trials):
     settings = ("--set", f"covert_ratio={ratio}", "--set", f"warden_slots={slots}")
     rows = hor_in_process.json("covert-table", *settings, "--trials", trials)["rows"]
-    assert len(rows) == 8
+    assert len(rows) == 10
     for row in rows:
         # Over a hundred intervals are looked at, so each is taken at about 99.9%.
         highs = [p_e["measured"] + 1.7 * (p_e["high"] - p_e["measured"]) for p_e in row["wardens"].values()]
