@@ -13,6 +13,7 @@ from hor_phy.basics.units import db_to_ratio
 from hor_phy.dsp.codec import codec_for
 from hor_phy.dsp.ldpc import LLR_STEPS_PER_NAT, LdpcCode
 from hor_phy.dsp.randomness import add_noise, random_bits
+from tests.dsp.test_ldpc import parity_checks
 
 ITERATIONS = 10
 CALLS = 20
@@ -33,7 +34,7 @@ def _alist(checks: np.ndarray) -> str:
 def _gr_fec_seconds(code: LdpcCode, noise: np.ndarray) -> float:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "code.alist")
-        path.write_text(_alist(code.parity_checks()))
+        path.write_text(_alist(parity_checks(code)))
         decoder = fec.ldpc_decoder.make(str(path), max_iterations=ITERATIONS)
     graph = gr.top_block()
     source, sink = blocks.vector_source_f(noise.ravel().tolist()), blocks.vector_sink_b()

@@ -90,10 +90,12 @@ def slot_megasamples(stage: RadioStage) -> float:
 
 
 def _bench(folder: str, preset: str, msps: int) -> str:
-    """The preset at another rate, with chunks and latencies that last as long."""
-    node = load_bench(preset).nodes["relay"]
+    """The preset at another rate, with chunks, latencies and transfers that last as long."""
+    bench = load_bench(preset)
+    node = bench.nodes["relay"]
     timing = {"chunk_samples": msps * node.chunk_samples, "latency_samples": msps * node.latency_samples}
     values = {"format": 1, "preset": preset, "sample_rate_hz": msps * 1e6, **dict.fromkeys(ROLES, timing)}
+    values["virtual"] = {"link_mb_per_s": msps * bench.virtual_options.link_mb_per_s}
     path = Path(folder) / f"{preset}-{msps}.toml"
     path.write_text(tomli_w.dumps(values))
     return str(path)
