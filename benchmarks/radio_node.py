@@ -3,8 +3,8 @@
 The time is the CPU time of the node's whole process: the radio's client library, synchronisation, the
 canceller, decoding, GNU Radio and ZeroMQ. The virtual air has its own process. It gives two rates:
 
-- Of the stream: the samples that the radio delivered, or those that it was given if they are more. This is
-  what a node must keep up with. R both reads and sends, and counts only one of the two.
+- Of the stream: the samples that the radio delivered, or for S those that it was given. This is what a
+  node must keep up with. R both reads and sends, and counts only what it reads.
 - Of the bursts alone: samples that are read while a burst is awaited cost time and are not counted. Those are
   cheaper than a burst's, and a busy host reads more of them, so this is the cautious figure.
 """
@@ -47,18 +47,18 @@ class _Stopwatch(Tap):
         self._read = self._sent = 0
 
     def watch(self, radio: Radio) -> None:
-        read_chunks, transmit = radio.read_chunks, radio.transmit
+        read_chunks, send_whole = radio.read_chunks, radio.send_whole
 
         def count_read(most: int, polls: bool = True) -> list[Chunk]:
             chunks = read_chunks(most, polls)
             self._read += sum(len(chunk.samples) for chunk in chunks)
             return chunks
 
-        def count_sent(samples: np.ndarray, at: int | None = None, end: bool = True) -> None:
+        def count_sent(samples: np.ndarray, lead_samples: int) -> None:
             self._sent += len(samples)
-            transmit(samples, at, end)
+            send_whole(samples, lead_samples)
 
-        radio.read_chunks, radio.transmit = count_read, count_sent
+        radio.read_chunks, radio.send_whole = count_read, count_sent
 
     def logged(self, entry: Entry) -> None:
         if entry.part == self._part:
