@@ -90,8 +90,10 @@ def optimise(
         choice = search.run_on_measurements(search.run(start), 1.0 - epsilon, trials, seed)
         found, fresh = (search.best_warden(choice, trials, each) for each in (seed, seed ^ 1))
         best = replace(search.candidate(choice), best_warden=fresh)
-        # The search or the bound must show that the setting is covert, and no fresh run refute that.
-        reached = min(max(found["low"], best.p_e_bound or 0.0), fresh["high"])
+        # The search or the bound must show that the setting is covert, and no run refute that.
+        bound = best.p_e_bound or 0.0
+        shown = max(found["low"], bound) if bound <= found["high"] else found["low"]
+        reached = min(shown, fresh["high"])
         advice = "lower covert_ratio, allow a larger epsilon, or raise --trials"
     else:
         choice = search.run_covertly(search.run(start), 1.0 - epsilon)
