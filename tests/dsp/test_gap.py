@@ -29,6 +29,7 @@ def test_the_decoder_is_within_a_fifth_of_a_db_of_sum_product(code, snr_db, fer)
 
 
 @pytest.mark.acceptance
+@pytest.mark.long_run
 @pytest.mark.parametrize(("code", "snr_db", "fer"), SUM_PRODUCT)
 def test_the_loss_against_sum_product(code, snr_db, fer):
     codec, numbers = codec_for(*code), np.arange(round(1000 / fer))

@@ -27,7 +27,14 @@ from tests.runs.radio_helpers import (
     random_faults,
 )
 
-pytestmark = [pytest.mark.acceptance, pytest.mark.timeout(3600), pytest.mark.parametrize("preset", PRESETS)]
+pytestmark = [pytest.mark.acceptance, pytest.mark.timeout(3600)]
+
+
+@pytest.fixture(params=PRESETS)
+def preset(request):
+    return request.param
+
+
 SINRS = ("snr_sd_db", "sinr_relay_db", "sinr_rd_db")
 OUTAGES = ("top", "top_receiver", "slot_error_rate")
 
@@ -86,7 +93,15 @@ def test_faults_at_random_times_tilt_no_slot(preset, tmp_path):
     assert_unspoilt(log, log_of(run_plan(folder.plan, tmp_path / "loopback")))
 
 
-@pytest.mark.parametrize("round_trip_ms", [0.5, pytest.param(1.0, marks=pytest.mark.long_run)])
+@pytest.mark.parametrize(
+    ("preset", "round_trip_ms"),
+    [
+        ("virtual-pluto", 0.5),
+        pytest.param("virtual-pluto", 1.0, marks=pytest.mark.long_run),
+        pytest.param("virtual-usrp", 0.5, marks=pytest.mark.long_run),
+        pytest.param("virtual-usrp", 1.0, marks=pytest.mark.long_run),
+    ],
+)
 def test_outage_is_that_of_loopback_to_within_1_db(preset, round_trip_ms, hor_in_process, tmp_path):
     bench, file = (
         bench_file(tmp_path, preset, virtual={"round_trip_ms": round_trip_ms}),

@@ -45,12 +45,13 @@ def test_a_made_up_curve_that_rises_and_falls(tmp_path):
 
 
 @pytest.mark.acceptance
-@pytest.mark.parametrize("slots", [2000, pytest.param(30_000, marks=pytest.mark.acceptance)])
+@pytest.mark.parametrize("slots", [2000, pytest.param(30_000, marks=pytest.mark.long_run)])
 def test_the_powercast_curve(outside_data, tmp_path, slots):
     assert_agreement(read_curve(outside_data / "P2110B_915_measured_t1250.csv", 912.5), slots, tmp_path)
 
 
 @pytest.mark.acceptance
+@pytest.mark.long_run
 def test_its_logistic_model(outside_data, tmp_path):
     curve = with_logistic(read_curve(outside_data / "P2110B_915_measured_t1250.csv", 912.5))
     assert_agreement(curve, 30_000, tmp_path)
