@@ -13,7 +13,7 @@ from hor_phy.basics.units import db_to_ratio
 from hor_phy.dsp.codec import codec_for
 from hor_phy.dsp.ldpc import LLR_STEPS_PER_NAT, LdpcCode
 from hor_phy.dsp.randomness import add_noise, random_bits
-from tests.dsp.test_ldpc import parity_checks
+from tests.dsp.parity import parity_checks
 
 ITERATIONS = 10
 CALLS = 20

@@ -1,22 +1,15 @@
 import itertools
-from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from hor_phy.dsp.ldpc import CODE_RATES, CODEWORD_BITS, LLR_LIMIT, LdpcCode, base_matrices
+from hor_phy.dsp.ldpc import CODE_RATES, CODEWORD_BITS, LLR_LIMIT, LdpcCode
+from tests.dsp.parity import parity_checks
 
 
 @pytest.fixture(params=itertools.product(CODEWORD_BITS, CODE_RATES), ids=lambda code: f"{code[0]}-{code[1]}")
 def code(request):
     return LdpcCode(*request.param)
-
-
-def parity_checks(code):
-    """The whole parity-check matrix, (checks, codeword_bits)."""
-    grid = base_matrices()[code.codeword_bits, Fraction(code.information_bits, code.codeword_bits)]
-    identity = np.eye(code.codeword_bits // grid.shape[1], dtype=np.uint8)
-    return np.block([[np.roll(identity, s, axis=1) * (s >= 0) for s in layer] for layer in grid])
 
 
 def some_information(code):
