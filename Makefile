@@ -27,9 +27,9 @@ test: setup
 test-long: setup
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "acceptance and not ($(LEFT_OUT))" --timeout 1800 --durations 20
 
-# One at a time, since a case on the wall clock needs an idle machine.
-acceptance: test-long
-	$(BIN)/pytest -v -m outside_ci --timeout 3600 --durations 20
+acceptance: setup
+	$(BIN)/pytest -q -m wall_clock
+	@$(MAKE) --no-print-directory test-long LEFT_OUT=wall_clock
 
 benchmarks: setup
 	$(BIN)/python -m benchmarks

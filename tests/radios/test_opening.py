@@ -132,6 +132,7 @@ def test_closing_wakes_a_waiting_read_and_lets_go_of_the_radios(preset):
 
 @pytest.mark.acceptance
 @pytest.mark.outside_ci
+@pytest.mark.wall_clock
 def test_a_pluto_that_falls_silent_ends_the_run_within_ten_seconds():
     """Its connection stays up, as when a network cable is pulled. It has a real radio's timeout."""
     with open_bench(BENCH, roles=[]) as silent, open_bench(BENCH, roles=[]) as healthy:

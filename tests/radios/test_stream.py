@@ -12,6 +12,7 @@ from tests.runs.radio_helpers import PRESETS
 
 @pytest.mark.acceptance
 @pytest.mark.outside_ci
+@pytest.mark.wall_clock
 @pytest.mark.parametrize("preset", PRESETS)
 def test_an_idle_stream_neither_overflows_nor_falls_behind(preset):
     bench = load_bench(preset).with_values(virtual={"clock": "wall"})

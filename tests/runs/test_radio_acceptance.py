@@ -29,14 +29,13 @@ from tests.runs.radio_helpers import (
 
 pytestmark = [pytest.mark.acceptance, pytest.mark.timeout(3600)]
 
+SINRS = ("snr_sd_db", "sinr_relay_db", "sinr_rd_db")
+OUTAGES = ("top", "top_receiver", "slot_error_rate")
+
 
 @pytest.fixture(params=PRESETS)
 def preset(request):
     return request.param
-
-
-SINRS = ("snr_sd_db", "sinr_relay_db", "sinr_rd_db")
-OUTAGES = ("top", "top_receiver", "slot_error_rate")
 
 
 def run_both(plan, preset, tmp_path, **options):
@@ -176,6 +175,7 @@ def test_the_warden_errs_as_predicted(preset, tmp_path):
 
 
 @pytest.mark.outside_ci
+@pytest.mark.wall_clock
 def test_a_disconnection_ends_the_run_within_10_s(preset, tmp_path):
     plan, unplugged_at = RunPlan(scenario=BUSY, slots=1000), []
 
