@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from hor_phy.analysis.natural.gain_fit import Estimates, fit_link, with_change
+from hor_phy.analysis.natural.gain_fit import Estimates, fit_link, with_change, with_doppler_of
 from hor_phy.theory.traces import scattered_field
 from tests.analysis.moving_air import SLOT_S, moving_h
 
@@ -81,3 +81,20 @@ def test_the_interval_of_the_mean_covers_despite_correlation():
     assert np.mean(covered) >= 0.9
     assert np.mean(naive) < 0.75
     assert distributions.count("rayleigh") >= 97
+
+
+@pytest.mark.parametrize(("doppler_hz", "seeds"), [(2.0, 200), (0.2, 5)])
+def test_a_link_seen_seldom_keeps_its_own_speed_only_beyond_chance(doppler_hz, seeds):
+    direct = fit(moving_h(TIME_S, 1, 2.0))
+    for seed in range(seeds):
+        time_s = 0.17 * np.flatnonzero(np.random.default_rng(seed).random(500) < 0.4)
+        found = with_doppler_of(fit(moving_h(time_s, seed, doppler_hz), time_s, seed=seed), direct)
+        assert found.doppler == pytest.approx(doppler_hz, rel=0.35), seed
+
+
+def test_a_link_keeps_its_own_speed_where_its_slots_are_near_enough_to_show_it():
+    direct = fit(moving_h(TIME_S, 1, 1.3))
+    for seed in range(20):
+        time_s = 0.17 * np.flatnonzero(np.random.default_rng(seed).random(500) < 0.4)
+        own = fit(moving_h(time_s, seed, 1.0), time_s, seed=seed)
+        assert with_doppler_of(own, direct).doppler == (own.doppler or direct.doppler), seed

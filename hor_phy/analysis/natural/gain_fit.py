@@ -27,6 +27,8 @@ _MOST_BINS = 1 << 22
 _MOST_CHANGE = 0.6
 _CHANGE_FLOOR = 0.03
 _LEAST_CORRELATION = 0.15
+_SIDE_LOBE = 0.17  # J0² stays below this after its first zero
+_MOST_BY_CHANCE = 0.8  # nearer to 1, chance is far rarer than its standard error suggests
 
 
 @dataclass(frozen=True)
@@ -164,10 +166,14 @@ def with_change(fit: LinkFit, lag: float, changed_share: float) -> LinkFit:
 
 def with_doppler_of(fit: LinkFit, other: LinkFit) -> LinkFit:
     """For a link that fades, but was seen in too few neighbouring slots to show how fast."""
-    is_unknown = fit.correlation is not None and fit.doppler is None and other.doppler is not None
-    if not is_unknown or fit.correlation is None:
+    if fit.correlation is None or other.doppler is None:
         return fit
-    near = other.gain_correlation(fit.correlation.lag) > 0.5
+    # Independent Rayleigh gains give a correlation of 0 ± √(5 / pairs).
+    by_chance = min(4 * math.sqrt(5 / fit.correlation.pairs[0]), _MOST_BY_CHANCE)
+    expected = other.gain_correlation(fit.correlation.lag)
+    if fit.doppler is not None and (expected[0] > _SIDE_LOBE or fit.correlation.value[0] > by_chance):
+        return fit
+    near = expected > 0.5
     return (
         replace(fit, doppler=other.doppler) if fit.correlation.pairs[near].sum() < 5 * FEWEST_SLOTS else fit
     )
